@@ -1,0 +1,66 @@
+"""Array types, and tables: frozen dataclasses whose arrays share their last axis."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+Array: TypeAlias = "np.ndarray[Any, Any]"
+_T = TypeVar("_T", bound="Table")
+
+
+class Table:
+    """Base of dataclasses that hold one item at each index of their arrays' last axis."""
+
+    def take(self: _T, index: Array) -> _T:
+        """The items at the integer positions `index`."""
+        return type(self)(*[column.take(index, axis=-1) for column in vars(self).values()])
+
+    def where(self: _T, keep: Array, other: _T) -> _T:
+        """These items where `keep` holds, and those of `other` elsewhere."""
+        columns = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*[np.where(keep, mine, theirs) for mine, theirs in columns])
+
+
+def join(tables: Sequence[_T]) -> _T:
+    """The items of all the tables, in order."""
+    if len(tables) == 1:
+        return tables[0]
+    columns = zip(*[vars(table).values() for table in tables], strict=True)
+    return type(tables[0])(*[np.concatenate(column, axis=-1) for column in columns])
+
+
+def mirrored(twists: Array) -> Array:
+    """(3, n) twists as (6, n) speeds, none negative, along +x, +y, +yaw, -x, -y and -yaw."""
+    return np.maximum(np.concatenate([twists, -twists]), 0)
+
+
+def plane(rows: Array) -> Array:
+    """The first two columns of `rows` as complex numbers."""
+    return rows[..., 0] + 1j * rows[..., 1]
+
+
+def columns(points: Array) -> Array:
+    """Complex `points` with a last axis of x and y."""
+    return np.ascontiguousarray(points, complex).view(float).reshape(*np.shape(points), 2)
+
+
+def dot(first: Array, second: Array) -> Array:
+    """The scalar product of complex plane vectors."""
+    return (first * second.conj()).real
+
+
+def unit(vectors: Array) -> Array:
+    """Complex vectors scaled to length 1; zero becomes the x axis."""
+    nudged = vectors + 1e-100
+    return nudged / np.abs(nudged)
+
+
+def wrap(angle: Array) -> Array:
+    """Angles brought into [-pi, pi)."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def rotated(twists: Array, yaw: Array) -> Array:
+    """(n, 3) twists with their linear part turned by `yaw`."""
+    return np.column_stack([columns(plane(twists) * np.exp(1j * yaw)), twists[:, 2]])

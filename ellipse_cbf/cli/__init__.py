@@ -1,0 +1,1 @@
+"""The `ellipse-cbf` command."""

@@ -1,0 +1,1 @@
+"""The filter: one module for each stage of the pipeline in `filter`."""

@@ -1,0 +1,150 @@
+"""Envelopes: everything that a robot can sweep before it is at rest.
+
+docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, Table, dot, mirrored, unit
+from ellipse_cbf.control.drives import Drives, braking_periods
+from ellipse_cbf.geometry.ellipses import Ellipses
+
+_BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
+_LINEAR = np.array([0, 1, 3, 4])
+
+
+@dataclass(frozen=True)
+class Sweeps(Table):
+    """How far each base can still move from a measured pose."""
+
+    origin: Array  # (n,) complex, m, shared frame
+    heading: Array  # (n,) complex unit
+    travel: Array  # (6, n) m and rad: the most along each body axis, each way
+    glide: Array  # (n,) complex, m, body frame: the part of the travel in which x and y keep step
+    length: Array  # (n,) m: a bound on the path length, or inf
+
+    @staticmethod
+    def still(origin: Array, heading: Array) -> "Sweeps":
+        """Bodies that do not move."""
+        count = len(origin)
+        return Sweeps(
+            origin, heading, np.zeros((6, count)), np.zeros(count, complex), np.zeros(count)
+        )
+
+    @staticmethod
+    def unchecked(origin: Array, heading: Array, limits: Array, seconds: Array) -> "Sweeps":
+        """Bases that may do anything within their (6, n) speed limits for `seconds`."""
+        travel = limits * seconds
+        return Sweeps(origin, heading, travel, np.zeros(len(origin), complex), travel[0])
+
+    def furthest(self) -> Array:
+        """A bound on the distance of the base from its origin."""
+        return np.minimum(self.travel[_LINEAR].sum(axis=0), self.length)
+
+
+@dataclass(frozen=True)
+class Envelopes(Table):
+    """Convex sets that hold the sweeps of ellipses, in a form whose support is quick to find.
+
+    Each is a sum of vectors fixed in the body ("spokes"), all of which turn through the range of
+    headings: four of travel, the glide, the outline's offset, and both ends of its major axis.
+    """
+
+    origin: Array  # (n,) complex
+    spokes: Array  # (8, n) complex units, at the middle of the range of headings
+    lengths: Array  # (7, n) m; the last is the distance from the ellipse's centre to a focus
+    swing: Array  # (n,) complex unit: half the range of headings
+    minor: Array  # (n,) m
+    length: Array  # (n,) m
+
+    @staticmethod
+    def of(shapes: Ellipses, sweeps: Sweeps) -> "Envelopes":
+        """The envelopes of body-frame `shapes`."""
+        left, right = sweeps.travel[2], sweeps.travel[5]
+        spokes = np.empty((8, len(left)), complex)
+        spokes[:4] = _BODY_AXES
+        spokes[4], spokes[5] = sweeps.glide, shapes.centre
+        lengths = np.empty((7, len(left)))
+        lengths[:4] = sweeps.travel[_LINEAR] - np.maximum(dot(sweeps.glide, _BODY_AXES), 0)
+        lengths[4:6] = np.abs(spokes[4:6])
+        lengths[6] = np.sqrt(shapes.major**2 - shapes.minor**2)
+        spokes[4:6] = unit(spokes[4:6])
+        spokes[6], spokes[7] = shapes.axis, -shapes.axis
+        spokes *= sweeps.heading * np.exp(0.5j * (left - right))
+        swing = np.exp(1j * np.minimum((left + right) / 2, np.pi))
+        return Envelopes(sweeps.origin, spokes, lengths, swing, shapes.minor, sweeps.length)
+
+    def extent(self, normal: Array) -> Array:
+        """How far each envelope reaches from its origin along (..., n) unit vectors."""
+        local = normal.conj()[..., None, :] * self.spokes
+        cos, sin = self.swing.real, self.swing.imag
+        # The cosine between the normal and each spoke, at the heading that makes it greatest.
+        best = np.where(local.real >= cos, 1, local.real * cos + np.abs(local.imag) * sin)
+        travel = (np.maximum(best[..., :5, :], 0) * self.lengths[:5]).sum(axis=-2)
+        along = np.maximum(best[..., 6, :], best[..., 7, :]) * self.lengths[6]
+        outline = best[..., 5, :] * self.lengths[5] + np.sqrt(self.minor**2 + along**2)
+        return np.minimum(travel, self.length) + outline
+
+    def polygons(self, corners: int) -> Array:
+        """(corners, n) complex vertices of a polygon round each envelope."""
+        turn = 2 * np.pi / corners
+        normals = np.exp(1j * turn * np.arange(corners))[:, None]
+        extent = self.extent(normals)
+        sideways = (np.roll(extent, -1, axis=0) - extent * np.cos(turn)) / np.sin(turn)
+        return self.origin + normals * (extent + 1j * sideways)
+
+
+class InFlight:
+    """The commands that may still move each robot from the pose measured at this tick."""
+
+    def __init__(self, drives: Drives, sent: Array, delay: Array) -> None:
+        """`sent` is (k, 6, n), newest first; `delay` is the latency that applies to each robot."""
+        self._drives = drives
+        self.window = delay + drives.period  # a base needs one more period to reach a command
+        count = int(np.ceil(self.window.max() / drives.period - 1e-9))
+        starts = drives.period * np.arange(count)[:, None]
+        self._weights = np.minimum(np.maximum(self.window - starts, 0), drives.period)[:, None]
+        self._most = sent[:count].copy()
+        for k in range(1, count):
+            np.maximum(self._most[k], self._most[k - 1], out=self._most[k])
+        counts = self._weights > 1e-12
+        self.fastest = (self._most * counts).max(axis=0)  # (6, n)
+        self._slowest = np.where(counts, sent[:count], np.inf).min(axis=0)
+
+    def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
+        """The sweeps if `commands` are sent now, and braking from the next tick on."""
+        speeds = mirrored(commands)
+        seconds = self._drives.period * braking_periods(self._drives.ticks_to_rest(commands))
+        travel = (np.maximum(self._most, speeds) * self._weights).sum(axis=0) + speeds * seconds
+        common = np.minimum(self._slowest, speeds)
+        glide = (common[0] - common[3] + 1j * (common[1] - common[4])) * seconds
+        return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
+
+    def time_to_rest(self, commands: Array) -> Array:
+        """Seconds until each robot stands, if it brakes after `commands`."""
+        return self.window + self._drives.period * (1 + self._drives.ticks_to_rest(commands))
+
+
+class History:
+    """The commands sent lately."""
+
+    def __init__(self, drives: Drives, oldest_pose: float) -> None:
+        self._drives = drives
+        depth = int(np.ceil((drives.latency.max() + oldest_pose) / drives.period)) + 2
+        self._buffer = np.zeros((2 * depth, 6, drives.count))  # twice, so a slice never wraps
+        self._depth, self._newest = depth, 0
+        self.last = np.zeros((3, drives.count))
+
+    def in_flight(self, delay: Array) -> InFlight:
+        """What can still act, given each robot's latency at this tick."""
+        return InFlight(
+            self._drives, self._buffer[self._newest : self._newest + self._depth], delay
+        )
+
+    def add(self, commands: Array) -> None:
+        """Record this tick's commands."""
+        self._newest = (self._newest - 1) % self._depth
+        self._buffer[self._newest :: self._depth] = mirrored(commands)
+        self.last = commands

@@ -1,0 +1,289 @@
+"""The safety filter: near pairs -> lines -> steering -> CBF-QP -> stop check -> commands."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control import constraints, qp
+from ellipse_cbf.control.bodies import GHOST, Scene, near_pairs
+from ellipse_cbf.control.constraints import Horizons, Options
+from ellipse_cbf.control.drives import FASTEST, Drives
+from ellipse_cbf.control.headway import Headway
+from ellipse_cbf.control.lines import Lines, LineStates
+from ellipse_cbf.control.peers import Report
+from ellipse_cbf.control.perception import Observation, Perception, Picture
+from ellipse_cbf.control.problem import Rays
+from ellipse_cbf.control.result import Result, State, Trace
+from ellipse_cbf.control.steering import Steering
+from ellipse_cbf.control.stop_check import Verdict, stop_check
+from ellipse_cbf.control.yielding import NOTICE, make_way
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.keys import keys_of
+from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.fleet.room import Room
+
+_PAPER_RANGE = 3.0  # m; the paper keeps a line for every pair, and this does for all that matter
+_QP_SHARE = 0.75  # of a time budget; the rest is for the stop check
+
+
+class SafetyFilter:
+    """Changes a fleet's nominal commands as little as it can so that nothing collides.
+
+    Args:
+        fleet: from `load_fleet`.
+        controls: the names of the robots to command, when several filters share the fleet. They
+            exchange `Result.report` through `receive`.
+    """
+
+    def __init__(self, fleet: Fleet, controls: Iterable[str] | None = None) -> None:
+        self._fleet, self._robust = fleet, fleet.method == "robust"
+        self._rows = controlled_rows(fleet, controls)
+        robots, period = [fleet.robots[row] for row in self._rows], 1 / fleet.rate
+        priority = column(fleet.robots, "priority")
+        self._weight, self._yields = priority[self._rows], column(robots, "yields")
+        self._drives, self._room = Drives(robots, period), Room(fleet)
+        self._perception = Perception(
+            fleet, self._rows, self._drives, self._room, controls is not None
+        )
+        self._lines = LineStates(period, fleet.start_phi)
+        self._steering = Steering(self._drives, self._room, priority)
+        self._headway = Headway(len(robots), period)
+
+    @property
+    def fleet(self) -> Fleet:
+        """The fleet, with any changes made by `tune`."""
+        return self._fleet
+
+    def tune(self, **values: float) -> None:
+        """Change `margin`, `alpha` or `gamma` from the next step on; all of them, or none."""
+        check_tuning(values)
+        changes: dict[str, Any] = {name: float(value) for name, value in values.items()}
+        self._fleet = replace(self._fleet, **changes)
+
+    def receive(self, report: Report, waited: float | None = None) -> None:
+        """Take another filter's report, which by the next step will have been here for `waited`.
+
+        The default is one period.
+        """
+        if self._perception.peers is None:
+            raise InputError("only a filter made with `controls` takes reports")
+        waited = self._drives.period if waited is None else _seconds("waited", waited)
+        self._perception.peers.receive(report, waited)
+
+    def step(
+        self,
+        poses: Any,
+        nominal: Any,
+        movers: Any = None,
+        *,
+        pose_ages: Any = None,
+        movers_age: float = 0.0,
+        elapsed: float | None = None,
+        stop: bool = False,
+        budget: float | None = None,
+    ) -> Result:
+        """Run one period.
+
+        Args:
+            poses: (n, 3) x, y and yaw in the shared frame. A row with NaN is a lost pose.
+            nominal: (n, 3) vx, vy and yaw rate in the body frame. A row that is not finite stops
+                its robot.
+            movers: (m, 2) positions of people. Any NaN means they are unknown, and stops all.
+            pose_ages: (n,) seconds, added to each robot's `latency`.
+            movers_age: seconds since the movers were there.
+            elapsed: seconds since the last step, if that was not one period.
+            stop: brake every robot.
+            budget: seconds that the step may take; robots not solved for by then brake. Without
+                it no clock is read.
+        """
+        deadline = (
+            None if budget is None else time.perf_counter() + _QP_SHARE * _seconds("budget", budget)
+        )
+        count, drives = len(self._fleet.robots), self._drives
+        asked = _array("nominal", nominal, (count, 3))[self._rows].T
+        ages = np.zeros(count) if pose_ages is None else _array("pose_ages", pose_ages, (count,))
+        picture = self._perception.look(
+            Observation(
+                _array("poses", poses, (count, 3)),
+                np.maximum(ages, 0),
+                _array("movers", () if movers is None else movers, (-1, 2)),
+                _seconds("movers_age", movers_age),
+                drives.period if elapsed is None else _seconds("elapsed", elapsed),
+            )
+        )
+        faults = [(State.BAD_NOMINAL, ~np.isfinite(asked).all(axis=0)), *picture.faults]
+        faults += [(State.STOPPED, np.ones(drives.count, bool))] if stop else []
+        faulty = np.logical_or.reduce([applies for _, applies in faults])
+        asked = np.where(faulty, 0, np.minimum(np.maximum(asked, -FASTEST), FASTEST))
+        idle = ~asked.any(axis=0)
+        held = faulty | (idle & ~self._yields & self._robust)
+        previous = self._perception.history.last
+        admissible = drives.admissible(asked)
+        horizons = Horizons.of(drives, picture.flight.window, previous, self._fleet.alpha)
+        box = constraints.box(drives, previous, admissible, self._robust)
+
+        scene = self._near_pairs(picture, box, horizons)
+        lines = self._supporting_lines(scene, drives.toward(previous, admissible), horizons)
+        steered = self._steer(scene, lines, admissible, idle, held)
+        wanted = steered
+        if self._robust and scene.bodies.chase.any():
+            wanted = steered * constraints.passive_scale(scene, lines, drives, steered, horizons)
+        can = constraints.options(drives, previous, wanted, held, box)
+        solution = self._solve(scene, lines, can, horizons, deadline)
+        proposed = np.where(solution.failed | solution.late, picture.brake, solution.twists)
+        verdict = self._check(scene, lines, picture, proposed)
+
+        commands = verdict.commands
+        sweeps = self._perception.commit(commands, verdict.sweeps)
+        turned = (steered != admissible).any(axis=0)
+        corrected = (np.abs(commands - can.target) + np.abs(wanted - steered) > 1e-6).any(axis=0)
+        self._headway.update(asked, commands, turned | corrected)
+        flags = [
+            (State.PASSED, ~idle),
+            (State.LIMITED, (np.abs(commands - asked) > 1e-6).any(axis=0)),
+            (State.IDLE, idle),
+            (State.STEERED, turned),
+            (State.CORRECTED, corrected),
+            (State.YIELDING, turned & idle),
+            (State.BRAKING, verdict.cut),
+            (State.BLOCKED, self._headway.blocked),
+            (State.OVERRUN, solution.late),
+            (State.SOLVER_FAILED, solution.failed),
+            *faults,
+        ]
+        remarks = self._perception.doubtful()
+        trace = Trace(
+            self._rows,
+            scene,
+            lines,
+            sweeps,
+            flags,
+            picture.details | {State.SOLVER_FAILED: solution.error},
+            self._steering.threat.copy(),
+            self._perception.name,
+            lambda body: remarks.get(body - GHOST if body >= GHOST else body, ""),
+        )
+        everyone = np.zeros((count, 3))
+        everyone[self._rows] = commands.T
+        peers, tracker = self._perception.peers, self._perception.tracker
+        report = peers and peers.report(
+            sweeps, commands, horizons.window, tracker.room, tracker.seen
+        )
+        return Result(everyone, bool(solution.late.any()), report or None, trace)
+
+    def _near_pairs(self, picture: Picture, box: Array, horizons: Horizons) -> Scene:
+        drives, tracker = self._drives, self._perception.tracker
+        if self._robust:
+            fastest = np.concatenate([np.abs(box), picture.flight.fastest.reshape(2, 3, -1)]).max(
+                axis=0
+            )
+            speed = np.hypot(fastest[0], fastest[1]) + drives.lever * fastest[2]
+            stopping = np.maximum(
+                horizons.braking, drives.period * drives.ticks_to_rest(fastest) / 2
+            )
+            ahead = (
+                speed * (horizons.reaction + stopping) + constraints.BUFFER + NOTICE * self._yields
+            )
+        else:
+            ahead = np.full(
+                drives.count,
+                _PAPER_RANGE + np.abs(self._perception.history.last).max() / self._fleet.alpha,
+            )
+        if not tracker.located.all():
+            ahead = np.maximum(ahead, picture.bodies.sweeps.furthest()[: drives.count])
+        radii, margin = drives.reach + ahead, self._fleet.margin
+        return near_pairs(picture.bodies, self._room, radii, picture.warning, margin, tracker.seen)
+
+    def _supporting_lines(self, scene: Scene, aim: Array, horizons: Horizons) -> Lines:
+        margin, gamma = self._fleet.margin, self._fleet.gamma
+        if not self._robust:
+            return self._lines.as_variables(scene, margin, gamma)
+        sweeps = scene.bodies.sweeps
+        paths = sweeps.travel[0] - sweeps.travel[3] + 1j * (sweeps.travel[1] - sweeps.travel[4])
+        expected = (aim[0] + 1j * aim[1]) * (horizons.reaction + horizons.braking)
+        np.copyto(paths[: scene.own], expected, where=self._perception.tracker.located)
+        return self._lines.between_paths(scene, paths * sweeps.heading, margin, gamma)
+
+    def _steer(self, scene: Scene, lines: Lines, wanted: Array, idle: Array, held: Array) -> Array:
+        if self._robust and self._fleet.steering:
+            previous = self._perception.history.last
+            wanted = self._steering.steer(scene, lines, wanted, previous, ~idle, self._fleet.margin)
+        if self._robust and (idle & ~held).any():
+            wanted = make_way(scene, lines, self._drives, wanted, idle & ~held)
+        return wanted
+
+    def _solve(
+        self, scene: Scene, lines: Lines, can: Options, horizons: Horizons, deadline: float | None
+    ) -> qp.Solution:
+        drives, peers = self._drives, self._perception.peers
+        if self._robust:
+            standoff = peers.standoff if peers else np.zeros(drives.count)
+            problem = constraints.robust_problem(
+                scene, lines, drives, can, self._weight, horizons, standoff
+            )
+        else:
+            problem = constraints.paper_problem(
+                scene, lines, drives, can, self._weight, self._fleet.alpha
+            )
+        rays = Rays(problem, drives.slow) if drives.slow.any() else None
+        solution = qp.solve(
+            rays.problem if rays else problem, len(lines.h), self._fleet.solver, deadline
+        )
+        twists = rays.twists(solution.twists) if rays else solution.twists
+        if not self._robust:
+            self._lines.turn(scene, lines.rate + solution.turns)
+        return replace(solution, twists=constraints.within_limits(drives, twists, can.floor))
+
+    def _check(self, scene: Scene, lines: Lines, picture: Picture, proposed: Array) -> Verdict:
+        if self._robust:
+            return stop_check(scene, lines, self._drives, picture.flight, proposed, picture.brake)
+        tracker = self._perception.tracker
+        sweeps = picture.flight.sweeps(tracker.origin, tracker.heading, proposed)
+        return Verdict(proposed, sweeps, np.zeros(scene.own, bool))
+
+
+def controlled_rows(fleet: Fleet, controls: Iterable[str] | None) -> Array:
+    """The rows of the robots that a filter commands."""
+    rows = {robot.name: row for row, robot in enumerate(fleet.robots) if robot.controlled}
+    names = set(rows if controls is None else [controls] if isinstance(controls, str) else controls)
+    if unknown := sorted(names - rows.keys()):
+        raise InputError(f"controls names {', '.join(unknown)}; it may name {', '.join(rows)}")
+    if not names:
+        raise InputError("there is no robot to command")
+    return np.array(sorted(rows[name] for name in names))
+
+
+def check_tuning(values: dict[str, Any]) -> None:
+    """Refuse values that `SafetyFilter.tune` cannot take."""
+    live = {name: key for name, key in keys_of(Fleet).items() if key.live}
+    for name, value in values.items():
+        if name not in live:
+            raise InputError(f"{name} cannot be tuned; these can: {', '.join(live)}")
+        number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not (number and live[name].low <= value <= live[name].high):
+            raise InputError(f"{name} must be {live[name].allowed}, not {value!r}")
+
+
+def _array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """`value` as floats of the given shape, in which -1 stands for any length."""
+    wanted = str(shape).replace("-1", "m")
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers of shape {wanted}") from None
+    if shape[0] == -1 and array.size == 0:
+        return array.reshape(0, *shape[1:])
+    if array.shape != shape and not (shape[0] == -1 and array.shape[1:] == shape[1:]):
+        raise InputError(f"{name} must have shape {wanted}, not {array.shape}")
+    return array
+
+
+def _seconds(name: str, value: float) -> float:
+    if math.isnan(value) or value < 0:
+        raise InputError(f"{name} must be 0 or more seconds, not {value}")
+    return value

@@ -1,0 +1,181 @@
+"""Robots that other nodes command: what those nodes report, and where their robots can be since.
+
+Six-row arrays are ordered as by `arrays.mirrored`. docs/guarantee.md has the proof.
+"""
+
+import hashlib
+import uuid
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, mirrored, plane
+from ellipse_cbf.control.bodies import Bodies
+from ellipse_cbf.control.drives import FASTEST, Drives, braking_periods
+from ellipse_cbf.control.envelopes import Sweeps
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Fleet
+
+STATE_SIZE = 14
+SILENT = 0.25  # s beyond `peer_latency` after which a robot's node counts as silent
+_FORGIVE = 2.0  # s after its last report that a conflicting node counts as gone
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a filter tells the others that share its fleet. Pass it to their `receive`."""
+
+    sender: str  # differs for every filter
+    fleet: str  # a digest of the fleet file
+    robots: Array  # (k,) rows of the sender's robots
+    # (14, k): pose (3), travel without the stop (6), command (3), reaction time, room
+    state: Array
+
+
+def digest(fleet: Fleet) -> str:
+    """The same for fleets that mean the same, wherever their files lie."""
+    summary = hashlib.sha256(repr(replace(fleet, path=Path(), map="")).encode())
+    if fleet.grid:
+        place = np.round([fleet.grid.origin, fleet.grid.cell, fleet.grid.blocked.shape[0]], 9)
+        summary.update(place.tobytes() + np.packbits(fleet.grid.blocked).tobytes())
+    return summary.hexdigest()[:16]
+
+
+class Peers:
+    """The last report on every robot of another node. None is ever forgotten."""
+
+    def __init__(self, fleet: Fleet, own: Array, drives: Drives) -> None:
+        self._fleet, self._own, self._own_drives = fleet, own, drives
+        self._drives = Drives(fleet.robots, 1 / fleet.rate)
+        self._remote = np.array([robot.controlled for robot in fleet.robots])
+        if len(free := np.flatnonzero(self._remote & (self._drives.speed >= FASTEST))):
+            name = fleet.names[free[0]]
+            raise InputError(f"a split fleet needs max_speed for every robot, and {name} has none")
+        if fleet.method != "robust":
+            raise InputError("a split fleet needs method: robust")
+        self._remote[own] = False
+        self._sender, self._digest = uuid.uuid4().hex, digest(fleet)
+        self._state = np.zeros((STATE_SIZE, len(fleet.robots)))
+        self._sent = np.full(len(fleet.robots), -np.inf)  # on the clock `_now`
+        self._now, self._inbox = 0.0, list[tuple[Report, float]]()
+        self._conflict, self._conflict_time = "", -np.inf
+        self._usual_age = fleet.peer_latency + drives.period
+        self.nearby = np.zeros(0, int)  # rows whose reports matter now, or soon will
+        rest = np.zeros((STATE_SIZE, len(own)))
+        rest[12] = drives.latency + drives.period
+        grown = self._grown(own, rest, np.full(len(own), self._usual_age))
+        self.standoff = np.hypot(grown.travel[0], grown.travel[1]) + drives.lever * np.minimum(
+            grown.travel[2], 1
+        )
+
+    @property
+    def conflict(self) -> str:
+        """Why the nodes do not agree, or an empty string."""
+        return self._conflict if self._now - self._conflict_time < _FORGIVE else ""
+
+    def unheard(self) -> Array:
+        """The rows that no node has reported a pose for."""
+        return np.flatnonzero(self._remote & np.isinf(self._sent))
+
+    def silent(self, rows: Array) -> Array:
+        """Whether the reports on `rows` are overdue."""
+        return self._remote[rows] & (self._now - self._sent[rows] > self._usual_age + SILENT)
+
+    def receive(self, report: Report, waited: float) -> None:
+        """Queue a report that will have waited this long by the next tick."""
+        if report.sender != self._sender:
+            self._inbox.append((report, waited))
+
+    def report(
+        self, sweeps: Sweeps, commands: Array, window: Array, room: Array, seen: Array
+    ) -> Report:
+        """This tick's report."""
+        drives = self._own_drives
+        stop = mirrored(commands) * drives.period * braking_periods(drives.ticks_to_rest(commands))
+        pose = [
+            sweeps.origin.real,
+            sweeps.origin.imag,
+            np.where(seen, np.angle(sweeps.heading), np.nan),
+        ]
+        state = np.vstack([*pose, np.maximum(sweeps.travel - stop, 0), commands, window, room])
+        return Report(self._sender, self._digest, self._own, state)
+
+    def bodies(
+        self, poses: Array, ages: Array, elapsed: float, own: Array, lookout: float
+    ) -> Bodies:
+        """Those that can be within `lookout` metres of the box round the `own` robots' bases."""
+        self._now += elapsed
+        for report, waited in self._inbox:
+            self._file(report, waited)
+        self._inbox.clear()
+        drives, state = self._drives, self._state
+        age = np.maximum(self._now - self._sent, self._usual_age)
+        apart_x = np.maximum(own.real.min() - state[0], state[0] - own.real.max())
+        apart_y = np.maximum(own.imag.min() - state[1], state[1] - own.imag.max())
+        # Two more seconds cover stopping, and the time to start listening to a node.
+        spread = drives.reach + state[3] + state[4] + state[6] + state[7] + state[13]
+        spread += drives.speed * (age + drives.speed / drives.step[0] * drives.period + 2)
+        turning = drives.upper[2] / drives.step[2] * drives.period
+        near = np.maximum(apart_x, apart_y) < lookout + spread + drives.speed * turning
+        self.nearby = rows = np.flatnonzero(near & self._remote & np.isfinite(age))
+        state = state[:, rows]
+        sweeps = self._grown(rows, state, age[rows])
+        velocity = (state[9] + 1j * state[10]) * sweeps.heading
+        if (silent := self.silent(rows)).any():
+            sweeps = self._seen_instead(rows, sweeps, poses[rows], ages[rows])
+        return Bodies.of(
+            rows,
+            drives.shapes.take(rows),
+            sweeps,
+            velocity=velocity * ~silent,
+            room=state[13],
+            remote=True,
+        )
+
+    def _file(self, report: Report, waited: float) -> None:
+        conflict = ""
+        if report.fleet != self._digest:
+            conflict = "another node has a different fleet file"
+        elif not self._remote[report.robots].all():
+            twice = report.robots[~self._remote[report.robots]]
+            conflict = (
+                f"another node also controls {', '.join(self._fleet.names[k] for k in twice)}"
+            )
+        if conflict:
+            self._conflict, self._conflict_time = conflict, self._now
+            return
+        sent = self._now - waited - self._fleet.peer_latency
+        newer = np.isfinite(report.state).all(axis=0) & (sent >= self._sent[report.robots])
+        self._state[:, report.robots[newer]] = report.state[:, newer]
+        self._sent[report.robots[newer]] = sent
+
+    def _stopping(self, rows: Array, top: Array) -> Array:
+        """Seconds' worth of (6, k) speeds `top` that the longest stop from them covers."""
+        ticks = (top / np.tile(self._drives.step[:, rows], (2, 1))).max(axis=0)
+        return self._drives.period * braking_periods(ticks)
+
+    def _grown(self, rows: Array, state: Array, age: Array) -> Sweeps:
+        """All that reported robots can sweep, had every tick since sped them up on every axis."""
+        drives, committed, command, window = self._drives, state[3:9], state[9:12], state[12]
+        ticks = age / drives.period + 1
+        change = ticks * drives.step[:, rows]
+        top = np.clip(
+            np.concatenate([command + change, change - command]), 0, drives.limits[:, rows]
+        )
+        top = np.maximum(top, mirrored(command))
+        onward = ticks * drives.period + self._stopping(rows, top)
+        travel = committed + (top - mirrored(command)) * window + top * onward
+        length = committed[[0, 1, 3, 4]].sum(axis=0) + drives.speed[rows] * (window + onward)
+        return Sweeps(
+            plane(state.T), np.exp(1j * state[2]), travel, np.zeros(len(rows), complex), length
+        )
+
+    def _seen_instead(self, rows: Array, reported: Sweeps, poses: Array, ages: Array) -> Sweeps:
+        """Where a pose of its own bounds a robot more tightly than its last report, use that."""
+        drives, limits = self._drives, self._drives.limits[:, rows]
+        valid = (np.abs(poses) < 1e9).all(axis=1) & (ages <= self._fleet.pose_timeout)
+        poses, ages = np.where(valid[:, None], poses, 0), np.where(valid, ages, 0)
+        seconds = ages + drives.latency[rows] + 2 * drives.period + self._stopping(rows, limits)
+        seen = Sweeps.unchecked(plane(poses), np.exp(1j * poses[:, 2]), limits, seconds)
+        return seen.where(valid & (seen.length < reported.furthest()), reported)

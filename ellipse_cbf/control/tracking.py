@@ -1,0 +1,83 @@
+"""Judges each pose: missing, an impossible jump, or further than the commands allow."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, unit
+from ellipse_cbf.control.drives import FASTEST, Drives
+
+_SETTLE = 0.5  # s of steady poses after a jump
+_JUMP = np.array([[4.0], [10.0]])  # a jump exceeds the limits by these tolerances, in m and rad
+_TOLERANCE = np.array([1, 1, 2, 1, 1, 2])[:, None]  # 5 cm of tolerance also allow 0.1 rad
+_SLIP = 0.05  # share of its speed by which a robot may drift, on any axis
+_CREEP = 0.01  # m/s and rad/s of drift at rest
+_PAUSE = 1.0  # s that a straying robot is held
+_MOST_ROOM = 1.0  # m
+_ROOM_FADE = 0.02  # m/s
+
+
+class Tracker:
+    """The last believable pose of some robots. Every attribute has one entry per robot."""
+
+    def __init__(self, drives: Drives, tolerance: Array, timeout: float, wary: bool) -> None:
+        """Unless `wary`, any finite pose in time is believed."""
+        count = drives.count
+        self._drives, self._tolerance, self._timeout, self._wary = drives, tolerance, timeout, wary
+        self.origin = self.claimed_origin = np.zeros(count, complex)
+        self.heading = self.claimed_heading = np.ones(count, complex)
+        self.seen = np.zeros(count, bool)  # at least once
+        self.located = np.zeros(count, bool)  # at this tick
+        self.found = np.zeros(count, bool)  # at this tick, and not at the one before
+        self.jumped = np.zeros(count, bool)
+        self.straying = np.zeros(count, bool)
+        self.age = np.zeros(count)  # s, of `origin` and `heading`
+        self.room = np.zeros(count)  # m to keep free round a robot that has strayed
+        self._claim_age = np.zeros(count)
+        self._settling, self._pause = np.zeros(count), np.zeros(count)
+        self._credit = np.zeros((6, count))
+
+    def update(self, poses: Array, ages: Array, allowed: Array, elapsed: float) -> None:
+        """Take (3, n) poses. `allowed` is the (6, n) fastest that each robot was told to move."""
+        valid = (np.abs(poses) < 1e9).all(axis=0) & (ages <= self._timeout)
+        x, y, yaw = np.where(valid, poses, 0)
+        origin = np.where(valid, x + 1j * y, self.claimed_origin)
+        heading = np.where(valid, np.exp(1j * yaw), self.claimed_heading)
+        self._claim_age += elapsed
+        if self._wary:
+            shift = (origin - self.claimed_origin) * unit(heading + self.claimed_heading).conj()
+            turn = np.angle(heading * self.claimed_heading.conj())
+            span = self._drives.latency + self._claim_age
+            self._watch_jumps(shift, turn, allowed, span, elapsed)
+            self._watch_straying(np.stack([shift.real, shift.imag, turn]), allowed, span, elapsed)
+        self.claimed_origin, self.claimed_heading = origin, heading
+        self._claim_age = np.where(valid, ages, self._claim_age)
+        located = valid & ~self.jumped
+        self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
+        self.origin = np.where(located, origin, self.origin)
+        self.heading = np.where(located, heading, self.heading)
+        self.age = np.where(located, ages, self.age + elapsed)
+
+    def _watch_jumps(
+        self, shift: Array, turn: Array, allowed: Array, span: Array, elapsed: float
+    ) -> None:
+        limits = self._drives.upper[::2]
+        commanded = np.stack([allowed[[0, 1, 3, 4]].sum(axis=0), allowed[2] + allowed[5]])
+        possible = np.where(limits < FASTEST, limits, commanded) * span + _JUMP * self._tolerance
+        jump = self.seen & ((np.abs(shift) > possible[0]) | (np.abs(turn) > possible[1]))
+        self._settling = np.where(jump, _SETTLE, self._settling - elapsed)
+        self.jumped = self._settling > 0
+
+    def _watch_straying(self, moved: Array, allowed: Array, span: Array, elapsed: float) -> None:
+        """Keep an account per axis: commands pay in, movement draws out, and savings are capped."""
+        drift = _SLIP * allowed.max(axis=0) + _CREEP
+        credit = self._credit + elapsed * (allowed + drift) - np.concatenate([moved, -moved])
+        cap = allowed * span
+        self._credit = np.where(self.located & ~self.jumped, np.minimum(credit, cap), cap)
+        strays = (self._credit < -_TOLERANCE * self._tolerance).any(axis=0)
+        self.room = np.maximum(self.room - _ROOM_FADE * elapsed, 0)
+        self._pause -= elapsed
+        if strays.any():
+            debt = np.maximum(-self._credit, 0)
+            debt[2::3] *= self._drives.lever
+            self.room = np.minimum(self.room + 2 * strays * debt.max(axis=0), _MOST_ROOM)
+            self._pause[strays], self._credit[:, strays] = _PAUSE, 0
+        self.straying = self._pause > 0

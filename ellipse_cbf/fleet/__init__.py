@@ -1,0 +1,1 @@
+"""What a fleet is, and reading one from a file."""

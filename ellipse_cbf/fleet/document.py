@@ -1,0 +1,144 @@
+"""YAML text as a tree that remembers its lines, within limits on size, depth and aliases.
+
+Scalars stay text. The key that a value belongs to decides its type, so `5e-2`, `"0.05"` and a
+robot called `no` all mean what their author meant.
+"""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ellipse_cbf.errors import FleetError
+
+MAX_BYTES = 4_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 500_000  # with every alias expanded
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A value and where it stands: text, None, a list of nodes, or nodes by key."""
+
+    value: Any
+    file: Path
+    line: int
+    size: int = 1
+
+    def error(self, where: str, problem: str) -> FleetError:
+        """An error that names the file, the line and the key."""
+        return FleetError(f"{self.file}:{self.line}: {where + ': ' if where else ''}{problem}")
+
+
+def read_document(path: Path) -> Node:
+    """The tree of a YAML file."""
+    try:
+        if path.is_dir():
+            raise FleetError(f"{path}: this is a folder, not a file")
+        with path.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise FleetError(f"{path}: cannot read the file: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise FleetError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
+    return parse(_decode(data), path)
+
+
+def parse(text: str, file: Path, first_line: int = 1) -> Node:
+    """The tree of YAML `text`, which starts at `first_line` of `file`."""
+    try:
+        return _Builder(yaml.parse(text, _LOADER), file, first_line).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        tab = "\t" in "".join(text.split("\n")[line : line + 1])
+        hint = "; indent with spaces, not tabs" if tab else ""
+        problem = f"not valid YAML: {error.problem}{hint}"
+        raise Node(None, file, first_line + line).error("", problem) from None
+    except yaml.YAMLError:
+        raise FleetError(f"{file}: not a text file: it holds control characters") from None
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    # Bytes of a legacy code page are harmless in comments. In a value they are refused later.
+    return data.decode(encoding, errors="replace").rstrip("\x1a").replace("\xa0", " ")
+
+
+class _Builder:
+    """Builds nodes from parser events, counting as it goes so that a bomb is refused early."""
+
+    def __init__(self, events: Iterator[Any], file: Path, first_line: int) -> None:
+        self._events, self._file, self._first_line = events, file, first_line
+        self._anchors: dict[str, Node] = {}
+        self._count = 0
+
+    def document(self) -> Node:
+        root = Node(None, self._file, self._first_line)
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                found = self._node(next(self._events), 0)
+                if root.value is not None and found.value is not None:
+                    raise found.error("", "a second YAML document; the file must hold one")
+                root = root if found.value is None else found
+        return root
+
+    def _node(self, event: Any, depth: int) -> Node:
+        here = Node(None, self._file, self._first_line + event.start_mark.line)
+        if depth > MAX_DEPTH:
+            raise here.error("", f"nested deeper than the limit of {MAX_DEPTH} levels")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise here.error("", f"*{event.anchor} names no complete anchor above it")
+            self._add(self._anchors[event.anchor].size, here)
+            return self._anchors[event.anchor]
+        before = self._count
+        self._add(1, here)
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            if "\ufffd" in event.value:
+                raise here.error("", f"{event.value!r} is not UTF-8; save the file as UTF-8")
+            empty = not event.style and event.value in ("", "~", "null", "Null", "NULL")
+            value = None if empty else event.value.strip()
+        else:
+            value = []
+            while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
+                value.append(self._node(child, depth + 1))
+            if isinstance(event, yaml.MappingStartEvent):
+                value = _mapping(value[::2], value[1::2])
+        node = Node(value, here.file, here.line, self._count - before)
+        if event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _add(self, count: int, here: Node) -> None:
+        self._count += count
+        if self._count > MAX_VALUES:
+            raise here.error("", f"more than the limit of {MAX_VALUES:,} values, aliases expanded")
+
+
+def _mapping(names: list[Node], values: list[Node]) -> dict[str, Node]:
+    own: dict[str, Node] = {}
+    for name, value in zip(names, values, strict=True):
+        if not isinstance(name.value, str):
+            raise name.error("", "a key must be a word")
+        if name.value in own:
+            raise name.error(name.value, f"given twice; first on line {own[name.value].line}")
+        own[name.value] = Node(value.value, name.file, name.line, value.size)
+    if (merge := own.pop("<<", None)) is not None:
+        for source in merge.value if isinstance(merge.value, list) else [merge]:
+            if not isinstance(source.value, dict):
+                raise merge.error("<<", "only mappings can be merged")
+            own = source.value | own
+    return own

@@ -1,0 +1,211 @@
+"""What a fleet is. Each key of the fleet file is declared here and nowhere else."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ellipse_cbf.fleet.grid import Grid
+from ellipse_cbf.fleet.keys import choice, key, number
+from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.enclosing import enclosing_ellipse
+
+Points = tuple[tuple[float, float], ...]
+Vector = tuple[float, ...]
+_SIZE: dict[str, Any] = {"unit": "m", "low": 0.001, "high": 1000, "length": 2}
+_POSE: dict[str, Any] = {"unit": "m, m, rad", "length": 3}
+_TWISTS = "twist twist_stamped"
+
+
+def _limit(unit: str, description: str, low: float = 0.001) -> Any:
+    return number(math.inf, unit, low, 1000, description, absent="unlimited")
+
+
+def _topic(leaf: str, description: str) -> Any:
+    return key("topic", "", description, absent=f"NAME/{leaf}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Robot:
+    """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`."""
+
+    name: str = ""
+    semi_axes: Vector = key("vector", (), "Outline: an ellipse along body x and y.", **_SIZE)
+    radius: float | None = number(None, "m", 0.001, 1000, "Outline: a disc.")
+    footprint: Points = key(
+        "points",
+        (),
+        "Outline: a polygon, also as Nav2's string. Its smallest enclosing ellipse is used.",
+        unit="m",
+        low=-1000,
+        high=1000,
+        length=3,
+    )
+    offset: Vector = key(
+        "vector", (0.0, 0.0), "Moves the outline in the base frame.", **_SIZE | {"low": -1000}
+    )
+    drive: str = choice("omni diff ackermann", "How the base moves.")
+    min_turn_radius: float = number(0.0, "m", 0, 1000, "Required for an ackermann drive.")
+    max_speed: float = _limit("m/s", "Limit on the norm of (vx, vy).")
+    max_reverse_speed: float = _limit("m/s", "Further limit on -vx; 0 forbids reversing.", 0)
+    max_turn_rate: float = _limit("rad/s", "Limit on the yaw rate; 0 forbids turning.", 0)
+    max_accel: float = _limit("m/s^2", "What the base can do on each body axis, braking included.")
+    max_turn_accel: float = _limit("rad/s^2", "The same for turning.")
+    latency: float = number(0.1, "s", 0, 5, "Worst age of a pose plus worst delay of a command.")
+    pose_tolerance: float = number(
+        0.05, "m", 0.001, 10, "Movement beyond the commands that still counts as pose error."
+    )
+    controlled: bool = key(
+        "flag", True, "False for a tracked vehicle that takes no commands. It needs `max_speed`."
+    )
+    yields: bool = key("flag", False, "Moves aside for others while its nominal command is zero.")
+    priority: float = number(1.0, "", 0.01, 100, "The higher one of two gives way less.")
+    evasion: str = choice("steer slow", "With `slow` the filter only scales the nominal twist.")
+    pose_topic: str = _topic("pose", "Where its pose arrives.")
+    pose_type: str = choice(
+        "pose_stamped pose_with_covariance_stamped odometry", "Message type of the pose."
+    )
+    odom_origin: Vector = key(
+        "vector", (), "Where the odometry frame lies in the fleet's frame.", **_POSE
+    )
+    localiser_topic: str = key(
+        "topic", "", "PoseWithCovarianceStamped that corrects the odometry, such as `amcl_pose`."
+    )
+    nominal_topic: str = _topic("cmd_vel_nominal", "Where the planner or joystick publishes.")
+    nominal_type: str = choice(_TWISTS, "Message type of the nominal command.")
+    cmd_topic: str = _topic("cmd_vel", "Where the base listens.")
+    cmd_type: str = choice(_TWISTS, "Message type of the safe command.")
+    command_frame: str = choice("body world", "Frame of the twists on both of those topics.")
+    start: Vector = key("vector", (), "Simulation: the first pose.", **_POSE)
+    goal: Vector = key("vector", (), "Simulation: where it drives to.", unit="m", length=2)
+    via: Points = key("points", (), "Simulation: waypoints before the goal.", unit="m", length=1)
+    pose_noise: float = number(0.0, "m and rad", 0, 1, "Simulation: largest error of a pose.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Obstacle:
+    """A fixed obstacle: a `polygon`, or a `radius` or `semi_axes` round a `center`."""
+
+    polygon: Points = key("points", (), "Its corners; it may be concave.", unit="m", length=3)
+    center: Vector = key("vector", (), "Centre of a circle or an ellipse.", unit="m", length=2)
+    radius: float | None = number(None, "m", 0.001, 1000, "Radius of a circle.")
+    semi_axes: Vector = key("vector", (), "Semi-axes of an ellipse.", **_SIZE)
+    yaw: float = number(0.0, "rad", -7, 7, "Direction of the first semi-axis.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walker:
+    """A simulated person who walks a path there and back, and ignores the robots."""
+
+    path: Points = key("points", MISSING, "The points walked through.", unit="m", length=2)
+    speed: float = number(1.0, "m/s", 0.001, 100, "Walking speed.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Movers:
+    """People, or other discs that do not cooperate."""
+
+    radius: float = number(0.3, "m", 0.001, 100, "Radius of each.")
+    max_speed: float = number(2.0, "m/s", 0, 100, "The fastest that any of them moves.")
+    latency: float = number(0.0, "s", 0, 5, "Age of a position that its stamp does not show.")
+    topic: str = key("topic", "movers", "A PoseArray with all of them; empty when nobody is there.")
+    timeout: float = number(0.5, "s", 0.01, 10, "Robots stop when the array is older than this.")
+    walkers: tuple[Walker, ...] = key("sections", (), "Simulation: the people.", section=Walker)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fleet:
+    """A fleet and the room it works in. Get one from `load_fleet`."""
+
+    version: float = number(1, "", 1, 1, "Version of the file format.")
+    rate: float = number(50.0, "Hz", 1, 2000, "How often the filter runs.")
+    frame: str = key("text", "map", "The frame that all poses share.")
+    margin: float = number(0.05, "m", 0, 10, "Distance kept between outlines.", live=True)
+    method: str = choice("robust paper", "`paper` is the bare CBF-QP, without the guarantee.")
+    alpha: float = number(
+        10.0, "1/s", 0.01, 1000, "Class-K gain: a lower one slows down earlier.", live=True
+    )
+    gamma: float = number(
+        500.0, "1/(m s)", 0.01, 1e6, "How fast the supporting lines turn.", live=True
+    )
+    start_phi: float | None = number(
+        None, "rad", -7, 7, "First phi of every line.", absent="its maximiser"
+    )
+    solver: str = key("text", "quadprog", "Any installed solver that qpsolvers knows.")
+    steering: bool = key("flag", True, "Whether robots are steered round what blocks them.")
+    pose_timeout: float = number(0.5, "s", 0.01, 5, "A robot whose pose is older is lost.")
+    nominal_timeout: float = number(0.5, "s", 0.01, 60, "An older nominal command means stop.")
+    peer_latency: float = number(
+        0.05, "s", 0, 5, "Split fleets: worst time from a node's tick until its report arrives."
+    )
+    duration: float = number(60.0, "s", 0.01, 1e6, "Simulation: the time allowed for arriving.")
+    defaults: None = key("section", None, "Robot keys that apply to all robots.", section=Robot)
+    robots: tuple[Robot, ...] = key(
+        "named", MISSING, "The robots. A name is also the default topic namespace.", section=Robot
+    )
+    obstacles: tuple[Obstacle, ...] = key("sections", (), "Fixed obstacles.", section=Obstacle)
+    bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
+    map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
+    unknown_cells: str = choice("occupied free", "Meaning of unknown cells and the map's outside.")
+    movers: Movers | None = key("section", None, "Turns on protection of people.", section=Movers)
+    path: Path = Path()
+    grid: Grid | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def names(self) -> list[str]:
+        """The robots' names, in the order of the rows of every array."""
+        return [robot.name for robot in self.robots]
+
+
+def column(robots: Sequence[Robot], name: str) -> "np.ndarray[Any, Any]":
+    """One key of each robot, as an array."""
+    return np.array([getattr(robot, name) for robot in robots])
+
+
+def _ellipse(
+    centre: complex, heading: complex, semi_axes: Vector, radius: float | None
+) -> tuple[complex, complex, float, float]:
+    along, across = semi_axes if radius is None else (radius, radius)
+    return (
+        centre,
+        heading if along >= across else 1j * heading,
+        max(along, across),
+        min(along, across),
+    )
+
+
+@lru_cache(maxsize=256)
+def _fit(footprint: Points, offset: Vector) -> tuple[complex, complex, float, float]:
+    return enclosing_ellipse(np.add(footprint, offset))
+
+
+def _table(rows: list[tuple[complex, complex, float, float]]) -> Ellipses:
+    centre, axis, major, minor = np.array(rows, complex).reshape(-1, 4).T.copy()
+    return Ellipses(centre, axis, major.real.copy(), minor.real.copy())
+
+
+def shapes_of(robots: Sequence[Robot]) -> Ellipses:
+    """Each robot's ellipse in its base frame."""
+    return _table(
+        [
+            _fit(robot.footprint, robot.offset)
+            if robot.footprint
+            else _ellipse(complex(*robot.offset), 1, robot.semi_axes, robot.radius)
+            for robot in robots
+        ]
+    )
+
+
+def round_obstacles(obstacles: Sequence[Obstacle]) -> Ellipses:
+    """The circles and ellipses among `obstacles`."""
+    return _table(
+        [
+            _ellipse(complex(*item.center), np.exp(1j * item.yaw), item.semi_axes, item.radius)
+            for item in obstacles
+            if not item.polygon
+        ]
+    )

@@ -1,0 +1,168 @@
+"""Reads a fleet file, and checks the rules that involve more than one key."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from shapely.geometry import MultiPoint, Polygon
+
+from ellipse_cbf.fleet.document import Node, read_document
+from ellipse_cbf.fleet.keys import keys_of
+from ellipse_cbf.fleet.maps import read_map
+from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Points, Robot, Walker
+from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, require
+
+MAX_ROBOTS = 10_000
+_OUTLINES = ("semi_axes", "radius", "footprint")
+_TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic")
+
+
+def load_fleet(path: str | os.PathLike[str]) -> Fleet:
+    """Read a fleet file.
+
+    Raises:
+        FleetError: with the file, line and key of the first mistake, and what is allowed there.
+    """
+    path = Path(path).expanduser()
+    root = read_document(path)
+    _refuse_other_files(root)
+    values = read_section(root, Fleet, "")
+    require(root, Fleet, "")
+    given = mapping(root, "")
+    defaults = values.pop("defaults", Node(None, path, 1))
+    values["robots"] = _robots(values["robots"], defaults)
+    values["obstacles"] = tuple(
+        _obstacle(item, f"obstacles[{k}]") for k, item in enumerate(values.get("obstacles", ()))
+    )
+    if "movers" in values:
+        values["movers"] = _movers(values["movers"])
+    fleet = Fleet(**values, path=path)
+    if fleet.bounds:
+        _check_polygon(fleet.bounds, given["bounds"], "bounds")
+    fleet = replace(fleet, frame=fleet.frame.lstrip("/"), solver=fleet.solver.lower())
+    if "solver" in given:
+        _check_solver(fleet.solver, given["solver"])
+    if not fleet.map:
+        return fleet
+    map_path = path.parent / Path(fleet.map).expanduser()
+    if not map_path.is_file():
+        raise given["map"].error("map", f"there is no file {map_path}")
+    return replace(fleet, grid=read_map(map_path, fleet.unknown_cells == "occupied"))
+
+
+def _refuse_other_files(root: Node) -> None:
+    def has_parameters(node: Node) -> bool:
+        entries = node.value if isinstance(node.value, dict) else {}
+        return "ros__parameters" in entries or any(map(has_parameters, entries.values()))
+
+    if has_parameters(root):
+        problem = "this is a ROS parameter file; a fleet file has `robots:` at its top level"
+        raise root.error("ros__parameters", problem)
+    if {"image", "resolution"} <= mapping(root, "").keys():
+        raise root.error("image", "this is a map file; name it under `map:` in a fleet file")
+
+
+def _check_solver(name: str, node: Node) -> None:
+    from qpsolvers import available_solvers  # slow to import, and most files name no solver
+
+    if name not in available_solvers:
+        installed = ", ".join(available_solvers)
+        raise node.error("solver", f"{name!r} is not installed; these are: {installed}")
+
+
+def _robots(node: Node, defaults: Node) -> tuple[Robot, ...]:
+    entries = node.value if isinstance(node.value, dict) else mapping(node, "robots")
+    if not 0 < len(entries) <= MAX_ROBOTS:
+        problem = f"must name from 1 to the limit of {MAX_ROBOTS:,} robots, not {len(entries):,}"
+        raise node.error("robots", problem)
+    shared = read_section(defaults, Robot, "defaults")
+    robots = []
+    users: dict[str, tuple[str, str]] = {}
+    for name, item in entries.items():
+        where = f"robots.{name}"
+        if "/" in name or not is_topic(f"{name}/cmd_vel"):
+            problem = "a name must suit a topic: letters, digits and single _, and no digit first"
+            raise item.error(where, problem)
+        own = read_section(item, Robot, where)
+        outlined = any(own.get(outline) for outline in _OUTLINES)
+        values = {k: v for k, v in shared.items() if not (outlined and k in _OUTLINES)} | own
+        for topic in _TOPICS:
+            values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
+        robot = Robot(name=name, **values)
+        places = mapping(defaults, "defaults") | mapping(item, where)
+        if mistake := _robot_mistake(robot) or _topic_mistake(robot, users):
+            raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])
+        robots.append(robot)
+    return tuple(robots)
+
+
+def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
+    """The key at fault and the problem, if there is one."""
+    outlines = [name for name in _OUTLINES if getattr(robot, name)]
+    if len(outlines) != 1:
+        return (outlines or _OUTLINES)[-1], "give exactly one of semi_axes, radius and footprint"
+    if robot.footprint and MultiPoint(robot.footprint).convex_hull.area < 1e-6:
+        return "footprint", "its points lie on one line; it must have an area"
+    if (robot.drive == "ackermann") != (robot.min_turn_radius > 0):
+        return "min_turn_radius", "must be above 0 for drive: ackermann, and 0 for other drives"
+    if not robot.controlled and math.isinf(robot.max_speed):
+        return "max_speed", "missing; a robot with controlled: false needs a speed limit"
+    if robot.odom_origin and robot.localiser_topic:
+        return "odom_origin", "give either this or localiser_topic, not both"
+    for name in ("odom_origin", "localiser_topic"):
+        if getattr(robot, name) and robot.pose_type != "odometry":
+            return name, "needs pose_type: odometry"
+    if robot.yields and robot.evasion == "slow":
+        return "yields", "a robot with evasion: slow cannot leave its path to yield"
+    return None
+
+
+def _topic_mistake(robot: Robot, users: dict[str, tuple[str, str]]) -> tuple[str, str] | None:
+    """Enter a robot's topics in `users`. Only nominal topics may be shared, by robots alike."""
+    for name in _TOPICS if robot.controlled else _TOPICS[:2]:
+        # A leading slash makes no difference unless the node has a namespace.
+        topic = getattr(robot, name).lstrip("/")
+        role = f"{name} ({robot.nominal_type})" if name == "nominal_topic" else name
+        if topic in users and not (name == "nominal_topic" and users[topic][1] == role):
+            owner, use = users[topic]
+            return name, f"{topic} is already the {use} of {owner}; each needs a topic of its own"
+        if topic:
+            users[topic] = robot.name, role
+    return None
+
+
+def _obstacle(node: Node, where: str) -> Obstacle:
+    values = read_section(node, Obstacle, where)
+    given = {name for name, value in values.items() if value != ()}
+    forms = [
+        {"polygon"},
+        {"center", "radius"},
+        {"center", "semi_axes"},
+        {"center", "semi_axes", "yaw"},
+    ]
+    if given not in forms:
+        problem = "give polygon, or center and radius, or center and semi_axes (and yaw)"
+        raise node.error(where, problem)
+    if "polygon" in given:
+        _check_polygon(values["polygon"], node.value["polygon"], inside(where, "polygon"))
+    return Obstacle(**values)
+
+
+def _check_polygon(points: Points, node: Node, where: str) -> None:
+    if len(set(points)) < 3 or not Polygon(points).is_valid:
+        raise node.error(where, "must have an area and not cross itself; list its corners in order")
+
+
+def _movers(node: Node) -> Movers:
+    values: dict[str, Any] = read_section(node, Movers, "movers")
+    movers = Movers(**values | {"walkers": ()})
+    walkers = []
+    for k, item in enumerate(values.get("walkers", ())):
+        where = f"movers.walkers[{k}]"
+        require(item, Walker, where)
+        walkers.append(Walker(**read_section(item, Walker, where)))
+        if walkers[-1].speed > movers.max_speed:
+            raise item.error(inside(where, "speed"), "must not exceed movers.max_speed")
+    return replace(movers, walkers=tuple(walkers))

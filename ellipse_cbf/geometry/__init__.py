@@ -1,0 +1,1 @@
+"""Plane geometry. Points and vectors are complex numbers, x + iy."""

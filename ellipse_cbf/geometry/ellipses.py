@@ -1,0 +1,71 @@
+"""Ellipses, their support functions, and the gap that a line leaves between two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, Table, dot, unit
+
+
+@dataclass(frozen=True)
+class Ellipses(Table):
+    """Ellipses, equation (3). A disc has equal semi-axes; a wall has a minor one of zero."""
+
+    centre: Array  # (n,) complex, m
+    axis: Array  # (n,) complex unit vector along the major axis
+    major: Array  # (n,) m
+    minor: Array  # (n,) m
+
+    @staticmethod
+    def discs(centre: Array, radius: float) -> "Ellipses":
+        """Discs of one radius."""
+        radii = np.full(len(centre), radius)
+        return Ellipses(centre, np.ones_like(centre), radii, radii)
+
+    @staticmethod
+    def segments(start: Array, end: Array) -> "Ellipses":
+        """Straight segments."""
+        half = (end - start) / 2
+        return Ellipses(start + half, unit(half), np.abs(half), np.zeros(len(half)))
+
+    def placed(self, origin: Array, heading: Array) -> "Ellipses":
+        """Ellipses given in body frames, seen from the frame that holds those bodies."""
+        return Ellipses(origin + heading * self.centre, heading * self.axis, self.major, self.minor)
+
+    def extent(self, normal: Array) -> Array:
+        """s(n) = |Qbar n|: how far each ellipse extends from its centre along a unit vector."""
+        local = normal * self.axis.conj()
+        return np.sqrt((self.major * local.real) ** 2 + (self.minor * local.imag) ** 2)
+
+    def extent_derivatives(self, normal: Array) -> tuple[Array, Array, Array]:
+        """s, and its first and second derivatives over the angle of `normal`."""
+        local = normal * self.axis.conj()
+        major2, minor2 = self.major**2, self.minor**2
+        squared = major2 * local.real**2 + minor2 * local.imag**2 + 1e-30
+        extent = np.sqrt(squared)
+        slope = (minor2 - major2) * local.real * local.imag / extent
+        return extent, slope, major2 * minor2 / (squared * extent) - extent
+
+    def stretch(self, vector: Array) -> Array:
+        """Qbar v, the map from the unit circle to the ellipse."""
+        local = vector * self.axis.conj()
+        return self.axis * (self.major * local.real + 1j * self.minor * local.imag)
+
+    def shrink(self, vector: Array) -> Array:
+        """Qbar^-1 v."""
+        local = vector * self.axis.conj()
+        return self.axis * (local.real / self.major + 1j * local.imag / self.minor)
+
+    def extreme_point(self, normal: Array) -> Array:
+        """The point furthest along `normal`: m_ij and n_ij of equations (9) and (12)."""
+        return self.centre + self.stretch(unit(self.stretch(normal)))
+
+    def boundary(self, count: int) -> Array:
+        """(count, n) points round each ellipse; the last repeats the first."""
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, count))[:, None]
+        return self.centre + self.stretch(circle * self.axis)
+
+
+def gap(first: Ellipses, second: Ellipses, normal: Array) -> Array:
+    """h_ij of equation (13), for the line whose unit normal points from first to second."""
+    return dot(second.centre - first.centre, normal) - first.extent(normal) - second.extent(normal)

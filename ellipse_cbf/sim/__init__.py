@@ -1,0 +1,1 @@
+"""Simulation without ROS: plant, nominal controller, runs and plots."""

@@ -1,0 +1,55 @@
+"""Packaging, for both colcon and pip."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "ellipse_cbf"
+MESSAGES = ["geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs", "std-srvs"]
+ROS = ["rclpy[fastrtps]", *MESSAGES]
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="A cmd_vel safety filter for fleets of elliptical robots.",
+    maintainer="The ellipse_cbf project",
+    maintainer_email="maintainers@ellipse-cbf.invalid",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.*")),
+        (f"share/{NAME}/config/maps", glob("config/maps/*.*")),
+    ],
+    install_requires=[
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pillow>=9",
+        "pyyaml>=5.4",
+        "qpsolvers>=4",
+        "quadprog>=0.1.11",
+        "scipy>=1.8",
+        "shapely>=1.8",
+        "tqdm",
+    ],
+    extras_require={
+        "ros": [f"ros-{name}" for name in ROS],
+        "jazzy": [f"ros-jazzy-{name}" for name in ROS],
+        "test": ["jsonschema", "pytest"],
+        "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],
+        "bench": ["pyrvo", "robotarium-python-simulator"],
+    },
+    entry_points={
+        "console_scripts": [
+            "ellipse-cbf = ellipse_cbf.cli.main:main",
+            "safety_filter = ellipse_cbf.ros.filter_node:main",
+            "simulator = ellipse_cbf.ros.simulator:main",
+            "watchdog = ellipse_cbf.ros.watchdog:main",
+        ]
+    },
+)
