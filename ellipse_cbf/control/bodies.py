@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, join
+from ellipse_cbf.arrays import Array, columns, indices, join
+from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.envelopes import Envelopes, Sweeps
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.ellipses import Ellipses
@@ -33,9 +34,11 @@ class Bodies:
     @staticmethod
     def of(identity: Array, shapes: Ellipses, sweeps: Sweeps, **given: Any) -> "Bodies":
         """Bodies whose remaining columns are zero unless given."""
-        kinds = {"velocity": complex, "room": float, "chase": float, "remote": bool}
-        rest = {name: np.full(len(identity), given.get(name, 0), kinds[name]) for name in kinds}
-        return Bodies(identity, shapes, sweeps, **rest)
+        zero, given = np.zeros(len(identity)), {"remote": False} | given
+        velocity, room, chase = (
+            zero + given.get(name, 0) for name in ("velocity", "room", "chase")
+        )
+        return Bodies(identity, shapes, sweeps, velocity + 0j, room, chase, zero != given["remote"])
 
     @staticmethod
     def standing(identity: Array, outlines: Ellipses, **given: Any) -> "Bodies":
@@ -69,44 +72,66 @@ class Scene:
     own: int  # how many of the bodies this filter commands
     outlines: Ellipses
     envelopes: Envelopes  # of `bodies.sweeps`
+    centres: Array  # (own,) complex: of the discs by which the pairs were found
     pairs: Array  # (2, p) rows of `bodies`; the first is an own robot, and the lower of two
+    keys: Array  # (p,) ascending; a pair keeps its key from tick to tick
+    ours: Array  # (2, p) bool: which sides are own robots
+    robots: Array  # (2, p) `pairs`, with the first repeated where the second is not an own robot
+
+
+def discs(drives: Drives, sweeps: Sweeps, travel: Array) -> tuple[Array, Array]:
+    """Centres and radii of discs that hold the robots after any (6, n) `travel` from their poses.
+
+    A disc round the middle of the travel is smaller than one round the base, unless turning can
+    swing the travel far aside.
+    """
+    span = travel[:3] + travel[3:]
+    size = np.hypot(span[0], span[1])
+    shifted = size / 2 + (span[0] + span[1]) * np.maximum(travel[2], travel[5])
+    around = span[0] + span[1]
+    middle = (travel[0] - travel[3] + 1j * (travel[1] - travel[4])) * (0.5 * (shifted < around))
+    return sweeps.origin + sweeps.heading * middle, drives.reach + np.minimum(shifted, around)
 
 
 def near_pairs(
-    bodies: Bodies, room: Room, radii: Array, warning: float, margin: float, present: Array
+    bodies: Bodies, room: Room, centres: Array, radii: Array, warning: float, present: Array
 ) -> Scene:
     """Find the pairs, and add the pieces of the room that are part of one.
 
-    `radii` are those of discs round the own robots' bases that hold all they may do, `warning` is
-    the longest that one may need to stop, and `present` says which of them have ever been seen.
+    Each own robot is near whatever can enter its disc. `warning` is the longest that one may need
+    to stop, and `present` says which of them have ever been seen.
     """
-    own = len(radii)
-    origin = bodies.sweeps.origin
-    radii = radii + bodies.room[:own] + margin
-    tree = cKDTree(columns(origin[:own]), balanced_tree=False, compact_nodes=False)
-    found = [tree.query_pairs(2 * radii.max(), output_type="ndarray").T]
-    extents = radii
+    own, origin = len(radii), bodies.sweeps.origin
+    radii = radii + bodies.room[:own]
+    largest = radii.max()
+    tree = cKDTree(columns(centres), balanced_tree=False, compact_nodes=False)
+    pairs, points, spans = tree.query_pairs(2 * largest, output_type="ndarray").T, centres, radii
     if len(origin) > own:
-        spans = np.abs(bodies.shapes.centre) + bodies.shapes.major + bodies.sweeps.furthest()
-        spans = (spans + bodies.room + bodies.chase * warning)[own:]
-        hits = tree.query_ball_point(columns(origin[own:]), spans + radii.max())
+        theirs = np.abs(bodies.shapes.centre) + bodies.shapes.major + bodies.sweeps.furthest()
+        theirs = (theirs + bodies.room + bodies.chase * warning)[own:]
+        hits = tree.query_ball_point(columns(origin[own:]), theirs + largest)
         others = own + np.repeat(np.arange(len(hits)), [len(hit) for hit in hits])
-        found.append(np.stack([np.fromiter(chain.from_iterable(hits), int, len(others)), others]))
-        extents = np.concatenate([radii, spans])
-    pairs = np.concatenate(found, axis=1)
-    first, second = pairs
-    pairs = pairs[:, np.abs(origin[second] - origin[first]) < extents[first] + extents[second]]
+        robots = np.fromiter(chain.from_iterable(hits), int, len(others))
+        pairs = np.concatenate([pairs, [robots, others]], axis=1)
+        points, spans = np.append(centres, origin[own:]), np.append(radii, theirs)
+    first, second = pairs[0], pairs[1]
+    near = np.abs(points[second] - points[first]) < spans[first] + spans[second]
+    pairs = pairs.take(indices(near), 1)
     if not room.empty:
-        robots, pieces = room.near(origin[:own], radii)
+        robots, pieces = room.near(centres, radii)
         used, index = np.unique(pieces, return_inverse=True)
-        pairs = np.concatenate([pairs, np.stack([robots, len(origin) + index])], axis=1)
+        pairs = np.concatenate([pairs, [robots, len(origin) + index]], axis=1)
         bodies = Bodies.joined([bodies, Bodies.standing(PIECE + used, room.pieces.take(used))])
-    if not present.all():
-        pairs = pairs[:, ~np.isin(pairs, np.flatnonzero(~present)).any(axis=0)]
-    pairs = pairs[:, np.argsort(pair_keys(bodies.identity, pairs))]
-    return Scene(bodies, own, bodies.outlines(), Envelopes.of(bodies.shapes, bodies.sweeps), pairs)
-
-
-def pair_keys(identity: Array, pairs: Array) -> Array:
-    """A number for each pair that stays the same from tick to tick."""
-    return (identity[pairs[0]].astype(np.int64) << 32) + identity[pairs[1]]
+    if np.count_nonzero(present) < own:
+        pairs = pairs[:, ~np.isin(pairs, indices(~present)).any(axis=0)]
+    identity = bodies.identity[pairs].astype(np.int64)
+    keys = (identity[0] << 32) + identity[1]
+    order = keys.argsort()
+    pairs = pairs.take(order, 1)
+    ours, robots = pairs < own, pairs
+    if len(bodies.identity) > own:
+        robots = np.where(ours, pairs, pairs[0])
+    envelopes = Envelopes.of(bodies.shapes, bodies.sweeps)
+    return Scene(
+        bodies, own, bodies.outlines(), envelopes, centres, pairs, keys[order], ours, robots
+    )

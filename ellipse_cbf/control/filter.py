@@ -4,17 +4,19 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control import constraints, qp
-from ellipse_cbf.control.bodies import GHOST, Scene, near_pairs
-from ellipse_cbf.control.constraints import Horizons, Options
+from ellipse_cbf.control import constraints, options, qp
+from ellipse_cbf.control.bodies import GHOST, Scene, discs, near_pairs
+from ellipse_cbf.control.constraints import Horizons
 from ellipse_cbf.control.drives import FASTEST, Drives
 from ellipse_cbf.control.headway import Headway
 from ellipse_cbf.control.lines import Lines, LineStates
+from ellipse_cbf.control.options import Options
 from ellipse_cbf.control.peers import Report
 from ellipse_cbf.control.perception import Observation, Perception, Picture
 from ellipse_cbf.control.problem import Rays
@@ -28,6 +30,7 @@ from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 
 _PAPER_RANGE = 3.0  # m; the paper keeps a line for every pair, and this does for all that matter
+_SIGHT = 2.0  # m within which a clearance is reported
 _QP_SHARE = 0.75  # of a time budget; the rest is for the stop check
 
 
@@ -124,16 +127,18 @@ class SafetyFilter:
         held = faulty | (idle & ~self._yields & self._robust)
         previous = self._perception.history.last
         admissible = drives.admissible(asked)
-        horizons = Horizons.of(drives, picture.flight.window, previous, self._fleet.alpha)
-        box = constraints.box(drives, previous, admissible, self._robust)
+        horizons = Horizons.of(drives, picture.flight, previous, self._fleet.alpha)
+        box = options.box(drives, previous, admissible, self._robust)
 
         scene = self._near_pairs(picture, box, horizons)
-        lines = self._supporting_lines(scene, drives.toward(previous, admissible), horizons)
-        steered = self._steer(scene, lines, admissible, idle, held)
+        lines = self._supporting_lines(
+            scene, np.minimum(np.maximum(admissible, box[0]), box[1]), horizons
+        )
+        steered = self._steer(scene, lines, asked, admissible, idle & ~held)
         wanted = steered
         if self._robust and scene.bodies.chase.any():
             wanted = steered * constraints.passive_scale(scene, lines, drives, steered, horizons)
-        can = constraints.options(drives, previous, wanted, held, box)
+        can = options.options(drives, previous, picture.brake, wanted, held, box)
         solution = self._solve(scene, lines, can, horizons, deadline)
         proposed = np.where(solution.failed | solution.late, picture.brake, solution.twists)
         verdict = self._check(scene, lines, picture, proposed)
@@ -160,6 +165,7 @@ class SafetyFilter:
         trace = Trace(
             self._rows,
             scene,
+            partial(self._survey, picture, self._perception.tracker.seen),
             lines,
             sweeps,
             flags,
@@ -176,28 +182,24 @@ class SafetyFilter:
         )
         return Result(everyone, bool(solution.late.any()), report or None, trace)
 
-    def _near_pairs(self, picture: Picture, box: Array, horizons: Horizons) -> Scene:
+    def _near_pairs(self, picture: Picture, box: tuple[Array, Array], horizons: Horizons) -> Scene:
         drives, tracker = self._drives, self._perception.tracker
         if self._robust:
-            fastest = np.concatenate([np.abs(box), picture.flight.fastest.reshape(2, 3, -1)]).max(
-                axis=0
-            )
-            speed = np.hypot(fastest[0], fastest[1]) + drives.lever * fastest[2]
-            stopping = np.maximum(
-                horizons.braking, drives.period * drives.ticks_to_rest(fastest) / 2
-            )
-            ahead = (
-                speed * (horizons.reaction + stopping) + constraints.BUFFER + NOTICE * self._yields
-            )
+            fastest = np.maximum(np.concatenate([box[1], -box[0]]), picture.flight.fastest)
+            stopping = drives.period * drives.ticks_to_rest(np.maximum(fastest[:3], fastest[3:]))
+            travel = fastest * (horizons.reaction + np.maximum(horizons.braking, stopping / 2))
+            if not tracker.all_located:
+                travel = np.maximum(travel, picture.sweeps.travel)
+            centres, radii = discs(drives, picture.sweeps, travel)
+            radii += NOTICE * self._yields
         else:
-            ahead = np.full(
-                drives.count,
-                _PAPER_RANGE + np.abs(self._perception.history.last).max() / self._fleet.alpha,
-            )
-        if not tracker.located.all():
-            ahead = np.maximum(ahead, picture.bodies.sweeps.furthest()[: drives.count])
-        radii, margin = drives.reach + ahead, self._fleet.margin
-        return near_pairs(picture.bodies, self._room, radii, picture.warning, margin, tracker.seen)
+            centres, radii = tracker.origin, drives.reach + picture.sweeps.furthest() + _PAPER_RANGE
+        radii += self._fleet.margin + constraints.BUFFER
+        return near_pairs(picture.bodies, self._room, centres, radii, picture.warning, tracker.seen)
+
+    def _survey(self, picture: Picture, seen: Array) -> Scene:
+        radii = self._drives.reach + _SIGHT
+        return near_pairs(picture.bodies, self._room, picture.sweeps.origin, radii, 0, seen)
 
     def _supporting_lines(self, scene: Scene, aim: Array, horizons: Horizons) -> Lines:
         margin, gamma = self._fleet.margin, self._fleet.gamma
@@ -205,16 +207,18 @@ class SafetyFilter:
             return self._lines.as_variables(scene, margin, gamma)
         sweeps = scene.bodies.sweeps
         paths = sweeps.travel[0] - sweeps.travel[3] + 1j * (sweeps.travel[1] - sweeps.travel[4])
-        expected = (aim[0] + 1j * aim[1]) * (horizons.reaction + horizons.braking)
+        expected = (aim[0] + 1j * aim[1]) * horizons.whole
         np.copyto(paths[: scene.own], expected, where=self._perception.tracker.located)
         return self._lines.between_paths(scene, paths * sweeps.heading, margin, gamma)
 
-    def _steer(self, scene: Scene, lines: Lines, wanted: Array, idle: Array, held: Array) -> Array:
+    def _steer(
+        self, scene: Scene, lines: Lines, asked: Array, wanted: Array, yielding: Array
+    ) -> Array:
         if self._robust and self._fleet.steering:
             previous = self._perception.history.last
-            wanted = self._steering.steer(scene, lines, wanted, previous, ~idle, self._fleet.margin)
-        if self._robust and (idle & ~held).any():
-            wanted = make_way(scene, lines, self._drives, wanted, idle & ~held)
+            wanted = self._steering.steer(scene, lines, asked, wanted, previous, self._fleet.margin)
+        if self._robust and yielding.any():
+            wanted = make_way(scene, lines, self._drives, wanted, yielding)
         return wanted
 
     def _solve(
@@ -222,7 +226,7 @@ class SafetyFilter:
     ) -> qp.Solution:
         drives, peers = self._drives, self._perception.peers
         if self._robust:
-            standoff = peers.standoff if peers else np.zeros(drives.count)
+            standoff = peers.standoff if peers else None
             problem = constraints.robust_problem(
                 scene, lines, drives, can, self._weight, horizons, standoff
             )
@@ -230,18 +234,16 @@ class SafetyFilter:
             problem = constraints.paper_problem(
                 scene, lines, drives, can, self._weight, self._fleet.alpha
             )
-        rays = Rays(problem, drives.slow) if drives.slow.any() else None
-        solution = qp.solve(
-            rays.problem if rays else problem, len(lines.h), self._fleet.solver, deadline
-        )
+        rays = Rays(problem, drives.slow) if drives.any_slow else None
+        solution = qp.solve(rays.problem if rays else problem, self._fleet.solver, deadline)
         twists = rays.twists(solution.twists) if rays else solution.twists
         if not self._robust:
-            self._lines.turn(scene, lines.rate + solution.turns)
-        return replace(solution, twists=constraints.within_limits(drives, twists, can.floor))
+            self._lines.turn(scene, lines.rate + solution.turns[: len(lines.h)])
+        return replace(solution, twists=options.within_limits(drives, twists, can.floor))
 
     def _check(self, scene: Scene, lines: Lines, picture: Picture, proposed: Array) -> Verdict:
         if self._robust:
-            return stop_check(scene, lines, self._drives, picture.flight, proposed, picture.brake)
+            return stop_check(scene, lines, self._drives, picture, proposed)
         tracker = self._perception.tracker
         sweeps = picture.flight.sweeps(tracker.origin, tracker.heading, proposed)
         return Verdict(proposed, sweeps, np.zeros(scene.own, bool))

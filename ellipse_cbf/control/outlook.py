@@ -4,10 +4,13 @@ This is an estimate, at constant velocities and with each pair's outlines merged
 Safety does not rest on it.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, plane
+from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane
 from ellipse_cbf.control.bodies import PIECE, Scene
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.ellipses import Ellipses
@@ -16,6 +19,8 @@ RANGE = 5.0  # m between centres, for a robot of ordinary size
 _NEIGHBOURS = 8
 _LANDMARKS = 48
 _COMFORT = 0.1  # m beyond the margin that a robot likes to keep
+_WALL_COMFORT = 0.03  # less from a wall, which holds no surprises
+_WALL_HORIZON = 0.6  # share of the horizon, likewise
 _PERSONAL = 0.4  # s of a mover's top speed, added to its outline
 
 
@@ -30,7 +35,8 @@ def conflicts(
 ) -> tuple[Array, Array]:
     """The (k, r) urgency, from 0 up, of each of `robots` moving at each of its k `velocities`.
 
-    Also returns the identity of what is in the way of the first velocity, or -1.
+    Also returns the identity of what is in the way of the first velocity, or -1. Where nothing
+    is, the others are not looked at.
     """
     bodies, outlines = scene.bodies, scene.outlines
     me = outlines.take(robots)
@@ -49,21 +55,27 @@ def conflicts(
         (size + their_size) * (a / size + b / their_size) for a, b in zip(mine, theirs, strict=True)
     ]
     velocity = bodies.velocity[other]
-    urgency = _urgency(them.centre - me.centre, velocities[:, None] - velocity, both, horizon)
     # A robot leaves it to one of lower priority to give way, as long as that one is moving.
     rank = priority[np.minimum(bodies.identity[other], len(priority) - 1)]
     duty = np.clip(rank / priority[bodies.identity[robots]], 0.05, 2)
-    urgency *= real * np.where(np.abs(velocity) > 0.1, duty, 1)
-    worst = urgency.max(axis=1)
-    threat = bodies.identity[other[urgency[0].argmax(axis=0), np.arange(len(robots))]]
-    threat[worst[0] == 0] = -1
+    weight = real * np.where(np.abs(velocity) > 0.1, duty, 1)
+    sights = _Sights.of(them.centre - me.centre, velocity, both, weight, 1)
     if not room.empty:
         index = room.landmarks.query(xy, _LANDMARKS, distance_upper_bound=reach)[1].T
         points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
-        walls = _urgency(points - me.centre, velocities[:, None], mine, horizon)
-        walls *= index < room.landmarks.n
-        worst = np.maximum(worst, walls.max(axis=1))
-    return worst, threat
+        hugging = _form(me, spare - _COMFORT + _WALL_COMFORT)
+        walls = _Sights.of(points - me.centre, 0j, hugging, index < room.landmarks.n, _WALL_HORIZON)
+        sights = join([sights, walls])
+    straight = sights.urgency(velocities[0], horizon)
+    worst = straight.argmax(axis=1)
+    urgency = np.zeros(velocities.shape)
+    urgency[0] = straight[np.arange(len(robots)), worst]
+    threat = bodies.identity[other[np.minimum(worst, _NEIGHBOURS), np.arange(len(robots))]]
+    threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
+    if len(blocked := indices(urgency[0])):  # only those need to look elsewhere
+        around = _Sights(*[column[blocked] for column in vars(sights).values()])
+        urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[blocked]).max(axis=2)
+    return urgency, threat
 
 
 def _form(ellipses: Ellipses, pad: Array) -> list[Array]:
@@ -72,20 +84,50 @@ def _form(ellipses: Ellipses, pad: Array) -> list[Array]:
     return [(major2 + minor2) / 2, (major2 - minor2) / 2 * ellipses.axis**2]
 
 
-def _urgency(apart: Array, velocity: Array, form: list[Array], horizon: Array) -> Array:
-    """How soon and how squarely a point at `velocity` meets the ellipse `form` centred `apart`."""
-    mean, skew = form
-    area = np.sqrt(mean**2 - np.abs(skew) ** 2)
-    scale = 1 / (area * np.sqrt(2 * (mean + area)))
-    # In coordinates where the ellipse is the unit circle and its centre is on the x axis:
-    keep, flip = (mean + area) * scale, skew * scale
-    centre = keep * apart - flip * apart.conj()
-    distance = np.abs(centre) + 1e-9
-    turn = centre.conj() / distance
-    velocity = (turn * keep) * velocity - (turn * flip) * velocity.conj()
-    speed = np.abs(velocity) + 1e-9
-    ahead, miss = velocity.real / speed, distance * np.abs(velocity.imag) / speed
-    when = (distance * ahead - np.sqrt(np.maximum(1 - miss**2, 0))) / speed
-    soon = np.clip(1 - when / horizon, 0, 1)
-    soft = _COMFORT * np.abs(centre) / (np.abs(apart) + 1e-9) + 1e-9
-    return soon**2 * np.clip((1 - miss) / soft, 0, 1) * np.clip(4 * ahead, 0, 1)
+@dataclass(frozen=True)
+class _Sights(Table):
+    """(r, m): each thing that a robot sees, mapped to a unit circle centred on the x axis.
+
+    The map takes a velocity v to  keep v - flip conj(v) - drift.  Single precision is plenty.
+    """
+
+    keep: Array
+    flip: Array
+    drift: Array
+    distance: Array
+    sharpness: Array  # 1 / the comfort distance
+    weight: Array
+    share: Array  # of the horizon
+
+    @staticmethod
+    def of(
+        apart: Array, velocity: Any, form: list[Array], weight: Array, share: float
+    ) -> "_Sights":
+        """From (m, r) offsets and velocities of ellipses with the matrices `form`."""
+        mean, skew = form
+        area = np.sqrt(mean**2 - np.abs(skew) ** 2)
+        scale = 1 / (area * np.sqrt(2 * (mean + area)))
+        keep, flip = (mean + area) * scale, skew * scale
+        centre = keep * apart - flip * apart.conj()
+        distance = np.abs(centre) + 1e-9
+        turn = centre.conj() / distance
+        keep, flip = turn * keep, turn * flip
+        drift = keep * velocity - flip * np.conj(velocity)
+        sharpness = np.abs(apart) / (_COMFORT * distance)
+        vectors = np.array([keep.T, flip.T, drift.T], np.complex64)
+        numbers = np.array(
+            [distance.T, sharpness.T, weight.T, np.full(apart.T.shape, share)], np.float32
+        )
+        return _Sights(*vectors, *numbers)
+
+    def urgency(self, velocities: Array, horizon: Array) -> Array:
+        """(..., r, m) how soon and how squarely each robot meets each thing."""
+        own = velocities.astype(np.complex64)[..., None]
+        velocity = self.keep * own - self.flip * own.conj() - self.drift
+        along, across = velocity.real.copy(), np.abs(velocity.imag)
+        slowness = 1 / np.sqrt(along * along + across * across + 1e-12)
+        ahead, miss = along * slowness, self.distance * across * slowness
+        when = (self.distance * ahead - np.sqrt(np.maximum(1 - miss * miss, 0))) * slowness
+        soon = (1 - when / (self.share * horizon.astype(np.float32)[:, None])).clip(0, 1)
+        squarely = ((1 - miss) * self.sharpness).clip(0, 1) * (4 * ahead).clip(0, 1)
+        return self.weight * soon * soon * squarely

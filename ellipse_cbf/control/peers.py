@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, mirrored, plane
+from ellipse_cbf.arrays import Array, indices, mirrored, plane
 from ellipse_cbf.control.bodies import Bodies
 from ellipse_cbf.control.drives import FASTEST, Drives, braking_periods
 from ellipse_cbf.control.envelopes import Sweeps
@@ -49,7 +49,7 @@ class Peers:
         self._fleet, self._own, self._own_drives = fleet, own, drives
         self._drives = Drives(fleet.robots, 1 / fleet.rate)
         self._remote = np.array([robot.controlled for robot in fleet.robots])
-        if len(free := np.flatnonzero(self._remote & (self._drives.speed >= FASTEST))):
+        if len(free := indices(self._remote & (self._drives.speed >= FASTEST))):
             name = fleet.names[free[0]]
             raise InputError(f"a split fleet needs max_speed for every robot, and {name} has none")
         if fleet.method != "robust":
@@ -76,7 +76,7 @@ class Peers:
 
     def unheard(self) -> Array:
         """The rows that no node has reported a pose for."""
-        return np.flatnonzero(self._remote & np.isinf(self._sent))
+        return indices(self._remote & np.isinf(self._sent))
 
     def silent(self, rows: Array) -> Array:
         """Whether the reports on `rows` are overdue."""
@@ -118,7 +118,7 @@ class Peers:
         spread += drives.speed * (age + drives.speed / drives.step[0] * drives.period + 2)
         turning = drives.upper[2] / drives.step[2] * drives.period
         near = np.maximum(apart_x, apart_y) < lookout + spread + drives.speed * turning
-        self.nearby = rows = np.flatnonzero(near & self._remote & np.isfinite(age))
+        self.nearby = rows = indices(near & self._remote & np.isfinite(age))
         state = state[:, rows]
         sweeps = self._grown(rows, state, age[rows])
         velocity = (state[9] + 1j * state[10]) * sweeps.heading

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, indices
 from ellipse_cbf.control.bodies import GHOST, MOVER, PIECE, Bodies
 from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.envelopes import History, InFlight, Sweeps
@@ -35,6 +35,7 @@ class Picture:
     """The first stage's output."""
 
     bodies: Bodies
+    sweeps: Sweeps  # of the own robots, if they brake now
     flight: InFlight
     brake: Array  # (3, own)
     warning: float  # s: the longest that an own robot may need to stop
@@ -48,10 +49,11 @@ class Perception:
     def __init__(self, fleet: Fleet, rows: Array, drives: Drives, room: Room, split: bool) -> None:
         self._fleet, self._rows, self._drives, self._room = fleet, rows, drives, room
         self._names, self._robust = fleet.names, fleet.method == "robust"
+        self._movers = fleet.movers or Movers()
         tolerance = column(fleet.robots, "pose_tolerance")[rows]
         self.tracker = Tracker(drives, tolerance, fleet.pose_timeout, self._robust)
         self.history = History(drives, fleet.pose_timeout)
-        driven = np.flatnonzero(~column(fleet.robots, "controlled"))
+        driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
         self.peers = Peers(fleet, rows, drives) if split else None
         self._sweeps = Sweeps.still(self.tracker.origin, self.tracker.heading)
@@ -67,7 +69,7 @@ class Perception:
         tracker.update(given.poses[self._rows].T, ages, flight.fastest, given.elapsed)
         brake = drives.brake(previous)
         sweeps = flight.sweeps(tracker.origin, tracker.heading, brake)
-        if not tracker.located.all():  # a lost robot is braking within its last envelope
+        if not tracker.all_located:  # a lost robot is braking within its last envelope
             sweeps = sweeps.where(tracker.located, self._sweeps)
         velocity = (previous[0] + 1j * previous[1]) * tracker.heading
         groups = [
@@ -85,18 +87,19 @@ class Perception:
                 self.peers.bodies(given.poses, given.ages, given.elapsed, tracker.origin, lookout)
             )
             missing.append(self.peers.unheard())
-        movers = self._fleet.movers or Movers()
-        known = bool((np.abs(given.movers) < 1e9).all()) and given.movers_age <= movers.timeout
+        movers = self._movers
+        known = given.movers_age <= movers.timeout
+        known = known and (len(given.movers) == 0 or bool((np.abs(given.movers) < 1e9).all()))
         if known and len(given.movers):
             groups.append(people(movers, given.movers, given.movers_age))
         faults, details = self._faults(np.concatenate(missing), known)
-        return Picture(Bodies.joined(groups), flight, brake, warning, faults, details)
+        return Picture(Bodies.joined(groups), sweeps, flight, brake, warning, faults, details)
 
     def commit(self, commands: Array, sweeps: Sweeps) -> Sweeps:
         """Record what was sent. Returns the sweeps that now hold for the own robots."""
         self.history.add(commands)
         located = self.tracker.located
-        self._sweeps = sweeps if located.all() else sweeps.where(located, self._sweeps)
+        self._sweeps = sweeps if self.tracker.all_located else sweeps.where(located, self._sweeps)
         return self._sweeps
 
     def name(self, identity: int) -> str:
@@ -107,6 +110,8 @@ class Perception:
 
     def doubtful(self) -> dict[int, str]:
         """The robots whose place is not known for sure, and why."""
+        if self.tracker.all_located and not (self._vehicles or self.peers):
+            return {}
         lost = [self._rows[~self.tracker.located]]
         if self._vehicles:
             lost.append(self._vehicles.rows[~self._vehicles.tracker.located])
@@ -121,7 +126,7 @@ class Perception:
     ) -> tuple[list[tuple[State, Array]], dict[State, str]]:
         tracker, everyone = self.tracker, np.ones(len(self._rows), bool)
         if not self._room.empty and len(
-            doubt := np.flatnonzero(tracker.found | self._outside | tracker.straying)
+            doubt := indices(tracker.found | self._outside | tracker.straying)
         ):
             centres = self._drives.shapes.placed(tracker.origin, tracker.heading).centre
             self._outside[doubt] = self._room.forbids(centres[doubt])

@@ -9,32 +9,34 @@ from ellipse_cbf.arrays import Array, Table
 
 @dataclass(frozen=True)
 class Rows(Table):
-    """Constraints  gain[0].u[robots[0]] + gain[1].u[robots[1]] + line * d <= bound.
+    """Constraints  gain[:, 0].u[robots[0]] + gain[:, 1].u[robots[1]] + line * d <= bound.
 
-    d is the change to the input of the pair's line, and appears in no other row. A row on one
-    robot names it twice, with a second gain of zero.
+    d is the change to the input of a pair's line, and appears in no other row. A row on one robot
+    has a gain of zero on the other side.
     """
 
     robots: Array  # (2, r) int
-    gain: Array  # (2, 3, r)
+    gain: Array  # (3, 2, r)
     bound: Array  # (r,)
-    line: Array  # (r,)
-    pair: Array  # (r,) the pair that a row protects; -1 for a robot's own limits
+    line: Array  # (r,); where it is not zero, the row's index is that of its pair
 
     @staticmethod
     def on_each(robots: Array, gain: Array, bound: Array) -> "Rows":
-        """Limits of single robots, with (3, r) gains."""
-        count = len(robots)
-        gains = np.stack([gain, np.zeros((3, count))])
-        return Rows(np.stack([robots, robots]), gains, bound, np.zeros(count), np.full(count, -1))
+        """Rows on single robots, with (3, r) gains."""
+        gains = np.zeros((3, 2, len(robots)))
+        gains[:, 0] = gain
+        return Rows(np.array([robots, robots]), gains, bound, np.zeros(len(robots)))
 
     def sides(self, twists: Array) -> Array:
         """(2, r) what each of the two robots adds to the left-hand side."""
-        return (self.gain * twists[:, self.robots].swapaxes(0, 1)).sum(axis=1)
+        return np.einsum("asr,asr->sr", self.gain, twists.take(self.robots, axis=1))
 
     def excess(self, twists: Array) -> Array:
         """By how much each row is violated, with every line at its nominal input."""
-        return self.sides(twists).sum(axis=0) - self.bound
+        return np.einsum("asr,asr->r", self.gain, twists.take(self.robots, axis=1)) - self.bound
+
+
+NO_ROWS = Rows.on_each(np.zeros(0, int), np.zeros((3, 0)), np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Rays:
         share = np.where(change == 0, 1, room / np.where(change == 0, 1, change)).min(axis=0)
         rows, first = problem.rows, np.array([[1.0], [0], [0]])
         sides = confined[rows.robots]
-        gain = np.where(sides[:, None], rows.sides(self._direction)[:, None] * first, rows.gain)
+        gain = np.where(sides, rows.sides(self._direction) * first[..., None], rows.gain)
         bound = rows.bound - (rows.sides(problem.floor) * sides).sum(axis=0)
         self.problem = Problem(
             target=np.where(confined, length * first, problem.target),

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, columns, join
+from ellipse_cbf.arrays import Array, columns, indices, join
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.envelopes import Envelopes, Sweeps
 from ellipse_cbf.control.lines import Lines
@@ -85,6 +85,7 @@ class Trace:
 
     rows: Array
     scene: Scene
+    survey: Callable[[], Scene]  # the scene with all pairs within sight
     lines: Lines
     sweeps: Sweeps
     flags: list[tuple[State, Array]]  # a later one overrules an earlier one
@@ -132,8 +133,8 @@ class Result:
 
     @cached_property
     def clearance(self) -> Array:
-        """(n,) m from each outline to the nearest other one; inf if none is near."""
-        scene = self._trace.scene
+        """(n,) m from each outline to the nearest other one; inf if none is within about 2 m."""
+        scene = self._trace.survey()
         gaps = distance(scene.outlines.take(scene.pairs[0]), scene.outlines.take(scene.pairs[1]))
         nearest = np.full(len(scene.bodies.identity), np.inf)
         np.minimum.at(nearest, scene.pairs.ravel(), np.tile(gaps, 2))
@@ -148,22 +149,22 @@ class Result:
         scene, lines = self._trace.scene, self._trace.lines
         owner, other = scene.outlines.take(scene.pairs[0]), scene.outlines.take(scene.pairs[1])
         first, second = scene.bodies.identity[scene.pairs]
-        point = owner.extreme_point(lines.normal)
+        point = owner.extreme_point(lines.toward[0])
         return Pairs(
             first=first,
             second=np.where(second < len(self.commands), second, -1),
-            phi=phi_of(owner, lines.normal),
+            phi=phi_of(owner, lines.toward[0]),
             h=lines.h,
-            normal=columns(lines.normal),
+            normal=columns(lines.toward[0]),
             point=columns(point),
-            other_point=columns(other.extreme_point(-lines.normal)),
+            other_point=columns(other.extreme_point(lines.toward[1])),
         )
 
     @cached_property
     def envelopes(self) -> Array:
         """(n, 32, 2) a polygon round all that each robot can sweep; NaN if that is not known."""
         trace, bodies = self._trace, self._trace.scene.bodies
-        robots = np.flatnonzero(bodies.identity < len(self.commands))
+        robots = indices(bodies.identity < len(self.commands))
         sweeps = join([trace.sweeps, bodies.sweeps.take(robots[trace.scene.own :])])
         polygons = np.full((len(self.commands), 32, 2), np.nan)
         corners = Envelopes.of(bodies.shapes.take(robots), sweeps).polygons(32)

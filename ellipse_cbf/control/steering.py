@@ -1,22 +1,23 @@
 """Steering: turns the nominal command round what blocks it, keeping right when in doubt.
 
-It changes only the QP's target, so it cannot break the guarantee. A wheeled base is steered by a
-point ahead of its axle, whose velocity shows where its planner wants it to go.
+It changes only the QP's target, so it cannot break the guarantee. The filter knows no goals, so
+it reads the direction in which a wheeled base's planner wants to go from the nominal turn rate.
 """
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, unit, wrap
+from ellipse_cbf.arrays import Array, dot, indices, unit, wrap
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
-from ellipse_cbf.control.lines import SIDES, Lines
+from ellipse_cbf.control.lines import Lines
 from ellipse_cbf.control.outlook import conflicts
 from ellipse_cbf.fleet.room import Room
 
-LEAD = 0.5  # m from a wheeled base to the point that is steered
+LEAD = 0.5  # m; makes a turn rate comparable with a speed
+_AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
 _TURNS = np.array([0.05, 0.12, 0.22, 0.35, 0.5, 0.7, 0.95, 1.25, 1.6, 2.0, 2.5])
 _FAN = np.concatenate([[0], -_TURNS, _TURNS])[:, None]  # rad from the nominal direction
-_REPLAN = 0.1  # s between a robot's choices; robots take turns
+_REPLAN = 0.1  # s between a robot's choices; even and odd rows take turns
 _HORIZON = 2.5  # s
 _URGENCY = 3.0  # the cost of an immediate conflict, where a right angle's detour costs 1
 _LEFT = 0.1  # cost of a radian to the left
@@ -34,50 +35,68 @@ class Steering:
         self._drives, self._room, self._priority = drives, room, priority
         count = drives.count
         self._every = max(1, round(_REPLAN / drives.period))
-        self._slot, self._tick = np.arange(count) % self._every, 0
+        self._slot, self._tick = np.arange(count) % 2 * (self._every // 2), 0
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._cruise, self._stuck = np.zeros(count), np.zeros(count)
         self._backing, self._back_way = np.zeros(count), np.zeros(count)
         self.threat = np.full(count, -1)  # identity of the body in each robot's way
 
     def steer(
-        self, scene: Scene, lines: Lines, wanted: Array, previous: Array, free: Array, margin: float
+        self,
+        scene: Scene,
+        lines: Lines,
+        asked: Array,
+        wanted: Array,
+        previous: Array,
+        margin: float,
     ) -> Array:
-        """The twists to aim for. Only robots that are `free` are steered."""
+        """The twists to aim for. `wanted` is what the speed limits leave of the nominal `asked`."""
         drives, period = self._drives, self._drives.period
+        free = asked.any(axis=0) & ~drives.slow
         speed = np.hypot(wanted[0], wanted[1])
         self._cruise = np.maximum(speed, self._cruise * np.exp(-period / _MEMORY)) * free
         # A planner that only turns on the spot is left alone, unless a detour made it turn.
         detour = ~drives.omni & (self._chosen != 0) & (self._cruise > 0.02)
-        active = free & ~drives.slow & ((speed > 0) | detour)
+        active = free & ((speed > 0) | detour)
         way = np.where(wanted[0] < 0, -1.0, 1.0)
-        lead = wanted[0] + 1j * np.where(drives.omni, wanted[1], way * LEAD * wanted[2])
+        bearing, pace = self._bearing(speed, asked[2])
+        velocity = np.where(
+            drives.omni, wanted[0] + 1j * wanted[1], way * pace * np.exp(1j * bearing)
+        )
         self._chosen *= active
         self._tick += 1
-        due = np.flatnonzero(active & (self._slot == self._tick % self._every))
+        due = indices(active & (self._slot == self._tick % self._every))
         if len(due):
-            self._choose(scene, due, lead[due], margin)
+            self._choose(scene, due, velocity[due], margin)
         self._turn += (self._chosen - self._turn) * min(1, period / _EASE)
         self._turn[~active | ((self._chosen == 0) & (np.abs(self._turn) < 0.01))] = 0
 
-        turned = lead * np.exp(1j * self._turn)
-        forward = np.minimum(
-            np.maximum(way * turned.real, 0.4 * drives.car * self._cruise), self._cruise
+        turned = velocity * np.exp(1j * self._turn)
+        forward = np.maximum(way * turned.real, 0.4 * drives.car * self._cruise)
+        steered = np.where(
+            drives.omni,
+            [turned.real, turned.imag, wanted[2]],
+            [way * np.minimum(forward, self._cruise), wanted[1], wrap(bearing + self._turn) / _AIM],
         )
-        sideways = np.where(
-            way * turned.real > 0, turned.imag, np.copysign(np.abs(turned), turned.imag)
-        )
-        omni = np.stack([turned.real, turned.imag, wanted[2]])
-        wheeled = np.stack([way * forward, wanted[1], way * sideways / LEAD])
-        steered = np.where(self._turn == 0, wanted, np.where(drives.omni, omni, wheeled))
-        self._back_off(scene, lines, steered, previous, free & ~drives.omni & ~drives.slow)
-        return drives.admissible(steered)
+        steered = np.where(self._turn == 0, wanted, steered)
+        self._back_off(scene, lines, steered, previous, free & ~drives.omni)
+        return np.where((steered == wanted).all(axis=0), wanted, drives.admissible(steered))
 
-    def _choose(self, scene: Scene, due: Array, lead: Array, margin: float) -> None:
+    def _bearing(self, speed: Array, turn_rate: Array) -> tuple[Array, Array]:
+        """In which direction, and how fast, each wheeled base's planner would go if it faced it."""
+        bearing = np.minimum(np.abs(turn_rate) * _AIM, np.pi / 2)
+        # At the limit the turn rate says no more, but how much the planner slows down does.
+        slowing = np.arccos(speed / np.maximum(np.maximum(self._cruise, speed), 1e-9))
+        limited = np.abs(turn_rate) > 0.95 * self._drives.upper[2]
+        bearing = np.maximum(bearing, slowing * limited)
+        pace = np.where(bearing < 1.4, speed / np.cos(np.minimum(bearing, 1.4)), self._cruise)
+        return np.copysign(bearing, turn_rate), pace
+
+    def _choose(self, scene: Scene, due: Array, velocity: Array, margin: float) -> None:
         drives = self._drives
         cruise = self._cruise[due]
-        speed = np.minimum(np.abs(lead), cruise)
-        direction = unit(lead) * scene.bodies.sweeps.heading[due]
+        speed = np.minimum(np.abs(velocity), cruise)
+        direction = unit(velocity) * scene.bodies.sweeps.heading[due]
         # A planner that slows down is arriving, and what lies beyond its goal is not in the way.
         horizon = _HORIZON + ~drives.omni[due] * 0.5 / np.maximum(drives.upper[2, due], 0.25)
         horizon = horizon * np.clip(speed / np.maximum(cruise, 1e-9), 0.3, 1)
@@ -100,7 +119,7 @@ class Steering:
         self._stuck = np.where(able & (moving < 0.1 * trying), self._stuck + period, 0)
         self._backing = np.maximum(self._backing - period, 0) * able
         if (starting := self._stuck > _PATIENCE).any():
-            away = -SIDES * lines.normal * np.exp(-10 * np.maximum(lines.allowance, 0))
+            away = -lines.toward * np.exp(-10 * np.maximum(lines.allowance, 0))
             push = np.zeros(len(scene.bodies.identity), complex)
             np.add.at(push, scene.pairs.ravel(), away.ravel())
             along = dot(push, scene.bodies.sweeps.heading)[: scene.own]

@@ -10,8 +10,9 @@ import numpy as np
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
-from ellipse_cbf.control.envelopes import Envelopes, InFlight, Sweeps
-from ellipse_cbf.control.lines import SIDES, Lines
+from ellipse_cbf.control.envelopes import Envelopes, Sweeps
+from ellipse_cbf.control.lines import Lines
+from ellipse_cbf.control.perception import Picture
 
 _ROUNDING = 1e-9  # m
 _SHORT = 0.8  # a command is cut to this share of what would just fit
@@ -27,40 +28,40 @@ class Verdict:
 
 
 def stop_check(
-    scene: Scene, lines: Lines, drives: Drives, flight: InFlight, proposed: Array, brake: Array
+    scene: Scene, lines: Lines, drives: Drives, picture: Picture, proposed: Array
 ) -> Verdict:
     """Pass each command, or one between it and braking, or braking.
 
     A robot counts with the further of its new envelope and its braking one, so a neighbour that
     passed stays safe when this one has to brake after all.
     """
-    own, pairs = scene.own, scene.pairs
-    braking = scene.bodies.sweeps.take(np.arange(own))
-    ours = pairs < own
-    robots, toward, extent = pairs[ours], (SIDES * lines.normal)[ours], lines.extent[ours]
-    chase = scene.bodies.chase[pairs[1]]
+    own, pairs, ours = scene.own, scene.pairs, scene.ours
+    spare = lines.allowance + _ROUNDING - lines.braking[0] - lines.braking[1]
+    braking, chase = picture.sweeps, scene.bodies.chase[pairs[1]]
+    flight, brake, chased = picture.flight, picture.brake, np.count_nonzero(chase)
+    if chased:
+        resting = flight.time_to_rest(brake)
+        spare -= chase * resting[pairs[0]]
 
     def needs(commands: Array) -> tuple[Sweeps, Array]:
         """The sweeps, and (2, p) how much more than braking each side needs of the allowance."""
         sweeps = flight.sweeps(braking.origin, braking.heading, commands)
-        more = np.zeros(pairs.shape)
-        more[ours] = Envelopes.of(drives.shapes, sweeps).take(robots).extent(toward) - extent
-        more = np.maximum(more - lines.braking, 0)
-        more[0] += chase * np.maximum(flight.time_to_rest(commands) - resting, 0)[pairs[0]]
+        sides = Envelopes.of(drives.shapes, sweeps).take(scene.robots.ravel())
+        extent = sides.extent(lines.toward.ravel()).reshape(2, -1)
+        more = np.maximum(extent - lines.extent - lines.braking, 0) * ours
+        if chased:
+            more[0] += chase * np.maximum(flight.time_to_rest(commands) - resting, 0)[pairs[0]]
         return sweeps, more
 
     def culprits(more: Array) -> Array:
         """(2, p) the sides that must give up their command."""
-        fails = more.sum(axis=0) > spare
-        return ours & fails & ((more > 0) | (spare < 0))
+        return ours & (more[0] + more[1] > spare) & ((more > 0) | (spare < 0))
 
-    resting = flight.time_to_rest(brake)
-    spare = lines.allowance + _ROUNDING - lines.braking.sum(axis=0) - chase * resting[pairs[0]]
     sweeps, more = needs(proposed)
-    blamed = culprits(more)
-    if not blamed.any():
+    if not np.count_nonzero(more[0] + more[1] > spare):
         return Verdict(proposed, sweeps, np.zeros(own, bool))
 
+    blamed = culprits(more)
     fits = _SHORT * np.maximum(spare, 0) / np.maximum(more.sum(axis=0), _ROUNDING)
     share = np.ones(own)
     np.minimum.at(share, pairs[blamed], fits[np.nonzero(blamed)[1]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, plane
+from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.control.bodies import GHOST, MOVER, Bodies
 from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.envelopes import Sweeps
@@ -23,7 +23,7 @@ def people(movers: Movers, positions: Array, age: float) -> Bodies:
 
 def ghosts(rows: Array, drives: Drives, tracker: Tracker, sweeps: Sweeps) -> list[Bodies]:
     """A second body for each robot whose pose jumped: it may be at either place."""
-    which = np.flatnonzero(tracker.jumped)
+    which = indices(tracker.jumped)
     if len(which) == 0:
         return []
     there = Sweeps(
@@ -52,7 +52,7 @@ class Vehicles:
         unseen = tracker.age + drives.latency
         sweeps = Sweeps.unchecked(tracker.origin, tracker.heading, self._limits, unseen)
         sweeps.travel[2::3] += self._limits[2::3] * warning  # driving on is covered by `chase`
-        there = np.flatnonzero(tracker.seen)
+        there = indices(tracker.seen)
         known = Bodies.of(
             self.rows[there],
             drives.shapes.take(there),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, unit
+from ellipse_cbf.arrays import Array, wrap
 from ellipse_cbf.control.drives import FASTEST, Drives
 
 _SETTLE = 0.5  # s of steady poses after a jump
@@ -21,11 +21,14 @@ class Tracker:
     def __init__(self, drives: Drives, tolerance: Array, timeout: float, wary: bool) -> None:
         """Unless `wary`, any finite pose in time is believed."""
         count = drives.count
-        self._drives, self._tolerance, self._timeout, self._wary = drives, tolerance, timeout, wary
+        self._drives, self._timeout, self._wary = drives, timeout, wary
+        self._jump, self._overdraft = _JUMP * tolerance, -_TOLERANCE * tolerance
+        self._claim = np.zeros((3, count))  # the last valid pose, believed or not
         self.origin = self.claimed_origin = np.zeros(count, complex)
         self.heading = self.claimed_heading = np.ones(count, complex)
         self.seen = np.zeros(count, bool)  # at least once
         self.located = np.zeros(count, bool)  # at this tick
+        self.all_located = False
         self.found = np.zeros(count, bool)  # at this tick, and not at the one before
         self.jumped = np.zeros(count, bool)
         self.straying = np.zeros(count, bool)
@@ -37,47 +40,57 @@ class Tracker:
 
     def update(self, poses: Array, ages: Array, allowed: Array, elapsed: float) -> None:
         """Take (3, n) poses. `allowed` is the (6, n) fastest that each robot was told to move."""
-        valid = (np.abs(poses) < 1e9).all(axis=0) & (ages <= self._timeout)
-        x, y, yaw = np.where(valid, poses, 0)
-        origin = np.where(valid, x + 1j * y, self.claimed_origin)
-        heading = np.where(valid, np.exp(1j * yaw), self.claimed_heading)
-        self._claim_age += elapsed
+        valid = (np.maximum.reduce(np.abs(poses)) < 1e9) & (ages <= self._timeout)
+        all_valid = np.count_nonzero(valid) == len(valid)
+        x, y, yaw = poses if all_valid else np.where(valid, poses, self._claim)
+        origin, heading = x + 1j * y, np.exp(1j * yaw)
+        self._claim_age = self._claim_age + elapsed
         if self._wary:
-            shift = (origin - self.claimed_origin) * unit(heading + self.claimed_heading).conj()
-            turn = np.angle(heading * self.claimed_heading.conj())
+            turn = wrap(yaw - self._claim[2])
+            shift = (origin - self.claimed_origin) * np.exp(1j * (turn / 2 - yaw))
+            moved = np.array([shift.real, shift.imag, turn])
             span = self._drives.latency + self._claim_age
-            self._watch_jumps(shift, turn, allowed, span, elapsed)
-            self._watch_straying(np.stack([shift.real, shift.imag, turn]), allowed, span, elapsed)
-        self.claimed_origin, self.claimed_heading = origin, heading
-        self._claim_age = np.where(valid, ages, self._claim_age)
+            self._watch_jumps(np.array([np.abs(shift), np.abs(turn)]), allowed, span, elapsed)
+            self._watch_straying(moved, allowed, span, elapsed)
+        self._claim, self.claimed_origin, self.claimed_heading = (
+            np.array([x, y, yaw]),
+            origin,
+            heading,
+        )
         located = valid & ~self.jumped
         self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
+        self.all_located = np.count_nonzero(located) == len(located)
+        if self.all_located:
+            self.origin, self.heading, self.age, self._claim_age = origin, heading, ages, ages
+            return
+        self._claim_age = np.where(valid, ages, self._claim_age)
         self.origin = np.where(located, origin, self.origin)
         self.heading = np.where(located, heading, self.heading)
         self.age = np.where(located, ages, self.age + elapsed)
 
-    def _watch_jumps(
-        self, shift: Array, turn: Array, allowed: Array, span: Array, elapsed: float
-    ) -> None:
+    def _watch_jumps(self, moved: Array, allowed: Array, span: Array, elapsed: float) -> None:
+        """`moved` is (2, n): the distance and the angle from the last pose."""
         limits = self._drives.upper[::2]
-        commanded = np.stack([allowed[[0, 1, 3, 4]].sum(axis=0), allowed[2] + allowed[5]])
-        possible = np.where(limits < FASTEST, limits, commanded) * span + _JUMP * self._tolerance
-        jump = self.seen & ((np.abs(shift) > possible[0]) | (np.abs(turn) > possible[1]))
-        self._settling = np.where(jump, _SETTLE, self._settling - elapsed)
+        if self._drives.any_unlimited:
+            commanded = [allowed[[0, 1, 3, 4]].sum(axis=0), allowed[2] + allowed[5]]
+            limits = np.where(limits < FASTEST, limits, commanded)
+        beyond = moved > limits * span + self._jump
+        self._settling -= elapsed
+        self._settling[self.seen & (beyond[0] | beyond[1])] = _SETTLE
         self.jumped = self._settling > 0
 
     def _watch_straying(self, moved: Array, allowed: Array, span: Array, elapsed: float) -> None:
         """Keep an account per axis: commands pay in, movement draws out, and savings are capped."""
-        drift = _SLIP * allowed.max(axis=0) + _CREEP
+        drift = _SLIP * np.maximum.reduce(allowed) + _CREEP
         credit = self._credit + elapsed * (allowed + drift) - np.concatenate([moved, -moved])
         cap = allowed * span
         self._credit = np.where(self.located & ~self.jumped, np.minimum(credit, cap), cap)
-        strays = (self._credit < -_TOLERANCE * self._tolerance).any(axis=0)
-        self.room = np.maximum(self.room - _ROOM_FADE * elapsed, 0)
-        self._pause -= elapsed
-        if strays.any():
-            debt = np.maximum(-self._credit, 0)
+        overdrawn = self._credit < self._overdraft
+        if np.count_nonzero(overdrawn):
+            strays, debt = overdrawn.any(axis=0), np.maximum(-self._credit, 0)
             debt[2::3] *= self._drives.lever
             self.room = np.minimum(self.room + 2 * strays * debt.max(axis=0), _MOST_ROOM)
             self._pause[strays], self._credit[:, strays] = _PAUSE, 0
+        self.room = np.maximum(self.room - _ROOM_FADE * elapsed, 0)
+        self._pause -= elapsed
         self.straying = self._pause > 0

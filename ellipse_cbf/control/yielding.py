@@ -5,7 +5,7 @@ import numpy as np
 from ellipse_cbf.arrays import Array, dot, unit
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
-from ellipse_cbf.control.lines import SIDES, Lines
+from ellipse_cbf.control.lines import Lines
 from ellipse_cbf.control.steering import LEAD
 
 NOTICE = 0.6  # m of clearance at which a robot starts to yield
@@ -16,7 +16,7 @@ def make_way(scene: Scene, lines: Lines, drives: Drives, wanted: Array, idle: Ar
     heading = scene.bodies.sweeps.heading[: scene.own]
     intent = scene.bodies.velocity.copy()
     intent[: scene.own] = (wanted[0] + 1j * wanted[1]) * heading
-    away, coming = -SIDES * lines.normal, intent[scene.pairs[::-1]]
+    away, coming = -lines.toward, intent[scene.pairs[::-1]]
     pressure = np.maximum(dot(coming, away), 0) * np.clip(1 - lines.allowance / NOTICE, 0, 1)
     left = 1j * unit(coming)
     aside = np.where(dot(left, away) < -1e-6, -left, left)
@@ -24,4 +24,4 @@ def make_way(scene: Scene, lines: Lines, drives: Drives, wanted: Array, idle: Ar
     np.add.at(push, scene.pairs.ravel(), (pressure * (away + aside)).ravel())
     local = push[: scene.own] * heading.conj()
     turn = ~drives.omni * np.where(local.real < 0, -local.imag, local.imag) / LEAD
-    return np.where(idle, drives.admissible(np.stack([local.real, local.imag, turn])), wanted)
+    return np.where(idle, drives.admissible(np.array([local.real, local.imag, turn])), wanted)

@@ -45,8 +45,8 @@ def barrier(first: Ellipses, second: Ellipses, phi: Array) -> Barrier:
     psi_phi2 = 2 * psi_phi**2 * slope_i / s_i
     return Barrier(
         h=between.real - s_i - s_j,
-        first=np.stack([-normal.real, -normal.imag, slope_i + h_psi * (1 - psi_phi)]),
-        second=np.stack([normal.real, normal.imag, slope_j]),
+        first=np.array([-normal.real, -normal.imag, slope_i + h_psi * (1 - psi_phi)]),
+        second=np.array([normal.real, normal.imag, slope_j]),
         slope=h_psi * psi_phi,
         curvature=h_psi2 * psi_phi**2 + h_psi * psi_phi2,
     )

@@ -37,14 +37,17 @@ class Ellipses(Table):
         local = normal * self.axis.conj()
         return np.sqrt((self.major * local.real) ** 2 + (self.minor * local.imag) ** 2)
 
+    def extent_slope(self, normal: Array) -> tuple[Array, Array]:
+        """s, and its derivative over the angle of `normal`."""
+        local = normal * self.axis.conj()
+        along, across = self.major * local.real, self.minor * local.imag
+        extent = np.sqrt(along * along + across * across + 1e-30)
+        return extent, (self.minor * across * local.real - self.major * along * local.imag) / extent
+
     def extent_derivatives(self, normal: Array) -> tuple[Array, Array, Array]:
         """s, and its first and second derivatives over the angle of `normal`."""
-        local = normal * self.axis.conj()
-        major2, minor2 = self.major**2, self.minor**2
-        squared = major2 * local.real**2 + minor2 * local.imag**2 + 1e-30
-        extent = np.sqrt(squared)
-        slope = (minor2 - major2) * local.real * local.imag / extent
-        return extent, slope, major2 * minor2 / (squared * extent) - extent
+        extent, slope = self.extent_slope(normal)
+        return extent, slope, (self.major * self.minor / extent) ** 2 / extent - extent
 
     def stretch(self, vector: Array) -> Array:
         """Qbar v, the map from the unit circle to the ellipse."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, unit
+from ellipse_cbf.arrays import Array, dot, indices, unit
 from ellipse_cbf.geometry.ellipses import Ellipses, gap
 
 _FAN = np.linspace(-1, 1, 17)[:, None]
@@ -46,10 +46,10 @@ def best_normal(first: Ellipses, second: Ellipses, rounds: int = _EXACT_ROUNDS) 
     """The normal that maximises h_ij. For an overlap it is the shortest way out."""
     between = second.centre - first.centre
     normal = separating_normal(between, lambda n: first.extent(n) + second.extent(n), rounds)
-    inside = np.flatnonzero(gap(first, second, normal) < 0)
+    inside = indices(gap(first, second, normal) < 0)
     if len(inside):
         one, other = first.take(inside), second.take(inside)
-        found = np.stack(
+        found = np.array(
             [normal[inside], zoom(lambda n: gap(one, other, n), normal[inside], rounds)]
         )
         normal[inside] = best_of(found, gap(one, other, found))
