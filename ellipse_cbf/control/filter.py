@@ -29,6 +29,7 @@ from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 
+LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
 _PAPER_RANGE = 3.0  # m; the paper keeps a line for every pair, and this does for all that matter
 _SIGHT = 2.0  # m within which a clearance is reported
 _QP_SHARE = 0.75  # of a time budget; the rest is for the stop check
@@ -262,13 +263,12 @@ def controlled_rows(fleet: Fleet, controls: Iterable[str] | None) -> Array:
 
 def check_tuning(values: dict[str, Any]) -> None:
     """Refuse values that `SafetyFilter.tune` cannot take."""
-    live = {name: key for name, key in keys_of(Fleet).items() if key.live}
     for name, value in values.items():
-        if name not in live:
-            raise InputError(f"{name} cannot be tuned; these can: {', '.join(live)}")
+        if name not in LIVE_KEYS:
+            raise InputError(f"{name} cannot be tuned; these can: {', '.join(LIVE_KEYS)}")
         number = isinstance(value, int | float) and not isinstance(value, bool)
-        if not (number and live[name].low <= value <= live[name].high):
-            raise InputError(f"{name} must be {live[name].allowed}, not {value!r}")
+        if not (number and LIVE_KEYS[name].low <= value <= LIVE_KEYS[name].high):
+            raise InputError(f"{name} must be {LIVE_KEYS[name].allowed}, not {value!r}")
 
 
 def _array(name: str, value: Any, shape: tuple[int, ...]) -> Array:

@@ -31,6 +31,9 @@ class Report:
     robots: Array  # (k,) rows of the sender's robots
     # (14, k): pose (3), travel without the stop (6), command (3), reaction time, room
     state: Array
+    # For the sender's own transport; `receive` ignores them.
+    nearby: tuple[int, ...] = ()  # rows of other filters' robots whose reports it needs every tick
+    silent: tuple[int, ...] = ()  # those of them whose reports are overdue, so that a pose helps
 
 
 def digest(fleet: Fleet) -> str:
@@ -99,7 +102,8 @@ class Peers:
             np.where(seen, np.angle(sweeps.heading), np.nan),
         ]
         state = np.vstack([*pose, np.maximum(sweeps.travel - stop, 0), commands, window, room])
-        return Report(self._sender, self._digest, self._own, state)
+        nearby, silent = self.nearby.tolist(), self.nearby[self.silent(self.nearby)].tolist()
+        return Report(self._sender, self._digest, self._own, state, tuple(nearby), tuple(silent))
 
     def bodies(
         self, poses: Array, ages: Array, elapsed: float, own: Array, lookout: float

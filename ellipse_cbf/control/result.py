@@ -74,6 +74,7 @@ class Pairs:
     second: Array  # (p,) row of the other robot; -1 for a person, an obstacle or a wall
     phi: Array  # (p,) rad
     h: Array  # (p,) m, equation (13): never more than the distance
+    distance: Array  # (p,) m, the true one
     normal: Array  # (p, 2) unit, away from the owner
     point: Array  # (p, 2) where the line touches the owner, m_ij
     other_point: Array  # (p, 2) the other's point nearest to the line, n_ij
@@ -155,6 +156,7 @@ class Result:
             second=np.where(second < len(self.commands), second, -1),
             phi=phi_of(owner, lines.toward[0]),
             h=lines.h,
+            distance=distance(owner, other),
             normal=columns(lines.toward[0]),
             point=columns(point),
             other_point=columns(other.extreme_point(lines.toward[1])),

@@ -4,6 +4,8 @@ It changes only the QP's target, so it cannot break the guarantee. The filter kn
 it reads the direction in which a wheeled base's planner wants to go from the nominal turn rate.
 """
 
+import math
+
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices, unit, wrap
@@ -39,6 +41,7 @@ class Steering:
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._cruise, self._stuck = np.zeros(count), np.zeros(count)
         self._backing, self._back_way = np.zeros(count), np.zeros(count)
+        self._detour = np.zeros(count, bool)  # of a wheeled base
         self.threat = np.full(count, -1)  # identity of the body in each robot's way
 
     def steer(
@@ -54,10 +57,10 @@ class Steering:
         drives, period = self._drives, self._drives.period
         free = asked.any(axis=0) & ~drives.slow
         speed = np.hypot(wanted[0], wanted[1])
-        self._cruise = np.maximum(speed, self._cruise * np.exp(-period / _MEMORY)) * free
+        fade = np.where(self._detour & drives.car, 1, math.exp(-period / _MEMORY))
+        self._cruise = np.maximum(speed, self._cruise * fade) * free
         # A planner that only turns on the spot is left alone, unless a detour made it turn.
-        detour = ~drives.omni & (self._chosen != 0) & (self._cruise > 0.02)
-        active = free & ((speed > 0) | detour)
+        active = free & ((speed > 0) | (self._detour & (self._cruise > 0.02)))
         way = np.where(wanted[0] < 0, -1.0, 1.0)
         bearing, pace = self._bearing(speed, asked[2])
         velocity = np.where(
@@ -70,6 +73,9 @@ class Steering:
             self._choose(scene, due, velocity[due], margin)
         self._turn += (self._chosen - self._turn) * min(1, period / _EASE)
         self._turn[~active | ((self._chosen == 0) & (np.abs(self._turn) < 0.01))] = 0
+        # A car cannot turn on the spot, so its detour lasts until it faces its way again.
+        averted = self._detour & drives.car & (np.abs(bearing) > 0.7)
+        self._detour = active & ~drives.omni & ((self._chosen != 0) | averted)
 
         turned = velocity * np.exp(1j * self._turn)
         forward = np.maximum(way * turned.real, 0.4 * drives.car * self._cruise)
@@ -78,7 +84,7 @@ class Steering:
             [turned.real, turned.imag, wanted[2]],
             [way * np.minimum(forward, self._cruise), wanted[1], wrap(bearing + self._turn) / _AIM],
         )
-        steered = np.where(self._turn == 0, wanted, steered)
+        steered = np.where((self._turn != 0) | self._detour, steered, wanted)
         self._back_off(scene, lines, steered, previous, free & ~drives.omni)
         return np.where((steered == wanted).all(axis=0), wanted, drives.admissible(steered))
 

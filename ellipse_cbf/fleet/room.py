@@ -20,13 +20,9 @@ class Room:
     def __init__(self, fleet: Fleet) -> None:
         self._grid = fleet.grid
         self._round = round_obstacles(fleet.obstacles)
-        rings = [item.polygon for item in fleet.obstacles if item.polygon]
-        self._solids = [Polygon(ring) for ring in rings]
+        self._solids = [Polygon(item.polygon) for item in fleet.obstacles if item.polygon]
         self._bounds = Polygon(fleet.bounds) if fleet.bounds else None
-        groups = [(self._round, "an obstacle")]
-        groups += [(_edges(np.array(ring)), "an obstacle") for ring in rings]
-        groups += [(_edges(np.array(fleet.bounds)), "the bounds")] if fleet.bounds else []
-        groups += [(self._grid.edges(), "the map")] if self._grid else []
+        groups = piece_groups(fleet)
         self.pieces = join([pieces for pieces, _ in groups])
         self._labels = [label for _, label in groups]
         self._ends = np.cumsum([len(pieces.centre) for pieces, _ in groups])
@@ -59,6 +55,16 @@ class Room:
             inside[k] |= any(solid.contains(point) for solid in self._solids)
             inside[k] |= self._bounds is not None and not self._bounds.contains(point)
         return inside
+
+
+def piece_groups(fleet: Fleet) -> list[tuple[Ellipses, str]]:
+    """The pieces, and what each group of them is called."""
+    groups = [(round_obstacles(fleet.obstacles), "an obstacle")]
+    groups += [
+        (_edges(np.array(item.polygon)), "an obstacle") for item in fleet.obstacles if item.polygon
+    ]
+    groups += [(_edges(np.array(fleet.bounds)), "the bounds")] if fleet.bounds else []
+    return groups + ([(fleet.grid.edges(), "the map")] if fleet.grid else [])
 
 
 def _edges(ring: Array) -> Ellipses:

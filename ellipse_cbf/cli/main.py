@@ -1,0 +1,75 @@
+"""The `ellipse-cbf` command: its arguments, and errors as one line."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ellipse_cbf.errors import EllipseCbfError
+from ellipse_cbf.fleet.shipped import scenarios
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < 1e6:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ellipse-cbf",
+        description="Keeps a fleet of robots from colliding.",
+        epilog="Exit status: 0 if all is well, 1 if the run or the check failed, 2 for bad input.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    fleet = f"a fleet file, or one of {', '.join(scenarios())}"
+
+    demo = commands.add_parser("demo", help="run a scenario through the real nodes, on this host")
+    demo.add_argument("fleet", nargs="?", default="paper_four", metavar="FILE", help=fleet)
+    demo.add_argument("--out", type=Path, default=Path("out"), help="folder for the pictures")
+
+    simulate = commands.add_parser("simulate", help="run a scenario without ROS")
+    simulate.add_argument("fleet", metavar="FILE", help=fleet)
+    simulate.add_argument("--no-filter", action="store_true", help="show what would have happened")
+    simulate.add_argument("--json", action="store_true", help="print the summary as JSON")
+    simulate.add_argument("--plot", type=Path, metavar="PNG", help="write snapshots and h_ij")
+    simulate.add_argument("--animation", type=Path, metavar="GIF", help="write an animation")
+    simulate.add_argument("--csv", type=Path, metavar="CSV", help="write every tick")
+    simulate.add_argument("--duration", type=_positive, metavar="S", help="instead of the file's")
+    simulate.add_argument("--seed", type=int, default=0, help="of the pose noise")
+    simulate.add_argument(
+        "--require-arrival", action="store_true", help="fail on a missed goal too"
+    )
+
+    check = commands.add_parser("check", help="validate a fleet file and describe its robots")
+    check.add_argument("fleet", metavar="FILE", help=fleet)
+    check.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path("outlines.png"),
+        metavar="PNG",
+        help="draw each footprint in its ellipse",
+    )
+    check.add_argument("--live", action="store_true", help="also look at the running ROS graph")
+    check.add_argument("--namespace", default="", help="the filter's, for --live")
+    check.add_argument("--use-sim-time", action="store_true", help="compare stamps with /clock")
+    check.add_argument("--listen", type=_positive, default=3.0, metavar="S", help="for --live")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(importlib.import_module(f"ellipse_cbf.cli.{arguments.command}").run(arguments))
+    except (EllipseCbfError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,32 @@
+"""What the commands share about their output."""
+
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ellipse_cbf.errors import InputError
+
+PICTURES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def prepare(path: Path | None, suffixes: tuple[str, ...]) -> None:
+    """Refuse a path that cannot take its output, before any time goes into making that."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{path}: must be a file that ends in {' or '.join(suffixes)}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def progress_bar(seconds: float, quiet: bool | None = None) -> Any:
+    """A bar over a scenario's time, on standard error; by default only if that is a terminal."""
+    layout = "{bar} {n:.1f} s of at most {total:.0f} s{postfix}"
+    return tqdm(total=seconds, bar_format=layout, leave=False, disable=quiet, mininterval=0.25)
+
+
+def advance(bar: Any, seconds: float, arrived: int, count: int) -> None:
+    """Show how far a run is."""
+    if not bar.disable:
+        bar.set_postfix_str(f"{arrived} of {count} arrived", refresh=False)
+        bar.update(min(seconds, bar.total) - bar.n)

@@ -1,0 +1,51 @@
+"""`ellipse-cbf simulate`: a scenario without ROS."""
+
+import argparse
+import json
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
+
+from ellipse_cbf.cli.outputs import PICTURES, advance, prepare, progress_bar
+from ellipse_cbf.fleet.reader import load_fleet
+from ellipse_cbf.fleet.shipped import find_fleet
+from ellipse_cbf.sim.recording import Frame, Table, line_table
+from ellipse_cbf.sim.run import Simulation, Tick
+
+_FRAME_RATE = 50  # Hz, the most that is kept for pictures
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Simulate, report, and fail on contact."""
+    fleet = load_fleet(find_fleet(arguments.fleet))
+    fleet = replace(fleet, duration=arguments.duration or fleet.duration)
+    simulation = Simulation(fleet, not arguments.no_filter, abs(arguments.seed))
+    prepare(arguments.plot, PICTURES)
+    prepare(arguments.animation, (".gif",))
+    prepare(arguments.csv, (".csv",))
+    frames, every = [], max(1, round(fleet.rate / _FRAME_RATE))
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar(fleet.duration))
+        table = arguments.csv and stack.enter_context(closing(Table(arguments.csv, fleet.names)))
+        for count, tick in enumerate(simulation.ticks()):
+            if table:
+                table.add(tick.time, tick.poses, tick.nominal, tick.result)
+            if (arguments.plot or arguments.animation) and count % every == 0:
+                frames.append(_frame(tick, fleet.method == "robust"))
+            advance(bar, tick.time, simulation.referee.arrived.sum(), len(fleet.robots))
+    summary = simulation.referee.summary()
+    print(json.dumps(asdict(summary), indent=2) if arguments.json else summary.text())
+    if frames:
+        from ellipse_cbf.sim import plots  # Matplotlib is slow to import
+
+        if arguments.plot:
+            plots.write_figure(arguments.plot, fleet, frames)
+        if arguments.animation:
+            plots.write_animation(arguments.animation, fleet, frames)
+    return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))
+
+
+def _frame(tick: Tick, envelopes: bool) -> Frame:
+    frame = Frame(tick.time, tick.poses, tick.people)
+    if tick.result:
+        frame = replace(frame, lines=line_table(tick.result))
+    return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame

@@ -1,0 +1,113 @@
+"""Writes the table of keys and the JSON Schema from the declarations in `model`.
+
+Run `make reference` after changing a key.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from ellipse_cbf.fleet import document, maps, reader, values
+from ellipse_cbf.fleet.keys import Key, keys_of
+from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Robot, Walker
+
+_SECTIONS = {
+    "Top level": Fleet,
+    "`robots.NAME` and `defaults`": Robot,
+    "`obstacles`": Obstacle,
+    "`movers`": Movers,
+    "`movers.walkers`": Walker,
+}
+_LIMITS = {
+    "Size of a YAML file, in bytes": document.MAX_BYTES,
+    "Levels of nesting": document.MAX_DEPTH,
+    "Values, with every alias expanded": document.MAX_VALUES,
+    "Robots": reader.MAX_ROBOTS,
+    "Points of one polygon": values.MAX_POINTS,
+    "Cells of a map": maps.MAX_CELLS,
+    "Straight wall edges in a map": maps.MAX_EDGES,
+}
+
+
+def page() -> str:
+    """The reference page, as Markdown."""
+    lines = [
+        "# Fleet file keys",
+        "",
+        "<!-- Written by `make reference` from ellipse_cbf/fleet/model.py. -->",
+        "",
+        "[The fleet file](fleet-file.md) explains the format.",
+    ]
+    for title, section in _SECTIONS.items():
+        lines += ["", f"## {title}", "", "| Key | Takes | Default | Meaning |", "| --- " * 4 + "|"]
+        for name, key in keys_of(section).items():
+            lines.append(f"| `{name}` | {key.allowed} | {_default(key)} | {key.description} |")
+    lines += ["", "## Limits", "", "| What | At most |", "| --- | --- |"]
+    lines += [f"| {what} | {limit:,} |" for what, limit in _LIMITS.items()]
+    return "\n".join(lines) + "\n"
+
+
+def schema() -> str:
+    """A JSON Schema for editors. It describes the clean spelling; the reader accepts more."""
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "ellipse_cbf fleet file"}
+    robot = {"definitions": {"robot": _object(Robot)}}
+    return json.dumps(head | _object(Fleet) | robot, indent=1) + "\n"
+
+
+def _default(key: Key) -> str:
+    if key.required or key.absent:
+        return key.absent or "required"
+    if key.default in (None, "", ()):
+        return ""
+    shown = f"{key.default:g}" if key.kind == "number" else json.dumps(key.default).strip('"')
+    return f"`{shown}`"
+
+
+def _object(section: Any) -> dict[str, Any]:
+    keys = keys_of(section)
+    return {
+        "type": "object",
+        "properties": {name: _value(key) | _notes(key) for name, key in keys.items()},
+        "required": [name for name, key in keys.items() if key.required],
+        "patternProperties": {"^(x-.*|<<)$": {}},
+        "additionalProperties": False,
+    }
+
+
+def _notes(key: Key) -> dict[str, Any]:
+    notes = {"description": key.description + (f" In {key.unit}." if key.unit else "")}
+    return notes | ({"default": key.default} if _default(key).startswith("`") else {})
+
+
+def _value(key: Key) -> dict[str, Any]:
+    number = {"type": "number", "minimum": key.low, "maximum": key.high}
+    if key.section:
+        nested = {"$ref": "#/definitions/robot"} if key.section is Robot else _object(key.section)
+        names = {"propertyNames": {"pattern": f"^{values.NAME}$"}, "minProperties": 1}
+        forms: dict[str, dict[str, Any]] = {
+            "section": nested,
+            "sections": {"type": "array", "items": nested},
+            "named": {
+                "type": "object",
+                "additionalProperties": {"anyOf": [nested, {"type": "null"}]},
+            }
+            | names,
+        }
+        return forms[key.kind]
+    point = {"type": "array", "items": number, "minItems": 2, "maxItems": 2}
+    forms = {
+        "number": number,
+        "flag": {"type": "boolean"},
+        "choice": {"enum": list(key.choices)},
+        "text": {"type": "string"},
+        "topic": {"type": "string", "pattern": f"^{values.TOPIC}$"},
+        "vector": point | {"minItems": key.length, "maxItems": key.length},
+        "points": {"type": ["array", "string"], "items": point, "maxItems": values.MAX_POINTS},
+    }
+    return forms[key.kind]
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_text(page())
+    Path(sys.argv[2]).write_text(schema())

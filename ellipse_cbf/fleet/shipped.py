@@ -1,0 +1,25 @@
+"""Finds the scenarios that come with the package."""
+
+from pathlib import Path
+
+from ellipse_cbf.errors import FleetError
+
+
+def scenarios() -> dict[str, Path]:
+    """The shipped fleet files by name, in a checkout or under an installation's prefix."""
+    parents = Path(__file__).resolve().parents
+    for folder in [parents[2], *[prefix / "share" / "ellipse_cbf" for prefix in parents]]:
+        if found := sorted(folder.glob("config/scenarios/*.yaml")):
+            return {path.stem: path for path in found}
+    return {}
+
+
+def find_fleet(name: str) -> Path:
+    """The file that `name` means: a path, or the name of a shipped scenario."""
+    path = Path(name).expanduser()
+    if path.is_file() or path.suffix or "/" in name:
+        return path
+    shipped = scenarios()
+    if name not in shipped:
+        raise FleetError(f"{name!r} is no file, nor one of the scenarios {', '.join(shipped)}")
+    return shipped[name]

@@ -1,0 +1,51 @@
+"""Compares the topics of a fleet file with those in the ROS graph."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros import wire
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A topic that the filter uses."""
+
+    row: int  # of its robot; -1 for the movers
+    role: str  # pose, localiser, nominal, cmd or movers
+    name: str
+    type: str  # such as geometry_msgs/msg/Twist
+    where: str  # the section of the fleet file that sets it
+
+    def mismatch(self, types: Iterable[str]) -> str:
+        """A message with the fix, if another of `types` is in use on this topic."""
+        other = next((name for name in types if name != self.type), None)
+        if other is None:
+            return ""
+        kinds = [kind for kind in wire.TYPES if ("twist" in kind) == (self.role != "pose")]
+        kind = next((kind for kind in kinds if wire.type_name(kind) == other), None)
+        fix = f"correct {self.where}.{self.key}"
+        if kind and self.role in ("pose", "nominal", "cmd"):
+            fix = f"set {self.where}.{self.role}_type: {kind}"
+        return f"{self.name} carries {other}, not {self.type}; {fix}"
+
+    @property
+    def key(self) -> str:
+        """The key that names it."""
+        return "topic" if self.role == "movers" else f"{self.role}_topic"
+
+
+def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
+    """The topics of the robots in `rows`, and that of the movers."""
+    for row in rows:
+        robot = fleet.robots[row]
+        kinds = {"pose": robot.pose_type}
+        if robot.localiser_topic:
+            kinds["localiser"] = "pose_with_covariance_stamped"
+        if robot.controlled:
+            kinds |= {"nominal": robot.nominal_type, "cmd": robot.cmd_type}
+        for role, kind in kinds.items():
+            name = getattr(robot, f"{role}_topic")
+            yield Topic(row, role, name, wire.type_name(kind), f"robots.{robot.name}")
+    if fleet.movers:
+        yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")

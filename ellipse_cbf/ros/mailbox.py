@@ -1,0 +1,65 @@
+"""Topics that are read when a tick wants them, rather than by an executor as messages arrive.
+
+With a queue of one that always gives the newest message. It needs nothing that Humble lacks.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+
+class _Unscheduled(ReentrantCallbackGroup):
+    """Keeps its members out of the executor's wait set."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+_UNSCHEDULED = _Unscheduled()
+
+
+def lossy(depth: int = 1) -> QoSProfile:
+    """Best effort. A subscription with it matches every publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def latched() -> QoSProfile:
+    """Reliable, and the last message is kept for late joiners."""
+    return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def outlet(node: Node, kind: Any, topic: str, qos: "QoSProfile | int" = 1) -> Any:
+    """A publisher, reliable by default, that costs the executor nothing."""
+    return node.create_publisher(kind, topic, qos, callback_group=_UNSCHEDULED)
+
+
+class Mailbox:
+    """A subscription. With `raw`, messages are bytes."""
+
+    def __init__(
+        self, node: Node, kind: Any, topic: str, qos: "QoSProfile | None" = None, raw: bool = True
+    ) -> None:
+        self._node, self._kind, self._raw = node, kind, raw
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, qos or lossy(), callback_group=_UNSCHEDULED, raw=raw
+        )
+        self._take = self._subscription.handle.take_message
+
+    def take(self) -> Any:
+        """The oldest message in the queue, or None."""
+        taken = self._take(self._kind, self._raw)
+        return taken[0] if taken else None
+
+    def drain(self) -> Iterator[Any]:
+        """The messages in the queue, oldest first; no more than it holds, however fast they come."""
+        for _ in range(self._subscription.qos_profile.depth):
+            if (message := self.take()) is None:
+                return
+            yield message
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._node.destroy_subscription(self._subscription)

@@ -1,0 +1,83 @@
+"""Watches the simulator and the filter for the demo."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from geometry_msgs.msg import PoseArray
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Float64MultiArray
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros import wire
+from ellipse_cbf.ros.mailbox import Mailbox
+from ellipse_cbf.ros.runtime import ros_context
+from ellipse_cbf.sim.recording import LINE_COLUMNS, Frame
+from ellipse_cbf.sim.referee import Referee
+
+_LINES = "safety_filter/lines"
+
+
+class Observer:
+    """Records the true poses and the filter's lines, and has a referee judge the poses."""
+
+    def __init__(self, node: Node, fleet: Fleet) -> None:
+        self._node, self._count = node, len(fleet.robots)
+        self._truth = Mailbox(node, PoseArray, "simulator/truth", QoSProfile(depth=2000), raw=False)
+        self._lines = Mailbox(node, Float64MultiArray, _LINES, QoSProfile(depth=2000), raw=False)
+        self._frames: list[Frame] = []
+        self._tables: list[tuple[float, Array]] = []
+        self._start, self._told, self.time = math.nan, 0, 0.0
+        self.referee = Referee(fleet)
+
+    def listen(self, seconds: float) -> None:
+        """Wait, then take in what has come."""
+        time.sleep(seconds)
+        for message in self._lines.drain():
+            data = np.asarray(message.data)
+            self._tables.append((data[0], data[1:].reshape(-1, len(LINE_COLUMNS))))
+        for message in self._truth.drain():
+            self._start = self._start if self._frames else wire.stamp_of(message)
+            self.time = wire.stamp_of(message) - self._start
+            rows = np.array(
+                [
+                    (p.position.x, p.position.y, 2 * math.atan2(p.orientation.z, p.orientation.w))
+                    for p in message.poses
+                ]
+            )
+            self._frames.append(Frame(self.time, rows[: self._count], rows[self._count :, :2]))
+            self.referee.watch(self.time, rows[: self._count], rows[self._count :, :2])
+
+    def hears_filter(self) -> bool:
+        """Whether the filter is ticking."""
+        return bool(self._tables)
+
+    def has_news(self) -> bool:
+        """Whether poses have come since this was last asked."""
+        told, self._told = self._told, len(self._frames)
+        return self._told > told
+
+    def frames(self) -> list[Frame]:
+        """The run, each frame with the lines of the tick that followed it."""
+        stamps = np.array([stamp for stamp, _ in self._tables]) - self._start
+        nearest = np.searchsorted(stamps, [frame.time for frame in self._frames])
+        tables = [self._tables[k][1] for k in np.minimum(nearest, len(stamps) - 1)]
+        return [
+            replace(frame, lines=table) for frame, table in zip(self._frames, tables, strict=True)
+        ]
+
+
+@contextmanager
+def observing(fleet: Fleet, namespace: str) -> Iterator[Observer]:
+    """An observer of the nodes in `namespace`."""
+    with ros_context([]):
+        node = Node("observer", namespace=namespace)
+        try:
+            yield Observer(node, fleet)
+        finally:
+            node.destroy_node()

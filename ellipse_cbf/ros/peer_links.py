@@ -1,0 +1,116 @@
+"""Carries reports between the nodes of a split fleet.
+
+Each node publishes every report on a topic of its own, and a few a second on a shared one. A node
+listens to the fast topic only of nodes with a robot nearby, and to the pose of another node's robot
+only while that node is silent, so its work does not grow with the rest of the fleet.
+"""
+
+import array
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.control.peers import STATE_SIZE, Report
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros.inputs import PoseInput
+from ellipse_cbf.ros.mailbox import Mailbox, lossy, outlet
+from ellipse_cbf.ros.pacing import Beat
+
+_TOPIC = "fleet_reports"
+_SHARED_PERIOD = 0.4  # s
+_LISTEN = 2.0  # s after starting in which a node only listens for one that claims the same robots
+_LINGER = 3.0  # s that a subscription outlasts its need
+
+
+class PeerLinks:
+    """One node's end of the exchange."""
+
+    def __init__(self, node: Node, fleet: Fleet, first_robot: int) -> None:
+        self._node, self._fleet = node, fleet
+        self._shared = Mailbox(node, Float64MultiArray, _TOPIC, lossy(1000), raw=False)
+        self._shared_out = outlet(node, Float64MultiArray, _TOPIC, lossy())
+        self._fast_out = outlet(node, Float64MultiArray, self._fast_topic(first_robot), lossy())
+        self._fast: dict[int, Mailbox] = {}  # by the first robot of the node
+        self.poses: dict[int, PoseInput] = {}  # by row
+        self._needed: dict[Any, float] = {}
+        self._leader = np.full(len(fleet.robots), -1)  # each robot's node's first robot
+        self._started, self._shared_at = time.monotonic(), -math.inf
+
+    @property
+    def hold(self) -> str:
+        """Why the robots may not move yet, if so."""
+        return "listening for other nodes" if time.monotonic() - self._started < _LISTEN else ""
+
+    def deliver(self, safety: SafetyFilter, beat: Beat) -> None:
+        """Hand the reports that have come to the filter."""
+        for box in (self._shared, *self._fast.values()):
+            for message in box.drain():
+                if decoded := self._decode(message):
+                    # The stamp shows up a report that took longer than was promised.
+                    overdue = beat.now - decoded[0] - self._fleet.peer_latency
+                    safety.receive(decoded[1], max(beat.elapsed, overdue))
+
+    def send(self, report: Report, beat: Beat) -> None:
+        """Publish this tick's report, and listen to whom it says."""
+        table = np.vstack([report.robots, report.state])
+        message = Float64MultiArray(data=array.array("d", [beat.now, *table.ravel().tolist()]))
+        message.layout.data_offset = 1
+        message.layout.dim = [
+            MultiArrayDimension(label=report.sender, size=len(table), stride=table.size),
+            MultiArrayDimension(label=report.fleet, size=table.shape[1], stride=table.shape[1]),
+        ]
+        self._fast_out.publish(message)
+        if time.monotonic() - self._shared_at >= _SHARED_PERIOD:
+            self._shared_at = time.monotonic()
+            self._shared_out.publish(message)
+        leaders = {int(self._leader[row]) for row in report.nearby}
+        self._follow(self._fast, leaders, self._listen)
+        self._follow(self.poses, report.silent, self._watch)
+
+    def close(self) -> None:
+        """Leave the exchange."""
+        for source in [self._shared, *self._fast.values()]:
+            source.close()
+        for pose in self.poses.values():
+            pose.close()
+        self._node.destroy_publisher(self._shared_out)
+        self._node.destroy_publisher(self._fast_out)
+
+    def _fast_topic(self, leader: int) -> str:
+        return f"{_TOPIC}/{self._fleet.robots[leader].name}"
+
+    def _listen(self, leader: int) -> Mailbox:
+        return Mailbox(self._node, Float64MultiArray, self._fast_topic(leader), raw=False)
+
+    def _watch(self, row: int) -> PoseInput:
+        return PoseInput(self._node, self._fleet.robots[row], self._fleet.frame)
+
+    def _follow(
+        self, sources: dict[int, Any], wanted: Iterable[int], make: Callable[[int], Any]
+    ) -> None:
+        now = time.monotonic()
+        for key in wanted:
+            if key not in sources:
+                sources[key] = make(key)
+            self._needed[sources[key]] = now
+        for key in [key for key, source in sources.items() if now - self._needed[source] > _LINGER]:
+            del self._needed[sources[key]]
+            sources.pop(key).close()
+
+    def _decode(self, message: Float64MultiArray) -> tuple[float, Report] | None:
+        dims, data = message.layout.dim, np.asarray(message.data)
+        if len(dims) != 2 or dims[1].size == 0 or len(data) != 1 + (STATE_SIZE + 1) * dims[1].size:
+            return None
+        table = data[1:].reshape(STATE_SIZE + 1, -1)
+        known = ((table[0] >= 0) & (table[0] < len(self._leader))).all()
+        rows = table[0].astype(int) if known else np.zeros(0, int)
+        self._leader[rows] = rows[:1]
+        return float(data[0]), Report(
+            dims[0].label, dims[1].label if known else "", rows, table[1:]
+        )

@@ -1,0 +1,173 @@
+"""One fleet file put to work: its topics, its filter, and the tick that joins them."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from rclpy.node import Node
+
+from ellipse_cbf.arrays import Array, rotated
+from ellipse_cbf.control.filter import SafetyFilter, controlled_rows
+from ellipse_cbf.control.result import Result, State
+from ellipse_cbf.fleet.model import Fleet, Robot, column
+from ellipse_cbf.ros import wire
+from ellipse_cbf.ros.inputs import ZERO, MoversInput, NominalInput, PoseInput
+from ellipse_cbf.ros.mailbox import outlet
+from ellipse_cbf.ros.pacing import Beat
+from ellipse_cbf.ros.peer_links import PeerLinks
+from ellipse_cbf.ros.runtime import seconds
+
+_BUDGET = 0.8  # share of a period, from the start of a tick, that the filter may use up
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One tick, for the log, diagnostics and markers. Arrays have a row for every robot."""
+
+    now: float
+    result: Result
+    poses: Array  # the last known; NaN if there is none
+    ages: Array
+    nominal: Array  # in the body frame
+    people: Array
+    hold: str  # why all robots are being stopped, if they are
+
+
+class _Channel:
+    """The topics of one robot that this node commands or tracks."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
+        self._node, self.robot, self.frame = node, robot, frame
+        self.pose = PoseInput(node, robot, frame)
+        if robot.controlled:
+            self.nominal = NominalInput(node, robot)
+            self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
+            self._out_frame = frame if robot.command_frame == "world" else "base_link"
+
+    def send(self, twist: "wire.Triple | list[float]", now: float) -> None:
+        self._out.publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
+
+    def close(self) -> None:
+        self.pose.close()
+        if self.robot.controlled:
+            self.nominal.close()
+            self._node.destroy_publisher(self._out)
+
+
+class Session:
+    """Reads the inputs, steps the filter and sends the commands."""
+
+    def __init__(
+        self, node: Node, fleet: Fleet, controls: list[str] | None, before: "Session | None" = None
+    ) -> None:
+        """Takes over from `before`, and keeps the topics of robots that have not changed."""
+        self._node, self.safety = node, SafetyFilter(fleet, controls)
+        self.rows: list[int] = controlled_rows(fleet, controls).tolist()
+        self.tracked = self.rows + [
+            k for k, robot in enumerate(fleet.robots) if not robot.controlled
+        ]
+        wanted = {(fleet.robots[row], fleet.frame): row for row in self.tracked}
+        kept = before.close(set(wanted)) if before else {}
+        self._channels = {row: kept.get(key) or _Channel(node, *key) for key, row in wanted.items()}
+        self._own = [self._channels[row] for row in self.rows]
+        self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
+        self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
+        self._world = column(fleet.robots, "command_frame") == "world"
+        self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 / fleet.rate
+        self._rested = 0.0
+
+    @property
+    def fleet(self) -> Fleet:
+        """The fleet in use."""
+        return self.safety.fleet
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether zeros have been sent for long enough that every robot stands."""
+        return self._rested >= self._settle
+
+    def tick(self, beat: Beat, hold: str) -> Snapshot:
+        """Run one period. If there is a reason to `hold`, every robot brakes."""
+        fleet, count = self.fleet, len(self._world)
+        if beat.rewound:
+            self._forget()
+        sources = {row: channel.pose for row, channel in self._channels.items()}
+        if self._peers:
+            self._peers.deliver(self.safety, beat)
+            sources |= self._peers.poses
+            hold = hold or self._peers.hold
+        for source in sources.values():
+            source.poll(beat)
+        rows = list(sources)
+        poses, ages, nominal = (
+            np.full((count, 3), np.nan),
+            np.full(count, np.inf),
+            np.zeros((count, 3)),
+        )
+        poses[rows] = [source.pose for source in sources.values()]
+        ages[rows] = [beat.now - source.born for source in sources.values()]
+        nominal[self.rows] = [own.nominal.poll(beat, fleet.nominal_timeout) for own in self._own]
+        yaw = np.nan_to_num(poses[:, 2]) * self._world if self._world.any() else None
+        if yaw is not None:
+            with np.errstate(invalid="ignore"):
+                nominal = rotated(nominal, -yaw)
+        people, people_age = np.zeros((0, 2)), 0.0
+        if self._movers:
+            self._movers.poll(beat)
+            people, people_age = self._movers.positions, max(beat.now - self._movers.born, 0)
+        result = self.safety.step(
+            poses,
+            nominal,
+            people,
+            pose_ages=ages,
+            movers_age=people_age,
+            elapsed=beat.elapsed,
+            stop=bool(hold),
+            budget=max(_BUDGET / fleet.rate - (time.perf_counter() - beat.started), 0),
+        )
+        commands = result.commands if yaw is None else rotated(result.commands, yaw)
+        now = seconds(self._node)
+        for channel, twist in zip(self._own, commands[self.rows].tolist(), strict=True):
+            channel.send(twist, now)
+        if self._peers and result.report:
+            self._peers.send(result.report, beat)
+        self._rested = 0.0 if commands.any() else self._rested + 1 / fleet.rate
+        return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
+
+    def problems(self, row: int, snapshot: Snapshot) -> Iterator[str]:
+        """What is wrong with the inputs of one of the `tracked` robots."""
+        channel = self._channels[row]
+        if channel.pose.problem:
+            yield channel.pose.problem
+        elif snapshot.ages[row] > self.fleet.pose_timeout:
+            yield f"nothing arrives on {channel.robot.pose_topic}"
+        if channel.robot.controlled and channel.nominal.problem:
+            yield channel.nominal.problem
+        if self._movers and snapshot.result.states[row] is State.MOVERS_UNKNOWN:
+            yield self._movers.problem or f"see {self._movers.topic}"
+
+    def send_zeros(self) -> None:
+        """Stop every robot at once, for when the filter cannot run."""
+        for channel in self._own:
+            channel.send(ZERO, seconds(self._node))
+
+    def close(
+        self, keep: "set[tuple[Robot, str]] | None" = None
+    ) -> dict[tuple[Robot, str], _Channel]:
+        """Give up the topics, except for the channels to `keep`, which are returned."""
+        channels = {(c.robot, c.frame): c for c in self._channels.values()}
+        for key in channels.keys() - (keep or set()):
+            channels.pop(key).close()
+        for source in (self._movers, self._peers):
+            if source:
+                source.close()
+        return channels
+
+    def _forget(self) -> None:
+        for channel in self._channels.values():
+            channel.pose.forget()
+        for channel in self._own:
+            channel.nominal.forget()
+        if self._movers:
+            self._movers.forget()

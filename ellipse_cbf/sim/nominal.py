@@ -1,0 +1,52 @@
+"""A go-to-goal controller that ignores everyone, to stand in for the robots' planners."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, plane
+from ellipse_cbf.fleet.model import Fleet, column
+
+ARRIVED = 0.1  # m from its goal
+_PASSED = 0.6  # m from a waypoint
+_CRUISE = 1.0  # m/s for a wheeled base without a speed limit
+
+
+class GoToGoal:
+    """Velocity = goal - position, within the speed limit. A robot without a goal stands."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        robots = fleet.robots
+        self._routes = [[complex(*point) for point in (*r.via, r.goal) if point] for r in robots]
+        self._has_goal = np.array([bool(robot.goal) for robot in robots])
+        self._goals = np.array([complex(*robot.goal) for robot in robots])
+        drive = column(robots, "drive")
+        self._omni, self._car = drive == "omni", drive == "ackermann"
+        speed = column(robots, "max_speed")
+        self._speed = np.where(np.isinf(speed) & ~self._omni, _CRUISE, speed)
+        self._turn_rate = column(robots, "max_turn_rate")
+
+    def arrived(self, poses: Array) -> Array:
+        """Whether each robot is at its goal, its waypoints behind it; true if it has no goal."""
+        near = np.abs(self._goals - plane(poses)) < ARRIVED
+        return ~self._has_goal | (near & (self._targets(poses)[1]))
+
+    def twists(self, poses: Array) -> Array:
+        """(n, 3) nominal body twists."""
+        targets, last = self._targets(poses)
+        error = (targets - plane(poses)) * np.exp(-1j * poses[:, 2])
+        distance, bearing = np.abs(error), np.angle(error)
+        speed = np.minimum(self._speed, np.where(last, distance, np.maximum(distance, 1)))
+        ahead = np.where(self._omni, np.cos(bearing), np.maximum(np.cos(bearing), 0.4 * self._car))
+        turn = np.clip(2 * bearing, -self._turn_rate, self._turn_rate)
+        twists = np.column_stack(
+            [speed * ahead, speed * np.sin(bearing) * self._omni, turn * ~self._omni]
+        )
+        twists[~self._has_goal | (last & (distance < ARRIVED / 2))] = 0
+        return twists
+
+    def _targets(self, poses: Array) -> tuple[Array, Array]:
+        """Each robot's next point, and whether that is its last."""
+        for route, place in zip(self._routes, plane(poses).tolist(), strict=True):
+            if len(route) > 1 and abs(route[0] - place) < _PASSED:
+                route.pop(0)
+        targets = np.array([route[0] if route else 0j for route in self._routes])
+        return targets, np.array([len(route) <= 1 for route in self._routes])

@@ -1,0 +1,72 @@
+"""What is kept of a run for plots and tables."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control.result import Result
+
+LINE_COLUMNS = (
+    "first",
+    "second",
+    "phi",
+    "h",
+    "distance",
+    "m_x",
+    "m_y",
+    "n_x",
+    "n_y",
+    "normal_x",
+    "normal_y",
+)
+
+
+def line_table(result: Result) -> Array:
+    """(p, 11) one row for each near pair, with `LINE_COLUMNS`."""
+    p = result.pairs
+    return np.column_stack(
+        [p.first, p.second, p.phi, p.h, p.distance, p.point, p.other_point, p.normal]
+    )
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One instant."""
+
+    time: float
+    poses: Array  # (n, 3) the truth
+    people: Array  # (m, 2)
+    lines: Array = field(default_factory=lambda: np.zeros((0, len(LINE_COLUMNS))))
+    envelopes: Array = field(default_factory=lambda: np.zeros((0, 32, 2)))
+
+
+class Table:
+    """A CSV file with one row for each robot at each tick."""
+
+    def __init__(self, path: Path, names: list[str]) -> None:
+        self._file, self._names = path.open("w", newline="", encoding="utf-8"), names
+        self._writer = csv.writer(self._file)
+        twists = [
+            f"{kind}_{axis}" for kind in ("nominal", "safe") for axis in ("vx", "vy", "yaw_rate")
+        ]
+        self._writer.writerow(
+            ["time", "robot", "x", "y", "yaw", *twists, "clearance", "state", "cause"]
+        )
+
+    def add(self, time: float, poses: Array, nominal: Array, result: Result | None) -> None:
+        """Write one tick; `result` is None without the filter."""
+        numbers = np.hstack([poses, nominal, result.commands if result else nominal]).round(6)
+        for k, name in enumerate(self._names):
+            verdict = (
+                (f"{result.clearance[k]:.4f}", result.states[k].value, result.causes[k])
+                if result
+                else ("",) * 3
+            )
+            self._writer.writerow([f"{time:.4f}", name, *numbers[k].tolist(), *verdict])
+
+    def close(self) -> None:
+        """Finish the file."""
+        self._file.close()

@@ -1,0 +1,54 @@
+"""Runs a scenario without ROS, as fast as it can."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.control.result import Result
+from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.plant import Plant
+from ellipse_cbf.sim.referee import Referee
+
+_WATCH = 0.025  # s, the longest between two looks of the referee
+
+
+@dataclass(frozen=True)
+class Tick:
+    """One period, as it begins."""
+
+    time: float
+    poses: Array  # (n, 3) the truth
+    people: Array  # (m, 2)
+    nominal: Array  # (n, 3)
+    result: Result | None  # None without the filter
+
+
+class Simulation:
+    """The plant, its go-to-goal controller, the filter between them, and a referee."""
+
+    def __init__(self, fleet: Fleet, filtered: bool = True, seed: int = 0) -> None:
+        self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), GoToGoal(fleet)
+        self._filter = SafetyFilter(fleet) if filtered else None
+        self.referee = Referee(fleet)
+
+    def ticks(self) -> Iterator[Tick]:
+        """Run until all have arrived or the fleet's `duration` is over."""
+        plant, period = self._plant, 1 / self._fleet.rate
+        controlled = column(self._fleet.robots, "controlled")[:, None]
+        looks = int(np.ceil(period / _WATCH))
+        self.referee.watch(plant.time, plant.poses, plant.people())
+        while plant.time < self._fleet.duration - 1e-9:
+            poses, people = plant.observed(), plant.people()
+            nominal = self._planner.twists(poses)
+            result = self._filter.step(poses, nominal, people) if self._filter else None
+            yield Tick(plant.time, plant.poses, people, nominal, result)
+            plant.command(np.where(controlled, result.commands, nominal) if result else nominal)
+            for _ in range(looks):
+                plant.advance(period / looks)
+                self.referee.watch(plant.time, plant.poses, plant.people())
+            if self.referee.arrived.all():
+                return
