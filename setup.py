@@ -40,7 +40,7 @@ setup(
     extras_require={
         "ros": [f"ros-{name}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}" for name in ROS],
-        "test": ["jsonschema", "pytest"],
+        "test": ["jsonschema", "pytest", "pytest-xdist"],
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],
         "bench": ["pyrvo", "robotarium-python-simulator"],
     },

@@ -23,7 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     prepare(arguments.plot, PICTURES)
     count = f"{len(fleet.robots)} robot{'s' * (len(fleet.robots) > 1)}"
     print(
-        f"{fleet.path} is valid: {count}, {fleet.rate:g} Hz, margin {fleet.margin:g} m, frame {fleet.frame}"
+        f"{fleet.path} is valid: {count}, {fleet.rate:g} Hz, "
+        f"margin {fleet.margin:g} m, frame {fleet.frame}"
     )
     for robot in fleet.robots:
         print(f"\n{robot.name} ({robot.drive if robot.controlled else 'not controlled'})")
@@ -55,7 +56,8 @@ def _describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
     tilt = round(math.degrees(np.angle(shape.axis[0] ** 2)) / 2) % 180
     yield (
         "ellipse",
-        f"semi-axes {shape.major[0]:.3f} x {shape.minor[0]:.3f} m, centre ({x:g}, {y:g}), major axis at {tilt} degrees",
+        f"semi-axes {shape.major[0]:.3f} x {shape.minor[0]:.3f} m, "
+        f"centre ({x:g}, {y:g}), major axis at {tilt} degrees",
     )
     if robot.controlled:
         yield "stops in", _stopping(robot, drives)
@@ -76,16 +78,17 @@ def _describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
 def _stopping(robot: Robot, drives: Drives) -> str:
     speed = 1.0 if math.isinf(robot.max_speed) else robot.max_speed
     periods = 1 + braking_periods(drives.ticks_to_rest(np.array([[speed], [0], [0]])))[0]
-    return f"{speed * (robot.latency + periods * drives.period):.2f} m from {speed:g} m/s, latency included"
+    distance = speed * (robot.latency + periods * drives.period)
+    return f"{distance:.2f} m from {speed:g} m/s, latency included"
 
 
 def warnings(fleet: Fleet) -> Iterator[str]:
     """What in a valid file weakens the guarantee or is probably not meant."""
     if fleet.method == "paper":
         yield "method: paper ignores latency and braking, and guarantees nothing on hardware"
-    elif fleet.steering and not (fleet.map or fleet.bounds):
-        if any(robot.evasion == "steer" and robot.controlled for robot in fleet.robots):
-            yield "steering may lead into walls that the filter does not know; add map or bounds"
+    steered = any(robot.evasion == "steer" and robot.controlled for robot in fleet.robots)
+    if fleet.method == "robust" and fleet.steering and steered and not (fleet.map or fleet.bounds):
+        yield "steering may lead into walls that the filter does not know; add map or bounds"
     if fleet.margin == 0:
         yield "margin is 0, so any pose error can mean contact"
     for problem, applies in {

@@ -15,6 +15,7 @@ from ellipse_cbf.control.problem import NO_ROWS, Problem, Rows
 BUFFER = 0.01  # m that the QP keeps beyond the margin, so that the stop check seldom acts
 _REACTIONS = 1.75  # the QP allows for this many times the latency
 _BRAKING = 0.6  # and this share of the braking time, where half is the least that would do
+_AXIS_SHARE = 0.8  # of a pair's allowance, for any one axis
 # (axis, side, kind): a pair has a row for each robot, since the other may brake, and for their
 # sum. Each comes again without the turn, for which the stop check gives no credit.
 _KINDS = np.einsum("at,sk->astk", [[1, 1], [1, 1], [1, 0]], [[1.0, 0, 1], [0, 1, 1]]).reshape(
@@ -66,7 +67,7 @@ def robust_problem(
     than that to one of its robots would stop that robot from moving at all.
     """
     robots = scene.robots
-    free = (can.lower < can.upper).any(axis=0)[robots] & scene.ours
+    free = np.logical_or.reduce(can.lower < can.upper)[robots] & scene.ours
     fixed = lines.braking * ~free
     fixed = fixed[0] + fixed[1]
     if standoff is not None:
@@ -76,11 +77,8 @@ def robust_problem(
     # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
     seconds = horizons.whole + horizons.braking
     extra = horizons.braking * can.previous
-    most = np.maximum(
-        closing * (seconds * can.lower - extra).take(robots, 1),
-        closing * (seconds * can.upper - extra).take(robots, 1),
-    )
-    close = indices(np.maximum(most, 0).sum(axis=(0, 1)) + BUFFER > 0.8 * allowance)
+    ends = [closing * (seconds * end - extra).take(robots, 1) for end in (can.lower, can.upper)]
+    close = _may_bind(allowance, *ends)
     if len(close) == 0:
         return Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS)
 
@@ -102,13 +100,19 @@ def robust_problem(
     return Problem(can.target, lower, upper, can.floor, weight, rows)
 
 
+def _may_bind(allowance: Array, one_end: Array, other_end: Array) -> Array:
+    """The pairs with a row or a bound that could bind, given each term at both ends of the box."""
+    most = np.maximum(np.maximum(one_end, other_end), 0).sum(axis=(0, 1))
+    return indices(most + BUFFER > _AXIS_SHARE * allowance)
+
+
 def _axis_bounds(
     can: Options, robots: Array, closing: Array, allowance: Array, horizons: Horizons
 ) -> tuple[Array, Array]:
     """Bound each axis alone, for the time in which no other can be relied on to offset it."""
     seconds = np.array([horizons.reaction, horizons.reaction, horizons.whole])
     growth = np.abs(closing) * seconds.take(robots, 1)
-    most = np.where(growth > 1e-9, 0.8 * allowance / (growth + 1e-100), np.inf)
+    most = np.where(growth > 1e-9, _AXIS_SHARE * allowance / (growth + 1e-100), np.inf)
     count = len(horizons.whole)
     limit = np.full((6, count), np.inf)
     np.minimum.at(

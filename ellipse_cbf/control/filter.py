@@ -132,14 +132,12 @@ class SafetyFilter:
         box = options.box(drives, previous, admissible, self._robust)
 
         scene = self._near_pairs(picture, box, horizons)
-        lines = self._supporting_lines(
-            scene, np.minimum(np.maximum(admissible, box[0]), box[1]), horizons
-        )
+        lines = self._supporting_lines(scene, horizons)
         steered = self._steer(scene, lines, asked, admissible, idle & ~held)
         wanted = steered
         if self._robust and scene.bodies.chase.any():
             wanted = steered * constraints.passive_scale(scene, lines, drives, steered, horizons)
-        can = options.options(drives, previous, picture.brake, wanted, held, box)
+        can = options.options(drives, previous, picture.brake, wanted, held, box, not self._robust)
         solution = self._solve(scene, lines, can, horizons, deadline)
         proposed = np.where(solution.failed | solution.late, picture.brake, solution.twists)
         verdict = self._check(scene, lines, picture, proposed)
@@ -149,7 +147,7 @@ class SafetyFilter:
         turned = (steered != admissible).any(axis=0)
         corrected = (np.abs(commands - can.target) + np.abs(wanted - steered) > 1e-6).any(axis=0)
         self._headway.update(asked, commands, turned | corrected)
-        flags = [
+        flags: list[tuple[State, Any]] = [
             (State.PASSED, ~idle),
             (State.LIMITED, (np.abs(commands - asked) > 1e-6).any(axis=0)),
             (State.IDLE, idle),
@@ -202,15 +200,16 @@ class SafetyFilter:
         radii = self._drives.reach + _SIGHT
         return near_pairs(picture.bodies, self._room, picture.sweeps.origin, radii, 0, seen)
 
-    def _supporting_lines(self, scene: Scene, aim: Array, horizons: Horizons) -> Lines:
+    def _supporting_lines(self, scene: Scene, horizons: Horizons) -> Lines:
         margin, gamma = self._fleet.margin, self._fleet.gamma
         if not self._robust:
             return self._lines.as_variables(scene, margin, gamma)
         sweeps = scene.bodies.sweeps
         paths = sweeps.travel[0] - sweeps.travel[3] + 1j * (sweeps.travel[1] - sweeps.travel[4])
-        expected = (aim[0] + 1j * aim[1]) * horizons.whole
+        paths *= sweeps.heading
+        expected = scene.bodies.velocity[: scene.own] * horizons.whole
         np.copyto(paths[: scene.own], expected, where=self._perception.tracker.located)
-        return self._lines.between_paths(scene, paths * sweeps.heading, margin, gamma)
+        return self._lines.between_paths(scene, paths, margin, gamma)
 
     def _steer(
         self, scene: Scene, lines: Lines, asked: Array, wanted: Array, yielding: Array

@@ -11,7 +11,7 @@ from ellipse_cbf.geometry.ellipses import Ellipses, gap
 from ellipse_cbf.geometry.separation import best_normal, best_of, separating_normal
 
 _MOST_TURN = 0.5  # rad in one tick
-_NUDGE = np.exp([[0], [0.02j], [-0.02j]])  # gets a line off the corner that a wall puts in h
+_NUDGE = np.exp([[0j], [0.02j], [-0.02j]])  # gets a line off the corner that a wall puts in h
 _SHARES = np.array([[1j], [0.25j]])  # of the step that the law asks for
 _ROUNDING = 0.2  # the width of a stopping path, as a share of its length, that keeps h smooth
 _BACKTRACK = np.array([1, 0.5, 0.125, 0])[:, None]

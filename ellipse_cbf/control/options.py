@@ -47,8 +47,12 @@ def options(
     wanted: Array,
     held: Array,
     limits: tuple[Array, Array],
+    roam: bool,
 ) -> Options:
-    """What each robot may do within its `box`. One that is `held` can only brake."""
+    """What each robot may do within its `box`. One that is `held` can only brake.
+
+    Unless robots may `roam`, one that only wants to turn is not moved from its place to do so.
+    """
     floor, target, (lower, upper) = brake, drives.toward(previous, wanted), limits
     if drives.any_slow:
         least, most, exists = drives.scalings(previous, wanted)
@@ -59,6 +63,9 @@ def options(
         lower, upper = lower.copy(), upper.copy()
         np.maximum(lower[0], 0, out=lower[0], where=drives.car & ~backward)
         np.minimum(upper[0], 0, out=upper[0], where=drives.car & backward)
+    if not roam and len(spinning := indices((wanted[0] == 0) & (wanted[1] == 0) & ~held)):
+        lower, upper = lower.copy(), upper.copy()
+        lower[:2, spinning] = upper[:2, spinning] = target[:2, spinning]
     if np.count_nonzero(held):
         target, lower, upper = np.where(held, brake, [target, lower, upper])
     return Options(previous, floor, target, np.minimum(lower, floor), np.maximum(upper, floor))

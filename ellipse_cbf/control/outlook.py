@@ -20,7 +20,7 @@ _NEIGHBOURS = 8
 _LANDMARKS = 48
 _COMFORT = 0.1  # m beyond the margin that a robot likes to keep
 _WALL_COMFORT = 0.03  # less from a wall, which holds no surprises
-_WALL_HORIZON = 0.6  # share of the horizon, likewise
+_WALL_HORIZON = 0.5  # share of the horizon, likewise
 _PERSONAL = 0.4  # s of a mover's top speed, added to its outline
 
 
@@ -57,16 +57,16 @@ def conflicts(
     velocity = bodies.velocity[other]
     # A robot leaves it to one of lower priority to give way, as long as that one is moving.
     rank = priority[np.minimum(bodies.identity[other], len(priority) - 1)]
-    duty = np.clip(rank / priority[bodies.identity[robots]], 0.05, 2)
-    weight = real * np.where(np.abs(velocity) > 0.1, duty, 1)
-    sights = _Sights.of(them.centre - me.centre, velocity, both, weight, 1)
+    ratio = np.clip(np.sqrt(rank / priority[bodies.identity[robots]]), 0.3, 1.5)
+    duty = np.where(np.abs(velocity) > 0.1, ratio, 1)
+    sights = _Sights.of(them.centre - me.centre, velocity, both, real * duty, duty)
     if not room.empty:
         index = room.landmarks.query(xy, _LANDMARKS, distance_upper_bound=reach)[1].T
         points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
         hugging = _form(me, spare - _COMFORT + _WALL_COMFORT)
         walls = _Sights.of(points - me.centre, 0j, hugging, index < room.landmarks.n, _WALL_HORIZON)
         sights = join([sights, walls])
-    straight = sights.urgency(velocities[0], horizon)
+    straight = sights.urgency(velocities[0], horizon[0])
     worst = straight.argmax(axis=1)
     urgency = np.zeros(velocities.shape)
     urgency[0] = straight[np.arange(len(robots)), worst]
@@ -74,7 +74,7 @@ def conflicts(
     threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
     if len(blocked := indices(urgency[0])):  # only those need to look elsewhere
         around = _Sights(*[column[blocked] for column in vars(sights).values()])
-        urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[blocked]).max(axis=2)
+        urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(axis=2)
     return urgency, threat
 
 
@@ -101,7 +101,7 @@ class _Sights(Table):
 
     @staticmethod
     def of(
-        apart: Array, velocity: Any, form: list[Array], weight: Array, share: float
+        apart: Array, velocity: Any, form: list[Array], weight: Array, share: Any
     ) -> "_Sights":
         """From (m, r) offsets and velocities of ellipses with the matrices `form`."""
         mean, skew = form
@@ -116,7 +116,7 @@ class _Sights(Table):
         sharpness = np.abs(apart) / (_COMFORT * distance)
         vectors = np.array([keep.T, flip.T, drift.T], np.complex64)
         numbers = np.array(
-            [distance.T, sharpness.T, weight.T, np.full(apart.T.shape, share)], np.float32
+            [distance.T, sharpness.T, weight.T, np.full(apart.shape, share).T], np.float32
         )
         return _Sights(*vectors, *numbers)
 
@@ -128,6 +128,6 @@ class _Sights(Table):
         slowness = 1 / np.sqrt(along * along + across * across + 1e-12)
         ahead, miss = along * slowness, self.distance * across * slowness
         when = (self.distance * ahead - np.sqrt(np.maximum(1 - miss * miss, 0))) * slowness
-        soon = (1 - when / (self.share * horizon.astype(np.float32)[:, None])).clip(0, 1)
+        soon = (1 - when / (self.share * horizon.astype(np.float32)[..., None])).clip(0, 1)
         squarely = ((1 - miss) * self.sharpness).clip(0, 1) * (4 * ahead).clip(0, 1)
         return self.weight * soon * soon * squarely

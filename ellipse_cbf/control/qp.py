@@ -121,7 +121,8 @@ def _split(problem: Problem, jams: list[_Group]) -> tuple[Problem, Array]:
     """Replace each row between jammed robots by one for each, with half of what braking leaves."""
     rows, jammed = problem.rows, np.zeros(len(problem.weight), bool)
     jammed[[robot for group in jams for robot in group.robots]] = True
-    cut = (jammed[rows.robots] & rows.gain.any(axis=0)).all(axis=0)
+    sides = jammed[rows.robots] & rows.gain.any(axis=0)
+    cut = sides[0] & sides[1]
     shared = rows.take(indices(cut))
     bounds = shared.sides(problem.floor) - shared.excess(problem.floor) / 2
     halves = [Rows.on_each(shared.robots[k], shared.gain[:, k], bounds[k]) for k in (0, 1)]

@@ -4,8 +4,6 @@ It changes only the QP's target, so it cannot break the guarantee. The filter kn
 it reads the direction in which a wheeled base's planner wants to go from the nominal turn rate.
 """
 
-import math
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices, unit, wrap
@@ -18,14 +16,19 @@ from ellipse_cbf.fleet.room import Room
 LEAD = 0.5  # m; makes a turn rate comparable with a speed
 _AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
 _TURNS = np.array([0.05, 0.12, 0.22, 0.35, 0.5, 0.7, 0.95, 1.25, 1.6, 2.0, 2.5])
-_FAN = np.concatenate([[0], -_TURNS, _TURNS])[:, None]  # rad from the nominal direction
+_GENTLE = np.array([0, -0.25, 0.25, -0.6, 0.6, -1.1])  # also tried slowly, to let another cross
+# The options: an angle from the nominal direction and a share of its speed. The last one waits.
+_FAN = np.concatenate([[0], -_TURNS, _TURNS, _GENTLE, [0]])[:, None]
+_PACE = np.repeat([1, 0.4, 0.15], [1 + 2 * len(_TURNS), len(_GENTLE), 1])[:, None]
 _REPLAN = 0.1  # s between a robot's choices; even and odd rows take turns
-_HORIZON = 2.5  # s
+_HORIZON = 3.0  # s
 _URGENCY = 3.0  # the cost of an immediate conflict, where a right angle's detour costs 1
-_LEFT = 0.1  # cost of a radian to the left
-_CHANGE = 0.15  # cost of a radian's change of mind
+_LEFT = 0.15  # cost of a radian to the left
+_CHANGE = 0.1  # cost of a radian's change of mind
+_TURNING = 0.1  # cost of a second that a wheeled base needs to turn
 _EASE = 0.1  # s, time constant of the turn applied
 _MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
+_TURNING_MEMORY = 20.0  # the same while it slows down only to turn
 _PATIENCE = 0.3  # s that a wheeled base is stuck before it backs off
 _BACK_OFF = 0.8  # s
 
@@ -39,6 +42,7 @@ class Steering:
         self._every = max(1, round(_REPLAN / drives.period))
         self._slot, self._tick = np.arange(count) % 2 * (self._every // 2), 0
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
+        self._pace = np.ones(count)
         self._cruise, self._stuck = np.zeros(count), np.zeros(count)
         self._backing, self._back_way = np.zeros(count), np.zeros(count)
         self._detour = np.zeros(count, bool)  # of a wheeled base
@@ -57,20 +61,23 @@ class Steering:
         drives, period = self._drives, self._drives.period
         free = asked.any(axis=0) & ~drives.slow
         speed = np.hypot(wanted[0], wanted[1])
-        fade = np.where(self._detour & drives.car, 1, math.exp(-period / _MEMORY))
+        limited = np.abs(asked[2]) > 0.95 * drives.upper[2]
+        turning = limited | (speed == 0) | (self._detour & drives.car)
+        fade = np.exp(-period / np.where(turning, _TURNING_MEMORY, _MEMORY))
         self._cruise = np.maximum(speed, self._cruise * fade) * free
         # A planner that only turns on the spot is left alone, unless a detour made it turn.
         active = free & ((speed > 0) | (self._detour & (self._cruise > 0.02)))
         way = np.where(wanted[0] < 0, -1.0, 1.0)
-        bearing, pace = self._bearing(speed, asked[2])
+        bearing, pace = self._bearing(speed, asked[2], limited)
         velocity = np.where(
             drives.omni, wanted[0] + 1j * wanted[1], way * pace * np.exp(1j * bearing)
         )
         self._chosen *= active
+        self._pace[~active] = 1
         self._tick += 1
         due = indices(active & (self._slot == self._tick % self._every))
         if len(due):
-            self._choose(scene, due, velocity[due], margin)
+            self._choose(scene, due, velocity[due], bearing[due], margin)
         self._turn += (self._chosen - self._turn) * min(1, period / _EASE)
         self._turn[~active | ((self._chosen == 0) & (np.abs(self._turn) < 0.01))] = 0
         # A car cannot turn on the spot, so its detour lasts until it faces its way again.
@@ -85,20 +92,22 @@ class Steering:
             [way * np.minimum(forward, self._cruise), wanted[1], wrap(bearing + self._turn) / _AIM],
         )
         steered = np.where((self._turn != 0) | self._detour, steered, wanted)
+        steered[:2] *= self._pace
         self._back_off(scene, lines, steered, previous, free & ~drives.omni)
         return np.where((steered == wanted).all(axis=0), wanted, drives.admissible(steered))
 
-    def _bearing(self, speed: Array, turn_rate: Array) -> tuple[Array, Array]:
+    def _bearing(self, speed: Array, turn_rate: Array, limited: Array) -> tuple[Array, Array]:
         """In which direction, and how fast, each wheeled base's planner would go if it faced it."""
         bearing = np.minimum(np.abs(turn_rate) * _AIM, np.pi / 2)
         # At the limit the turn rate says no more, but how much the planner slows down does.
         slowing = np.arccos(speed / np.maximum(np.maximum(self._cruise, speed), 1e-9))
-        limited = np.abs(turn_rate) > 0.95 * self._drives.upper[2]
         bearing = np.maximum(bearing, slowing * limited)
         pace = np.where(bearing < 1.4, speed / np.cos(np.minimum(bearing, 1.4)), self._cruise)
         return np.copysign(bearing, turn_rate), pace
 
-    def _choose(self, scene: Scene, due: Array, velocity: Array, margin: float) -> None:
+    def _choose(
+        self, scene: Scene, due: Array, velocity: Array, bearing: Array, margin: float
+    ) -> None:
         drives = self._drives
         cruise = self._cruise[due]
         speed = np.minimum(np.abs(velocity), cruise)
@@ -106,13 +115,17 @@ class Steering:
         # A planner that slows down is arriving, and what lies beyond its goal is not in the way.
         horizon = _HORIZON + ~drives.omni[due] * 0.5 / np.maximum(drives.upper[2, due], 0.25)
         horizon = horizon * np.clip(speed / np.maximum(cruise, 1e-9), 0.3, 1)
-        velocities = speed * direction * np.exp(1j * _FAN)
+        velocities = speed * direction * _PACE * np.exp(1j * _FAN)
+        horizon = horizon / _PACE  # so that slowing down hides nothing that stands
         urgency, self.threat[due] = conflicts(
             scene, self._room, due, velocities, horizon, self._priority, margin
         )
-        cost = _URGENCY * urgency + 1 - np.cos(_FAN) + _LEFT * np.maximum(_FAN, 0)
+        cost = _URGENCY * urgency + 1 - _PACE * np.cos(_FAN) + _LEFT * np.maximum(_FAN, 0)
         cost += _CHANGE * np.abs(wrap(_FAN - self._chosen[due]))
-        self._chosen[due] = np.where(urgency[0] > 0, _FAN[cost.argmin(axis=0), 0], 0)
+        turn_time = np.abs(wrap(_FAN + bearing)) / np.maximum(drives.upper[2, due], 0.25)
+        cost += _TURNING * turn_time * ~drives.omni[due]
+        best = cost.argmin(axis=0) * (urgency[0] > 0)
+        self._chosen[due], self._pace[due] = _FAN[best, 0], _PACE[best, 0]
 
     def _back_off(
         self, scene: Scene, lines: Lines, steered: Array, previous: Array, wheeled: Array

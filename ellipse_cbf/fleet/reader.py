@@ -157,7 +157,7 @@ def _check_polygon(points: Points, node: Node, where: str) -> None:
 
 def _movers(node: Node) -> Movers:
     values: dict[str, Any] = read_section(node, Movers, "movers")
-    movers = Movers(**values | {"walkers": ()})
+    movers = Movers(**values)
     walkers = []
     for k, item in enumerate(values.get("walkers", ())):
         where = f"movers.walkers[{k}]"

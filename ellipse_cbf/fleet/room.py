@@ -48,7 +48,8 @@ class Room:
 
     def forbids(self, points: Array) -> Array:
         """Whether each point is inside an obstacle or a blocked cell, or outside the bounds."""
-        inside = (np.abs(self._round.shrink(points[:, None] - self._round.centre)) < 1).any(axis=1)
+        scaled = np.abs(self._round.shrink(points[:, None] - self._round.centre))
+        inside = scaled.min(axis=1, initial=np.inf) < 1
         if self._grid:
             inside |= self._grid.contains(points)
         for k, point in enumerate(Point(xy) for xy in columns(points)):

@@ -24,15 +24,15 @@ class Topic:
             return ""
         kinds = [kind for kind in wire.TYPES if ("twist" in kind) == (self.role != "pose")]
         kind = next((kind for kind in kinds if wire.type_name(kind) == other), None)
-        fix = f"correct {self.where}.{self.key}"
+        fix = f"correct {self.setting}"
         if kind and self.role in ("pose", "nominal", "cmd"):
             fix = f"set {self.where}.{self.role}_type: {kind}"
         return f"{self.name} carries {other}, not {self.type}; {fix}"
 
     @property
-    def key(self) -> str:
+    def setting(self) -> str:
         """The key that names it."""
-        return "topic" if self.role == "movers" else f"{self.role}_topic"
+        return "movers.topic" if self.role == "movers" else f"{self.where}.{self.role}_topic"
 
 
 def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:

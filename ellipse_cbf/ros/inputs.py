@@ -22,7 +22,8 @@ _FIX = "pose_with_covariance_stamped"
 def _skew(topic: str, stamp: float, beat: Beat) -> str:
     if stamp == 0 or abs(beat.now - stamp) < SKEW + beat.elapsed:
         return ""
-    return f"{topic} is stamped in the {'past' if stamp < beat.now else 'future'}: synchronise the clocks"
+    when = "past" if stamp < beat.now else "future"
+    return f"{topic} is stamped over {SKEW:g} s in the {when}: synchronise the clocks"
 
 
 def _born(stamp: float, beat: Beat) -> float:

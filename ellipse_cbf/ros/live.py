@@ -103,7 +103,7 @@ class _Inspection:
     def _input(self, topic: Topic, heard: Heard) -> Iterator[str]:
         publishers, _ = self._endpoints(topic)
         if not publishers:
-            yield f"nothing publishes {topic.name}; start its source, or correct {topic.where}.{topic.key}"
+            yield f"nothing publishes {topic.name}; start it, or correct {topic.setting}"
         elif mismatch := topic.mismatch(end.topic_type for end in publishers):
             yield mismatch
         elif heard:
@@ -157,23 +157,24 @@ class _Inspection:
     def _commands(self, topic: Topic) -> Iterator[str]:
         publishers, subscribers = self._endpoints(topic)
         if not subscribers:
-            yield f"nothing listens on {topic.name}; start the base, or correct {topic.where}.cmd_topic"
+            yield f"nothing listens on {topic.name}; start the base or correct {topic.setting}"
         if mismatch := topic.mismatch(end.topic_type for end in subscribers):
             yield mismatch
         for end in subscribers:
             verdict, reason = qos_check_compatible(QoSProfile(depth=1), end.qos_profile)
             if verdict == QoSCompatibility.ERROR:
                 yield (
-                    f"{_name(end)} cannot hear {topic.name}: incompatible QoS ({reason.strip('; ')}); "
-                    "subscribe volatile and without a deadline"
+                    f"{_name(end)} cannot hear {topic.name}: incompatible QoS "
+                    f"({reason.strip('; ')}); subscribe volatile and without a deadline"
                 )
         filters = [end for end in publishers if self._is_filter(end)]
         nominal = self._fleet.robots[topic.row].nominal_topic
         for end in publishers:
             if end not in filters:
-                yield f"{_name(end)} publishes {topic.name} and bypasses the filter; remap it to {nominal}"
+                yield f"{_name(end)} bypasses the filter on {topic.name}; remap it to {nominal}"
         if len(filters) > 1:
-            yield f"{' and '.join(map(_name, filters))} both command {topic.name}; set `controls` on each"
+            names = " and ".join(map(_name, filters))
+            yield f"{names} both command {topic.name}; set `controls` on each"
         if not filters:
             self._facts.append(f"{topic.name}: no filter is publishing yet")
 

@@ -54,7 +54,7 @@ class Mailbox:
         return taken[0] if taken else None
 
     def drain(self) -> Iterator[Any]:
-        """The messages in the queue, oldest first; no more than it holds, however fast they come."""
+        """The messages in the queue, oldest first; at most its depth, however fast they come."""
         for _ in range(self._subscription.qos_profile.depth):
             if (message := self.take()) is None:
                 return

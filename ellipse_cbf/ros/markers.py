@@ -1,4 +1,4 @@
-"""The scene for RViz, and the table of lines for plots. Both are made only while someone listens."""
+"""The scene for RViz and the table of lines for plots, made only while someone listens."""
 
 import array
 from collections import defaultdict, deque
@@ -99,7 +99,7 @@ class Markers:
             self._out.publish(MarkerArray(markers=[discs]))
 
     def prepare(self, fleet: Fleet) -> None:
-        """Work out the lines of a fleet's room. That can take seconds, so no robot may be moving."""
+        """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
         pieces = join([pieces for pieces, _ in piece_groups(fleet)])
         walls = pieces.take(np.flatnonzero(pieces.minor == 0))
         walls = walls.take(np.argsort(-walls.major)[:_MOST_WALLS])
@@ -123,7 +123,8 @@ class Markers:
 
     def _robot(self, fleet: Fleet, snapshot: Snapshot, row: int) -> list[Marker]:
         robot, result = fleet.robots[row], snapshot.result
-        origin, heading = plane(snapshot.poses[row]), np.exp(1j * snapshot.poses[row, 2])
+        x, y, yaw = snapshot.poses[row]
+        origin, heading = x + 1j * y, np.exp(1j * yaw)
         outline = shapes_of([robot]).placed(origin, heading)
         centre, colour = outline.centre[0], _COLOURS.get(result.states[row], _HELD)
         body = self._marker("robots", row, Marker.CYLINDER, colour)
@@ -181,7 +182,7 @@ class Markers:
         colour: Colour,
         width: float,
     ) -> Marker:
-        """A marker made of points. RViz rejects one without any, or with NaN, so that is deleted."""
+        """A marker made of points. RViz rejects one without any, or with NaN, so it is deleted."""
         marker, points = self._marker(space, number, kind, colour), np.asarray(points, complex)
         if len(points) == 0 or not np.isfinite(points).all():
             marker.action = Marker.DELETE

@@ -63,12 +63,21 @@ class Observer:
         return self._told > told
 
     def frames(self) -> list[Frame]:
-        """The run, each frame with the lines of the tick that followed it."""
+        """The run from when the nodes had met, each frame with the lines of the next tick."""
         stamps = np.array([stamp for stamp, _ in self._tables]) - self._start
         nearest = np.searchsorted(stamps, [frame.time for frame in self._frames])
         tables = [self._tables[k][1] for k in np.minimum(nearest, len(stamps) - 1)]
+        first = self._frames[0].poses
+        pairs = list(zip(self._frames, tables, strict=True))
+        begun = (
+            k
+            for k, (frame, table) in enumerate(pairs)
+            if len(table) or (frame.poses != first).any()
+        )
+        pairs = pairs[next(begun, 0) :]
         return [
-            replace(frame, lines=table) for frame, table in zip(self._frames, tables, strict=True)
+            replace(frame, time=frame.time - pairs[0][0].time, lines=table)
+            for frame, table in pairs
         ]
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -128,7 +128,12 @@ class Status:
         return self._status(f"robot {name}", level, "; ".join([reason, *problems]), values, name)
 
     def _status(
-        self, subject: str, level: bytes, message: str, values: dict[str, object], robot: str = ""
+        self,
+        subject: str,
+        level: bytes,
+        message: str,
+        values: Mapping[str, object],
+        robot: str = "",
     ) -> DiagnosticStatus:
         return DiagnosticStatus(
             level=level,

@@ -70,7 +70,7 @@ class Watchdog(Node):
                 self.get_logger().info("relaying commands")
 
     def _brake(self) -> float:
-        """Send the last twist, scaled down as a whole. Returns the seconds since it reached zero."""
+        """Send the last twist, scaled down as a whole. Returns the seconds since it hit zero."""
         needed = max(
             abs(speed) / accel for speed, accel in zip(self._twist, self._accel, strict=True)
         )

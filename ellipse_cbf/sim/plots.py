@@ -35,7 +35,10 @@ class _Floor:
         self._colours = robot_colours(len(fleet.robots))
         self._paths = np.array([frame.poses[:, :2] for frame in frames])
         pad = (np.abs(self._shapes.centre) + self._shapes.major).max() + 0.2
-        points = [self._paths.reshape(-1, 2), [r.goal or r.start[:2] for r in fleet.robots]]
+        points = [
+            self._paths.reshape(-1, 2),
+            np.array([r.goal or r.start[:2] for r in fleet.robots]),
+        ]
         low, high = np.vstack(points).min(axis=0) - pad, np.vstack(points).max(axis=0) + pad
         self._box = np.array([low, high])
         self.aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.25, 1.3))

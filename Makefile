@@ -1,0 +1,53 @@
+# Each target sets up the virtual environment that it needs.
+PYTHON ?= python3
+SCENARIO ?= paper_four
+
+# Nodes stay on this host. A sourced ROS, or the wheels of another environment, must not leak in.
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: install demo test lint test-jazzy bench reference clean
+
+install: .venv/ros.done
+
+demo: .venv/ros.done
+	.venv/bin/ellipse-cbf demo $(SCENARIO)
+
+test: lint
+	.venv/bin/python -m pytest -n 2
+
+lint: .venv/test.done
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+test-jazzy: .venv-jazzy/done
+	.venv-jazzy/bin/python -m pytest -n 2 test/ros
+
+bench: .venv/bench.done
+	.venv/bin/python -m benchmarks $(BENCH)
+
+reference: .venv/ros.done
+	.venv/bin/python -m ellipse_cbf.fleet.reference docs/keys.md config/fleet.schema.json
+
+clean:
+	rm -rf .venv .venv-jazzy out build install log *.egg-info
+
+.venv/ros.done: setup.py
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -e '.[ros]'
+	touch $@
+
+.venv/test.done: .venv/ros.done
+	.venv/bin/python -m pip install --quiet -e '.[test,lint]'
+	touch $@
+
+.venv/bench.done: .venv/ros.done
+	.venv/bin/python -m pip install --quiet -e '.[bench]'
+	touch $@
+
+.venv-jazzy/done: setup.py
+	$(PYTHON) -m venv .venv-jazzy
+	.venv-jazzy/bin/python -m pip install --quiet -e '.[jazzy,test]'
+	touch $@

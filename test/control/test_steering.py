@@ -1,0 +1,74 @@
+"""Fleets that arrive."""
+
+import numpy as np
+import pytest
+from fleets import CAR, DIFF, SLIM, Loop, box, ring
+
+from ellipse_cbf import State, load_fleet
+from ellipse_cbf.fleet.shipped import find_fleet
+
+SLOW = DIFF | {"max_speed": 0.5, "max_turn_rate": 0.5}
+KEYS = ("drive", "max_speed", "max_turn_rate", "max_accel", "max_turn_accel", "radius", "footprint")
+REAL = [
+    {key: getattr(robot, key) for key in KEYS if getattr(robot, key)}
+    for robot in load_fleet(find_fleet("mixed")).robots
+]
+
+
+@pytest.mark.parametrize("jitter", [0, 0.15])
+@pytest.mark.parametrize(
+    ("robots", "seconds"),
+    [([SLIM] * 8, 17), ([DIFF] * 2, 9), ([DIFF] * 8, 17), ([SLOW] * 3, 20), ([SLOW] * 8, 40), ([CAR] * 4, 17), (REAL, 40)],
+)
+def test_swaps_finish(robots, seconds, jitter):
+    loop = Loop(ring(robots, 3, jitter), rate=20).run(seconds)
+    assert loop.arrived
+    assert loop.gap >= 0.05 - 0.002
+
+
+@pytest.mark.parametrize("base", [SLIM, DIFF, CAR])
+@pytest.mark.parametrize("parked", [True, False])
+def test_what_stands_dead_ahead_is_passed_on_the_right_and_the_steering_fades(base, parked):
+    robots = [base | {"start": [-3, 0, 0], "goal": [4, 0]}] + [SLIM | {"start": [0, 0, 1.57]}] * parked
+    loop = Loop(robots, obstacles=[{"polygon": box(-0.4, -0.4, 0.4, 0.4)}] * (not parked)).run(12)
+    assert loop.arrived
+    assert np.array(loop.poses)[:, 0, 1].min() < -0.6
+    assert loop.states[-1][0] is State.PASSED
+
+
+@pytest.mark.parametrize("base", [SLIM, DIFF])
+@pytest.mark.parametrize("side", [0, 0.3])
+def test_long_robots_pass_in_an_aisle_half_as_wide_as_discs_need(base, side):
+    long = base | {"semi_axes": [0.6, 0.2]}
+    robots = [long | {"start": [-3, -side, 0], "goal": [3, -side]}, long | {"start": [3, side, np.pi], "goal": [-3, side]}]
+    assert Loop(robots, bounds=box(-5, -0.6, 5, 0.6)).run(10).arrived
+
+
+@pytest.mark.parametrize("base", [SLIM, DIFF])
+def test_a_goal_close_to_a_wall_is_reached(base):
+    robot = base | {"start": [-3, 0, 0], "goal": [0, 0]}
+    assert Loop([robot], bounds=box(-5, -3, 0.55, 3)).run(8).arrived
+
+
+@pytest.mark.parametrize("base", [SLIM, DIFF])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_higher_priority_gives_way_less(base, first):
+    loop = Loop(ring([base | {"priority": 5 if k == first else 1} for k in (0, 1)], 3)).run(12)
+    detours = np.abs(np.array(loop.poses)[:, :, 1]).max(axis=0)
+    assert loop.arrived
+    assert detours[first] < detours[1 - first] / 2
+
+
+@pytest.mark.parametrize("nominal", [[0.8, 0, 0.2], [0.6, 0.3, -0.1]])
+def test_a_slow_robot_only_has_its_twist_scaled(nominal):
+    robots = [SLIM | {"start": [-2, -0.4, 0], "evasion": "slow"}, SLIM | {"start": [0, 0.1, 1.57]}]
+    commands = np.array(Loop(robots).run(5, [nominal, [0, 0, 0]]).commands)[:, 0]
+    scales = commands[:, :1] / nominal[0]
+    assert commands == pytest.approx(scales * nominal, abs=1e-6)
+    assert (scales.max(), scales[-1, 0]) == pytest.approx((1, 0), abs=0.02)
+
+
+def test_a_one_lane_corridor_is_reported_as_blocked():
+    loop = Loop(ring([SLIM] * 2, 2), bounds=box(-3, -0.35, 3, 0.35)).run(12)
+    assert loop.result.states == [State.BLOCKED] * 2
+    assert loop.result.causes == ["b", "a"]

@@ -1,0 +1,86 @@
+"""Fleet files and a closed loop for the tests."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import oracle
+import yaml
+
+from ellipse_cbf import SafetyFilter, load_fleet
+from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.plant import Plant
+
+LIMITS = {"max_speed": 1.0, "max_turn_rate": 2.0, "max_accel": 2.0, "max_turn_accel": 4.0}
+SLIM = {"semi_axes": [0.4, 0.2], "latency": 0.06, **LIMITS}
+DIFF = SLIM | {"drive": "diff"}
+CAR = SLIM | {"drive": "ackermann", "min_turn_radius": 0.7}
+EAST, WEST = [-1.5, 0, 0], [1.5, 0, np.pi]
+
+
+def write(path, robots, **settings):
+    """A fleet file whose robots are called a, b, c, ... unless they come by name."""
+    if not isinstance(robots, dict):
+        names = "abcdefghijklmnopqrstuvwxyz" if len(robots) <= 26 else [f"r{k}" for k in range(len(robots))]
+        robots = dict(zip(names, robots, strict=False))
+    plain = json.loads(json.dumps({"robots": robots, **settings}, default=lambda v: v.tolist()))
+    Path(path).write_text(yaml.safe_dump(plain, sort_keys=False))
+    return path
+
+
+
+
+def fleet_of(robots, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        return load_fleet(write(Path(folder, "fleet.yaml"), robots, **settings))
+
+
+def box(x0, y0, x1, y1):
+    return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
+
+
+def ring(robots, radius, jitter=0.0):
+    """The robots on a circle, each facing its goal on the far side."""
+    angles = np.linspace(0, 2 * np.pi, len(robots), endpoint=False)
+    starts = np.column_stack([radius * np.cos(angles), radius * np.sin(angles), angles + np.pi])
+    noise = np.random.default_rng(0).uniform(-jitter, jitter, starts.shape)
+    return [
+        robot | {"start": start + error, "goal": -start[:2]}
+        for robot, start, error in zip(robots, starts, noise, strict=True)
+    ]
+
+
+class Loop:
+    """The filter in front of the package's plant, judged by the oracle.
+
+    `actual` overrides keys of the plant's robots, for bases that are worse than stated.
+    """
+
+    def __init__(self, robots, actual=None, **settings):
+        self.robots, self.fleet = robots, fleet_of(robots, **settings)
+        self.filter, self.planner = SafetyFilter(self.fleet), GoToGoal(self.fleet)
+        self.plant = Plant(fleet_of([robot | (actual or {}) for robot in robots], **settings))
+        self.commands, self.poses, self.states, self.gap = [], [], [], np.inf
+
+    def run(self, seconds, nominal=None, blind=(), **extra):
+        """Hold `nominal`, or drive to the goals until all have arrived."""
+        for _ in range(round(seconds * self.fleet.rate)):
+            poses = self.plant.observed()
+            if nominal is None and self.arrived:
+                break
+            asked = self.planner.twists(poses) if nominal is None else nominal
+            poses[list(blind)] = np.nan
+            self.result = self.filter.step(poses, asked, **extra)
+            controlled = [[robot.controlled] for robot in self.fleet.robots]
+            self.plant.command(np.where(controlled, self.result.commands, asked))
+            self.plant.advance(1 / self.fleet.rate)
+            self.commands.append(self.result.commands)
+            self.poses.append(self.plant.poses)
+            self.states.append(self.result.states)
+            self.gap = min(self.gap, oracle.smallest_gap(self.robots, self.plant.poses))
+        return self
+
+    @property
+    def arrived(self):
+        return self.planner.arrived(self.plant.poses).all()
