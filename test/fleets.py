@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import oracle
 import yaml
 
+import oracle
 from ellipse_cbf import SafetyFilter, load_fleet
 from ellipse_cbf.sim.nominal import GoToGoal
 from ellipse_cbf.sim.plant import Plant
@@ -22,13 +22,15 @@ EAST, WEST = [-1.5, 0, 0], [1.5, 0, np.pi]
 def write(path, robots, **settings):
     """A fleet file whose robots are called a, b, c, ... unless they come by name."""
     if not isinstance(robots, dict):
-        names = "abcdefghijklmnopqrstuvwxyz" if len(robots) <= 26 else [f"r{k}" for k in range(len(robots))]
+        names = (
+            "abcdefghijklmnopqrstuvwxyz"
+            if len(robots) <= 26
+            else [f"r{k}" for k in range(len(robots))]
+        )
         robots = dict(zip(names, robots, strict=False))
     plain = json.loads(json.dumps({"robots": robots, **settings}, default=lambda v: v.tolist()))
     Path(path).write_text(yaml.safe_dump(plain, sort_keys=False))
     return path
-
-
 
 
 def fleet_of(robots, **settings):

@@ -51,9 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
                 if time.monotonic() > deadline:
                     raise EllipseCbfError(f"nothing came from {what} in {_PATIENCE:g} s")
 
-        alive.append(stack.enter_context(_node("filter_node", fleet.path, namespace)))
-        wait(observer.hears_filter, "the filter")
-        alive.append(stack.enter_context(_node("simulator", fleet.path, namespace)))
+        for module, settings in (("simulator", []), ("filter_node", ["-p", "autostart:=false"])):
+            alive.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
+        # The filter is activated only once it is heard, so that the referee misses nothing.
+        wait(observer.has_news, "the simulator")
+        wait(observer.reaches_filter, "the filter")
+        observer.begin()
+        for transition in ("configure", "activate"):
+            wait(observer.request(transition), "the filter")
         with progress_bar(fleet.duration, quiet=False) as bar:
             while observer.time < fleet.duration and not observer.referee.arrived.all():
                 wait(observer.has_news, "the simulator")
@@ -68,11 +73,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _node(module: str, fleet: Path, namespace: str) -> Iterator[Callable[[], None]]:
+def _node(
+    module: str, fleet: Path, namespace: str, settings: list[str]
+) -> Iterator[Callable[[], None]]:
     """Run a node as a process. Yields a check that raises, with its log, if it has ended."""
     quoted = "'" + str(fleet.resolve()).replace("'", "''") + "'"
     command = [sys.executable, "-m", f"ellipse_cbf.ros.{module}", "--ros-args"]
-    command += ["-p", f"fleet:={quoted}", "-r", f"__ns:={namespace}"]
+    command += ["-p", f"fleet:={quoted}", "-r", f"__ns:={namespace}", *settings]
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
 

@@ -59,20 +59,12 @@ def robust_problem(
     can: Options,
     weight: Array,
     horizons: Horizons,
-    standoff: "Array | None",
 ) -> Problem:
-    """Rows  horizon x closing speed <= allowance, which braking always satisfies.
-
-    `standoff` is the room that another node leaves round each own robot at rest. Coming closer
-    than that to one of its robots would stop that robot from moving at all.
-    """
+    """Rows  horizon x closing speed <= allowance, which braking always satisfies."""
     robots = scene.robots
     free = np.logical_or.reduce(can.lower < can.upper)[robots] & scene.ours
     fixed = lines.braking * ~free
-    fixed = fixed[0] + fixed[1]
-    if standoff is not None:
-        fixed = np.maximum(fixed, standoff[robots[0]] * scene.bodies.remote[scene.pairs[1]])
-    allowance = np.maximum(lines.allowance - fixed, 0)
+    allowance = np.maximum(lines.allowance - fixed[0] - fixed[1], 0)
     closing = lines.closing * free
     # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
     seconds = horizons.whole + horizons.braking

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, mirrored
 from ellipse_cbf.control import constraints, options, qp
 from ellipse_cbf.control.bodies import GHOST, Scene, discs, near_pairs
 from ellipse_cbf.control.constraints import Horizons
@@ -17,9 +17,9 @@ from ellipse_cbf.control.drives import FASTEST, Drives
 from ellipse_cbf.control.headway import Headway
 from ellipse_cbf.control.lines import Lines, LineStates
 from ellipse_cbf.control.options import Options
-from ellipse_cbf.control.peers import Report
 from ellipse_cbf.control.perception import Observation, Perception, Picture
 from ellipse_cbf.control.problem import Rays
+from ellipse_cbf.control.reports import Report
 from ellipse_cbf.control.result import Result, State, Trace
 from ellipse_cbf.control.steering import Steering
 from ellipse_cbf.control.stop_check import Verdict, stop_check
@@ -129,7 +129,10 @@ class SafetyFilter:
         previous = self._perception.history.last
         admissible = drives.admissible(asked)
         horizons = Horizons.of(drives, picture.flight, previous, self._fleet.alpha)
-        box = options.box(drives, previous, admissible, self._robust)
+        box, peers = options.box(drives, previous, admissible, self._robust), self._perception.peers
+        if peers:
+            allowed = peers.reporter.allowed()
+            box = np.maximum(box[0], -allowed[3:]), np.minimum(box[1], allowed[:3])
 
         scene = self._near_pairs(picture, box, horizons)
         lines = self._supporting_lines(scene, horizons)
@@ -140,6 +143,8 @@ class SafetyFilter:
         can = options.options(drives, previous, picture.brake, wanted, held, box, not self._robust)
         solution = self._solve(scene, lines, can, horizons, deadline)
         proposed = np.where(solution.failed | solution.late, picture.brake, solution.twists)
+        if peers:
+            proposed = np.where((mirrored(proposed) > allowed).any(axis=0), picture.brake, proposed)
         verdict = self._check(scene, lines, picture, proposed)
 
         commands = verdict.commands
@@ -175,11 +180,15 @@ class SafetyFilter:
         )
         everyone = np.zeros((count, 3))
         everyone[self._rows] = commands.T
-        peers, tracker = self._perception.peers, self._perception.tracker
-        report = peers and peers.report(
-            sweeps, commands, horizons.window, tracker.room, tracker.seen
-        )
-        return Result(everyone, bool(solution.late.any()), report or None, trace)
+        report = None
+        if peers:
+            seen = self._perception.tracker.seen
+            report = peers.reporter.report(scene, lines, sweeps, commands, horizons.window, seen)
+            silent = peers.nearby[peers.silent(peers.nearby)]
+            report = replace(
+                report, nearby=tuple(peers.nearby.tolist()), silent=tuple(silent.tolist())
+            )
+        return Result(everyone, bool(solution.late.any()), report, trace)
 
     def _near_pairs(self, picture: Picture, box: tuple[Array, Array], horizons: Horizons) -> Scene:
         drives, tracker = self._drives, self._perception.tracker
@@ -191,6 +200,8 @@ class SafetyFilter:
                 travel = np.maximum(travel, picture.sweeps.travel)
             centres, radii = discs(drives, picture.sweeps, travel)
             radii += NOTICE * self._yields
+            if self._perception.peers:
+                radii += self._perception.peers.reporter.ample
         else:
             centres, radii = tracker.origin, drives.reach + picture.sweeps.furthest() + _PAPER_RANGE
         radii += self._fleet.margin + constraints.BUFFER
@@ -224,12 +235,9 @@ class SafetyFilter:
     def _solve(
         self, scene: Scene, lines: Lines, can: Options, horizons: Horizons, deadline: float | None
     ) -> qp.Solution:
-        drives, peers = self._drives, self._perception.peers
+        drives = self._drives
         if self._robust:
-            standoff = peers.standoff if peers else None
-            problem = constraints.robust_problem(
-                scene, lines, drives, can, self._weight, horizons, standoff
-            )
+            problem = constraints.robust_problem(scene, lines, drives, can, self._weight, horizons)
         else:
             problem = constraints.paper_problem(
                 scene, lines, drives, can, self._weight, self._fleet.alpha

@@ -74,7 +74,9 @@ def conflicts(
     threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
     if len(blocked := indices(urgency[0])):  # only those need to look elsewhere
         around = _Sights(*[column[blocked] for column in vars(sights).values()])
-        urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(axis=2)
+        urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(
+            axis=2
+        )
     return urgency, threat
 
 
@@ -100,9 +102,7 @@ class _Sights(Table):
     share: Array  # of the horizon
 
     @staticmethod
-    def of(
-        apart: Array, velocity: Any, form: list[Array], weight: Array, share: Any
-    ) -> "_Sights":
+    def of(apart: Array, velocity: Any, form: list[Array], weight: Array, share: Any) -> "_Sights":
         """From (m, r) offsets and velocities of ellipses with the matrices `form`."""
         mean, skew = form
         area = np.sqrt(mean**2 - np.abs(skew) ** 2)

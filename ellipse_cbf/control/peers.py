@@ -3,53 +3,37 @@
 Six-row arrays are ordered as by `arrays.mirrored`. docs/guarantee.md has the proof.
 """
 
-import hashlib
-import uuid
-from dataclasses import dataclass, replace
-from pathlib import Path
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, mirrored, plane
 from ellipse_cbf.control.bodies import Bodies
 from ellipse_cbf.control.drives import FASTEST, Drives, braking_periods
 from ellipse_cbf.control.envelopes import Sweeps
+from ellipse_cbf.control.reports import (
+    COMMAND,
+    COMMITTED,
+    EAGERNESS,
+    ROOM,
+    STATE_SIZE,
+    WINDOW,
+    Report,
+    Reporter,
+    promised_speeds,
+    promised_ticks,
+    speed_up_step,
+)
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Fleet
 
-STATE_SIZE = 14
 SILENT = 0.25  # s beyond `peer_latency` after which a robot's node counts as silent
 _FORGIVE = 2.0  # s after its last report that a conflicting node counts as gone
-
-
-@dataclass(frozen=True)
-class Report:
-    """What a filter tells the others that share its fleet. Pass it to their `receive`."""
-
-    sender: str  # differs for every filter
-    fleet: str  # a digest of the fleet file
-    robots: Array  # (k,) rows of the sender's robots
-    # (14, k): pose (3), travel without the stop (6), command (3), reaction time, room
-    state: Array
-    # For the sender's own transport; `receive` ignores them.
-    nearby: tuple[int, ...] = ()  # rows of other filters' robots whose reports it needs every tick
-    silent: tuple[int, ...] = ()  # those of them whose reports are overdue, so that a pose helps
-
-
-def digest(fleet: Fleet) -> str:
-    """The same for fleets that mean the same, wherever their files lie."""
-    summary = hashlib.sha256(repr(replace(fleet, path=Path(), map="")).encode())
-    if fleet.grid:
-        place = np.round([fleet.grid.origin, fleet.grid.cell, fleet.grid.blocked.shape[0]], 9)
-        summary.update(place.tobytes() + np.packbits(fleet.grid.blocked).tobytes())
-    return summary.hexdigest()[:16]
 
 
 class Peers:
     """The last report on every robot of another node. None is ever forgotten."""
 
     def __init__(self, fleet: Fleet, own: Array, drives: Drives) -> None:
-        self._fleet, self._own, self._own_drives = fleet, own, drives
+        self._fleet, self.reporter = fleet, Reporter(fleet, own, drives)
         self._drives = Drives(fleet.robots, 1 / fleet.rate)
         self._remote = np.array([robot.controlled for robot in fleet.robots])
         if len(free := indices(self._remote & (self._drives.speed >= FASTEST))):
@@ -58,19 +42,14 @@ class Peers:
         if fleet.method != "robust":
             raise InputError("a split fleet needs method: robust")
         self._remote[own] = False
-        self._sender, self._digest = uuid.uuid4().hex, digest(fleet)
+        self._ticks = promised_ticks(fleet)
+        self._step = speed_up_step(self._drives, self._ticks)
         self._state = np.zeros((STATE_SIZE, len(fleet.robots)))
         self._sent = np.full(len(fleet.robots), -np.inf)  # on the clock `_now`
         self._now, self._inbox = 0.0, list[tuple[Report, float]]()
         self._conflict, self._conflict_time = "", -np.inf
         self._usual_age = fleet.peer_latency + drives.period
         self.nearby = np.zeros(0, int)  # rows whose reports matter now, or soon will
-        rest = np.zeros((STATE_SIZE, len(own)))
-        rest[12] = drives.latency + drives.period
-        grown = self._grown(own, rest, np.full(len(own), self._usual_age))
-        self.standoff = np.hypot(grown.travel[0], grown.travel[1]) + drives.lever * np.minimum(
-            grown.travel[2], 1
-        )
 
     @property
     def conflict(self) -> str:
@@ -87,23 +66,8 @@ class Peers:
 
     def receive(self, report: Report, waited: float) -> None:
         """Queue a report that will have waited this long by the next tick."""
-        if report.sender != self._sender:
+        if report.sender != self.reporter.sender:
             self._inbox.append((report, waited))
-
-    def report(
-        self, sweeps: Sweeps, commands: Array, window: Array, room: Array, seen: Array
-    ) -> Report:
-        """This tick's report."""
-        drives = self._own_drives
-        stop = mirrored(commands) * drives.period * braking_periods(drives.ticks_to_rest(commands))
-        pose = [
-            sweeps.origin.real,
-            sweeps.origin.imag,
-            np.where(seen, np.angle(sweeps.heading), np.nan),
-        ]
-        state = np.vstack([*pose, np.maximum(sweeps.travel - stop, 0), commands, window, room])
-        nearby, silent = self.nearby.tolist(), self.nearby[self.silent(self.nearby)].tolist()
-        return Report(self._sender, self._digest, self._own, state, tuple(nearby), tuple(silent))
 
     def bodies(
         self, poses: Array, ages: Array, elapsed: float, own: Array, lookout: float
@@ -118,14 +82,14 @@ class Peers:
         apart_x = np.maximum(own.real.min() - state[0], state[0] - own.real.max())
         apart_y = np.maximum(own.imag.min() - state[1], state[1] - own.imag.max())
         # Two more seconds cover stopping, and the time to start listening to a node.
-        spread = drives.reach + state[3] + state[4] + state[6] + state[7] + state[13]
+        spread = drives.reach + state[COMMITTED][[0, 1, 3, 4]].sum(axis=0) + state[ROOM]
         spread += drives.speed * (age + drives.speed / drives.step[0] * drives.period + 2)
         turning = drives.upper[2] / drives.step[2] * drives.period
         near = np.maximum(apart_x, apart_y) < lookout + spread + drives.speed * turning
         self.nearby = rows = indices(near & self._remote & np.isfinite(age))
         state = state[:, rows]
         sweeps = self._grown(rows, state, age[rows])
-        velocity = (state[9] + 1j * state[10]) * sweeps.heading
+        velocity = plane(state[COMMAND].T) * sweeps.heading
         if (silent := self.silent(rows)).any():
             sweeps = self._seen_instead(rows, sweeps, poses[rows], ages[rows])
         return Bodies.of(
@@ -133,13 +97,13 @@ class Peers:
             drives.shapes.take(rows),
             sweeps,
             velocity=velocity * ~silent,
-            room=state[13],
+            room=state[ROOM],
             remote=True,
         )
 
     def _file(self, report: Report, waited: float) -> None:
         conflict = ""
-        if report.fleet != self._digest:
+        if report.fleet != self.reporter.digest:
             conflict = "another node has a different fleet file"
         elif not self._remote[report.robots].all():
             twice = report.robots[~self._remote[report.robots]]
@@ -160,17 +124,25 @@ class Peers:
         return self._drives.period * braking_periods(ticks)
 
     def _grown(self, rows: Array, state: Array, age: Array) -> Sweeps:
-        """All that reported robots can sweep, had every tick since sped them up on every axis."""
-        drives, committed, command, window = self._drives, state[3:9], state[9:12], state[12]
+        """All that reported robots can sweep, had every tick since sped them up all it may."""
+        drives, committed, command, window = (
+            self._drives,
+            state[COMMITTED],
+            state[COMMAND],
+            state[WINDOW],
+        )
         ticks = age / drives.period + 1
         change = ticks * drives.step[:, rows]
         top = np.clip(
             np.concatenate([command + change, change - command]), 0, drives.limits[:, rows]
         )
-        top = np.maximum(top, mirrored(command))
+        promised = promised_speeds(command, state[EAGERNESS], self._step[:, rows], self._ticks)
+        promised += np.tile(np.maximum(ticks - self._ticks, 0) * drives.step[:, rows], (2, 1))
+        top = np.maximum(np.minimum(top, promised), mirrored(command))
         onward = ticks * drives.period + self._stopping(rows, top)
         travel = committed + (top - mirrored(command)) * window + top * onward
-        length = committed[[0, 1, 3, 4]].sum(axis=0) + drives.speed[rows] * (window + onward)
+        speed = np.minimum(np.hypot(*np.maximum(top[:2], top[3:5])), drives.speed[rows])
+        length = committed[[0, 1, 3, 4]].sum(axis=0) + speed * (window + onward)
         return Sweeps(
             plane(state.T), np.exp(1j * state[2]), travel, np.zeros(len(rows), complex), length
         )

@@ -11,7 +11,7 @@ from ellipse_cbf.arrays import Array, columns, indices, join
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.envelopes import Envelopes, Sweeps
 from ellipse_cbf.control.lines import Lines
-from ellipse_cbf.control.peers import Report
+from ellipse_cbf.control.reports import Report
 from ellipse_cbf.geometry.barrier import phi_of
 from ellipse_cbf.geometry.separation import distance
 

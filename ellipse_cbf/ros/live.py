@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseArray
+from rclpy.duration import Infinite
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSCompatibility, QoSProfile, qos_check_compatible
+from rclpy.qos import (
+    DurabilityPolicy,
+    LivelinessPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    qos_check_compatible,
+)
 from rclpy.serialization import deserialize_message
 
 from ellipse_cbf.errors import InputError
@@ -23,6 +30,12 @@ from ellipse_cbf.ros.mailbox import latched, lossy
 from ellipse_cbf.ros.runtime import ros_context, seconds
 
 _DISCOVERY = 1.5  # s
+_OFFERED = QoSProfile(  # the filter's commands, with the defaults as the middleware resolves them
+    depth=1,
+    deadline=Infinite,
+    liveliness=LivelinessPolicy.AUTOMATIC,
+    liveliness_lease_duration=Infinite,
+)
 Heard = list[tuple[float, wire.Pose]]  # each message, with the time of its arrival
 
 
@@ -161,7 +174,7 @@ class _Inspection:
         if mismatch := topic.mismatch(end.topic_type for end in subscribers):
             yield mismatch
         for end in subscribers:
-            verdict, reason = qos_check_compatible(QoSProfile(depth=1), end.qos_profile)
+            verdict, reason = qos_check_compatible(_OFFERED, end.qos_profile)
             if verdict == QoSCompatibility.ERROR:
                 yield (
                     f"{_name(end)} cannot hear {topic.name}: incompatible QoS "

@@ -1,13 +1,15 @@
 """Watches the simulator and the filter for the demo."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 from geometry_msgs.msg import PoseArray
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray
@@ -30,14 +32,17 @@ class Observer:
         self._node, self._count = node, len(fleet.robots)
         self._truth = Mailbox(node, PoseArray, "simulator/truth", QoSProfile(depth=2000), raw=False)
         self._lines = Mailbox(node, Float64MultiArray, _LINES, QoSProfile(depth=2000), raw=False)
+        self._lifecycle = node.create_client(ChangeState, "safety_filter/change_state")
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
         self._frames: list[Frame] = []
-        self._tables: list[tuple[float, Array]] = []
+        self._tables: list[tuple[float, Array]] = [(-math.inf, np.zeros((0, len(LINE_COLUMNS))))]
         self._start, self._told, self.time = math.nan, 0, 0.0
         self.referee = Referee(fleet)
 
     def listen(self, seconds: float) -> None:
         """Wait, then take in what has come."""
-        time.sleep(seconds)
+        self._executor.spin_once(timeout_sec=seconds)
         for message in self._lines.drain():
             data = np.asarray(message.data)
             self._tables.append((data[0], data[1:].reshape(-1, len(LINE_COLUMNS))))
@@ -53,9 +58,20 @@ class Observer:
             self._frames.append(Frame(self.time, rows[: self._count], rows[self._count :, :2]))
             self.referee.watch(self.time, rows[: self._count], rows[self._count :, :2])
 
-    def hears_filter(self) -> bool:
-        """Whether the filter is ticking."""
-        return bool(self._tables)
+    def reaches_filter(self) -> bool:
+        """Whether the filter's lifecycle service and its lines have been found."""
+        return bool(self._lifecycle.service_is_ready() and self._node.count_publishers(_LINES))
+
+    def begin(self) -> None:
+        """Start the run's clock with the next poses."""
+        self._frames, self._told = [], 0
+
+    def request(self, transition: str) -> Callable[[], bool]:
+        """Ask for a lifecycle transition of the filter. Returns a test of whether it is done."""
+        future = self._lifecycle.call_async(
+            ChangeState.Request(transition=Transition(label=transition))
+        )
+        return lambda: bool(future.done())
 
     def has_news(self) -> bool:
         """Whether poses have come since this was last asked."""

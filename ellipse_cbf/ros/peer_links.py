@@ -16,7 +16,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.peers import STATE_SIZE, Report
+from ellipse_cbf.control.reports import STATE_SIZE, Report
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs import PoseInput
 from ellipse_cbf.ros.mailbox import Mailbox, lossy, outlet
@@ -40,12 +40,12 @@ class PeerLinks:
         self.poses: dict[int, PoseInput] = {}  # by row
         self._needed: dict[Any, float] = {}
         self._leader = np.full(len(fleet.robots), -1)  # each robot's node's first robot
-        self._started, self._shared_at = time.monotonic(), -math.inf
+        self._ready, self._shared_at = time.monotonic() + _LISTEN + fleet.peer_latency, -math.inf
 
     @property
     def hold(self) -> str:
         """Why the robots may not move yet, if so."""
-        return "listening for other nodes" if time.monotonic() - self._started < _LISTEN else ""
+        return "listening for other nodes" if time.monotonic() < self._ready else ""
 
     def deliver(self, safety: SafetyFilter, beat: Beat) -> None:
         """Hand the reports that have come to the filter."""

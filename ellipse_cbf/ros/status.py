@@ -32,6 +32,7 @@ class Status:
         self._out = outlet(node, DiagnosticArray, "/diagnostics", 50)
         self._name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
         self._said: dict[str, str] = {}
+        self._logged: dict[int, tuple[State | None, list[str]]] = {}
         self._mismatches: dict[int, list[str]] = {}
         self._ticks = self._overruns = 0
         self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
@@ -46,9 +47,12 @@ class Status:
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
         for row in session.tracked:
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
-            if result.states[row] not in _QUIET:
-                words.insert(0, result.reasons[row])
-            self._say(session.fleet.robots[row].name, "; ".join(words), "in order again")
+            state = None if result.states[row] in _QUIET else result.states[row]
+            # Who blocks a robot can change every tick, so that alone is not worth a line.
+            if self._logged.get(row, (None, [])) != (state, words):
+                self._logged[row] = state, words
+                text = "; ".join([result.reasons[row], *words] if state else words)
+                self._say(session.fleet.robots[row].name, text, "in order again")
 
     def check_types(self, session: Session) -> Iterator[None]:
         """A chore: find topics with another type than the file's, which would just stay silent."""

@@ -38,6 +38,7 @@ class Watchdog(Node):
         self._accel = accel, accel, turn
         self._out = outlet(self, wire.TYPES[self._kind], target)
         self.create_subscription(wire.TYPES[self._kind], source, self._relay, lossy(), raw=True)
+        self.get_logger().info(f"guarding {target}")  # the first line of a log is slow to write
         self._twist: wire.Triple = (0.0, 0.0, 0.0)
         self._deadline, self._silent = time.monotonic(), True
 

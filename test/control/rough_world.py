@@ -5,10 +5,10 @@ acceleration, poses are old or missing, and reports between nodes are late, lost
 """
 
 import numpy as np
-import oracle
-from fleets import box, fleet_of
 
+import oracle
 from ellipse_cbf import SafetyFilter
+from fleets import box, fleet_of
 
 MARGIN = 0.05
 SUBSTEPS = 5
@@ -35,7 +35,9 @@ def random_robot(rng):
         "max_turn_accel": rng.choice([1, 4, 25]),
     }
     robot |= {key: value for key, value in optional.items() if rng.uniform() < 0.85}
-    return robot | ({"min_turn_radius": rng.uniform(0.4, 1)} if robot["drive"] == "ackermann" else {})
+    return robot | (
+        {"min_turn_radius": rng.uniform(0.4, 1)} if robot["drive"] == "ackermann" else {}
+    )
 
 
 class RoughWorld:
@@ -65,19 +67,29 @@ class RoughWorld:
         budget = np.array([int(robot["latency"] / self.step + 1e-9) for robot in self.robots])
         self.age = rng.integers(budget + 1)
         self.delay, self.peer_delay = budget - self.age, int(peer_latency / self.step + 1e-9)
-        owner = rng.permutation(np.arange(count) % rng.integers(2, count + 1)) if split else np.zeros(count)
+        owner = (
+            rng.permutation(np.arange(count) % rng.integers(2, count + 1))
+            if split
+            else np.zeros(count)
+        )
         self.rows = [np.flatnonzero(owner == node) for node in np.unique(owner)]
         names = [[self.fleet.names[row] for row in rows] if split else None for rows in self.rows]
         self.filters = [SafetyFilter(self.fleet, controls) for controls in names]
         self.phases = rng.integers(SUBSTEPS, size=len(self.filters))
-        self.past, self.mail, self.commands = [self.poses], [[] for _ in self.rows], [[] for _ in owner]
+        self.past, self.mail, self.commands = (
+            [self.poses],
+            [[] for _ in self.rows],
+            [[] for _ in owner],
+        )
         self.last = np.zeros((count, 3))
         self.gap, self.now = np.inf, 0
 
     def run(self, seconds):
         rng, nodes = self.rng, len(self.filters)
         while self.now * self.step < seconds:
-            self.wild = rng.choice([-5, 0, 5, 5, np.nan], (self.count, 3), p=[0.3, 0.25, 0.2, 0.2, 0.05])
+            self.wild = rng.choice(
+                [-5, 0, 5, 5, np.nan], (self.count, 3), p=[0.3, 0.25, 0.2, 0.2, 0.05]
+            )
             self.ramming = rng.uniform(size=self.count) < 0.7
             self.blind = (rng.uniform(size=self.count) < 0.1) & (self.now > 0)
             self.loss = rng.choice([0, 0, 0.3, 0.3, 1], (nodes, nodes))
@@ -109,7 +121,9 @@ class RoughWorld:
             self.commands[row].append((self.now + delay, result.commands[row]))
         for other, inbox in enumerate(self.mail):
             if other != node and rng.uniform() >= self.loss[node, other]:
-                inbox.append((self.now + rng.choice([0, self.peer_delay, self.peer_delay]), result.report))
+                inbox.append(
+                    (self.now + rng.choice([0, self.peer_delay, self.peer_delay]), result.report)
+                )
 
     def check_limits(self, row, command):
         robot, (vx, vy, turn) = self.robots[row], command

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from fleets import CAR, DIFF, EAST, SLIM, WEST, Loop, fleet_of
 from shapely.geometry import Polygon
 
 import oracle
 from ellipse_cbf import InputError, SafetyFilter, State
+from fleets import CAR, DIFF, EAST, SLIM, WEST, Loop, fleet_of
 
 GO, STAND = [1.0, 0, 0], [0.0, 0, 0]
 
@@ -106,13 +106,19 @@ def test_a_spin_beside_another_robot_stops_short():
 
 def test_fast_late_and_weakly_braked_robots_do_not_touch():
     base = DIFF | {"max_speed": 2, "max_accel": 1, "latency": 0.1}
-    loop = Loop([base | {"start": [-7, 0, 0]}, base | {"start": [7, 0, np.pi]}], rate=10, steering=False)
+    loop = Loop(
+        [base | {"start": [-7, 0, 0]}, base | {"start": [7, 0, np.pi]}], rate=10, steering=False
+    )
     assert 0.05 <= loop.run(12, [[2, 0, 0]] * 2).gap < 0.1
     assert np.max(loop.commands) == pytest.approx(2)
 
 
 def test_a_stop_brakes_from_the_next_tick_along_the_same_arc():
-    loop = Loop([DIFF | {"start": EAST}]).run(1, [[0.5, 0, 0.25]]).run(0.4, [[0.5, 0, 0.25]], stop=True)
+    loop = (
+        Loop([DIFF | {"start": EAST}])
+        .run(1, [[0.5, 0, 0.25]])
+        .run(0.4, [[0.5, 0, 0.25]], stop=True)
+    )
     braking = np.array(loop.commands[-20:])[:, 0]
     assert braking[:, 0] == pytest.approx(np.maximum(0.5 - 0.04 * np.arange(1, 21), 0))
     assert braking[:, 2] == pytest.approx(braking[:, 0] / 2)
@@ -184,4 +190,6 @@ def test_the_margin_can_be_tuned_and_a_bad_value_changes_nothing():
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
-        SafetyFilter(fleet_of([SLIM] * 2)).step(**{"poses": [EAST, WEST], "nominal": [GO, GO]} | arguments)
+        SafetyFilter(fleet_of([SLIM] * 2)).step(
+            **{"poses": [EAST, WEST], "nominal": [GO, GO]} | arguments
+        )

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from rough_world import MARGIN, RoughWorld
 
 from ellipse_cbf.control import constraints, qp
 from ellipse_cbf.control import filter as pipeline
 from ellipse_cbf.control.problem import NO_ROWS, Problem
 from ellipse_cbf.control.stop_check import Verdict
+from rough_world import MARGIN, RoughWorld
 
 KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
 SEEDS = range(8)

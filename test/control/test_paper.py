@@ -4,19 +4,24 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-import oracle
 import pytest
 import qpsolvers
-from fleets import Loop, fleet_of
 
+import oracle
 from ellipse_cbf import SafetyFilter, load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.sim.nominal import GoToGoal
 from ellipse_cbf.sim.plant import Plant
+from fleets import Loop, fleet_of
 
 AT_TWO_SECONDS = {
     "paper_two": [(1.708, 0.363, -0.703), (0.292, 0.737, 0.051)],
-    "paper_four": [(0.558, -0.504, -0.855), (1.429, 0.291, -0.924), (0.969, -0.092, 4.045), (0.645, 0.305, 3.850)],
+    "paper_four": [
+        (0.558, -0.504, -0.855),
+        (1.429, 0.291, -0.924),
+        (0.969, -0.092, 4.045),
+        (0.645, 0.305, 3.850),
+    ],
 }
 
 
@@ -51,11 +56,15 @@ def literal_run(fleet, steps):
         nominal = np.append(np.column_stack([goals - x[:, :2], np.zeros(len(x))]), 0 * phi)
         gradients, h = np.zeros((len(pairs), len(nominal))), np.zeros(len(pairs))
         for k, (i, j) in enumerate(pairs):
-            values = literal_h(axes[i], axes[j], np.array([*x[i], *x[j], phi[k]]) + 1e-20j * np.eye(7))
+            values = literal_h(
+                axes[i], axes[j], np.array([*x[i], *x[j], phi[k]]) + 1e-20j * np.eye(7)
+            )
             where = [*range(3 * i, 3 * i + 3), *range(3 * j, 3 * j + 3), x.size + k]
             gradients[k, where], h[k] = values.imag / 1e-20, values[0].real
             nominal[x.size + k] = fleet.gamma * gradients[k, x.size + k]
-        u = qpsolvers.solve_qp(np.eye(len(nominal)), -nominal, -gradients, fleet.alpha * h, solver="quadprog")
+        u = qpsolvers.solve_qp(
+            np.eye(len(nominal)), -nominal, -gradients, fleet.alpha * h, solver="quadprog"
+        )
         x, phi = x + u[: x.size].reshape(-1, 3) / fleet.rate, phi + u[x.size :] / fleet.rate
         yield x
 
@@ -77,7 +86,10 @@ def test_at_one_kilohertz_it_follows_the_literal_method(name):
 @pytest.mark.parametrize("name", AT_TWO_SECONDS)
 def test_at_low_rates_both_scenes_arrive_without_overlap(name, rate):
     fleet = load_fleet(find_fleet(name))
-    robots = [{"semi_axes": r.semi_axes, "start": r.start, "goal": r.goal, "latency": 0} for r in fleet.robots]
+    robots = [
+        {"semi_axes": r.semi_axes, "start": r.start, "goal": r.goal, "latency": 0}
+        for r in fleet.robots
+    ]
     loop = Loop(robots, method="paper", margin=0, gamma=20, rate=rate).run(15)
     assert loop.arrived
     assert loop.gap > -0.002
@@ -86,7 +98,9 @@ def test_at_low_rates_both_scenes_arrive_without_overlap(name, rate):
 @pytest.mark.parametrize("method", ["paper", "robust"])
 @pytest.mark.parametrize("apart", [5, 10])
 def test_distant_robots_at_rest_get_exact_zeros(method, apart):
-    safety = SafetyFilter(fleet_of([{"semi_axes": [0.6, 0.2]}] * 2, method=method, gamma=20, rate=20))
+    safety = SafetyFilter(
+        fleet_of([{"semi_axes": [0.6, 0.2]}] * 2, method=method, gamma=20, rate=20)
+    )
     for _ in range(100):
         result = safety.step([[0, 0, 0.4], [apart, 1, 2]], np.zeros((2, 3)))
         assert not result.commands.any()
@@ -104,7 +118,9 @@ def test_a_line_that_starts_off_its_maximiser_climbs_to_the_distance():
 
 def test_the_four_agents_start_at_their_known_distances_and_the_lower_owns_each_line():
     fleet = load_fleet(find_fleet("paper_four"))
-    pairs = SafetyFilter(fleet).step([robot.start for robot in fleet.robots], np.zeros((4, 3))).pairs
+    pairs = (
+        SafetyFilter(fleet).step([robot.start for robot in fleet.robots], np.zeros((4, 3))).pairs
+    )
     assert list(zip(pairs.first, pairs.second, strict=True)) == list(combinations(range(4), 2))
     assert pairs.h == pytest.approx([2.274, 1.647, 1.294, 1.368, 1.412, 1.974], abs=1e-3)
     assert np.linalg.norm(pairs.other_point - pairs.point, axis=1) == pytest.approx(pairs.h)

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 import qpsolvers
-from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
 from ellipse_cbf import SafetyFilter, State
 from ellipse_cbf.control import constraints, qp
 from ellipse_cbf.control import filter as pipeline
+from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
 
 def whole_qp(problem):
@@ -30,11 +30,16 @@ def whole_qp(problem):
 
 
 def crowd(base):
-    return ring([base | {"drive": ("omni", "diff")[k % 2], "priority": 1 + k % 3} for k in range(10)], 2, 0.1)
+    return ring(
+        [base | {"drive": ("omni", "diff")[k % 2], "priority": 1 + k % 3} for k in range(10)],
+        2,
+        0.1,
+    )
 
 
 @pytest.mark.parametrize(
-    ("method", "base"), [("robust", SLIM), ("robust", {"radius": 0.3}), ("paper", {"semi_axes": [0.4, 0.2]})]
+    ("method", "base"),
+    [("robust", SLIM), ("robust", {"radius": 0.3}), ("paper", {"semi_axes": [0.4, 0.2]})],
 )
 def test_pruning_and_grouping_change_no_answer(monkeypatch, method, base):
     solve, errors, changes = qp.solve, [], []
@@ -54,7 +59,9 @@ def test_leaving_out_distant_and_slack_pairs_changes_no_command(monkeypatch):
     robots = crowd(SLIM)
     pruned = Loop(robots, steering=False).run(3)
     discs = pipeline.discs
-    monkeypatch.setattr(pipeline, "discs", lambda *given: (discs(*given)[0], np.full(len(robots), 99.0)))
+    monkeypatch.setattr(
+        pipeline, "discs", lambda *given: (discs(*given)[0], np.full(len(robots), 99.0))
+    )
     monkeypatch.setattr(constraints, "_may_bind", lambda allowance, *_: np.arange(len(allowance)))
     whole = Loop(robots, steering=False).run(3)
     assert len(whole.result.pairs.h) == 45 > 2 * len(pruned.result.pairs.h)
@@ -80,7 +87,11 @@ def boom(*_, **__):
 def test_a_failing_solver_means_braking_and_a_reason(monkeypatch, method, solver, reason):
     monkeypatch.setattr(qpsolvers, "solve_qp", solver)
     base = SLIM if method == "robust" else {"radius": 0.3, "latency": 0}
-    loop = Loop([base | {"start": start} for start in (EAST, WEST, [0, 9, 0])], method=method, steering=False)
+    loop = Loop(
+        [base | {"start": start} for start in (EAST, WEST, [0, 9, 0])],
+        method=method,
+        steering=False,
+    )
     while not loop.states or loop.states[-1][0] is not State.SOLVER_FAILED:
         assert loop.run(0.02, [[1, 0, 0]] * 3).plant.time < 3
     assert reason in loop.result.reasons[0]
@@ -134,7 +145,11 @@ def test_without_a_budget_no_clock_is_read_and_runs_repeat(monkeypatch):
 
 def test_a_ring_of_touching_robots_and_a_doubled_obstacle_end_every_tick():
     robots = ring([SLIM | {"radius": 0.2588, "semi_axes": []}] * 12, 1.0)
-    robots = [{key: value for key, value in robot.items() if key != "semi_axes"} for robot in robots]
-    loop = Loop(robots, margin=0, steering=False, obstacles=[{"center": [0, 0], "radius": 0.74}] * 2)
+    robots = [
+        {key: value for key, value in robot.items() if key != "semi_axes"} for robot in robots
+    ]
+    loop = Loop(
+        robots, margin=0, steering=False, obstacles=[{"center": [0, 0], "radius": 0.74}] * 2
+    )
     assert loop.run(1, [[1, 0.3, 0]] * 12).gap > -1e-4
     assert State.SOLVER_FAILED not in itertools.chain(*loop.states)

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import oracle
 import pytest
-from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
+import oracle
 from ellipse_cbf import InputError, SafetyFilter, State
+from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
 GO = [1.0, 0, 0]
 
@@ -46,19 +46,22 @@ def test_swaps_take_at_most_half_as_long_again_as_the_central_one(base, count):
     assert split.gap >= 0.05
 
 
-def test_robots_of_two_nodes_that_meet_nose_to_nose_can_back_away():
-    loop = split_loop([SLIM | {"start": EAST}, SLIM | {"start": WEST}], steering=False).run(5, [GO, GO])
-    assert 0.05 <= loop.gap < 0.2
-    loop.run(2, [[-1, 0, 0], [0, 0, 0]])
+@pytest.mark.parametrize("base", [SLIM, DIFF, {"radius": 0.3, "max_speed": 1}])
+def test_robots_of_different_nodes_that_have_pressed_together_can_back_away(base):
+    loop = split_loop(ring([base | {"latency": 0.3}] * 3, 1, 0.05), steering=False, rate=20)
+    assert 0.05 <= loop.run(10, [GO] * 3).gap < 0.15
+    loop.run(6, [[-1, 0, 0]] * 3)
     assert oracle.smallest_gap(loop.robots, loop.plant.poses) > 1
 
 
 def test_a_silent_peer_stops_the_near_first_and_recovery_needs_no_restart():
-    loop = split_loop([SLIM | {"start": [0, y, 0]} for y in (0, 2, 12)]).run(1, [GO] * 3)
+    loop = split_loop([SLIM | {"start": [0, y, 0]} for y in (0, 2, 7)], steering=False).run(
+        1, [GO] * 3
+    )
     loop.filter.muted = (0,)
     assert loop.run(3, [GO] * 3).commands[-1][:, 0].tolist() == [1, 0, 1]
     assert loop.filter.results[1].reasons[1].endswith("a, whose node is silent")
-    assert not loop.run(9, [GO, GO, [1, 0, 2]]).commands[-1][2].any()
+    assert not loop.run(6, [GO, GO, [1, 0, 2]]).commands[-1][2].any()
     loop.filter.muted = ()
     assert loop.run(1, [GO] * 3).commands[-1][:, 0].tolist() == [1, 1, 1]
 
@@ -76,7 +79,8 @@ def test_a_node_waits_until_it_has_heard_of_every_robot():
 
 
 @pytest.mark.parametrize(
-    ("controls", "margin", "reason"), [(["a", "b"], 0.05, "also controls a"), (["b"], 0.06, "different fleet file")]
+    ("controls", "margin", "reason"),
+    [(["a", "b"], 0.05, "also controls a"), (["b"], 0.06, "different fleet file")],
 )
 def test_nodes_in_conflict_hold_still_and_say_so_until_it_ends(controls, margin, reason):
     fleet = fleet_of([SLIM] * 2)
@@ -104,7 +108,10 @@ def test_a_node_works_only_on_its_neighbours():
 
 @pytest.mark.parametrize(
     ("robots", "controls", "message"),
-    [([SLIM], ["x"], "controls names x; it may name a"), ([SLIM, {"radius": 1}], ["a"], "b has none")],
+    [
+        ([SLIM], ["x"], "controls names x; it may name a"),
+        ([SLIM, {"radius": 1}], ["a"], "b has none"),
+    ],
 )
 def test_an_impossible_split_is_refused(robots, controls, message):
     with pytest.raises(InputError, match=message):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from fleets import CAR, DIFF, SLIM, Loop, box, ring
 
 from ellipse_cbf import State, load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
+from fleets import CAR, DIFF, SLIM, Loop, box, ring
 
 SLOW = DIFF | {"max_speed": 0.5, "max_turn_rate": 0.5}
 KEYS = ("drive", "max_speed", "max_turn_rate", "max_accel", "max_turn_accel", "radius", "footprint")
@@ -18,7 +18,15 @@ REAL = [
 @pytest.mark.parametrize("jitter", [0, 0.15])
 @pytest.mark.parametrize(
     ("robots", "seconds"),
-    [([SLIM] * 8, 17), ([DIFF] * 2, 9), ([DIFF] * 8, 17), ([SLOW] * 3, 20), ([SLOW] * 8, 40), ([CAR] * 4, 17), (REAL, 40)],
+    [
+        ([SLIM] * 8, 17),
+        ([DIFF] * 2, 9),
+        ([DIFF] * 8, 17),
+        ([SLOW] * 3, 20),
+        ([SLOW] * 8, 40),
+        ([CAR] * 4, 17),
+        (REAL, 40),
+    ],
 )
 def test_swaps_finish(robots, seconds, jitter):
     loop = Loop(ring(robots, 3, jitter), rate=20).run(seconds)
@@ -29,7 +37,9 @@ def test_swaps_finish(robots, seconds, jitter):
 @pytest.mark.parametrize("base", [SLIM, DIFF, CAR])
 @pytest.mark.parametrize("parked", [True, False])
 def test_what_stands_dead_ahead_is_passed_on_the_right_and_the_steering_fades(base, parked):
-    robots = [base | {"start": [-3, 0, 0], "goal": [4, 0]}] + [SLIM | {"start": [0, 0, 1.57]}] * parked
+    robots = [base | {"start": [-3, 0, 0], "goal": [4, 0]}] + [
+        SLIM | {"start": [0, 0, 1.57]}
+    ] * parked
     loop = Loop(robots, obstacles=[{"polygon": box(-0.4, -0.4, 0.4, 0.4)}] * (not parked)).run(12)
     assert loop.arrived
     assert np.array(loop.poses)[:, 0, 1].min() < -0.6
@@ -40,7 +50,10 @@ def test_what_stands_dead_ahead_is_passed_on_the_right_and_the_steering_fades(ba
 @pytest.mark.parametrize("side", [0, 0.3])
 def test_long_robots_pass_in_an_aisle_half_as_wide_as_discs_need(base, side):
     long = base | {"semi_axes": [0.6, 0.2]}
-    robots = [long | {"start": [-3, -side, 0], "goal": [3, -side]}, long | {"start": [3, side, np.pi], "goal": [-3, side]}]
+    robots = [
+        long | {"start": [-3, -side, 0], "goal": [3, -side]},
+        long | {"start": [3, side, np.pi], "goal": [-3, side]},
+    ]
     assert Loop(robots, bounds=box(-5, -0.6, 5, 0.6)).run(10).arrived
 
 

@@ -1,10 +1,10 @@
 """The barrier, the distance and the enclosing ellipse, against independent oracles."""
 
 import numpy as np
-import oracle
 import pytest
 from scipy.optimize import minimize
 
+import oracle
 from ellipse_cbf.geometry.barrier import barrier, normal_of, phi_of
 from ellipse_cbf.geometry.ellipses import Ellipses, gap
 from ellipse_cbf.geometry.enclosing import enclosing_ellipse
@@ -32,7 +32,9 @@ def test_known_values_of_the_two_agent_scene():
     found = barrier(one, other, np.zeros(1))
     assert found.h == pytest.approx(0.787067, abs=1e-6)
     expected = [-0.948683, -0.316228, -0.415519, 0.948683, 0.316228, -0.167623, -0.903128]
-    assert np.vstack([found.first, found.second, found.slope])[:, 0] == pytest.approx(expected, abs=1e-6)
+    assert np.vstack([found.first, found.second, found.slope])[:, 0] == pytest.approx(
+        expected, abs=1e-6
+    )
     assert distance(one, other) == pytest.approx(1.264, abs=1e-3)
     assert phi_of(one, best_normal(one, other)) == pytest.approx(-0.639, abs=1e-3)
 
@@ -43,8 +45,12 @@ def test_derivatives_match_finite_differences(seed):
     found, step = terms(axes, state), 1e-6
     ahead, behind = ([terms(axes, state + sign * step * e) for e in np.eye(7)] for sign in (1, -1))
     numeric = np.array([(a.h - b.h) / (2 * step) for a, b in zip(ahead, behind, strict=True)])
-    assert np.vstack([found.first, found.second, found.slope]) == pytest.approx(numeric, rel=1e-5, abs=1e-6)
-    assert found.curvature == pytest.approx((ahead[6].slope - behind[6].slope) / (2 * step), rel=1e-4, abs=1e-4)
+    assert np.vstack([found.first, found.second, found.slope]) == pytest.approx(
+        numeric, rel=1e-5, abs=1e-6
+    )
+    assert found.curvature == pytest.approx(
+        (ahead[6].slope - behind[6].slope) / (2 * step), rel=1e-4, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -52,7 +58,10 @@ def test_the_best_line_gives_the_distance_and_no_line_gives_more(seed):
     axes, state = random_pairs(seed, 100)
     one, other = ellipses(axes[0], state[:, :3]), ellipses(axes[1], state[:, 3:6])
     true = np.array(
-        [oracle.polygon(a, s[:3]).distance(oracle.polygon(b, s[3:6])) for a, b, s in zip(*axes, state, strict=True)]
+        [
+            oracle.polygon(a, s[:3]).distance(oracle.polygon(b, s[3:6]))
+            for a, b, s in zip(*axes, state, strict=True)
+        ]
     )
     best = barrier(one, other, phi_of(one, best_normal(one, other))).h
     assert np.maximum(best, 0) == pytest.approx(true, abs=2e-5)
@@ -69,7 +78,9 @@ def test_a_narrow_window_between_two_needles_is_found():
 
 
 def test_an_overlap_is_minus_its_depth():
-    assert distance(ellipses([0.4, 0.2], [0, 0, 0]), ellipses([0.4, 0.2], [0.75, 0, 0])) == pytest.approx(-0.05)
+    assert distance(
+        ellipses([0.4, 0.2], [0, 0, 0]), ellipses([0.4, 0.2], [0.75, 0, 0])
+    ) == pytest.approx(-0.05)
 
 
 def test_the_ellipse_round_a_rectangle_has_root_two_times_its_half_sizes():
@@ -87,5 +98,7 @@ def test_the_enclosing_ellipse_holds_every_point_and_is_the_smallest(seed):
     def room(x):  # the ellipse is |A p + b| <= 1, with A triangular
         return 1 - ((points @ [[np.exp(x[0]), x[2]], [0, np.exp(x[1])]] + x[3:]) ** 2).sum(axis=1)
 
-    best = minimize(lambda x: -x[0] - x[1], [-2, -2, 0, 0, 0], constraints={"type": "ineq", "fun": room})
+    best = minimize(
+        lambda x: -x[0] - x[1], [-2, -2, 0, 0, 0], constraints={"type": "ineq", "fun": room}
+    )
     assert major * minor == pytest.approx(np.exp(best.fun), rel=2e-3)

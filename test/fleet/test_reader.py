@@ -1,0 +1,165 @@
+"""The fleet file as people write it."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ellipse_cbf import FleetError, load_fleet
+from ellipse_cbf.fleet.model import shapes_of
+from ellipse_cbf.fleet.shipped import find_fleet
+
+CLEAN = """\
+margin: 0.05
+robots:
+  tug:
+    semi_axes: [0.6, 0.2]
+    drive: diff
+    max_speed: 1.0
+  cart:
+    radius: 0.3
+    drive: diff
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "fleet.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_fleet(path)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n"),
+        ("# Größe in m², Küche\n" + CLEAN).encode("cp1252"),
+        ("# 速度の上限\n" + CLEAN).encode("shift_jis"),
+        CLEAN.replace("1.0", "1"),
+        CLEAN.replace("0.05", "5e-2"),
+        CLEAN.replace("diff", "Diff"),
+        CLEAN.replace("1.0", '"1.0"'),
+        CLEAN + "obstacles: []\nbounds: []\ndefaults: {}\n",
+        "---\n" + CLEAN + "obstacles:\n...\n",
+        "x-wheels: &wheels {drive: diff, max_speed: 9}\n"
+        + CLEAN.replace("drive: diff", "<<: *wheels", 1),
+        "defaults: {drive: diff, radius: 0.3}\n" + CLEAN.split("  cart:")[0] + "  cart:\n",
+    ],
+    ids=range(14),
+)
+def test_other_spellings_give_the_same_fleet(read, content):
+    assert read(content) == read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "message"),
+    [
+        ("max_speed", "max_sped", 6, "robots.tug.max_sped: unknown key; did you mean max_speed?"),
+        ("margin", "marign", 1, "marign: unknown key; did you mean margin?"),
+        ("max_speed: 1.0", "drive: omni", 6, "drive: given twice; first on line 5"),
+        ("cart:", "tug:", 7, "tug: given twice; first on line 3"),
+        ("1.0", "1,5", 6, "write decimals with a point"),
+        ("[0.6, 0.2]", "[0,6, 0,2]", 4, "write decimals with a point"),
+        ("margin: 0.05", "defaults: {max_speed: 1,5}", 1, "write decimals with a point"),
+        ("1.0", "-1", 6, "max_speed: must be a number from 0.001 to 1000 m/s, not '-1'"),
+        ("1.0", ".nan", 6, "max_speed: must be a number"),
+        ("1.0", "", 6, "not empty; leave it out for unlimited"),
+        ("1.0", "1 m/s", 6, "must be a number"),
+        ("cart", "my-cart", 7, "a name must suit a topic"),
+        ("cart", "2nd", 7, "a name must suit a topic"),
+        (
+            "max_speed: 1.0",
+            "cmd_topic: /cart/cmd_vel",
+            7,
+            "cart/cmd_vel is already the cmd_topic of tug",
+        ),
+        ("max_speed: 1.0", "cmd_topic: tug/cmd_vel_nominal", 6, "is already the nominal_topic"),
+        ("max_speed: 1.0", "radius: 1", 6, "give exactly one of semi_axes, radius and footprint"),
+        ("radius: 0.3", "footprint: [[0, 0], [1, 1], [2, 2]]", 8, "lie on one line"),
+        ("radius: 0.3", "footprint: '[[0, 0], [1, x], [2, 2]]'", 8, "not 'x'"),
+        ("drive: diff", "drive: tank", 5, "must be one of omni, diff, ackermann, not 'tank'"),
+        ("drive: diff", "drive: ackermann", 3, "min_turn_radius: must be above 0"),
+        ("max_speed: 1.0", "controlled: no", 3, "needs a speed limit"),
+        ("max_speed: 1.0", "odom_origin: [0, 0, 0]", 6, "needs pose_type: odometry"),
+        ("margin: 0.05", "pose_timeout: 0", 1, "must be a number from 0.01 to 5 s"),
+        ("margin: 0.05", "version: 2", 1, "version: must be a number from 1 to 1"),
+        ("margin: 0.05", "solver: magic", 1, "'magic' is not installed; these are:"),
+        ("margin: 0.05", "map: nowhere.yaml", 1, "map: there is no file"),
+        ("margin: 0.05", "bounds: [[0, 0], [1, 1], [1, 0], [0, 1]]", 1, "not cross itself"),
+        ("margin: 0.05", "obstacles: [{radius: 1}]", 1, "obstacles[0]: give polygon, or center"),
+        ("margin: 0.05", "/**: {ros__parameters: {rate: 50}}", 1, "this is a ROS parameter file"),
+        ("    radius", "\tradius", 8, "indent with spaces, not tabs"),
+        (CLEAN, "", 1, "robots: missing"),
+        (CLEAN, "robots: [tug]", 1, "must be a mapping"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file_line_and_key(read, old, new, line, message):
+    with pytest.raises(FleetError, match=rf"fleet\.yaml:{line}: .*{re.escape(message)}"):
+        read(CLEAN.replace(old, new, 1))
+
+
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(60))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"#" * 4_000_001, "larger than the limit"),
+        ("a: " + "[" * 30, "nested deeper"),
+        (BOMB, "aliases expanded"),
+        ("a: &a [*a]", "names no complete anchor"),
+        ("robots:\n" + "".join(f"  r{k}:\n" for k in range(10_001)), "10,000 robots"),
+        (CLEAN + "bounds: [" + "[0, 0]," * 10_001 + "]", "10,000 points"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
+        (b"frame: k\xfcche\n" + CLEAN.encode(), "save the file as UTF-8"),
+    ],
+    ids=range(8),
+)
+def test_files_beyond_the_limits_are_refused(read, content, message):
+    with pytest.raises(FleetError, match=message):
+        read(content)
+
+
+def test_a_missing_file_and_an_unknown_scenario_are_named(tmp_path):
+    with pytest.raises(FleetError, match=r"absent\.yaml: cannot read the file: No such file"):
+        load_fleet(tmp_path / "absent.yaml")
+    with pytest.raises(FleetError, match="nor one of the scenarios aisle, crowd"):
+        find_fleet("paper_five")
+
+
+def test_every_kind_of_outline_becomes_its_ellipse(read):
+    fleet = read("""robots:
+      wide: {semi_axes: [0.2, 0.6], offset: [0.1, 0]}
+      no: {radius: 0.3}
+      nav2: {footprint: "[ [1.75, 0.4], [-0.2, 0.4], [-0.2, -0.4], [1.75, -0.4] ]"}
+    """)
+    shapes = shapes_of(fleet.robots)
+    assert fleet.names == ["wide", "no", "nav2"]
+    assert shapes.centre == pytest.approx([0.1, 0, 0.775])
+    assert shapes.extent(np.array([1 + 0j])) == pytest.approx([0.2, 0.3, 0.975 * 2**0.5])
+    assert shapes.extent(np.array([1j])) == pytest.approx([0.6, 0.3, 0.4 * 2**0.5])
+
+
+def test_a_file_of_format_1_with_every_key_opens_whole():
+    """The file is a record of the format: later versions must read it, so it is never edited."""
+    fleet = load_fleet(Path(__file__).with_name("format_1.yaml"))
+    tug, car, forklift = fleet.robots
+    assert (fleet.rate, fleet.frame, fleet.peer_latency, fleet.start_phi) == (
+        25,
+        "world",
+        0.02,
+        0.1,
+    )
+    assert (tug.latency, tug.cmd_topic, tug.yields, tug.via) == (0.15, "tug/base", True, ((1, 1),))
+    assert (car.min_turn_radius, car.evasion, car.localiser_topic) == (0.7, "slow", "car/amcl_pose")
+    assert not forklift.controlled
+    assert [bool(obstacle.polygon) for obstacle in fleet.obstacles] == [True, False, False]
+    assert fleet.movers.topic == "people"
+    assert not fleet.grid.outside

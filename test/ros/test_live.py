@@ -1,0 +1,52 @@
+"""`ellipse-cbf check --live`."""
+
+import sys
+
+from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from fleets import SLIM, ring
+from harness import Process, pose, twist
+
+
+def check(lab):
+    command = [sys.executable, "-m", "ellipse_cbf", "check", str(lab.path), "--live"]
+    command += ["--namespace", lab.namespace, "--listen", "1.5"]
+    lab.processes.append(Process(command, lab.folder / "check.log"))
+    return lab.exit_status(lab.processes[-1]), lab.processes[-1].log
+
+
+def test_a_sound_graph_has_no_problems(lab):
+    lab.fleet(ring([SLIM | {"latency": 0.4}] * 2, 9), movers={})
+    lab.start("simulator")
+    lab.start("filter_node")
+    lab.says("a", "unchanged")
+    status, out = check(lab)
+    assert status == 0, out
+    assert "a/pose: " in out
+
+
+def test_each_kind_of_problem_is_named_with_its_fix(lab):
+    lab.fleet([SLIM] * 4)
+    lab.feed("b/pose", pose(0, frame="world"))
+    lab.feed("c/pose", pose(0), age=0.2)
+    lab.feed("d/pose", pose(0), age=116)
+    lab.feed("a/cmd_vel_nominal", twist(kind=TwistStamped))
+    lab.publisher("a/cmd_vel", Twist)
+    lab.listen("b/cmd_vel", TwistStamped)
+    durable = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    lab.node.create_subscription(Twist, "c/cmd_vel", lambda _: None, durable)
+    status, out = check(lab)
+    assert status == 1
+    for text in (
+        "nothing publishes a/pose; start it, or correct robots.a.pose_topic",
+        "b/pose is in frame 'world', not 'map'; publish it in 'map', or set frame: world",
+        "more than robots.c.latency of 0.06 s",
+        "d/pose is stamped 116.0",
+        "set robots.a.nominal_type: twist_stamped",
+        "set robots.b.cmd_type: twist_stamped",
+        "/lab bypasses the filter on a/cmd_vel; remap it to a/cmd_vel_nominal",
+        "/lab cannot hear c/cmd_vel: incompatible QoS",
+        "nothing listens on d/cmd_vel",
+    ):
+        assert text in out
