@@ -1,0 +1,1 @@
+"""Benchmarks. Every comparison is made within one run: `python -m benchmarks [PART ...]`."""

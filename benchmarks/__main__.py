@@ -1,0 +1,26 @@
+"""Prints the tables of docs/performance.md, and writes the scaling plot."""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"  # before NumPy is imported
+
+DEFAULT = ("core", "jam", "maps", "shapes", "split", "node")
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument(
+    "parts", nargs="*", help=f"of {', '.join(DEFAULT)} and soak (ten minutes, on request)"
+)
+parts = parser.parse_args().parts or DEFAULT
+if unknown := set(parts) - {*DEFAULT, "soak"}:
+    parser.error(f"no such part: {', '.join(unknown)}")
+_info = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+_model = next(
+    (line.split(":")[1].strip() for line in _info if "model name" in line), platform.machine()
+)
+print(f"{_model}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for part in parts:
+    importlib.import_module(f"benchmarks.{part}").main()
