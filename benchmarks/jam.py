@@ -47,6 +47,7 @@ def run(budget: float | None, steering: bool) -> list[object]:
 
 def main() -> None:
     """Print the table."""
-    header = "Steering | Budget | Median ms | Longest ms | Overruns | Solver failures | Smallest gap m | Far robots m/s"
+    header = "Steering | Budget | Median ms | Longest ms | Overruns | Solver failures"
+    header += " | Smallest gap m | Far robots m/s"
     rows = (run(budget, steering) for steering in (True, False) for budget in (None, 0.8 * PERIOD))
     table("A jam of 200 robots", header, rows)

@@ -34,5 +34,6 @@ def rows() -> Iterator[list[object]]:
 
 def main() -> None:
     """Print the table."""
-    header = "Robots | Ticks on time | Share of a core | Median tick ms | Nominal to safe ms: median, 99th"
+    header = "Robots | Ticks on time | Share of a core | Median tick ms"
+    header += " | Nominal to safe ms: median, 99th"
     table("The node at 50 Hz", header, rows())

@@ -27,7 +27,7 @@ _PROBE = 1e-3  # m/s a tick; the probe's nominal speed tells which tick it came 
 
 
 class Rig:
-    """Sends Odometry and Twist at 50 Hz and obeys the commands. One more, distant robot is a probe."""
+    """Sends Odometry and Twist at 50 Hz, and obeys. One more, distant robot is a probe."""
 
     def __init__(self, node: Node, floor: BusyFloor, pid: int) -> None:
         self._floor, self._pid, names = floor, pid, [f"r{k}" for k in range(len(floor.robots) + 1)]

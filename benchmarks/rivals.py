@@ -47,7 +47,7 @@ def dense_qp(fleet: Fleet, poses: Array, nominal: Array) -> float:
 
 
 class Orca:
-    """RVO2 with a range of 3 m and ten neighbours. Its agents are discs that move in any direction."""
+    """RVO2 with a range of 3 m and ten neighbours. Its agents are discs that move any way."""
 
     def __init__(
         self, places: Array, radius: float, walls: "list[list[float]] | None" = None

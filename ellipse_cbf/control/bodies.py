@@ -1,6 +1,7 @@
 """Everything that takes up space at one tick, in one table, and which of those are near."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import chain
 from typing import Any
 
@@ -17,6 +18,8 @@ from ellipse_cbf.geometry.ellipses import Ellipses
 GHOST = 1 << 20  # where a pose that jumped claims its robot to be
 MOVER = 1 << 21
 PIECE = 1 << 22
+_COLUMNS = {"velocity": complex, "room": float, "chase": float, "remote": bool}
+_FEW = 32  # robots, up to which trying every pair is quicker than building a tree
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,12 @@ class Bodies:
 
     @staticmethod
     def of(identity: Array, shapes: Ellipses, sweeps: Sweeps, **given: Any) -> "Bodies":
-        """Bodies whose remaining columns are zero unless given."""
-        zero, given = np.zeros(len(identity)), {"remote": False} | given
-        velocity, room, chase = (
-            zero + given.get(name, 0) for name in ("velocity", "room", "chase")
-        )
-        return Bodies(identity, shapes, sweeps, velocity + 0j, room, chase, zero != given["remote"])
+        """Bodies whose remaining columns are zero unless given, as arrays or as one value."""
+        rest: list[Array] = [np.zeros(len(identity), kind) for kind in _COLUMNS.values()]
+        for name, column in zip(_COLUMNS, rest, strict=True):
+            if name in given:
+                column[:] = given[name]
+        return Bodies(identity, shapes, sweeps, *rest)
 
     @staticmethod
     def standing(identity: Array, outlines: Ellipses, **given: Any) -> "Bodies":
@@ -71,12 +74,16 @@ class Scene:
     bodies: Bodies
     own: int  # how many of the bodies this filter commands
     outlines: Ellipses
-    envelopes: Envelopes  # of `bodies.sweeps`
     centres: Array  # (own,) complex: of the discs by which the pairs were found
     pairs: Array  # (2, p) rows of `bodies`; the first is an own robot, and the lower of two
     keys: Array  # (p,) ascending; a pair keeps its key from tick to tick
     ours: Array  # (2, p) bool: which sides are own robots
     robots: Array  # (2, p) `pairs`, with the first repeated where the second is not an own robot
+
+    @cached_property
+    def envelopes(self) -> Envelopes:
+        """Those of `bodies.sweeps`."""
+        return Envelopes.of(self.bodies.shapes, self.bodies.sweeps)
 
 
 def discs(drives: Drives, sweeps: Sweeps, travel: Array) -> tuple[Array, Array]:
@@ -93,6 +100,11 @@ def discs(drives: Drives, sweeps: Sweeps, travel: Array) -> tuple[Array, Array]:
     return sweeps.origin + sweeps.heading * middle, drives.reach + np.minimum(shifted, around)
 
 
+@cache
+def _all_pairs(count: int) -> Array:
+    return np.array(np.triu_indices(count, 1))
+
+
 def near_pairs(
     bodies: Bodies, room: Room, centres: Array, radii: Array, warning: float, present: Array
 ) -> Scene:
@@ -104,8 +116,10 @@ def near_pairs(
     own, origin = len(radii), bodies.sweeps.origin
     radii = radii + bodies.room[:own]
     largest = radii.max()
-    tree = cKDTree(columns(centres), balanced_tree=False, compact_nodes=False)
-    pairs, points, spans = tree.query_pairs(2 * largest, output_type="ndarray").T, centres, radii
+    few = len(origin) == own <= _FEW
+    tree: Any = few or cKDTree(columns(centres), balanced_tree=False, compact_nodes=False)
+    pairs = _all_pairs(own) if few else tree.query_pairs(2 * largest, output_type="ndarray").T
+    points, spans = centres, radii
     if len(origin) > own:
         theirs = np.abs(bodies.shapes.centre) + bodies.shapes.major + bodies.sweeps.furthest()
         theirs = (theirs + bodies.room + bodies.chase * warning)[own:]
@@ -131,7 +145,4 @@ def near_pairs(
     ours, robots = pairs < own, pairs
     if len(bodies.identity) > own:
         robots = np.where(ours, pairs, pairs[0])
-    envelopes = Envelopes.of(bodies.shapes, bodies.sweeps)
-    return Scene(
-        bodies, own, bodies.outlines(), envelopes, centres, pairs, keys[order], ours, robots
-    )
+    return Scene(bodies, own, bodies.outlines(), centres, pairs, keys[order], ours, robots)

@@ -7,7 +7,6 @@ import numpy as np
 from ellipse_cbf.arrays import Array, indices, join, mirrored
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
-from ellipse_cbf.control.envelopes import InFlight
 from ellipse_cbf.control.lines import Lines
 from ellipse_cbf.control.options import Options, limit_rows
 from ellipse_cbf.control.problem import NO_ROWS, Problem, Rows
@@ -34,11 +33,10 @@ class Horizons:
     whole: Array  # (n,) the sum of those two
 
     @staticmethod
-    def of(drives: Drives, flight: InFlight, previous: Array, alpha: float) -> "Horizons":
-        """The horizons at this tick."""
-        reaction = np.maximum(_REACTIONS * flight.window + drives.period, 1 / alpha)
-        braking = _BRAKING * drives.period * drives.ticks_to_rest(previous)
-        return Horizons(flight.window, reaction, braking, reaction + braking)
+    def of(window: Array, stopping: Array, period: float, alpha: float) -> "Horizons":
+        """The horizons of robots that need `stopping` seconds of braking."""
+        reaction, braking = np.maximum(_REACTIONS * window + period, 1 / alpha), _BRAKING * stopping
+        return Horizons(window, reaction, braking, reaction + braking)
 
 
 def paper_problem(
@@ -61,7 +59,12 @@ def robust_problem(
     horizons: Horizons,
 ) -> Problem:
     """Rows  horizon x closing speed <= allowance, which braking always satisfies."""
-    robots = scene.robots
+    robots, unconstrained = (
+        scene.robots,
+        Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS),
+    )
+    if len(scene.keys) == 0:
+        return unconstrained
     free = np.logical_or.reduce(can.lower < can.upper)[robots] & scene.ours
     fixed = lines.braking * ~free
     allowance = np.maximum(lines.allowance - fixed[0] - fixed[1], 0)
@@ -72,7 +75,7 @@ def robust_problem(
     ends = [closing * (seconds * end - extra).take(robots, 1) for end in (can.lower, can.upper)]
     close = _may_bind(allowance, *ends)
     if len(close) == 0:
-        return Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS)
+        return unconstrained
 
     robots, closing, allowance = robots.take(close, 1), closing.take(close, 2), allowance[close]
     lower, upper = _axis_bounds(can, robots, closing, allowance, horizons)

@@ -64,9 +64,9 @@ class Drives:
         """Braking time in periods: that of the slowest axis."""
         return np.maximum.reduce(np.abs(twists) / self.step)
 
-    def brake(self, twists: Array) -> Array:
-        """One period of braking. The whole twist is scaled, so the robot stays on its arc."""
-        scale = 1 - 1 / np.maximum(self.ticks_to_rest(twists), 1)
+    def brake(self, twists: Array, ticks: Array) -> Array:
+        """One period of braking, with `ticks` to rest. Scaling keeps the robot on its arc."""
+        scale = 1 - 1 / np.maximum(ticks, 1)
         return twists * (scale * (scale > 1e-9))
 
     def toward(self, previous: Array, wanted: Array) -> Array:

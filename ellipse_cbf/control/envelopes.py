@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, dot, mirrored, unit
+from ellipse_cbf.arrays import Array, Table, mirrored
 from ellipse_cbf.control.drives import Drives, braking_periods
 from ellipse_cbf.geometry.ellipses import Ellipses
 
 _BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
+_TO_AXES = _BODY_AXES.conj()
 _LINEAR = np.array([0, 1, 3, 4])
 
 
@@ -53,7 +54,7 @@ class Envelopes(Table):
     """
 
     origin: Array  # (n,) complex
-    spokes: Array  # (8, n) complex units, at the middle of the range of headings
+    spokes: Array  # (8, n) complex directions, at the middle of the range of headings
     lengths: Array  # (7, n) m; the last is the distance from the ellipse's centre to a focus
     swing: Array  # (n,) complex unit: half the range of headings
     minor: Array  # (n,) m
@@ -67,10 +68,10 @@ class Envelopes(Table):
         spokes[:4] = _BODY_AXES
         spokes[4], spokes[5] = sweeps.glide, shapes.centre
         lengths = np.empty((7, len(left)))
-        lengths[:4] = sweeps.travel[_LINEAR] - np.maximum(dot(sweeps.glide, _BODY_AXES), 0)
+        lengths[:4] = sweeps.travel.take(_LINEAR, 0) - np.maximum((sweeps.glide * _TO_AXES).real, 0)
         lengths[4:6] = np.abs(spokes[4:6])
         lengths[6] = np.sqrt(shapes.major**2 - shapes.minor**2)
-        spokes[4:6] = unit(spokes[4:6])
+        spokes[4:6] /= lengths[4:6] + 1e-100
         spokes[6], spokes[7] = shapes.axis, -shapes.axis
         spokes *= sweeps.heading * np.exp(0.5j * (left - right))
         swing = np.exp(1j * np.minimum((left + right) / 2, np.pi))
@@ -99,19 +100,14 @@ class Envelopes(Table):
 class InFlight:
     """The commands that may still move each robot from the pose measured at this tick."""
 
-    def __init__(self, drives: Drives, sent: Array, delay: Array) -> None:
-        """`sent` is (k, 6, n), newest first; `delay` is the latency that applies to each robot."""
-        self._drives = drives
-        self.window = delay + drives.period  # a base needs one more period to reach a command
-        count = int(np.ceil(self.window.max() / drives.period - 1e-9))
-        starts = drives.period * np.arange(count)[:, None]
-        self._weights = np.minimum(np.maximum(self.window - starts, 0), drives.period)[:, None]
+    def __init__(self, drives: Drives, sent: Array, window: Array, weights: Array) -> None:
+        """`sent` is (k, 6, n), newest first, and `weights` the seconds for which each can act."""
+        self._drives, self.window, self._weights, count = drives, window, weights, len(weights)
         self._most = sent[:count].copy()
         for k in range(1, count):
             np.maximum(self._most[k], self._most[k - 1], out=self._most[k])
-        counts = self._weights > 1e-12
-        self.fastest = (self._most * counts).max(axis=0)  # (6, n)
-        self._slowest = np.where(counts, sent[:count], np.inf).min(axis=0)
+        self.fastest = np.maximum.reduce(self._most * (weights > 0))  # (6, n)
+        self._slowest = np.minimum.reduce(np.where(weights > 0, sent[:count], np.inf))
 
     def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
         """The sweeps if `commands` are sent now, and braking from the next tick on."""
@@ -135,13 +131,17 @@ class History:
         depth = int(np.ceil((drives.latency.max() + oldest_pose) / drives.period)) + 2
         self._buffer = np.zeros((2 * depth, 6, drives.count))  # twice, so a slice never wraps
         self._depth, self._newest = depth, 0
+        self._delay = self._window = self._weights = np.full(drives.count, -1.0)
         self.last = np.zeros((3, drives.count))
 
     def in_flight(self, delay: Array) -> InFlight:
         """What can still act, given each robot's latency at this tick."""
-        return InFlight(
-            self._drives, self._buffer[self._newest : self._newest + self._depth], delay
-        )
+        if np.count_nonzero(delay != self._delay):
+            period = self._drives.period
+            self._delay, self._window = delay, delay + period  # one more, to reach a command
+            starts = period * np.arange(np.ceil(self._window.max() / period - 1e-9))[:, None]
+            self._weights = np.minimum(np.maximum(self._window - starts, 0), period)[:, None]
+        return InFlight(self._drives, self._buffer[self._newest :], self._window, self._weights)
 
     def add(self, commands: Array) -> None:
         """Record this tick's commands."""

@@ -1,17 +1,17 @@
 """The safety filter: near pairs -> lines -> steering -> CBF-QP -> stop check -> commands."""
 
-import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, mirrored
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.control import constraints, options, qp
-from ellipse_cbf.control.bodies import GHOST, Scene, discs, near_pairs
+from ellipse_cbf.control.arguments import as_array, as_seconds, check_tuning, controlled_rows
+from ellipse_cbf.control.bodies import Scene, discs, near_pairs
 from ellipse_cbf.control.constraints import Horizons
 from ellipse_cbf.control.drives import FASTEST, Drives
 from ellipse_cbf.control.headway import Headway
@@ -20,16 +20,14 @@ from ellipse_cbf.control.options import Options
 from ellipse_cbf.control.perception import Observation, Perception, Picture
 from ellipse_cbf.control.problem import Rays
 from ellipse_cbf.control.reports import Report
-from ellipse_cbf.control.result import Result, State, Trace
+from ellipse_cbf.control.result import Flags, Result, State, Trace
 from ellipse_cbf.control.steering import Steering
 from ellipse_cbf.control.stop_check import Verdict, stop_check
 from ellipse_cbf.control.yielding import NOTICE, make_way
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 
-LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
 _PAPER_RANGE = 3.0  # m; the paper keeps a line for every pair, and this does for all that matter
 _SIGHT = 2.0  # m within which a clearance is reported
 _QP_SHARE = 0.75  # of a time budget; the rest is for the stop check
@@ -54,6 +52,8 @@ class SafetyFilter:
         self._perception = Perception(
             fleet, self._rows, self._drives, self._room, controls is not None
         )
+        self._reporter = self._perception.peers.reporter if self._perception.peers else None
+        self._never_pushed = ~self._yields & self._robust
         self._lines = LineStates(period, fleet.start_phi)
         self._steering = Steering(self._drives, self._room, priority)
         self._headway = Headway(len(robots), period)
@@ -76,7 +76,7 @@ class SafetyFilter:
         """
         if self._perception.peers is None:
             raise InputError("only a filter made with `controls` takes reports")
-        waited = self._drives.period if waited is None else _seconds("waited", waited)
+        waited = self._drives.period if waited is None else as_seconds("waited", waited)
         self._perception.peers.receive(report, waited)
 
     def step(
@@ -106,66 +106,77 @@ class SafetyFilter:
                 it no clock is read.
         """
         deadline = (
-            None if budget is None else time.perf_counter() + _QP_SHARE * _seconds("budget", budget)
+            None
+            if budget is None
+            else time.perf_counter() + _QP_SHARE * as_seconds("budget", budget)
         )
         count, drives = len(self._fleet.robots), self._drives
-        asked = _array("nominal", nominal, (count, 3))[self._rows].T
-        ages = np.zeros(count) if pose_ages is None else _array("pose_ages", pose_ages, (count,))
+        asked = as_array("nominal", nominal, (count, 3)).T.take(self._rows, 1)
+        ages = np.zeros(count) if pose_ages is None else as_array("pose_ages", pose_ages, (count,))
         picture = self._perception.look(
             Observation(
-                _array("poses", poses, (count, 3)),
+                as_array("poses", poses, (count, 3)),
                 np.maximum(ages, 0),
-                _array("movers", () if movers is None else movers, (-1, 2)),
-                _seconds("movers_age", movers_age),
-                drives.period if elapsed is None else _seconds("elapsed", elapsed),
+                as_array("movers", () if movers is None else movers, (-1, 2)),
+                as_seconds("movers_age", movers_age),
+                drives.period if elapsed is None else as_seconds("elapsed", elapsed),
             )
         )
         faults = [(State.BAD_NOMINAL, ~np.isfinite(asked).all(axis=0)), *picture.faults]
         faults += [(State.STOPPED, np.ones(drives.count, bool))] if stop else []
-        faulty = np.logical_or.reduce([applies for _, applies in faults])
+        return self._run(picture, asked, faults, deadline)
+
+    def _run(self, picture: Picture, asked: Array, faults: Flags, deadline: float | None) -> Result:
+        """The stages, in order."""
+        drives, previous = self._drives, self._perception.history.last
+        faulty = reduce(np.logical_or, [applies for _, applies in faults])
         asked = np.where(faulty, 0, np.minimum(np.maximum(asked, -FASTEST), FASTEST))
         idle = ~asked.any(axis=0)
-        held = faulty | (idle & ~self._yields & self._robust)
-        previous = self._perception.history.last
+        held = faulty | (idle & self._never_pushed)
         admissible = drives.admissible(asked)
-        horizons = Horizons.of(drives, picture.flight, previous, self._fleet.alpha)
-        box, peers = options.box(drives, previous, admissible, self._robust), self._perception.peers
-        if peers:
-            allowed = peers.reporter.allowed()
-            box = np.maximum(box[0], -allowed[3:]), np.minimum(box[1], allowed[:3])
+        horizons = Horizons.of(
+            picture.flight.window, picture.stopping, drives.period, self._fleet.alpha
+        )
+        box = options.box(drives, previous, admissible, self._robust)
+        box = self._reporter.restrain(box) if self._reporter else box
 
         scene = self._near_pairs(picture, box, horizons)
         lines = self._supporting_lines(scene, horizons)
-        steered = self._steer(scene, lines, asked, admissible, idle & ~held)
-        wanted = steered
-        if self._robust and scene.bodies.chase.any():
+        steered = wanted = self._steer(scene, lines, asked, admissible, idle & ~held)
+        if self._robust and np.count_nonzero(scene.bodies.chase):
             wanted = steered * constraints.passive_scale(scene, lines, drives, steered, horizons)
         can = options.options(drives, previous, picture.brake, wanted, held, box, not self._robust)
         solution = self._solve(scene, lines, can, horizons, deadline)
-        proposed = np.where(solution.failed | solution.late, picture.brake, solution.twists)
-        if peers:
-            proposed = np.where((mirrored(proposed) > allowed).any(axis=0), picture.brake, proposed)
-        verdict = self._check(scene, lines, picture, proposed)
+        refused = solution.failed | solution.late
+        if self._reporter:
+            refused |= self._reporter.breaks_promise(solution.twists)
+        verdict = self._check(
+            scene, lines, picture, np.where(refused, picture.brake, solution.twists)
+        )
 
         commands = verdict.commands
         sweeps = self._perception.commit(commands, verdict.sweeps)
-        turned = (steered != admissible).any(axis=0)
-        corrected = (np.abs(commands - can.target) + np.abs(wanted - steered) > 1e-6).any(axis=0)
-        self._headway.update(asked, commands, turned | corrected)
-        flags: list[tuple[State, Any]] = [
-            (State.PASSED, ~idle),
-            (State.LIMITED, (np.abs(commands - asked) > 1e-6).any(axis=0)),
-            (State.IDLE, idle),
-            (State.STEERED, turned),
-            (State.CORRECTED, corrected),
-            (State.YIELDING, turned & idle),
-            (State.BRAKING, verdict.cut),
-            (State.BLOCKED, self._headway.blocked),
-            (State.OVERRUN, solution.late),
-            (State.SOLVER_FAILED, solution.failed),
-            *faults,
-        ]
-        remarks = self._perception.doubtful()
+        turned = np.logical_or.reduce(steered != admissible)
+        corrected = np.logical_or.reduce(
+            np.abs(commands - can.target) + np.abs(wanted - steered) > 1e-6
+        )
+        blocked = self._headway.update(asked, commands, turned | corrected)
+
+        def flags() -> Flags:
+            return [
+                (State.PASSED, ~idle),
+                (State.LIMITED, np.abs(commands - asked).max(axis=0) > 1e-6),
+                (State.IDLE, idle),
+                (State.STEERED, turned),
+                (State.CORRECTED, corrected),
+                (State.YIELDING, turned & idle),
+                (State.BRAKING, verdict.cut),
+                (State.BLOCKED, blocked),
+                (State.OVERRUN, solution.late),
+                (State.SOLVER_FAILED, solution.failed),
+                *faults,
+            ]
+
         trace = Trace(
             self._rows,
             scene,
@@ -176,19 +187,15 @@ class SafetyFilter:
             picture.details | {State.SOLVER_FAILED: solution.error},
             self._steering.threat.copy(),
             self._perception.name,
-            lambda body: remarks.get(body - GHOST if body >= GHOST else body, ""),
+            self._perception.doubtful(),
         )
-        everyone = np.zeros((count, 3))
+        everyone, report = np.zeros((len(self._fleet.robots), 3)), None
         everyone[self._rows] = commands.T
-        report = None
-        if peers:
+        if peers := self._perception.peers:
             seen = self._perception.tracker.seen
             report = peers.reporter.report(scene, lines, sweeps, commands, horizons.window, seen)
-            silent = peers.nearby[peers.silent(peers.nearby)]
-            report = replace(
-                report, nearby=tuple(peers.nearby.tolist()), silent=tuple(silent.tolist())
-            )
-        return Result(everyone, bool(solution.late.any()), report, trace)
+            report = peers.with_needs(report)
+        return Result(everyone, bool(np.count_nonzero(solution.late)), report, trace)
 
     def _near_pairs(self, picture: Picture, box: tuple[Array, Array], horizons: Horizons) -> Scene:
         drives, tracker = self._drives, self._perception.tracker
@@ -200,8 +207,8 @@ class SafetyFilter:
                 travel = np.maximum(travel, picture.sweeps.travel)
             centres, radii = discs(drives, picture.sweeps, travel)
             radii += NOTICE * self._yields
-            if self._perception.peers:
-                radii += self._perception.peers.reporter.ample
+            if self._reporter:
+                radii += self._reporter.ample
         else:
             centres, radii = tracker.origin, drives.reach + picture.sweeps.furthest() + _PAPER_RANGE
         radii += self._fleet.margin + constraints.BUFFER
@@ -228,7 +235,7 @@ class SafetyFilter:
         if self._robust and self._fleet.steering:
             previous = self._perception.history.last
             wanted = self._steering.steer(scene, lines, asked, wanted, previous, self._fleet.margin)
-        if self._robust and yielding.any():
+        if self._robust and np.count_nonzero(yielding):
             wanted = make_way(scene, lines, self._drives, wanted, yielding)
         return wanted
 
@@ -247,7 +254,8 @@ class SafetyFilter:
         twists = rays.twists(solution.twists) if rays else solution.twists
         if not self._robust:
             self._lines.turn(scene, lines.rate + solution.turns[: len(lines.h)])
-        return replace(solution, twists=options.within_limits(drives, twists, can.floor))
+        solution.twists = options.within_limits(drives, twists, can.floor)
+        return solution
 
     def _check(self, scene: Scene, lines: Lines, picture: Picture, proposed: Array) -> Verdict:
         if self._robust:
@@ -255,44 +263,3 @@ class SafetyFilter:
         tracker = self._perception.tracker
         sweeps = picture.flight.sweeps(tracker.origin, tracker.heading, proposed)
         return Verdict(proposed, sweeps, np.zeros(scene.own, bool))
-
-
-def controlled_rows(fleet: Fleet, controls: Iterable[str] | None) -> Array:
-    """The rows of the robots that a filter commands."""
-    rows = {robot.name: row for row, robot in enumerate(fleet.robots) if robot.controlled}
-    names = set(rows if controls is None else [controls] if isinstance(controls, str) else controls)
-    if unknown := sorted(names - rows.keys()):
-        raise InputError(f"controls names {', '.join(unknown)}; it may name {', '.join(rows)}")
-    if not names:
-        raise InputError("there is no robot to command")
-    return np.array(sorted(rows[name] for name in names))
-
-
-def check_tuning(values: dict[str, Any]) -> None:
-    """Refuse values that `SafetyFilter.tune` cannot take."""
-    for name, value in values.items():
-        if name not in LIVE_KEYS:
-            raise InputError(f"{name} cannot be tuned; these can: {', '.join(LIVE_KEYS)}")
-        number = isinstance(value, int | float) and not isinstance(value, bool)
-        if not (number and LIVE_KEYS[name].low <= value <= LIVE_KEYS[name].high):
-            raise InputError(f"{name} must be {LIVE_KEYS[name].allowed}, not {value!r}")
-
-
-def _array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    """`value` as floats of the given shape, in which -1 stands for any length."""
-    wanted = str(shape).replace("-1", "m")
-    try:
-        array = np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array of numbers of shape {wanted}") from None
-    if shape[0] == -1 and array.size == 0:
-        return array.reshape(0, *shape[1:])
-    if array.shape != shape and not (shape[0] == -1 and array.shape[1:] == shape[1:]):
-        raise InputError(f"{name} must have shape {wanted}, not {array.shape}")
-    return array
-
-
-def _seconds(name: str, value: float) -> float:
-    if math.isnan(value) or value < 0:
-        raise InputError(f"{name} must be 0 or more seconds, not {value}")
-    return value

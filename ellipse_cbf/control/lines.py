@@ -33,6 +33,12 @@ class Lines:
     rate: Array  # (p,) the nominal input of the line, likewise
 
 
+_NO_LINES = Lines(
+    np.zeros((2, 0), complex),
+    *[np.zeros(shape) for shape in (0, 0, (2, 0), (2, 0), (3, 2, 0), 0, 0)],
+)
+
+
 class LineStates:
     """The angles that the lines keep from one tick to the next."""
 
@@ -89,6 +95,9 @@ class LineStates:
         Robots that will pass side by side so get a line along their way, and need not slow down.
         The state is the angle of the normal, which a turning owner does not drag along.
         """
+        if len(scene.keys) == 0:
+            self._keys, self._angles = _NONE
+            return _NO_LINES
         angles, fresh = self._recall(scene)
         normal = np.exp(1j * angles)
         if len(fresh):

@@ -3,6 +3,8 @@
 Six-row arrays are ordered as by `arrays.mirrored`. docs/guarantee.md has the proof.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, mirrored, plane
@@ -63,6 +65,11 @@ class Peers:
     def silent(self, rows: Array) -> Array:
         """Whether the reports on `rows` are overdue."""
         return self._remote[rows] & (self._now - self._sent[rows] > self._usual_age + SILENT)
+
+    def with_needs(self, report: Report) -> Report:
+        """`report`, saying whom this filter needs to hear."""
+        silent = self.nearby[self.silent(self.nearby)]
+        return replace(report, nearby=tuple(self.nearby.tolist()), silent=tuple(silent.tolist()))
 
     def receive(self, report: Report, waited: float) -> None:
         """Queue a report that will have waited this long by the next tick."""

@@ -10,7 +10,7 @@ from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.envelopes import History, InFlight, Sweeps
 from ellipse_cbf.control.outlook import RANGE
 from ellipse_cbf.control.peers import Peers
-from ellipse_cbf.control.result import State
+from ellipse_cbf.control.result import Flags, State
 from ellipse_cbf.control.tracked import Vehicles, ghosts, people
 from ellipse_cbf.control.tracking import Tracker
 from ellipse_cbf.fleet.model import Fleet, Movers, column
@@ -38,8 +38,9 @@ class Picture:
     sweeps: Sweeps  # of the own robots, if they brake now
     flight: InFlight
     brake: Array  # (3, own)
+    stopping: Array  # (own,) s of braking from the previous commands
     warning: float  # s: the longest that an own robot may need to stop
-    faults: list[tuple[State, Array]]  # own robots that must brake, by rising rank
+    faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
 
 
@@ -66,8 +67,9 @@ class Perception:
         timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
         self._age = np.maximum(timely, self._age - _AGE_FADE * drives.period)
         flight = self.history.in_flight((drives.latency + self._age) * self._robust)
-        tracker.update(given.poses[self._rows].T, ages, flight.fastest, given.elapsed)
-        brake = drives.brake(previous)
+        tracker.update(given.poses.T.take(self._rows, 1), ages, flight.fastest, given.elapsed)
+        ticks = drives.ticks_to_rest(previous)
+        brake = drives.brake(previous, ticks)
         sweeps = flight.sweeps(tracker.origin, tracker.heading, brake)
         if not tracker.all_located:  # a lost robot is braking within its last envelope
             sweeps = sweeps.where(tracker.located, self._sweeps)
@@ -77,7 +79,7 @@ class Perception:
         ]
         groups += ghosts(self._rows, drives, tracker, sweeps)
         missing = [self._rows[~tracker.seen]]
-        warning = float(flight.time_to_rest(previous).max()) + drives.period
+        warning = float((flight.window + drives.period * ticks).max()) + 2 * drives.period
         if self._vehicles:
             groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
             missing.append(self._vehicles.rows[~self._vehicles.tracker.seen])
@@ -93,7 +95,16 @@ class Perception:
         if known and len(given.movers):
             groups.append(people(movers, given.movers, given.movers_age))
         faults, details = self._faults(np.concatenate(missing), known)
-        return Picture(Bodies.joined(groups), sweeps, flight, brake, warning, faults, details)
+        return Picture(
+            Bodies.joined(groups),
+            sweeps,
+            flight,
+            brake,
+            drives.period * ticks,
+            warning,
+            faults,
+            details,
+        )
 
     def commit(self, commands: Array, sweeps: Sweeps) -> Sweeps:
         """Record what was sent. Returns the sweeps that now hold for the own robots."""
@@ -115,15 +126,14 @@ class Perception:
         lost = [self._rows[~self.tracker.located]]
         if self._vehicles:
             lost.append(self._vehicles.rows[~self._vehicles.tracker.located])
-        remarks = dict.fromkeys(np.concatenate(lost).tolist(), ", whose pose is lost")
+        rows = np.concatenate(lost)
+        remarks = dict.fromkeys(np.append(rows, GHOST + rows).tolist(), ", whose pose is lost")
         if self.peers:
             silent = self.peers.nearby[self.peers.silent(self.peers.nearby)]
             remarks |= dict.fromkeys(silent.tolist(), ", whose node is silent")
         return remarks
 
-    def _faults(
-        self, missing: Array, movers_known: bool
-    ) -> tuple[list[tuple[State, Array]], dict[State, str]]:
+    def _faults(self, missing: Array, movers_known: bool) -> tuple[Flags, dict[State, str]]:
         tracker, everyone = self.tracker, np.ones(len(self._rows), bool)
         if not self._room.empty and len(
             doubt := indices(tracker.found | self._outside | tracker.straying)

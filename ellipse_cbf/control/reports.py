@@ -70,7 +70,7 @@ class Reporter:
     def __init__(self, fleet: Fleet, rows: Array, drives: Drives) -> None:
         self.sender, self.digest = uuid.uuid4().hex, digest(fleet)
         self._rows, self._drives, self._ticks = rows, drives, promised_ticks(fleet)
-        self._promises = deque([drives.limits], self._ticks)
+        self._promises, self._allowed = deque[Array](maxlen=self._ticks), drives.limits
         self._step = speed_up_step(drives, self._ticks)
         top = self._ticks * self._step
         seconds = drives.latency + drives.period * (
@@ -79,9 +79,13 @@ class Reporter:
         # The free gap from which a robot at rest need not hold back.
         self.ample = (np.hypot(top[0], top[1]) + drives.lever * top[2]) * seconds / _SHARE
 
-    def allowed(self) -> Array:
-        """The (6, own) speeds that keep every promise still in force."""
-        return np.min(self._promises, axis=0)
+    def restrain(self, box: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The part of a box of twists that keeps every promise still in force."""
+        return np.maximum(box[0], -self._allowed[3:]), np.minimum(box[1], self._allowed[:3])
+
+    def breaks_promise(self, commands: Array) -> Array:
+        """Which of the commands would."""
+        return (mirrored(commands) - self._allowed).max(axis=0) > 0
 
     def report(
         self,
@@ -107,6 +111,7 @@ class Reporter:
             gap / self.ample,
         )
         self._promises.append(promised_speeds(commands, state[EAGERNESS], self._step, self._ticks))
+        self._allowed = np.minimum.reduce(np.array(self._promises))
         return Report(self.sender, self.digest, self._rows, state)
 
 

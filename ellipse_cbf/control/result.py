@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class State(str, Enum):
     UNCONTROLLED = "uncontrolled"
 
 
+Flags = list[tuple[State, Any]]  # each state, and the robots to which it applies
 _REASONS = {
     State.PASSED: "the nominal command is unchanged",
     State.IDLE: "the nominal command is zero",
@@ -89,11 +91,11 @@ class Trace:
     survey: Callable[[], Scene]  # the scene with all pairs within sight
     lines: Lines
     sweeps: Sweeps
-    flags: list[tuple[State, Array]]  # a later one overrules an earlier one
+    flags: Callable[[], Flags]  # a later one overrules an earlier one
     details: dict[State, str]
     threat: Array
     name: Callable[[int], str]  # of a body's identity
-    remark: Callable[[int], str]  # what else to say of it
+    remarks: dict[int, str]  # what else to say of some
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +111,11 @@ class Result:
     def states(self) -> list[State]:
         """What the filter did with each robot."""
         trace = self._trace
+        flags = trace.flags()
         codes = np.zeros(len(self.commands), int)
-        for code, (_, applies) in enumerate(trace.flags, 1):
+        for code, (_, applies) in enumerate(flags, 1):
             codes[trace.rows[applies]] = code
-        states = [State.UNCONTROLLED, *[state for state, _ in trace.flags]]
+        states = [State.UNCONTROLLED, *[state for state, _ in flags]]
         return [states[code] for code in codes.tolist()]
 
     @cached_property
@@ -126,7 +129,7 @@ class Result:
         trace = self._trace
         return [
             _REASONS[state].format(
-                cause=name + trace.remark(body) if name else "",
+                cause=name + trace.remarks.get(body, "") if name else "",
                 detail=trace.details.get(state),
             )
             for state, name, body in zip(self.states, self.causes, self._causes, strict=True)

@@ -137,7 +137,7 @@ class Steering:
         able = wheeled & (self._cruise > 0.02)
         self._stuck = np.where(able & (moving < 0.1 * trying), self._stuck + period, 0)
         self._backing = np.maximum(self._backing - period, 0) * able
-        if (starting := self._stuck > _PATIENCE).any():
+        if np.count_nonzero(starting := self._stuck > _PATIENCE):
             away = -lines.toward * np.exp(-10 * np.maximum(lines.allowance, 0))
             push = np.zeros(len(scene.bodies.identity), complex)
             np.add.at(push, scene.pairs.ravel(), away.ravel())
@@ -146,5 +146,5 @@ class Steering:
             starting &= np.abs(push[: scene.own]) > 0.1
             self._backing[starting] = _BACK_OFF
             self._back_way[starting] = np.where(along[starting] > 0, 1, -1)
-        backing = self._backing > 0
-        steered[0, backing] = 0.4 * (self._back_way * self._cruise)[backing]
+        if len(backing := indices(self._backing)):
+            steered[0, backing] = 0.4 * (self._back_way * self._cruise)[backing]

@@ -46,6 +46,8 @@ def stop_check(
     def needs(commands: Array) -> tuple[Sweeps, Array]:
         """The sweeps, and (2, p) how much more than braking each side needs of the allowance."""
         sweeps = flight.sweeps(braking.origin, braking.heading, commands)
+        if len(spare) == 0:
+            return sweeps, lines.braking
         sides = Envelopes.of(drives.shapes, sweeps).take(scene.robots.ravel())
         extent = sides.extent(lines.toward.ravel()).reshape(2, -1)
         more = np.maximum(extent - lines.extent - lines.braking, 0) * ours

@@ -18,7 +18,7 @@ from rclpy.task import Future
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 
-from ellipse_cbf.control.filter import LIVE_KEYS, check_tuning, controlled_rows
+from ellipse_cbf.control.arguments import LIVE_KEYS, check_tuning, controlled_rows
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.mailbox import Mailbox, lossy

@@ -8,7 +8,8 @@ import numpy as np
 from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, rotated
-from ellipse_cbf.control.filter import SafetyFilter, controlled_rows
+from ellipse_cbf.control.arguments import controlled_rows
+from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.control.result import Result, State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.ros import wire

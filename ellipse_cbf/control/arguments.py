@@ -1,0 +1,59 @@
+"""Checks what a caller hands to the filter."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.keys import keys_of
+from ellipse_cbf.fleet.model import Fleet
+
+LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
+
+
+def controlled_rows(fleet: Fleet, controls: Iterable[str] | None) -> Array:
+    """The rows of the robots that a filter commands."""
+    rows = {robot.name: row for row, robot in enumerate(fleet.robots) if robot.controlled}
+    names = set(rows if controls is None else [controls] if isinstance(controls, str) else controls)
+    if unknown := sorted(names - rows.keys()):
+        raise InputError(f"controls names {', '.join(unknown)}; it may name {', '.join(rows)}")
+    if not names:
+        raise InputError("there is no robot to command")
+    return np.array(sorted(rows[name] for name in names))
+
+
+def check_tuning(values: dict[str, Any]) -> None:
+    """Refuse values that `SafetyFilter.tune` cannot take."""
+    for name, value in values.items():
+        if name not in LIVE_KEYS:
+            raise InputError(f"{name} cannot be tuned; these can: {', '.join(LIVE_KEYS)}")
+        number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not (number and LIVE_KEYS[name].low <= value <= LIVE_KEYS[name].high):
+            raise InputError(f"{name} must be {LIVE_KEYS[name].allowed}, not {value!r}")
+
+
+def as_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """`value` as floats of the given shape, in which -1 stands for any length."""
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers of shape {_shown(shape)}") from None
+    if shape[0] == -1 and array.size == 0:
+        return array.reshape(0, *shape[1:])
+    if array.shape != shape and not (shape[0] == -1 and array.shape[1:] == shape[1:]):
+        raise InputError(f"{name} must have shape {_shown(shape)}, not {array.shape}")
+    return array
+
+
+def as_seconds(name: str, value: float) -> float:
+    """`value`, if it is a duration."""
+    if math.isnan(value) or value < 0:
+        raise InputError(f"{name} must be 0 or more seconds, not {value}")
+    return value
+
+
+def _shown(shape: tuple[int, ...]) -> str:
+    return str(shape).replace("-1", "m")
