@@ -54,7 +54,7 @@ class Rig:
                 self._hear_probe()
                 if time.monotonic() >= due:
                     break
-                time.sleep(0.001)
+                time.sleep(0.002)
             for row, box in enumerate(self._commands[:-1]):
                 if (data := box.take()) is not None:
                     self._twists[row] = wire.read_twist(data, "twist")[1]

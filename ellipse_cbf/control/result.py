@@ -20,6 +20,8 @@ from ellipse_cbf.geometry.separation import distance
 class State(str, Enum):
     """What the filter did with a robot. Later releases may add members."""
 
+    __hash__ = str.__hash__  # equal to its value, so it must hash alike
+
     PASSED = "passed"
     IDLE = "idle"
     LIMITED = "limited"
@@ -139,9 +141,15 @@ class Result:
     def clearance(self) -> Array:
         """(n,) m from each outline to the nearest other one; inf if none is within about 2 m."""
         scene = self._trace.survey()
-        gaps = distance(scene.outlines.take(scene.pairs[0]), scene.outlines.take(scene.pairs[1]))
+        one, other = scene.outlines.take(scene.pairs[0]), scene.outlines.take(scene.pairs[1])
+        apart = np.abs(other.centre - one.centre)
         nearest = np.full(len(scene.bodies.identity), np.inf)
-        np.minimum.at(nearest, scene.pairs.ravel(), np.tile(gaps, 2))
+        np.minimum.at(nearest, scene.pairs.ravel(), np.tile(apart - one.minor - other.minor, 2))
+        # That bounds each clearance from above, so few pairs can be the nearest.
+        few = indices(apart - one.major - other.major <= nearest[scene.pairs].max(axis=0) + 1e-9)
+        gaps = distance(one.take(few), other.take(few), rounds=6)
+        nearest[:] = np.inf
+        np.minimum.at(nearest, scene.pairs[:, few].ravel(), np.tile(gaps, 2))
         clearance = np.full(len(self.commands), np.inf)
         robots = scene.bodies.identity < len(clearance)
         clearance[scene.bodies.identity[robots]] = nearest[robots]

@@ -56,6 +56,6 @@ def best_normal(first: Ellipses, second: Ellipses, rounds: int = _EXACT_ROUNDS) 
     return normal
 
 
-def distance(first: Ellipses, second: Ellipses) -> Array:
+def distance(first: Ellipses, second: Ellipses, rounds: int = _EXACT_ROUNDS) -> Array:
     """The true distance in metres, by Theorem 1; minus the depth where they overlap."""
-    return gap(first, second, best_normal(first, second))
+    return gap(first, second, best_normal(first, second, rounds))

@@ -30,7 +30,7 @@ from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.ros.status import Status
 
 _SUCCESS = TransitionCallbackReturn.SUCCESS
-_DIAGNOSTICS_PERIOD, _TYPES_PERIOD = 0.5, 2.0  # s
+_TYPES_PERIOD = 2.0  # s
 
 
 class FilterNode(LifecycleNode):
@@ -157,7 +157,11 @@ class FilterNode(LifecycleNode):
         now = time.monotonic()
         for name, period, chore in (
             ("types", _TYPES_PERIOD, self._status.check_types(session)),
-            ("diagnostics", _DIAGNOSTICS_PERIOD, self._status.publish(session, snapshot)),
+            (
+                "diagnostics",
+                max(0.5, len(session.tracked) / 100),
+                self._status.publish(session, snapshot),
+            ),
             ("lines", 0, self._markers.publish_lines(snapshot)),
             ("markers", 1 / self._marker_rate, self._markers.publish(session, snapshot)),
             ("room", room_period, self._markers.publish_room()),

@@ -40,6 +40,7 @@ class PoseInput:
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._robot, self._frame = robot, frame
+        self._read = wire.PoseReader(robot.pose_type)
         self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
         # AMCL latches its pose and other localisers do not, and no one QoS hears both in full.
         profiles = (latched(), None) if robot.localiser_topic else ()
@@ -61,7 +62,7 @@ class PoseInput:
         if (data := self._box.take()) is None:
             return
         robot = self._robot
-        stamp, frame, pose = wire.read_pose(data, robot.pose_type)
+        stamp, frame, pose = self._read(data)
         if stamp and 0 < self._stamp - stamp < SKEW:  # overtaken on its way
             return
         self._stamp, self.problem = stamp, _skew(robot.pose_topic, stamp, beat)

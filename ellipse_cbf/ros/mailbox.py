@@ -10,6 +10,14 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy import qos_event
+
+    PublisherEventCallbacks = qos_event.PublisherEventCallbacks
+    SubscriptionEventCallbacks = qos_event.SubscriptionEventCallbacks
+
 
 class _Unscheduled(ReentrantCallbackGroup):
     """Keeps its members out of the executor's wait set."""
@@ -33,7 +41,8 @@ def latched() -> QoSProfile:
 
 def outlet(node: Node, kind: Any, topic: str, qos: "QoSProfile | int" = 1) -> Any:
     """A publisher, reliable by default, that costs the executor nothing."""
-    return node.create_publisher(kind, topic, qos, callback_group=_UNSCHEDULED)
+    events = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, qos, event_callbacks=events)
 
 
 class Mailbox:
@@ -44,7 +53,13 @@ class Mailbox:
     ) -> None:
         self._node, self._kind, self._raw = node, kind, raw
         self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, qos or lossy(), callback_group=_UNSCHEDULED, raw=raw
+            kind,
+            topic,
+            lambda _: None,
+            qos or lossy(),
+            callback_group=_UNSCHEDULED,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=raw,
         )
         self._take = self._subscription.handle.take_message
 

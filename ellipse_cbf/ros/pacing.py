@@ -15,6 +15,7 @@ from ellipse_cbf.ros.runtime import seconds
 
 _STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
 _RESERVE = 0.25  # share of a period before a tick in which no chore starts
+_SPIN = 0.045  # s between looks at the services; each costs as much as ten robots' topics
 _POLL = 0.002  # s between looks at /clock
 
 
@@ -42,6 +43,7 @@ class Pacer:
         self._reading, self._changed, self._rewound_at = seconds(node), time.monotonic(), -_STALL
         self._rewound, self._stalled = False, self._simulated
         self._due = self._last = self._time()
+        self._spin_due = 0.0
 
     def add(self, chore: Iterator[None]) -> None:
         """Run a generator in the slack between ticks, for as long as it lasts."""
@@ -57,7 +59,13 @@ class Pacer:
         self._do_chores()
         while True:
             left = max(self._due - self._time(), 0)
-            self._executor.spin_once(timeout_sec=min(left, _POLL) if self._simulated else left)
+            if self._simulated:
+                self._executor.spin_once(timeout_sec=min(left, _POLL))
+            elif time.monotonic() >= self._spin_due:
+                self._executor.spin_once(timeout_sec=0)
+                self._spin_due = time.monotonic() + _SPIN
+            else:
+                time.sleep(min(left, _SPIN))
             self._watch_clock()
             if (now := self._time()) >= self._due - 1e-9:
                 break

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from rclpy.node import Node
 
-from ellipse_cbf.arrays import Array, rotated
+from ellipse_cbf.arrays import Array, indices, rotated
 from ellipse_cbf.control.arguments import controlled_rows
 from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.control.result import Result, State
@@ -44,10 +44,11 @@ class _Channel:
         if robot.controlled:
             self.nominal = NominalInput(node, robot)
             self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
+            self._publish = self._out.handle.publish_raw  # `publish` less its checks
             self._out_frame = frame if robot.command_frame == "world" else "base_link"
 
     def send(self, twist: "wire.Triple | list[float]", now: float) -> None:
-        self._out.publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
+        self._publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
 
     def close(self) -> None:
         self.pose.close()
@@ -135,6 +136,12 @@ class Session:
             self._peers.send(result.report, beat)
         self._rested = 0.0 if commands.any() else self._rested + 1 / fleet.rate
         return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
+
+    def troubled(self, snapshot: Snapshot) -> list[int]:
+        """The rows that may have `problems`; quicker than asking for each."""
+        rows = [row for row, channel in self._channels.items() if channel.pose.problem]
+        rows += [row for row, own in zip(self.rows, self._own, strict=True) if own.nominal.problem]
+        return rows + indices(snapshot.ages > self.fleet.pose_timeout).tolist()
 
     def problems(self, row: int, snapshot: Snapshot) -> Iterator[str]:
         """What is wrong with the inputs of one of the `tracked` robots."""

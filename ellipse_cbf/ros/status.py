@@ -45,7 +45,11 @@ class Status:
         if result.overrun or beat.late + duration > 1 / session.fleet.rate:
             self._overruns, self._overrun_at = self._overruns + 1, time.monotonic()
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
-        for row in session.tracked:
+        noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
+        for row in sorted(
+            noted.union(session.troubled(snapshot), self._logged, self._mismatches)
+            & set(session.tracked)
+        ):
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
             state = None if result.states[row] in _QUIET else result.states[row]
             # Who blocks a robot can change every tick, so that alone is not worth a line.
@@ -53,6 +57,8 @@ class Status:
                 self._logged[row] = state, words
                 text = "; ".join([result.reasons[row], *words] if state else words)
                 self._say(session.fleet.robots[row].name, text, "in order again")
+            if not (state or words):
+                self._logged.pop(row, None)
 
     def check_types(self, session: Session) -> Iterator[None]:
         """A chore: find topics with another type than the file's, which would just stay silent."""

@@ -47,12 +47,38 @@ def read_pose(data: bytes, kind: str) -> Pose:
         value = _planar(pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
         return Pose(stamp_of(message), frame.lstrip("/"), value)
     sec, nanosec, length = _HEADER.unpack_from(data, 4)
-    frame, end = data[16 : 15 + length].decode(errors="replace"), 12 + length
-    if kind == "odometry":  # skip child_frame_id
-        end += -end % 4
-        end += 4 + _LENGTH.unpack_from(data, 4 + end)[0]
+    frame, end = data[16 : 15 + length].decode(errors="replace"), _names_end(data, kind)
     value = _planar(*_POSE.unpack_from(data, 4 + end + -end % 8))
     return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value)
+
+
+class PoseReader:
+    """`read_pose` for one topic, quicker while its messages keep the same frame names."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind, self._names, self._frame = kind, b"", ""
+        self._unpack = struct.Struct("").unpack_from
+
+    def __call__(self, data: bytes) -> tuple[float, str, Triple | None]:
+        """The fields of a `Pose`."""
+        if self._names and data.startswith(self._names, 12) and data.startswith(_PLAIN[:2]):
+            sec, nanosec, x, y, qx, qy, qz, qw = self._unpack(data)
+            return sec + nanosec * 1e-9, self._frame, _planar(x, y, qx, qy, qz, qw)
+        pose = read_pose(data, self._kind)
+        if data[:2] == _PLAIN[:2]:
+            end = _names_end(data, self._kind)
+            self._names, self._frame = data[12 : 4 + end], pose.frame
+            self._unpack = struct.Struct(f"<4xiI{end + -end % 8 - 8}x2d8x4d").unpack_from
+        return pose
+
+
+def _names_end(data: bytes, kind: str) -> int:
+    """Where a pose message's frame names end, counted from after the four bytes of CDR header."""
+    end = 12 + _LENGTH.unpack_from(data, 12)[0]
+    if kind == "odometry":  # child_frame_id follows
+        end += -end % 4
+        end += 4 + _LENGTH.unpack_from(data, 4 + end)[0]
+    return int(end)
 
 
 def read_twist(data: bytes, kind: str) -> tuple[float, Triple]:
