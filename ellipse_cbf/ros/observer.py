@@ -81,19 +81,15 @@ class Observer:
     def frames(self) -> list[Frame]:
         """The run from when the nodes had met, each frame with the lines of the next tick."""
         stamps = np.array([stamp for stamp, _ in self._tables]) - self._start
-        nearest = np.searchsorted(stamps, [frame.time for frame in self._frames])
-        tables = [self._tables[k][1] for k in np.minimum(nearest, len(stamps) - 1)]
-        first = self._frames[0].poses
-        pairs = list(zip(self._frames, tables, strict=True))
-        begun = (
-            k
-            for k, (frame, table) in enumerate(pairs)
-            if len(table) or (frame.poses != first).any()
-        )
-        pairs = pairs[next(begun, 0) :]
+        tables = [table for _, table in self._tables]
+        lined = [stamp for stamp, table in zip(stamps, tables, strict=True) if len(table)]
+        moved = [f.time for f in self._frames if (f.poses != self._frames[0].poses).any()]
+        begin = max(min([*lined[:1], *moved[:1]], default=0) - 0.01, 0)
+        following = np.searchsorted(stamps[:-1], [frame.time for frame in self._frames])
         return [
-            replace(frame, time=frame.time - pairs[0][0].time, lines=table)
-            for frame, table in pairs
+            replace(frame, time=frame.time - begin, lines=tables[k])
+            for frame, k in zip(self._frames, following, strict=True)
+            if frame.time >= min(begin, self.time)
         ]
 
 

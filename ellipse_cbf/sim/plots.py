@@ -39,6 +39,7 @@ class _Floor:
             self._paths.reshape(-1, 2),
             np.array([r.goal or r.start[:2] for r in fleet.robots]),
         ]
+        points += [frame.people for frame in frames]
         low, high = np.vstack(points).min(axis=0) - pad, np.vstack(points).max(axis=0) + pad
         self._box = np.array([low, high])
         self.aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.25, 1.3))

@@ -15,7 +15,9 @@ from ellipse_cbf.sim.nominal import GoToGoal
 
 _SIGHT = 1.0  # m; larger gaps are not measured
 _AT_REST = 0.01  # m/s and rad/s
-_GRAZE = 0.002  # m; the paper's method steers h to zero, and sampling leaves this much overlap
+_GRAZE = (
+    0.002  # m; the paper's method steers h to the margin, and sampling leaves this much overlap
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class Referee:
             seconds=round(self._time, 3),
             smallest_gap=self._gap if self._closest else None,
             closest=self._closest,
-            contact=self._gap < (-_GRAZE if self._fleet.method == "paper" else -1e-6),
+            contact=self._gap
+            < min(self._fleet.margin - _GRAZE * (self._fleet.method == "paper"), -1e-6),
             arrived=[name for name, there in goals if there],
             missed=[name for name, there in goals if not there],
         )
