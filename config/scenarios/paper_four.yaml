@@ -1,7 +1,7 @@
 # Section IV-B of the paper: four ellipses swap places across the centre.
 method: paper
 rate: 100
-margin: 0.005  # the paper has none; this absorbs the delay between the nodes
+margin: 0
 alpha: 10
 gamma: 20
 duration: 20

@@ -1,7 +1,7 @@
 # Section IV-A of the paper. The line starts off its maximiser, so h is seen to converge.
 method: paper
 rate: 100
-margin: 0.005  # the paper has none; this absorbs the delay between the nodes
+margin: 0
 alpha: 10
 gamma: 20
 start_phi: 0

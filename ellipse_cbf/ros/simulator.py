@@ -20,6 +20,7 @@ from ellipse_cbf.sim.nominal import GoToGoal
 from ellipse_cbf.sim.plant import Plant
 
 _LEAST_RATE = 100  # Hz at which commands are looked for
+_LONGEST_STEP = 0.03  # s; if this process stalls, so does the floor
 _FIX_PERIOD = 0.5  # s between a simulated localiser's poses
 
 
@@ -92,7 +93,7 @@ class Simulator(Node):
             beat, count = pacer.wait(), count + 1
             if beat.fault:
                 continue
-            self._plant.advance(min(beat.elapsed, 1.0))
+            self._plant.advance(min(beat.elapsed, _LONGEST_STEP))
             if count % every == 0:
                 self._publish(beat.now)
             for row, box in self._commands.items():

@@ -33,7 +33,9 @@ class Summary:
 
     def text(self) -> str:
         """The summary for people."""
-        gap = f"{self.smallest_gap:.3f} m, {self.closest}" if self.closest else f"over {_SIGHT:g} m"
+        gap = f"over {_SIGHT:g} m"
+        if self.smallest_gap is not None:
+            gap = f"{round(self.smallest_gap, 3) + 0.0:.3f} m, {self.closest}"
         lines = [
             f"Time:         {self.seconds:.1f} s",
             f"Smallest gap: {gap}",

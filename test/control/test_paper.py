@@ -71,7 +71,7 @@ def literal_run(fleet, steps):
 
 @pytest.mark.parametrize("name", AT_TWO_SECONDS)
 def test_at_one_kilohertz_it_follows_the_literal_method(name):
-    fleet = replace(load_fleet(find_fleet(name)), rate=1000, margin=0)
+    fleet = replace(load_fleet(find_fleet(name)), rate=1000)
     safety, plant, planner = SafetyFilter(fleet), Plant(fleet), GoToGoal(fleet)
     for step, expected in enumerate(literal_run(fleet, 3000), 1):
         plant.command(safety.step(plant.poses, planner.twists(plant.poses)).commands)
