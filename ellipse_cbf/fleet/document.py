@@ -60,9 +60,9 @@ def parse(text: str, file: Path, first_line: int = 1) -> Node:
         return _Builder(yaml.parse(text, _LOADER), file, first_line).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        tab = "\t" in "".join(text.split("\n")[line : line + 1])
-        hint = "; indent with spaces, not tabs" if tab else ""
-        problem = f"not valid YAML: {error.problem}{hint}"
+        source = "".join(text.split("\n")[line : line + 1])
+        hint = "; indent with spaces, not tabs" if "\t" in source else ""
+        problem = f"not valid YAML: {error.problem}, in {source.strip()[:40]!r}{hint}"
         raise Node(None, file, first_line + line).error("", problem) from None
     except yaml.YAMLError:
         raise FleetError(f"{file}: not a text file: it holds control characters") from None
