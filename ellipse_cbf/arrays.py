@@ -57,7 +57,7 @@ def dot(first: Array, second: Array) -> Array:
 
 def unit(vectors: Array) -> Array:
     """Complex vectors scaled to length 1; zero becomes the x axis."""
-    nudged = vectors + 1e-100
+    nudged = vectors + (vectors == 0)
     return nudged / np.abs(nudged)
 
 

@@ -132,6 +132,8 @@ class History:
         self._buffer = np.zeros((2 * depth, 6, drives.count))  # twice, so a slice never wraps
         self._depth, self._newest = depth, 0
         self._delay = self._window = self._weights = np.full(drives.count, -1.0)
+        self._behind = 0.0  # s by which the ticks lag the clock
+        self._most_missed = int(np.ceil(drives.latency.max() / drives.period - 1e-9))
         self.last = np.zeros((3, drives.count))
 
     def in_flight(self, delay: Array) -> InFlight:
@@ -142,6 +144,20 @@ class History:
             starts = period * np.arange(np.ceil(self._window.max() / period - 1e-9))[:, None]
             self._weights = np.minimum(np.maximum(self._window - starts, 0), period)[:, None]
         return InFlight(self._drives, self._buffer[self._newest :], self._window, self._weights)
+
+    def catch_up(self, elapsed: float) -> bool:
+        """Enter a braking command for each tick that was missed, and say whether any was.
+
+        The last check counted on braking by the clock. To the robot these are lost commands, which
+        its latency covers; without them, every late tick would stretch its stop.
+        """
+        period = self._drives.period
+        self._behind = max(self._behind + min(elapsed, 1e3) - period, 0)
+        missed, self._behind = divmod(self._behind + 1e-9, period)
+        self._behind -= 1e-9
+        for _ in range(min(int(missed), self._most_missed)):
+            self.add(self._drives.brake(self.last, self._drives.ticks_to_rest(self.last)))
+        return missed > 0
 
     def add(self, commands: Array) -> None:
         """Record this tick's commands."""

@@ -100,7 +100,8 @@ class SafetyFilter:
             movers: (m, 2) positions of people. Any NaN means they are unknown, and stops all.
             pose_ages: (n,) seconds, added to each robot's `latency`.
             movers_age: seconds since the movers were there.
-            elapsed: seconds since the last step, if that was not one period.
+            elapsed: seconds since the last step, if that was not one period. Robots brake for
+                each period that was missed.
             stop: brake every robot.
             budget: seconds that the step may take; robots not solved for by then brake. Without
                 it no clock is read.
@@ -120,7 +121,8 @@ class SafetyFilter:
                 as_array("movers", () if movers is None else movers, (-1, 2)),
                 as_seconds("movers_age", movers_age),
                 drives.period if elapsed is None else as_seconds("elapsed", elapsed),
-            )
+            ),
+            self._fleet.margin,
         )
         faults = [(State.BAD_NOMINAL, ~np.isfinite(asked).all(axis=0)), *picture.faults]
         faults += [(State.STOPPED, np.ones(drives.count, bool))] if stop else []
@@ -192,10 +194,13 @@ class SafetyFilter:
         everyone, report = np.zeros((len(self._fleet.robots), 3)), None
         everyone[self._rows] = commands.T
         if peers := self._perception.peers:
-            seen = self._perception.tracker.seen
-            report = peers.reporter.report(scene, lines, sweeps, commands, horizons.window, seen)
+            report = peers.reporter.report(
+                scene, lines, sweeps, commands, horizons.window, self._perception.tracker
+            )
             report = peers.with_needs(report)
-        return Result(everyone, bool(np.count_nonzero(solution.late)), report, trace)
+        return Result(
+            everyone, picture.missed or bool(np.count_nonzero(solution.late)), report, trace
+        )
 
     def _near_pairs(self, picture: Picture, box: tuple[Array, Array], horizons: Horizons) -> Scene:
         drives, tracker = self._drives, self._perception.tracker

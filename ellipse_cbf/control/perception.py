@@ -40,6 +40,7 @@ class Picture:
     brake: Array  # (3, own)
     stopping: Array  # (own,) s of braking from the previous commands
     warning: float  # s: the longest that an own robot may need to stop
+    missed: bool  # whether a tick was missed since the last
     faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
 
@@ -60,8 +61,9 @@ class Perception:
         self._sweeps = Sweeps.still(self.tracker.origin, self.tracker.heading)
         self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
 
-    def look(self, given: Observation) -> Picture:
+    def look(self, given: Observation, margin: float) -> Picture:
         """Take in one tick's observation."""
+        missed = self._robust and self.history.catch_up(given.elapsed)
         drives, tracker, previous = self._drives, self.tracker, self.history.last
         ages = given.ages[self._rows]
         timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
@@ -84,7 +86,11 @@ class Perception:
             groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
             missing.append(self._vehicles.rows[~self._vehicles.tracker.seen])
         if self.peers:
-            lookout = drives.reach.max() + max(RANGE, 2 * warning * drives.speed.max())
+            lookout = (
+                (drives.reach + tracker.room).max()
+                + margin
+                + max(RANGE, 2 * warning * drives.speed.max())
+            )
             groups.append(
                 self.peers.bodies(given.poses, given.ages, given.elapsed, tracker.origin, lookout)
             )
@@ -102,6 +108,7 @@ class Perception:
             brake,
             drives.period * ticks,
             warning,
+            missed,
             faults,
             details,
         )

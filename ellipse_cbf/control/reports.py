@@ -19,13 +19,14 @@ from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives, braking_periods
 from ellipse_cbf.control.envelopes import Sweeps
 from ellipse_cbf.control.lines import Lines
+from ellipse_cbf.control.tracking import Tracker
 from ellipse_cbf.fleet.model import Fleet
 
 # The rows of `Report.state`.
 POSE = slice(0, 3)  # x, y, yaw; the yaw is NaN until the robot has been seen
 COMMITTED = slice(3, 9)  # its travel without the stop, ordered as by `arrays.mirrored`
 COMMAND = slice(9, 12)
-WINDOW, ROOM = 12, 13  # its reaction time, and the room to give it
+WINDOW, ROOM = 12, 13  # its reaction time, and the room to give it for straying or a jump
 EAGERNESS = 14  # the share of its acceleration that it may use to speed up during the promise
 STATE_SIZE = 15
 _MOST_GAIN = 4.0  # m/s and rad/s that a robot may gain during one promise
@@ -94,20 +95,21 @@ class Reporter:
         sweeps: Sweeps,
         commands: Array,
         window: Array,
-        seen: Array,
+        tracker: Tracker,
     ) -> Report:
         """This tick's report."""
         drives, remote = self._drives, indices(scene.bodies.remote[scene.pairs[1]])
         gap = self.ample.copy()
         np.minimum.at(gap, scene.pairs[0, remote], np.maximum(lines.allowance[remote], 0))
+        jump = np.abs(tracker.claimed_origin - tracker.origin) + drives.lever * tracker.jumped
         state = np.empty((STATE_SIZE, drives.count))
-        yaw = np.where(seen, np.angle(sweeps.heading), np.nan)
+        yaw = np.where(tracker.seen, np.angle(sweeps.heading), np.nan)
         stop = mirrored(commands) * drives.period * braking_periods(drives.ticks_to_rest(commands))
         state[POSE] = sweeps.origin.real, sweeps.origin.imag, yaw
         state[COMMITTED], state[COMMAND] = np.maximum(sweeps.travel - stop, 0), commands
         state[WINDOW], state[ROOM], state[EAGERNESS] = (
             window,
-            scene.bodies.room[: scene.own],
+            tracker.room + jump,
             gap / self.ample,
         )
         self._promises.append(promised_speeds(commands, state[EAGERNESS], self._step, self._ticks))

@@ -105,7 +105,7 @@ class Result:
     """One tick. Rows follow the order of `robots` in the fleet file."""
 
     commands: Array  # (n, 3) vx, vy and yaw rate in the body frame
-    overrun: bool  # whether the time budget ran out
+    overrun: bool  # whether the time budget ran out, or a tick was missed
     report: Report | None  # for the other filters of a split fleet
     _trace: Trace = field(repr=False)
 

@@ -121,7 +121,7 @@ class Movers:
 class Fleet:
     """A fleet and the room it works in. Get one from `load_fleet`."""
 
-    version: float = number(1, "", 1, 1, "Version of the file format.")
+    version: float = number(1.0, "", 1, 1, "Version of the file format.")
     rate: float = number(50.0, "Hz", 1, 2000, "How often the filter runs.")
     frame: str = key("text", "map", "The frame that all poses share.")
     margin: float = number(0.05, "m", 0, 10, "Distance kept between outlines.", live=True)

@@ -15,6 +15,7 @@ from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Points, Robot, Walk
 from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, require
 
 MAX_ROBOTS = 10_000
+_Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
 _TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic")
 
@@ -32,12 +33,13 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     require(root, Fleet, "")
     given = mapping(root, "")
     defaults = values.pop("defaults", Node(None, path, 1))
-    values["robots"] = _robots(values["robots"], defaults)
+    users = dict.fromkeys(("emergency_stop", "fleet_reports"), ("the filter", "topic"))
+    if "movers" in values:
+        values["movers"] = _movers(values["movers"], users)
+    values["robots"] = _robots(values["robots"], defaults, users)
     values["obstacles"] = tuple(
         _obstacle(item, f"obstacles[{k}]") for k, item in enumerate(values.get("obstacles", ()))
     )
-    if "movers" in values:
-        values["movers"] = _movers(values["movers"])
     fleet = Fleet(**values, path=path)
     if fleet.bounds:
         _check_polygon(fleet.bounds, given["bounds"], "bounds")
@@ -72,14 +74,13 @@ def _check_solver(name: str, node: Node) -> None:
         raise node.error("solver", f"{name!r} is not installed; these are: {installed}")
 
 
-def _robots(node: Node, defaults: Node) -> tuple[Robot, ...]:
+def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
     entries = node.value if isinstance(node.value, dict) else mapping(node, "robots")
     if not 0 < len(entries) <= MAX_ROBOTS:
         problem = f"must name from 1 to the limit of {MAX_ROBOTS:,} robots, not {len(entries):,}"
         raise node.error("robots", problem)
     shared = read_section(defaults, Robot, "defaults")
     robots = []
-    users: dict[str, tuple[str, str]] = {}
     for name, item in entries.items():
         where = f"robots.{name}"
         if "/" in name or not is_topic(f"{name}/cmd_vel"):
@@ -119,7 +120,7 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
     return None
 
 
-def _topic_mistake(robot: Robot, users: dict[str, tuple[str, str]]) -> tuple[str, str] | None:
+def _topic_mistake(robot: Robot, users: _Users) -> tuple[str, str] | None:
     """Enter a robot's topics in `users`. Only nominal topics may be shared, by robots alike."""
     for name in _TOPICS if robot.controlled else _TOPICS[:2]:
         # A leading slash makes no difference unless the node has a namespace.
@@ -155,9 +156,12 @@ def _check_polygon(points: Points, node: Node, where: str) -> None:
         raise node.error(where, "must have an area and not cross itself; list its corners in order")
 
 
-def _movers(node: Node) -> Movers:
+def _movers(node: Node, users: _Users) -> Movers:
     values: dict[str, Any] = read_section(node, Movers, "movers")
     movers = Movers(**values)
+    if movers.topic.lstrip("/") in users:
+        raise node.value["topic"].error("movers.topic", f"{movers.topic} is the filter's own")
+    users[movers.topic.lstrip("/")] = "the movers", "topic"
     walkers = []
     for k, item in enumerate(values.get("walkers", ())):
         where = f"movers.walkers[{k}]"

@@ -6,22 +6,20 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from dataclasses import replace
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
 from rclpy.task import Future
-from std_msgs.msg import Bool
-from std_srvs.srv import SetBool, Trigger
+from std_srvs.srv import Trigger
 
 from ellipse_cbf.control.arguments import LIVE_KEYS, check_tuning, controlled_rows
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.model import Fleet
-from ellipse_cbf.ros.mailbox import Mailbox, lossy
+from ellipse_cbf.ros.emergency import EmergencyStop
+from ellipse_cbf.ros.graph import refuse_clashes
 from ellipse_cbf.ros.markers import ROOM_PERIOD, Markers
 from ellipse_cbf.ros.pacing import Beat, Pacer
 from ellipse_cbf.ros.reloading import start_loading
@@ -43,6 +41,7 @@ class FilterNode(LifecycleNode):
             declare_names(self, "controls", "The robots to command; all if empty.") or None
         )
         controlled_rows(self._file, self._controls)
+        refuse_clashes(self._file, self.resolve_topic_name)
         self._autostart = declare(self, "autostart", True, "Configure and activate at start.")
         self._marker_rate = declare(self, "marker_rate", 10.0, "Hz of the markers.")
         if not isinstance(self._autostart, bool):
@@ -63,19 +62,14 @@ class FilterNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._check_parameters)
 
         self._session: Session | None = None
-        self._configured = self._active = self._emergency = False
+        self._configured = self._active = False
         self._retune = False
         self._reload: tuple[futures.Future[Fleet], Future] | None = None
         self._pacer = Pacer(self, 1 / self._file.rate)
         self._status, self._markers = Status(self), Markers(self)
         self._chores: dict[str, tuple[float, Iterator[None]]] = {}
         self._listeners = 0
-        # Best effort matches every publisher, and reliable does not lose a single message.
-        self._stops = [
-            Mailbox(self, Bool, "emergency_stop", qos, raw=False)
-            for qos in (lossy(20), QoSProfile(depth=20))
-        ]
-        self.create_service(SetBool, "~/emergency_stop", self._on_emergency_stop)
+        self._emergency = EmergencyStop(self)
         group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
         self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
 
@@ -118,9 +112,7 @@ class FilterNode(LifecycleNode):
     on_shutdown = on_error = on_cleanup
 
     def _tick(self, beat: Beat, ending: bool) -> None:
-        for box in self._stops:
-            for message in box.drain():
-                self._emergency |= message.data
+        emergency = self._emergency.engaged()
         swapping = self._follow_reload()
         if not (session := self._session):
             return
@@ -128,7 +120,7 @@ class FilterNode(LifecycleNode):
             session.safety.tune(**self._tuning())
             self._retune = False
         holds = {
-            "emergency stop": self._emergency,
+            "emergency stop": emergency,
             "shutting down": ending,
             "the node is not active": not self._active,
             beat.fault: bool(beat.fault),
@@ -142,9 +134,8 @@ class FilterNode(LifecycleNode):
             self._session = None
 
     def _open(self, fleet: Fleet) -> None:
-        self._session = Session(
-            self, replace(fleet, **self._tuning()), self._controls, self._session
-        )
+        self._session = Session(self, fleet, self._controls, self._session)
+        self._retune = True
         self._markers.prepare(fleet)
         self._pacer.period, self._chores = 1 / fleet.rate, {}
         self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
@@ -175,17 +166,15 @@ class FilterNode(LifecycleNode):
         return {name: self.get_parameter(name).value for name in LIVE_KEYS}
 
     def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        simulated = self.get_parameter("use_sim_time").value
+        if any(p.name == "use_sim_time" and p.value != simulated for p in parameters):
+            return SetParametersResult(successful=False, reason="use_sim_time is fixed at start")
         try:
             check_tuning({p.name: p.value for p in parameters if p.name in LIVE_KEYS})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._retune = True
         return SetParametersResult(successful=True)
-
-    def _on_emergency_stop(self, request: SetBool.Request, response: SetBool.Response) -> Any:
-        self._emergency = request.data
-        response.success, response.message = True, "stopped" if request.data else "released"
-        return response
 
     async def _on_reload(self, request: Trigger.Request, response: Trigger.Response) -> Any:
         done = Future(executor=self.executor)
@@ -198,22 +187,24 @@ class FilterNode(LifecycleNode):
         if not self._reload or not self._reload[0].done():
             return False
         loading, done = self._reload
-        if error := loading.exception():
-            message = str(error) if isinstance(error, EllipseCbfError) else repr(error)
-            self.get_logger().error(f"the fleet is unchanged: {message}")
-        elif self._session and not self._session.at_rest:
-            return True
-        else:
+        try:
             fleet = loading.result()
+            refuse_clashes(fleet, self.resolve_topic_name)
+        except Exception as error:  # whatever went wrong with the new file, the old one runs on
+            answer = False, str(error) if isinstance(error, EllipseCbfError) else repr(error)
+            self.get_logger().error(f"the fleet is unchanged: {answer[1]}")
+        else:
+            if self._session and not self._session.at_rest:
+                return True
             edited = [
                 name for name in LIVE_KEYS if getattr(fleet, name) != getattr(self._file, name)
             ]
             self.set_parameters([Parameter(name, value=getattr(fleet, name)) for name in edited])
-            self._file, message = fleet, f"now running {', '.join(fleet.names)}"
+            self._file, answer = fleet, (True, f"now running {', '.join(fleet.names)}")
             if self._session:
                 self._open(fleet)
         self._reload = None
-        done.set_result((error is None, message))
+        done.set_result(answer)
         return False
 
 

@@ -1,8 +1,9 @@
 """Compares the topics of a fleet file with those in the ROS graph."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros import wire
 
@@ -33,6 +34,18 @@ class Topic:
     def setting(self) -> str:
         """The key that names it."""
         return "movers.topic" if self.role == "movers" else f"{self.where}.{self.role}_topic"
+
+
+def refuse_clashes(fleet: Fleet, resolve: Callable[[str], str]) -> None:
+    """Refuse topics that turn out to be the same once namespace and remapping are applied."""
+    seen = {
+        resolve(name): ("", name) for name in ("emergency_stop", "fleet_reports", "/diagnostics")
+    }
+    for topic in topics_of(fleet, range(len(fleet.robots))):
+        name, sharing = resolve(topic.name), topic.type if topic.role == "nominal" else ""
+        if name in seen and not (sharing and sharing == seen[name][0]):
+            raise FleetError(f"{fleet.path}: {topic.setting} and {seen[name][1]} are both {name}")
+        seen[name] = sharing, topic.setting
 
 
 def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:

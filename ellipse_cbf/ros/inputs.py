@@ -47,12 +47,13 @@ class PoseInput:
         self._fixes = [
             Mailbox(node, wire.TYPES[_FIX], robot.localiser_topic, qos) for qos in profiles
         ]
+        self._fix_problem, self._localised = "", Localised()
         self.forget()
 
     def forget(self) -> None:
-        """Drop what has been received."""
+        """Drop what has been received, but for a localiser's pose: it will not come again."""
         self.pose, self.born, self._stamp = UNKNOWN, -math.inf, 0.0
-        self.problem, self._fix_problem, self._localised = "", "", Localised()
+        self.problem = ""
 
     def poll(self, beat: Beat) -> None:
         """Take the newest message, if there is one."""

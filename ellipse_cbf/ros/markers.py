@@ -1,13 +1,12 @@
 """The scene for RViz and the table of lines for plots, made only while someone listens."""
 
-import array
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point
 from rclpy.node import Node
-from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ellipse_cbf.arrays import Array, join, plane
@@ -51,16 +50,8 @@ class Markers:
     def publish_lines(self, snapshot: Snapshot) -> Iterator[None]:
         """A chore: the tick's time, then a row of `LINE_COLUMNS` for each near pair."""
         if self._lines_out.get_subscription_count():
-            table = line_table(snapshot.result)
-            message = Float64MultiArray(
-                data=array.array("d", [snapshot.now, *table.ravel().tolist()])
-            )
-            message.layout.data_offset, width = 1, len(LINE_COLUMNS)
-            message.layout.dim = [
-                MultiArrayDimension(label="pair", size=len(table), stride=table.size),
-                MultiArrayDimension(label=",".join(LINE_COLUMNS), size=width, stride=width),
-            ]
-            self._lines_out.publish(message)
+            table, names = line_table(snapshot.result), ",".join(LINE_COLUMNS)
+            self._lines_out.publish(wire.table_message(snapshot.now, table, "pair", names))
             yield
 
     def publish(self, session: Session, snapshot: Snapshot) -> Iterator[None]:

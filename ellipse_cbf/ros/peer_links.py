@@ -5,7 +5,6 @@ listens to the fast topic only of nodes with a robot nearby, and to the pose of 
 only while that node is silent, so its work does not grow with the rest of the fleet.
 """
 
-import array
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -13,11 +12,12 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from std_msgs.msg import Float64MultiArray
 
 from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.reports import STATE_SIZE, Report
+from ellipse_cbf.control.reports import STATE_SIZE, Report, digest
 from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros import wire
 from ellipse_cbf.ros.inputs import PoseInput
 from ellipse_cbf.ros.mailbox import Mailbox, lossy, outlet
 from ellipse_cbf.ros.pacing import Beat
@@ -51,20 +51,15 @@ class PeerLinks:
         """Hand the reports that have come to the filter."""
         for box in (self._shared, *self._fast.values()):
             for message in box.drain():
-                if decoded := self._decode(message):
+                if decoded := _decode(message, len(self._leader)):
+                    self._leader[decoded[1].robots] = decoded[1].robots[:1]
                     # The stamp shows up a report that took longer than was promised.
                     overdue = beat.now - decoded[0] - self._fleet.peer_latency
                     safety.receive(decoded[1], max(beat.elapsed, overdue))
 
     def send(self, report: Report, beat: Beat) -> None:
         """Publish this tick's report, and listen to whom it says."""
-        table = np.vstack([report.robots, report.state])
-        message = Float64MultiArray(data=array.array("d", [beat.now, *table.ravel().tolist()]))
-        message.layout.data_offset = 1
-        message.layout.dim = [
-            MultiArrayDimension(label=report.sender, size=len(table), stride=table.size),
-            MultiArrayDimension(label=report.fleet, size=table.shape[1], stride=table.shape[1]),
-        ]
+        message = _encode(report, beat.now)
         self._fast_out.publish(message)
         if time.monotonic() - self._shared_at >= _SHARED_PERIOD:
             self._shared_at = time.monotonic()
@@ -103,14 +98,47 @@ class PeerLinks:
             del self._needed[sources[key]]
             sources.pop(key).close()
 
-    def _decode(self, message: Float64MultiArray) -> tuple[float, Report] | None:
-        dims, data = message.layout.dim, np.asarray(message.data)
-        if len(dims) != 2 or dims[1].size == 0 or len(data) != 1 + (STATE_SIZE + 1) * dims[1].size:
-            return None
-        table = data[1:].reshape(STATE_SIZE + 1, -1)
-        known = ((table[0] >= 0) & (table[0] < len(self._leader))).all()
-        rows = table[0].astype(int) if known else np.zeros(0, int)
-        self._leader[rows] = rows[:1]
-        return float(data[0]), Report(
-            dims[0].label, dims[1].label if known else "", rows, table[1:]
+
+class SoleClaim:
+    """Lets a node without `controls` notice one of a split fleet that has the same file."""
+
+    def __init__(self, node: Node, fleet: Fleet, rows: list[int]) -> None:
+        self._node, self._count = node, len(fleet.robots)
+        self._claim = Report(
+            "", digest(fleet), np.array(rows), np.full((STATE_SIZE, len(rows)), np.nan)
         )
+        self._box = Mailbox(node, Float64MultiArray, _TOPIC, lossy(100), raw=False)
+        self._out: Any = None  # no publisher until there is someone to tell
+        self._until = -math.inf
+
+    def hold(self, beat: Beat) -> str:
+        """Why the robots may not move, if so. The other node is told, so that it holds too."""
+        for message in self._box.drain():
+            decoded = _decode(message, self._count)
+            if decoded and decoded[1].sender and decoded[1].fleet == self._claim.fleet:
+                self._until = time.monotonic() + _LISTEN
+                self._out = self._out or outlet(self._node, Float64MultiArray, _TOPIC, lossy())
+                self._out.publish(_encode(self._claim, beat.now))
+        return "another node also controls some of these robots" * (time.monotonic() < self._until)
+
+    def close(self) -> None:
+        """Stop listening."""
+        self._box.close()
+        if self._out:
+            self._node.destroy_publisher(self._out)
+
+
+def _encode(report: Report, now: float) -> Float64MultiArray:
+    table = np.vstack([report.robots, report.state])
+    return wire.table_message(now, table, report.sender, report.fleet)
+
+
+def _decode(message: Float64MultiArray, robots: int) -> tuple[float, Report] | None:
+    """The stamp and the report. One about robots beyond this fleet's matches no digest."""
+    dims, data = message.layout.dim, np.asarray(message.data)
+    if len(dims) != 2 or dims[1].size == 0 or len(data) != 1 + (STATE_SIZE + 1) * dims[1].size:
+        return None
+    table = data[1:].reshape(STATE_SIZE + 1, -1)
+    known = ((table[0] >= 0) & (table[0] < robots)).all()
+    rows = table[0].astype(int) if known else np.zeros(0, int)
+    return float(data[0]), Report(dims[0].label, dims[1].label if known else "", rows, table[1:])

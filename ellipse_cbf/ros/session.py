@@ -16,7 +16,7 @@ from ellipse_cbf.ros import wire
 from ellipse_cbf.ros.inputs import ZERO, MoversInput, NominalInput, PoseInput
 from ellipse_cbf.ros.mailbox import outlet
 from ellipse_cbf.ros.pacing import Beat
-from ellipse_cbf.ros.peer_links import PeerLinks
+from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
 from ellipse_cbf.ros.runtime import seconds
 
 _BUDGET = 0.8  # share of a period, from the start of a tick, that the filter may use up
@@ -75,6 +75,7 @@ class Session:
         self._own = [self._channels[row] for row in self.rows]
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
         self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
+        self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
         self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 / fleet.rate
         self._rested = 0.0
@@ -99,6 +100,8 @@ class Session:
             self._peers.deliver(self.safety, beat)
             sources |= self._peers.poses
             hold = hold or self._peers.hold
+        elif self._claim:
+            hold = self._claim.hold(beat) or hold
         for source in sources.values():
             source.poll(beat)
         rows = list(sources)
@@ -167,7 +170,7 @@ class Session:
         channels = {(c.robot, c.frame): c for c in self._channels.values()}
         for key in channels.keys() - (keep or set()):
             channels.pop(key).close()
-        for source in (self._movers, self._peers):
+        for source in (self._movers, self._peers, self._claim):
             if source:
                 source.close()
         return channels

@@ -21,6 +21,8 @@ _ROUTINE |= {State.CORRECTED, State.BRAKING, State.UNCONTROLLED}
 _WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL}
 _QUIET = _ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
+_SMOOTHING = 0.02
+_LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or speed up /clock"
 _RECENT = 5.0  # s for which an overrun keeps the loop's status at WARN
 
 
@@ -34,6 +36,7 @@ class Status:
         self._said: dict[str, str] = {}
         self._logged: dict[int, tuple[State | None, list[str]]] = {}
         self._mismatches: dict[int, list[str]] = {}
+        self._pace, self._lagging = 1.0, False  # the mean time between ticks, in periods
         self._ticks = self._overruns = 0
         self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
 
@@ -44,6 +47,9 @@ class Status:
         self._durations.append(duration)
         if result.overrun or beat.late + duration > 1 / session.fleet.rate:
             self._overruns, self._overrun_at = self._overruns + 1, time.monotonic()
+        self._pace += _SMOOTHING * (min(beat.elapsed * session.fleet.rate, 3) - self._pace)
+        self._lagging = self._pace > (1.05 if self._lagging else 1.2)
+        self._say("the loop", _LAGGING * self._lagging, "on time again")
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
         noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
         for row in sorted(
@@ -103,7 +109,7 @@ class Status:
         return snapshot.result.reasons[row] if shared else ""
 
     def _loop(self, session: Session, snapshot: Snapshot) -> DiagnosticStatus:
-        reason = self._fleet_reason(session, snapshot)
+        reason = self._fleet_reason(session, snapshot) or _LAGGING * self._lagging
         if not reason and time.monotonic() - self._overrun_at < _RECENT:
             reason = "a tick overran its period"
         values = {

@@ -4,6 +4,7 @@ Building their Python objects costs more than the whole filter. Anything but pla
 CDR goes through rclpy instead.
 """
 
+import array
 import math
 import struct
 from typing import Any, NamedTuple
@@ -11,6 +12,9 @@ from typing import Any, NamedTuple
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from ellipse_cbf.arrays import Array
 
 TYPES: dict[str, Any] = {
     "pose_stamped": PoseStamped,
@@ -101,6 +105,17 @@ def write_twist(twist: "Triple | list[float]", kind: str, now: float, frame: str
     name = frame.encode() + b"\0"
     header = _HEADER.pack(int(now), int(now % 1 * 1e9), len(name)) + name
     return _PLAIN + header + bytes(-len(header) % 8) + _TWIST.pack(*twist)
+
+
+def table_message(now: float, table: Array, rows: str, columns: str) -> Float64MultiArray:
+    """A time and then a table, with a label for each of its axes."""
+    message = Float64MultiArray(data=array.array("d", [now, *table.ravel().tolist()]))
+    message.layout.data_offset = 1
+    message.layout.dim = [
+        MultiArrayDimension(label=rows, size=len(table), stride=table.size),
+        MultiArrayDimension(label=columns, size=table.shape[1], stride=table.shape[1]),
+    ]
+    return message
 
 
 def stamp_of(message: Any) -> float:

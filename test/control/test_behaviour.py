@@ -113,6 +113,18 @@ def test_fast_late_and_weakly_braked_robots_do_not_touch():
     assert np.max(loop.commands) == pytest.approx(2)
 
 
+@pytest.mark.parametrize("periods", [1.5, 2, 5])
+def test_ticks_that_keep_coming_late_do_not_stretch_a_stop(periods):
+    base = SLIM | {"max_accel": 1, "latency": 0.1}
+    loop = Loop([base | {"start": EAST}, base | {"start": WEST}], {"latency": 0}, steering=False)
+    loop.run(1, [GO, GO])
+    for _ in range(100):
+        loop.plant.advance(0.02 * (periods - 1))
+        loop.run(0.02, [GO, GO], elapsed=0.02 * periods)
+    assert loop.gap >= 0.05
+    assert loop.result.overrun
+
+
 def test_a_stop_brakes_from_the_next_tick_along_the_same_arc():
     loop = (
         Loop([DIFF | {"start": EAST}])

@@ -72,6 +72,19 @@ def test_a_silent_peer_whose_pose_is_still_seen_does_not_stop_the_floor():
     assert loop.run(8, [GO] * 2).commands[-1][1].tolist() == GO
 
 
+def test_a_large_margin_is_kept_across_nodes():
+    robots = [SLIM | {"start": [-7, 0, 0]}, SLIM | {"start": [7, 0, np.pi]}]
+    assert 10 <= split_loop(robots, margin=10, steering=False, rate=20).run(5, [GO, GO]).gap < 10.2
+
+
+def test_the_place_that_a_pose_jumped_to_is_kept_clear_by_other_nodes():
+    nodes = OnePerRobot(fleet_of([SLIM] * 2, steering=False))
+    for x in [9] * 5 + [0.86] * 15:
+        result = nodes.step(np.array([[0, 0, 0], [x, 0, np.pi]]), [GO, [0, 0, 0]])
+    assert nodes.results[1].states[1] is State.POSE_JUMPED
+    assert not result.commands.any()
+
+
 def test_a_node_waits_until_it_has_heard_of_every_robot():
     result = SafetyFilter(fleet_of([SLIM] * 2), ["a"]).step([EAST, WEST], [GO, GO])
     assert result.reasons == ["waiting for a first pose of b", "not commanded by this filter"]

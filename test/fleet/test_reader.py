@@ -89,6 +89,7 @@ def test_other_spellings_give_the_same_fleet(read, content):
         ("max_speed: 1.0", "controlled: no", 3, "needs a speed limit"),
         ("max_speed: 1.0", "odom_origin: [0, 0, 0]", 6, "needs pose_type: odometry"),
         ("margin: 0.05", "pose_timeout: 0", 1, "must be a number from 0.01 to 5 s"),
+        ("margin: 0.05", "movers: {topic: tug/pose}", 3, "already the topic of the movers"),
         ("margin: 0.05", "version: 2", 1, "version: must be a number from 1 to 1"),
         ("margin: 0.05", "solver: magic", 1, "'magic' is not installed; these are:"),
         ("margin: 0.05", "map: nowhere.yaml", 1, "map: there is no file"),

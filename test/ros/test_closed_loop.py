@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from PIL import Image
@@ -67,7 +68,8 @@ def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
     count = len(sent)
     node.popen.send_signal(number)
     assert lab.exit_status(node) == 0
-    assert sum(0 < values(message)[0] < 0.8 for message in sent[count:]) >= 15
+    steps = np.diff([values(message)[0] for message in sent[count:]])
+    assert np.median(steps[steps < 0]) == pytest.approx(-0.04)
     assert_at_rest_and_apart(lab, truth)
 
 

@@ -1,15 +1,15 @@
 """The filter node's topics, and faults on them."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import Pose, PoseArray, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
-from harness import BEST_EFFORT, pose, twist, values
+from harness import BEST_EFFORT, LATCHED, pose, twist, values
 
 DISC = {"radius": 0.2, "pose_tolerance": 0.1}
 
@@ -34,8 +34,7 @@ def test_every_kind_of_pose_and_twist_is_understood(lab):
     lab.feed("e/pose", pose(1, 0, 0.3, "odom", Odometry))
     fix = pose(10, 0, 0.7, "map", PoseWithCovarianceStamped)
     fix.header.stamp.sec = int(lab.now()) - 100
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    lab.publisher("e/amcl_pose", type(fix), latched).publish(fix)
+    lab.publisher("e/amcl_pose", type(fix), LATCHED).publish(fix)
     for name in "acde":
         lab.feed(f"{name}/cmd_vel_nominal", twist(0.1))
     lab.feed("b/cmd_vel_nominal", twist(0.1, kind=TwistStamped))
@@ -91,9 +90,7 @@ def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
     lab.sends("a/cmd_vel", 0.3, 0, 0)
     lab.says("a", "a/cmd_vel_nominal is stamped over 0.5 s in the past")
     lab.says("b", "set robots.b.nominal_type: twist_stamped")
-    assert any(
-        "ERROR" in line and "b/cmd_vel_nominal carries" in line for line in node.log.splitlines()
-    )
+    lab.until(lambda: re.search("ERROR.*b/cmd_vel_nominal carries", node.log))
     for bad in (math.nan, math.inf):
         lab.feed("a/cmd_vel_nominal", twist(bad, kind=TwistStamped))
         lab.sends("a/cmd_vel", 0, 0, 0)
@@ -131,8 +128,11 @@ def test_robots_stop_for_a_near_person_and_when_the_peoples_topic_is_stale(lab):
 
 
 def test_a_clock_that_is_absent_steps_back_or_stalls_stops_the_robots_until_it_runs(lab):
-    lab.fleet([DISC])
-    lab.feed("a/pose", pose(0), age=None)
+    lab.fleet([DISC | {"pose_type": "odometry", "localiser_topic": "a/amcl_pose"}])
+    lab.feed("a/pose", pose(0, frame="odom", kind=Odometry), age=None)
+    lab.publisher("a/amcl_pose", PoseWithCovarianceStamped, LATCHED).publish(
+        pose(1, kind=PoseWithCovarianceStamped)
+    )
     lab.feed("a/cmd_vel_nominal", twist(0.2))
     lab.listen("a/cmd_vel")
     node = lab.start("filter_node", use_sim_time=True)

@@ -3,10 +3,9 @@
 import sys
 
 from geometry_msgs.msg import Twist, TwistStamped
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fleets import SLIM, ring
-from harness import Process, pose, twist
+from harness import LATCHED, Process, pose, twist
 
 
 def check(lab):
@@ -34,8 +33,7 @@ def test_each_kind_of_problem_is_named_with_its_fix(lab):
     lab.feed("a/cmd_vel_nominal", twist(kind=TwistStamped))
     lab.publisher("a/cmd_vel", Twist)
     lab.listen("b/cmd_vel", TwistStamped)
-    durable = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    lab.node.create_subscription(Twist, "c/cmd_vel", lambda _: None, durable)
+    lab.node.create_subscription(Twist, "c/cmd_vel", lambda _: None, LATCHED)
     status, out = check(lab)
     assert status == 1
     for text in (

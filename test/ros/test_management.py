@@ -11,7 +11,7 @@ from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fleets import SLIM, box
-from harness import pose, twist, values
+from harness import LATCHED, pose, twist, values
 
 
 def cruising(lab, robots=(SLIM,), settings=(), **parameters):
@@ -22,14 +22,24 @@ def cruising(lab, robots=(SLIM,), settings=(), **parameters):
 
 
 def assert_smooth(sent):
-    assert np.abs(np.diff([values(message)[0] for message in sent])).max() <= 0.04 + 1e-9
+    """Steps are one period's acceleration, but for a missed tick, which the latency limits."""
+    steps = np.abs(np.diff([values(message)[0] for message in sent]))
+    assert np.median(steps[steps > 0]) == pytest.approx(0.04)
+    assert steps.max() <= 4 * 0.04 + 1e-9
+
+
+def test_a_stop_that_was_latched_before_the_node_started_is_obeyed(lab):
+    lab.publisher("emergency_stop", Bool, LATCHED).publish(Bool(data=True))
+    cruising(lab)
+    lab.says("a", "stopped: emergency stop")
+    lab.sends("a/cmd_vel", 0, 0, 0)
 
 
 def test_an_emergency_stop_brakes_and_is_latched_until_the_service_releases_it(lab):
     sent, _ = cruising(lab, controls="''", margin=1)
     button = lab.publisher("emergency_stop", Bool)
     lab.sends("a/cmd_vel", 0.5, 0, 0)
-    lab.until(lambda: button.get_subscription_count() == 2)
+    lab.until(lambda: button.get_subscription_count() >= 2)
     sent.clear()
     button.publish(Bool(data=True))
     lab.sends("a/cmd_vel", 0, 0, 0)
@@ -84,6 +94,7 @@ def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab)
     for name, value in (("margin", -1.0), ("alpha", "high"), ("gamma", float("nan"))):
         assert f"{name} must be a number from" in change(name, value).reason
     assert not change("fleet", "other.yaml").successful
+    assert change("use_sim_time", True).reason == "use_sim_time is fixed at start"
     assert change("margin", 1).successful
     lab.sends("a/cmd_vel", 0, 0, 0)
     status = lab.says("a", "blocked by b")
@@ -102,11 +113,15 @@ def test_robots_join_and_leave_by_a_reload_and_a_bad_file_changes_nothing(lab):
     sent, _ = cruising(lab)
     lab.sends("a/cmd_vel", 0.5, 0, 0)
     sent.clear()
-    lab.fleet([SLIM | {"max_sped": 1}])
-    answer = lab.call("safety_filter/reload_fleet", Trigger)
-    assert not answer.success
-    assert "did you mean max_speed" in answer.message
-    assert {values(message) for message in sent} == {(0.5, 0, 0)}
+    for mistake, reason in (
+        ({"max_sped": 1}, "did you mean max_speed"),
+        ({"cmd_topic": f"{lab.namespace}/a/pose"}, "are both"),
+    ):
+        lab.fleet([SLIM | mistake])
+        answer = lab.call("safety_filter/reload_fleet", Trigger)
+        assert not answer.success
+        assert reason in answer.message
+    assert min(values(message)[0] for message in sent) > 0
 
     lab.fleet([SLIM, SLIM])
     assert lab.call("safety_filter/reload_fleet", Trigger).success

@@ -12,18 +12,19 @@ from fleets import SLIM
 from harness import pose, twist
 
 
-def test_nodes_share_a_fleet_and_hold_still_while_two_claim_one_robot(lab):
+@pytest.mark.parametrize("claim", ["a", "''"])
+def test_nodes_share_a_fleet_and_hold_still_while_two_claim_one_robot(lab, claim):
     lab.fleet([SLIM, SLIM])
     for name, y in (("a", 0), ("b", 3)):
         lab.feed(f"{name}/pose", pose(0, y))
         lab.feed(f"{name}/cmd_vel_nominal", twist(0.3))
         lab.listen(f"{name}/cmd_vel")
     first = lab.start("filter_node", "first", controls="a")
-    lab.start("filter_node", "second", controls="[b]")
+    lab.start("filter_node", "second", controls="[b]", margin=0.1)
     for name in "ab":
         lab.sends(f"{name}/cmd_vel", 0.3, 0, 0)
-    intruder = lab.start("filter_node", "third", controls="a")
-    lab.until(lambda: all("also controls a" in node.log for node in (first, intruder)))
+    intruder = lab.start("filter_node", "third", controls=claim)
+    lab.until(lambda: all("also controls" in node.log for node in (first, intruder)))
     lab.spin(0.4)
     lab.heard["a/cmd_vel"].clear()
     lab.spin(0.3)
