@@ -60,9 +60,9 @@ class Pacer:
         while True:
             left = max(self._due - self._time(), 0)
             if self._simulated:
-                self._executor.spin_once(timeout_sec=min(left, _POLL))
+                self._spin(min(left, _POLL))
             elif time.monotonic() >= self._spin_due:
-                self._executor.spin_once(timeout_sec=0)
+                self._spin(0)
                 self._spin_due = time.monotonic() + _SPIN
             else:
                 time.sleep(min(left, _SPIN))
@@ -74,6 +74,14 @@ class Pacer:
             self._due = now
         rewound, self._rewound = self._rewound, False
         return Beat(self._reading, elapsed, late, time.perf_counter(), self._fault(), rewound)
+
+    def _spin(self, timeout: float) -> None:
+        try:
+            self._executor.spin_once(timeout_sec=timeout)
+        except Exception as error:
+            # Before Kilted, rclpy raises on a lifecycle request that does not suit the state. No
+            # request is a reason to let go of moving robots.
+            self._node.get_logger().error(f"a request failed: {error}")
 
     def _time(self) -> float:
         """What paces the ticks: /clock while it runs, and otherwise the steady clock."""

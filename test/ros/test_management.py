@@ -83,6 +83,10 @@ def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab)
     cruising(lab, [SLIM, SLIM], {"steering": False})
     lab.feed("b/pose", pose(1.6))
     lab.sends("a/cmd_vel", 0.5, 0, 0)
+    unsuitable = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CONFIGURE))
+    client = lab.node.create_client(ChangeState, "safety_filter/change_state")
+    lab.until(client.service_is_ready)
+    client.call_async(unsuitable)
     assert lab.call("safety_filter/get_state", GetState).current_state.label == "active"
 
     def change(name, value):
