@@ -26,14 +26,13 @@ def mover(
         np.array([robot["start"] for robot in robots], float),
     )
     if method == "ORCA":
-        orca, poses, random = Orca(starts, radius + 0.025, bounds), starts, np.random.default_rng(0)
+        orca, poses = Orca(starts, radius + 0.025, bounds), starts
+        # ORCA stalls in symmetric scenes, so each agent aims a few degrees off.
+        skew = np.exp(1j * np.random.default_rng(0).uniform(-0.1, 0.1, len(robots)))
 
         def glide(goals: Array) -> Array:
             error = goals - plane(poses)
-            jitter = 0.01 * plane(
-                random.normal(size=(len(goals), 2))
-            )  # RVO2 needs it against symmetry
-            places = orca.step(unit(error) * np.minimum(np.abs(error), 1) + jitter)
+            places = orca.step(unit(error) * np.minimum(np.abs(error), 1) * skew)
             poses[:, 0], poses[:, 1] = places.real, places.imag
             return poses
 

@@ -11,6 +11,7 @@ from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.model import Robot, column, shapes_of
 
 FASTEST = 1e3  # m/s and rad/s; stands in for "unlimited" so that no product overflows
+LEAD = 0.5  # m; makes a turn rate comparable with a speed
 _INSTANT = 1e9
 
 

@@ -55,7 +55,7 @@ class SafetyFilter:
         self._reporter = self._perception.peers.reporter if self._perception.peers else None
         self._never_pushed = ~self._yields & self._robust
         self._lines = LineStates(period, fleet.start_phi)
-        self._steering = Steering(self._drives, self._room, priority)
+        self._steering = Steering(self._drives, self._rows, self._room, priority)
         self._headway = Headway(len(robots), period)
 
     @property

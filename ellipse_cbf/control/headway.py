@@ -3,7 +3,7 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.steering import LEAD
+from ellipse_cbf.control.drives import LEAD
 
 _MEMORY = 1.5  # s
 _WEIGHTS = np.array([[1], [1], [LEAD**2]])

@@ -6,14 +6,14 @@ it reads the direction in which a wheeled base's planner wants to go from the no
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices, unit, wrap
+from ellipse_cbf.arrays import Array, indices, unit, wrap
+from ellipse_cbf.control.backing import Backing
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.lines import Lines
 from ellipse_cbf.control.outlook import conflicts
 from ellipse_cbf.fleet.room import Room
 
-LEAD = 0.5  # m; makes a turn rate comparable with a speed
 _AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
 _TURNS = np.array([0.05, 0.12, 0.22, 0.35, 0.5, 0.7, 0.95, 1.25, 1.6, 2.0, 2.5])
 _GENTLE = np.array([0, -0.25, 0.25, -0.6, 0.6, -1.1])  # also tried slowly, to let another cross
@@ -29,22 +29,19 @@ _TURNING = 0.1  # cost of a second that a wheeled base needs to turn
 _EASE = 0.1  # s, time constant of the turn applied
 _MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
 _TURNING_MEMORY = 20.0  # the same while it slows down only to turn
-_PATIENCE = 0.3  # s that a wheeled base is stuck before it backs off
-_BACK_OFF = 0.8  # s
 
 
 class Steering:
     """The detour that each robot is on."""
 
-    def __init__(self, drives: Drives, room: Room, priority: Array) -> None:
+    def __init__(self, drives: Drives, rows: Array, room: Room, priority: Array) -> None:
         self._drives, self._room, self._priority = drives, room, priority
         count = drives.count
         self._every = max(1, round(_REPLAN / drives.period))
-        self._slot, self._tick = np.arange(count) % 2 * (self._every // 2), 0
+        self._slot, self._tick = rows % 2 * (self._every // 2), 0
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._pace = np.ones(count)
-        self._cruise, self._stuck = np.zeros(count), np.zeros(count)
-        self._backing, self._back_way = np.zeros(count), np.zeros(count)
+        self._cruise, self._backing = np.zeros(count), Backing(drives, rows)
         self._detour = np.zeros(count, bool)  # of a wheeled base
         self.threat = np.full(count, -1)  # identity of the body in each robot's way
 
@@ -93,7 +90,7 @@ class Steering:
         )
         steered = np.where((self._turn != 0) | self._detour, steered, wanted)
         steered[:2] *= self._pace
-        self._back_off(scene, lines, steered, previous, free & ~drives.omni)
+        self._backing.apply(scene, lines, steered, previous, self._cruise)
         return np.where((steered == wanted).all(axis=0), wanted, drives.admissible(steered))
 
     def _bearing(self, speed: Array, turn_rate: Array, limited: Array) -> tuple[Array, Array]:
@@ -126,25 +123,3 @@ class Steering:
         cost += _TURNING * turn_time * ~drives.omni[due]
         best = cost.argmin(axis=0) * (urgency[0] > 0)
         self._chosen[due], self._pace[due] = _FAN[best, 0], _PACE[best, 0]
-
-    def _back_off(
-        self, scene: Scene, lines: Lines, steered: Array, previous: Array, wheeled: Array
-    ) -> None:
-        """Move a base that can neither drive nor turn away from its nearest neighbour, in place."""
-        period = self._drives.period
-        moving = np.abs(previous[0]) + LEAD * np.abs(previous[2])
-        trying = np.abs(steered[0]) + LEAD * np.abs(steered[2])
-        able = wheeled & (self._cruise > 0.02)
-        self._stuck = np.where(able & (moving < 0.1 * trying), self._stuck + period, 0)
-        self._backing = np.maximum(self._backing - period, 0) * able
-        if np.count_nonzero(starting := self._stuck > _PATIENCE):
-            away = -lines.toward * np.exp(-10 * np.maximum(lines.allowance, 0))
-            push = np.zeros(len(scene.bodies.identity), complex)
-            np.add.at(push, scene.pairs.ravel(), away.ravel())
-            along = dot(push, scene.bodies.sweeps.heading)[: scene.own]
-            self._stuck[starting] = 0
-            starting &= np.abs(push[: scene.own]) > 0.1
-            self._backing[starting] = _BACK_OFF
-            self._back_way[starting] = np.where(along[starting] > 0, 1, -1)
-        if len(backing := indices(self._backing)):
-            steered[0, backing] = 0.4 * (self._back_way * self._cruise)[backing]

@@ -4,9 +4,8 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, unit
 from ellipse_cbf.control.bodies import Scene
-from ellipse_cbf.control.drives import Drives
+from ellipse_cbf.control.drives import LEAD, Drives
 from ellipse_cbf.control.lines import Lines
-from ellipse_cbf.control.steering import LEAD
 
 NOTICE = 0.6  # m of clearance at which a robot starts to yield
 

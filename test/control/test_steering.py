@@ -81,6 +81,10 @@ def test_a_slow_robot_only_has_its_twist_scaled(nominal):
     assert (scales.max(), scales[-1, 0]) == pytest.approx((1, 0), abs=0.02)
 
 
+def test_an_exactly_symmetric_knot_comes_apart():
+    assert Loop(ring([SLIM] * 16, 5)).run(27).arrived
+
+
 def test_a_one_lane_corridor_is_reported_as_blocked():
     loop = Loop(ring([SLIM] * 2, 2), bounds=box(-3, -0.35, 3, 0.35)).run(12)
     assert loop.result.states == [State.BLOCKED] * 2
