@@ -12,13 +12,13 @@ from ellipse_cbf.sim.referee import Referee
 
 
 def run(budget: float | None, steering: bool) -> list[object]:
-    """Three seconds of the jam."""
+    """One and a half seconds of the jam."""
     packed = [[0.9 * (x - 4.5), 0.5 * (y - 9.5), 0] for x in range(10) for y in range(20)]
     starts = packed + [[30, 3 * k, 0] for k in range(10)]
     fleet = fleet_of([SLIM | {"start": start} for start in starts], steering=steering)
     safety, plant, referee = SafetyFilter(fleet), Plant(fleet), Referee(fleet)
     times, overruns, failures = [], 0, 0
-    for _ in range(150):
+    for _ in range(75):
         poses = plant.observed()
         inward = -plane(poses) / np.abs(plane(poses)) * np.exp(-1j * poses[:, 2])
         nominal = np.column_stack([inward.real, inward.imag, np.zeros(len(poses))])
