@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from ellipse_cbf.ros.mailbox import latched, lossy
 from ellipse_cbf.ros.runtime import ros_context, seconds
 
 _DISCOVERY = 1.5  # s
+_PATIENCE = 4.0  # s more for what is missing; DDS repeats a lost announcement after three
 _OFFERED = QoSProfile(  # the filter's commands, with the defaults as the middleware resolves them
     depth=1,
     deadline=Infinite,
@@ -66,7 +67,10 @@ class _Inspection:
     def run(self, listen: float) -> tuple[list[str], list[str]]:
         topics = list(topics_of(self._fleet, range(len(self._fleet.robots))))
         self._spin(_DISCOVERY)
+        self._spin(_PATIENCE, lambda: all(map(self._discovered, topics)))
         heard = {topic: self._subscribe(topic) for topic in topics if topic.role != "cmd"}
+        streams = [t for t in heard if t.role in ("pose", "movers") and self._endpoints(t)[0]]
+        self._spin(_PATIENCE, lambda: all(heard[topic] for topic in streams))
         self._spin(listen)
         problems = []
         if seconds(self._node) == 0:
@@ -77,10 +81,16 @@ class _Inspection:
             )
         return self._facts, problems
 
-    def _spin(self, duration: float) -> None:
+    def _spin(self, duration: float, done: Callable[[], bool] = lambda: False) -> None:
         end = time.monotonic() + duration
-        while time.monotonic() < end:
+        while time.monotonic() < end and not done():
             self._executor.spin_once(timeout_sec=0.02)
+
+    def _discovered(self, topic: Topic) -> bool:
+        """Whether the topic's far end is in the graph, and every end's node has its name."""
+        publishers, subscribers = self._endpoints(topic)
+        named = all("UNKNOWN" not in end.node_name for end in publishers + subscribers)
+        return named and bool(subscribers if topic.role == "cmd" else publishers)
 
     def _endpoints(self, topic: Topic) -> tuple[list[Any], list[Any]]:
         name = self._node.resolve_topic_name(topic.name)

@@ -2,16 +2,17 @@
 
 import sys
 
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 
 from fleets import SLIM, ring
 from harness import LATCHED, Process, pose, twist
 
 
-def check(lab):
+def check(lab, meanwhile=lambda: None):
     command = [sys.executable, "-m", "ellipse_cbf", "check", str(lab.path), "--live"]
     command += ["--namespace", lab.namespace, "--listen", "1.5"]
     lab.processes.append(Process(command, lab.folder / "check.log"))
+    meanwhile()
     return lab.exit_status(lab.processes[-1]), lab.processes[-1].log
 
 
@@ -23,6 +24,21 @@ def test_a_sound_graph_has_no_problems(lab):
     status, out = check(lab)
     assert status == 0, out
     assert "a/pose: " in out
+
+
+def test_a_stream_that_is_slow_to_arrive_is_waited_for(lab):
+    lab.fleet([SLIM | {"latency": 0.4}])
+    lab.feed("a/cmd_vel_nominal", twist())
+    lab.listen("a/cmd_vel")
+    poses = lab.publisher("a/pose", PoseStamped)
+
+    def start_late():
+        lab.until(poses.get_subscription_count)
+        lab.spin(2)
+        lab.feed("a/pose", pose(0))
+
+    status, out = check(lab, start_late)
+    assert status == 0, out
 
 
 def test_each_kind_of_problem_is_named_with_its_fix(lab):
