@@ -43,10 +43,13 @@ def singles(count: int) -> list[range]:
     return [range(k, k + 1) for k in range(count)]
 
 
-def swap(count: int, drive: str, split: bool, steering: bool = True) -> tuple[float, float]:
-    """The seconds of a swap across a circle, and its smallest gap."""
+def swap(
+    count: int, drive: str, split: bool, steering: bool = True, seed: int = 0
+) -> tuple[float, float]:
+    """The seconds of a swap across a circle, and its smallest gap. Seed 0 is exactly symmetric."""
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
     starts = np.column_stack([3 * np.cos(angles), 3 * np.sin(angles), angles - np.pi])
+    starts += np.random.default_rng(seed).uniform(-0.05, 0.05, starts.shape) * (seed > 0)
     fleet = fleet_of(
         [SLIM | {"drive": drive, "start": start} for start in starts], steering=steering
     )
@@ -85,7 +88,20 @@ def main() -> None:
             f"{split:.1f} s ({split / central:.2f}x)",
         ]
 
+    def jittered_row(drive: str) -> list[str]:
+        central, split = (
+            np.array([swap(8, drive, each, seed=seed)[0] for seed in range(1, 11)])
+            for each in (False, True)
+        )
+        ratio, worst = split.mean() / central.mean(), (split / central).max()
+        return [
+            f"Swap of 8, {drive}, mean of ten jittered starts",
+            f"{central.mean():.1f} s",
+            f"{split.mean():.1f} s ({ratio:.2f}x; worst {worst:.2f}x)",
+        ]
+
     rows = [swap_row(count, drive) for drive in ("omni", "diff") for count in (2, 4, 8)]
+    rows += map(jittered_row, ("omni", "diff"))
     rows.append(
         [
             "Gap at rest, nose to nose",

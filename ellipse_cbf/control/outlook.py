@@ -22,6 +22,7 @@ _COMFORT = 0.1  # m beyond the margin that a robot likes to keep
 _WALL_COMFORT = 0.03  # less from a wall, which holds no surprises
 _WALL_HORIZON = 0.5  # share of the horizon, likewise
 _PERSONAL = 0.4  # s of a mover's top speed, added to its outline
+_PEER = 0.25  # s of a robot's own speed, added to the outline of another node's robot
 
 
 def conflicts(
@@ -49,7 +50,8 @@ def conflicts(
     real = (other < count) & (other != robots)
     other = np.minimum(other, count - 1)
     them = outlines.take(other)
-    theirs = _form(them, bodies.room[other] + _PERSONAL * bodies.chase[other])
+    berth = (bodies.room + _PERSONAL * bodies.chase)[other]
+    theirs = _form(them, berth + _PEER * np.abs(velocities[0]) * bodies.remote[other])
     size, their_size = np.sqrt(mine[0]), np.sqrt(theirs[0])
     both = [
         (size + their_size) * (a / size + b / their_size) for a, b in zip(mine, theirs, strict=True)
