@@ -1,6 +1,5 @@
 """Time and memory of `SafetyFilter.step` on the busy floor, beside its rivals on the same poses."""
 
-import time
 import tracemalloc
 
 import numpy as np
@@ -11,7 +10,7 @@ from benchmarks.common import OUT, BusyFloor, table
 from ellipse_cbf import SafetyFilter
 
 COUNTS = (4, 20, 50, 100, 300, 1000)
-_WARM_UP, _TICKS = 100, 1000
+_WARM_UP, _TICKS, _BLOCK = 100, 1000, 50
 _NAMES = ("ellipse_cbf", "Robotarium", "ORCA (C++)", "the paper's dense QP")
 
 
@@ -21,25 +20,29 @@ def measure(count: int) -> tuple[list[float], float, float]:
     safety, orca = SafetyFilter(floor.fleet), rivals.Orca(floor.plant.poses, 0.425)
     times: list[list[float]] = [[], [], [], []]
     inputs = []
-    for tick in range(-_WARM_UP, _TICKS):
+    for _ in range(_WARM_UP + _TICKS):
         poses, nominal = floor.ask()
-        inputs.append((poses, nominal))
-        start = time.perf_counter()
         commands = safety.step(poses, nominal).commands
-        times[0].append(time.perf_counter() - start)
-        # Rivals are timed within the run, so that a noisy machine slows all alike; the slow ones
-        # only now and then.
-        if tick >= 0:
-            times[2].append(orca.time_on(poses, nominal, commands))
-            if count <= 100 and tick % (1 if count <= 20 else count // 2) == 0:
-                times[1].append(rivals.robotarium(poses, nominal))
-            if tick % 100 == 0 and (count <= 50 or (count <= 100 and tick == 0)):
-                times[3].append(rivals.dense_qp(floor.fleet, poses, nominal))
+        inputs.append((poses, nominal, commands))
         floor.move(commands)
-    del times[0][:_WARM_UP]
+    # The recorded run is replayed to each in turn, a block of ticks at a time: a noisy machine
+    # slows all alike, and none finds its caches emptied by another at every call.
+    safety = SafetyFilter(floor.fleet)
+    for poses, nominal, _ in inputs[:_WARM_UP]:
+        safety.step(poses, nominal)
+    for start in range(_WARM_UP, len(inputs), _BLOCK):
+        block = inputs[start : start + _BLOCK]
+        times[0] += [rivals.timed(safety.step, *tick[:2]) for tick in block]
+        times[2] += [orca.time_on(*tick) for tick in block]
+        if count <= 100:
+            times[1] += [
+                rivals.robotarium(*tick[:2]) for tick in block[:: 1 if count <= 20 else 10]
+            ]
+        if count <= 50 or (count <= 100 and start == _WARM_UP):
+            times[3].append(rivals.dense_qp(floor.fleet, *block[0][:2]))
     tracemalloc.start()
     safety = SafetyFilter(floor.fleet)
-    for poses, nominal in inputs[:200]:
+    for poses, nominal, _ in inputs[:200]:
         safety.step(poses, nominal)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
