@@ -37,7 +37,12 @@ def indices(mask: Array) -> Array:
 
 def mirrored(twists: Array) -> Array:
     """(3, n) twists as (6, n) speeds, none negative, along +x, +y, +yaw, -x, -y and -yaw."""
-    return np.maximum(np.concatenate([twists, -twists]), 0)
+    return np.maximum(np.concatenate([twists, -twists]), 0.0)
+
+
+def net(speeds: Array) -> Array:
+    """The complex linear part of (6, n) values that are ordered as by `mirrored`."""
+    return speeds[0] - speeds[3] + 1j * (speeds[1] - speeds[4])
 
 
 def plane(rows: Array) -> Array:

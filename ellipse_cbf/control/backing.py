@@ -28,10 +28,8 @@ class Backing:
     ) -> None:
         """Change `steered` in place. A robot whose `cruise` speed is zero is left alone."""
         period, able = self._drives.period, cruise > 0.02
-        moving, trying = (
-            np.abs(u[0]) + np.abs(u[1]) + LEAD * np.abs(u[2]) for u in (previous, steered)
-        )
-        self._stuck = (self._stuck + period) * (able & (moving < 0.1 * trying))
+        lag = 0.1 * np.abs(steered) - np.abs(previous)  # stuck is below a tenth of what it tries
+        self._stuck = (self._stuck + period) * (able & (lag[0] + lag[1] + LEAD * lag[2] > 0.0))
         self._left = np.maximum(self._left - period, 0) * able
         if len(starting := indices(self._stuck > self._patience)):
             self._stuck[starting] = 0

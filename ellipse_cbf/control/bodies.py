@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices, join
+from ellipse_cbf.arrays import Array, columns, indices, join, net
 from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.envelopes import Envelopes, Sweeps
 from ellipse_cbf.fleet.room import Room
@@ -93,10 +93,9 @@ def discs(drives: Drives, sweeps: Sweeps, travel: Array) -> tuple[Array, Array]:
     swing the travel far aside.
     """
     span = travel[:3] + travel[3:]
-    size = np.hypot(span[0], span[1])
-    shifted = size / 2 + (span[0] + span[1]) * np.maximum(travel[2], travel[5])
     around = span[0] + span[1]
-    middle = (travel[0] - travel[3] + 1j * (travel[1] - travel[4])) * (0.5 * (shifted < around))
+    shifted = 0.5 * np.hypot(span[0], span[1]) + around * np.maximum(travel[2], travel[5])
+    middle = net(travel) * (0.5 * (shifted < around))
     return sweeps.origin + sweeps.heading * middle, drives.reach + np.minimum(shifted, around)
 
 

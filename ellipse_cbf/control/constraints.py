@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, join, mirrored
+from ellipse_cbf.arrays import Array, indices, join
 from ellipse_cbf.control.bodies import Scene
 from ellipse_cbf.control.drives import Drives
 from ellipse_cbf.control.lines import Lines
@@ -20,7 +20,7 @@ _AXIS_SHARE = 0.8  # of a pair's allowance, for any one axis
 _KINDS = np.einsum("at,sk->astk", [[1, 1], [1, 1], [1, 0]], [[1.0, 0, 1], [0, 1, 1]]).reshape(
     3, 2, 6
 )
-_AXES = np.arange(3)[:, None, None]
+_FORWARD, _BACKWARD = np.arange(6).reshape(2, 3, 1, 1)  # the rows of each axis in a (6, n) array
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,9 @@ def robust_problem(
     horizons: Horizons,
 ) -> Problem:
     """Rows  horizon x closing speed <= allowance, which braking always satisfies."""
-    robots, unconstrained = (
-        scene.robots,
-        Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS),
-    )
+    robots = scene.robots
     if len(scene.keys) == 0:
-        return unconstrained
+        return Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS)
     free = np.logical_or.reduce(can.lower < can.upper)[robots] & scene.ours
     fixed = lines.braking * ~free
     allowance = np.maximum(lines.allowance - fixed[0] - fixed[1], 0)
@@ -75,20 +72,21 @@ def robust_problem(
     ends = [closing * (seconds * end - extra).take(robots, 1) for end in (can.lower, can.upper)]
     close = _may_bind(allowance, *ends)
     if len(close) == 0:
-        return unconstrained
+        return Problem(can.target, can.lower, can.upper, can.floor, weight, NO_ROWS)
 
     robots, closing, allowance = robots.take(close, 1), closing.take(close, 2), allowance[close]
     lower, upper = _axis_bounds(can, robots, closing, allowance, horizons)
-    gain = _KINDS[..., None] * (closing * seconds[robots])[:, :, None]
-    credit = np.einsum("ask,asp->skp", _KINDS, closing * extra.take(robots, 1))
-    bound = np.maximum(allowance - BUFFER, 0) + np.maximum(credit, 0).sum(axis=0)
-    bound = np.maximum(bound, np.einsum("askp,asp->kp", gain, can.floor.take(robots, 1)))
     # A row that repeats another is dropped: the sum with a fixed robot, or no turn for a disc.
-    free, turning = free.take(close, 1), closing[2] != 0
+    free, turning = free.take(close, 1), closing[2] != 0.0
     both = free[0] & free[1]
-    kept = indices(np.concatenate([*free, both, *turning, both & (turning[0] | turning[1])]))
-    gain = gain.reshape(3, 2, -1).take(kept, 2)
-    rows = Rows(robots.take(kept % len(close), 1), gain, bound.take(kept), np.zeros(len(kept)))
+    spun = both & (turning[0] | turning[1])
+    kind, pair = np.array([free[0], free[1], both, turning[0], turning[1], spun]).nonzero()
+    sides, closing = robots.take(pair, 1), closing.take(pair, 2) * _KINDS.take(kind, 2)
+    gain = closing * seconds[sides]
+    credit = np.maximum(np.add.reduce(closing * extra.take(sides, 1)), 0.0)
+    bound = np.maximum(allowance - BUFFER, 0.0)[pair] + (credit[0] + credit[1])
+    bound = np.maximum(bound, np.add.reduce(gain * can.floor.take(sides, 1), (0, 1)))
+    rows = Rows(sides, gain, bound, np.zeros(len(pair)))
     involved = np.zeros(scene.own, bool)
     involved[robots] = True
     rows = join([rows, *limit_rows(drives, can, involved)])
@@ -108,13 +106,10 @@ def _axis_bounds(
     seconds = np.array([horizons.reaction, horizons.reaction, horizons.whole])
     growth = np.abs(closing) * seconds.take(robots, 1)
     most = np.where(growth > 1e-9, _AXIS_SHARE * allowance / (growth + 1e-100), np.inf)
-    count = len(horizons.whole)
-    limit = np.full((6, count), np.inf)
-    np.minimum.at(
-        limit.ravel(), (robots + count * (_AXES + 3 * (closing < 0))).ravel(), most.ravel()
-    )
-    limit = np.maximum(limit, mirrored(can.floor))
-    return np.maximum(can.lower, -limit[3:]), np.minimum(can.upper, limit[:3])
+    limit = np.concatenate([can.upper, -can.lower])
+    place = robots + len(horizons.whole) * np.where(closing < 0.0, _BACKWARD, _FORWARD)
+    np.minimum.at(limit.ravel(), place.ravel(), most.ravel())
+    return np.minimum(-limit[3:], can.floor), np.maximum(limit[:3], can.floor)
 
 
 def passive_scale(

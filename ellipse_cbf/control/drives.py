@@ -99,5 +99,6 @@ class Drives:
 
 def braking_periods(ticks: Array) -> Array:
     """The sum of the scales 1, 1 - 1/ticks, 1 - 2/ticks, ... that a command and its stop use."""
-    count = np.maximum(np.ceil(ticks), 1)
-    return count - count * (count - 1) / (2 * np.maximum(ticks, 1))
+    ticks = np.maximum(ticks, 1.0)
+    count = np.ceil(ticks)
+    return count - (count * count - count) / (ticks + ticks)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, mirrored
+from ellipse_cbf.arrays import Array, Table, mirrored, net
 from ellipse_cbf.control.drives import Drives, braking_periods
 from ellipse_cbf.geometry.ellipses import Ellipses
 
@@ -50,12 +50,11 @@ class Envelopes(Table):
     """Convex sets that hold the sweeps of ellipses, in a form whose support is quick to find.
 
     Each is a sum of vectors fixed in the body ("spokes"), all of which turn through the range of
-    headings: four of travel, the glide, the outline's offset, and both ends of its major axis.
+    headings: four of travel, the glide, the outline's offset, and those to its two foci.
     """
 
     origin: Array  # (n,) complex
-    spokes: Array  # (8, n) complex directions, at the middle of the range of headings
-    lengths: Array  # (7, n) m; the last is the distance from the ellipse's centre to a focus
+    spokes: Array  # (8, n) complex, m, at the middle of the range of headings
     swing: Array  # (n,) complex unit: half the range of headings
     minor: Array  # (n,) m
     length: Array  # (n,) m
@@ -64,28 +63,24 @@ class Envelopes(Table):
     def of(shapes: Ellipses, sweeps: Sweeps) -> "Envelopes":
         """The envelopes of body-frame `shapes`."""
         left, right = sweeps.travel[2], sweeps.travel[5]
+        glided = np.maximum((sweeps.glide * _TO_AXES).real, 0.0)
+        focus = shapes.axis * np.sqrt(shapes.major**2 - shapes.minor**2)
         spokes = np.empty((8, len(left)), complex)
-        spokes[:4] = _BODY_AXES
-        spokes[4], spokes[5] = sweeps.glide, shapes.centre
-        lengths = np.empty((7, len(left)))
-        lengths[:4] = sweeps.travel.take(_LINEAR, 0) - np.maximum((sweeps.glide * _TO_AXES).real, 0)
-        lengths[4:6] = np.abs(spokes[4:6])
-        lengths[6] = np.sqrt(shapes.major**2 - shapes.minor**2)
-        spokes[4:6] /= lengths[4:6] + 1e-100
-        spokes[6], spokes[7] = shapes.axis, -shapes.axis
+        spokes[:4] = (sweeps.travel.take(_LINEAR, 0) - glided) * _BODY_AXES
+        spokes[4], spokes[5], spokes[6], spokes[7] = sweeps.glide, shapes.centre, focus, -focus
         spokes *= sweeps.heading * np.exp(0.5j * (left - right))
-        swing = np.exp(1j * np.minimum((left + right) / 2, np.pi))
-        return Envelopes(sweeps.origin, spokes, lengths, swing, shapes.minor, sweeps.length)
+        swing = np.exp(1j * np.minimum(0.5 * (left + right), np.pi))
+        return Envelopes(sweeps.origin, spokes, swing, shapes.minor, sweeps.length)
 
     def extent(self, normal: Array) -> Array:
         """How far each envelope reaches from its origin along (..., n) unit vectors."""
         local = normal.conj()[..., None, :] * self.spokes
-        cos, sin = self.swing.real, self.swing.imag
-        # The cosine between the normal and each spoke, at the heading that makes it greatest.
-        best = np.where(local.real >= cos, 1, local.real * cos + np.abs(local.imag) * sin)
-        travel = (np.maximum(best[..., :5, :], 0) * self.lengths[:5]).sum(axis=-2)
-        along = np.maximum(best[..., 6, :], best[..., 7, :]) * self.lengths[6]
-        outline = best[..., 5, :] * self.lengths[5] + np.sqrt(self.minor**2 + along**2)
+        cos, sin, ahead, whole = self.swing.real, self.swing.imag, local.real, np.abs(local)
+        # How far each spoke reaches along the normal, at the heading that makes that greatest.
+        best = np.where(ahead >= whole * cos, whole, ahead * cos + np.abs(local.imag) * sin)
+        travel = np.add.reduce(np.maximum(best[..., :5, :], 0.0), -2)
+        along = np.maximum(best[..., 6, :], best[..., 7, :])
+        outline = best[..., 5, :] + np.sqrt(self.minor**2 + along**2)
         return np.minimum(travel, self.length) + outline
 
     def polygons(self, corners: int) -> Array:
@@ -103,20 +98,20 @@ class InFlight:
     def __init__(self, drives: Drives, sent: Array, window: Array, weights: Array) -> None:
         """`sent` is (k, 6, n), newest first, and `weights` the seconds for which each can act."""
         self._drives, self.window, self._weights, count = drives, window, weights, len(weights)
+        acting = weights > 0.0
         self._most = sent[:count].copy()
         for k in range(1, count):
             np.maximum(self._most[k], self._most[k - 1], out=self._most[k])
-        self.fastest = np.maximum.reduce(self._most * (weights > 0))  # (6, n)
-        self._slowest = np.minimum.reduce(np.where(weights > 0, sent[:count], np.inf))
+        self.fastest = np.maximum.reduce(self._most * acting)  # (6, n)
+        self._slowest = np.minimum.reduce(np.where(acting, sent[:count], np.inf))
 
     def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
         """The sweeps if `commands` are sent now, and braking from the next tick on."""
         speeds = mirrored(commands)
         seconds = self._drives.period * braking_periods(self._drives.ticks_to_rest(commands))
-        travel = (np.maximum(self._most, speeds) * self._weights).sum(axis=0) + speeds * seconds
-        common = np.minimum(self._slowest, speeds)
-        glide = (common[0] - common[3] + 1j * (common[1] - common[4])) * seconds
-        return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
+        travel = np.add.reduce(np.maximum(self._most, speeds) * self._weights) + speeds * seconds
+        glide = net(np.minimum(self._slowest, speeds)) * seconds
+        return Sweeps(origin, heading, travel, glide, seconds + np.inf)
 
     def time_to_rest(self, commands: Array) -> Array:
         """Seconds until each robot stands, if it brakes after `commands`."""
@@ -142,7 +137,8 @@ class History:
             period = self._drives.period
             self._delay, self._window = delay, delay + period  # one more, to reach a command
             starts = period * np.arange(np.ceil(self._window.max() / period - 1e-9))[:, None]
-            self._weights = np.minimum(np.maximum(self._window - starts, 0), period)[:, None]
+            weights = np.minimum(np.maximum(self._window - starts, 0.0), period)
+            self._weights = weights[:, None].repeat(6, 1)
         return InFlight(self._drives, self._buffer[self._newest :], self._window, self._weights)
 
     def catch_up(self, elapsed: float) -> bool:

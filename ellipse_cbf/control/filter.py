@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, net
 from ellipse_cbf.control import constraints, options, qp
 from ellipse_cbf.control.arguments import as_array, as_seconds, check_tuning, controlled_rows
 from ellipse_cbf.control.bodies import Scene, discs, near_pairs
@@ -228,8 +228,7 @@ class SafetyFilter:
         if not self._robust:
             return self._lines.as_variables(scene, margin, gamma)
         sweeps = scene.bodies.sweeps
-        paths = sweeps.travel[0] - sweeps.travel[3] + 1j * (sweeps.travel[1] - sweeps.travel[4])
-        paths *= sweeps.heading
+        paths = net(sweeps.travel) * sweeps.heading
         expected = scene.bodies.velocity[: scene.own] * horizons.whole
         np.copyto(paths[: scene.own], expected, where=self._perception.tracker.located)
         return self._lines.between_paths(scene, paths, margin, gamma)

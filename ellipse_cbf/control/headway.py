@@ -6,7 +6,7 @@ from ellipse_cbf.arrays import Array
 from ellipse_cbf.control.drives import LEAD
 
 _MEMORY = 1.5  # s
-_WEIGHTS = np.array([[1], [1], [LEAD**2]])
+_WEIGHTS = np.array([1, 1, LEAD**2])
 _BLOCKED, _FREED = 0.1, 0.3  # shares of the nominal twist
 
 
@@ -19,10 +19,9 @@ class Headway:
 
     def update(self, nominal: Array, commands: Array, hindered: Array) -> Array:
         """Take one tick, and return who is blocked. Only the `hindered` can fall behind."""
-        weighted = nominal * _WEIGHTS
-        asked = (weighted * nominal).sum(axis=0)
-        share = np.where(hindered, (weighted * commands).sum(axis=0) / np.maximum(asked, 1e-18), 1)
-        self._share += self._gain * (np.minimum(np.maximum(share, -1), 1) - self._share)
-        self._share[asked == 0] = 1
+        asked, got = _WEIGHTS.dot(nominal * nominal), _WEIGHTS.dot(nominal * commands)
+        share = np.where(hindered, got / np.maximum(asked, 1e-18), 1.0)
+        self._share += self._gain * (np.minimum(np.maximum(share, -1.0), 1.0) - self._share)
+        self._share[asked == 0.0] = 1.0
         self._blocked = self._share < np.where(self._blocked, _FREED, _BLOCKED)
         return self._blocked

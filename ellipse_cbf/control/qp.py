@@ -6,9 +6,10 @@ only groups with a violated row are solved. Rows far from binding join only once
 
 import time
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import qpsolvers
@@ -37,8 +38,8 @@ class Solution:
 
 @dataclass
 class _Group:
-    robots: set[int] = field(default_factory=set)
-    rows: list[int] = field(default_factory=list)
+    robots: set[int]
+    rows: list[int]
 
 
 def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solution:
@@ -93,18 +94,13 @@ def _groups(problem: Problem, candidates: Array, violated: Array) -> list[_Group
     for first, second in set(zip(firsts, seconds, strict=True)):
         if (one := root(first)) != (other := root(second)):
             parent[max(one, other)] = min(one, other)
-    groups: dict[int, _Group] = defaultdict(_Group)
-    dirty = set()
-    rows = candidates[kept]
-    for row, first, second, broken in zip(
-        rows.tolist(), firsts, seconds, violated[rows].tolist(), strict=True
-    ):
-        label = root(first)
-        groups[label].robots.update((first, second))
-        groups[label].rows.append(row)
-        if broken:
-            dirty.add(label)
-    return [groups[label] for label in sorted(dirty, key=lambda k: (len(groups[k].robots), k))]
+    rows, labels = candidates[kept], [root(first) for first in firsts]
+    groups = {label: _Group(set(), []) for label in set(compress(labels, violated[rows].tolist()))}
+    for row, first, second, label in zip(rows.tolist(), firsts, seconds, labels, strict=True):
+        if group := groups.get(label):
+            group.robots.update((first, second))
+            group.rows.append(row)
+    return [groups[label] for label in sorted(groups, key=lambda k: (len(groups[k].robots), k))]
 
 
 def _batches(groups: list[_Group]) -> Iterator[list[_Group]]:
@@ -158,15 +154,14 @@ def _solve_dense(
     lower, upper, inputs = lower[axis, place], upper[axis, place], len(axis)
     others = answer.twists.copy()
     others[axis, robot] = 0
-    size, diagonal = inputs + len(lined), np.arange(inputs)
+    size = inputs + len(lined)
 
+    gains = rows.gain.take(axis, 0) * (rows.robots == robot[:, None, None])
     G = np.zeros((count + 2 * inputs, size))
-    G[:count, :inputs] = np.einsum(
-        "vsr,vsr->rv", rows.gain[axis], rows.robots == robot[:, None, None]
-    )
-    G[count + diagonal, diagonal], G[count + inputs + diagonal, diagonal] = 1, -1
-    h = np.concatenate([-rows.excess(others), upper, -lower])
-    h += 1e-9 * (1 + np.arange(len(h)) * 0.618 % 1)  # so a corner of many rows stays feasible
+    G[:count, :inputs] = (gains[:, 0] + gains[:, 1]).T
+    G[count:].ravel()[: inputs * size : size + 1] = 1.0
+    G[count + inputs :].ravel()[:: size + 1] = -1.0
+    h = np.concatenate([-rows.excess(others), upper, -lower]) + _slack(len(G))
     weights, q = np.ones(size), np.zeros(size)
     weights[:inputs] = problem.weight[robot]
     q[:inputs] = -weights[:inputs] * problem.target[axis, robot]
@@ -183,6 +178,12 @@ def _solve_dense(
     except Exception as error:  # whatever a solver does must end in braking, not in a crash
         return f"{solver} raised {error!r}"
     return ""
+
+
+@lru_cache(128)
+def _slack(count: int) -> Array:
+    """Tiny and unequal, so that a corner where many rows meet stays feasible."""
+    return 1e-9 * (1 + np.arange(count) * 0.618 % 1)
 
 
 def _call(solver: str, P: Array, q: Array, G: Array, h: Array) -> "Array | None":

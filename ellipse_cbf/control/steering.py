@@ -4,6 +4,8 @@ It changes only the QP's target, so it cannot break the guarantee. The filter kn
 it reads the direction in which a wheeled base's planner wants to go from the nominal turn rate.
 """
 
+import math
+
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, unit, wrap
@@ -40,7 +42,7 @@ class Steering:
         self._every = max(1, round(_REPLAN / drives.period))
         self._slot, self._tick = rows % 2 * (self._every // 2), 0
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
-        self._pace = np.ones(count)
+        self._pace, self._least_pace = np.ones(count), 0.4 * drives.car  # a car turns by driving
         self._cruise, self._backing = np.zeros(count), Backing(drives, rows)
         self._detour = np.zeros(count, bool)  # of a wheeled base
         self.threat = np.full(count, -1)  # identity of the body in each robot's way
@@ -59,8 +61,9 @@ class Steering:
         free = asked.any(axis=0) & ~drives.slow
         speed = np.hypot(wanted[0], wanted[1])
         limited = np.abs(asked[2]) > 0.95 * drives.upper[2]
-        turning = limited | (speed == 0) | (self._detour & drives.car)
-        fade = np.exp(-period / np.where(turning, _TURNING_MEMORY, _MEMORY))
+        driving_round = self._detour & drives.car
+        turning = limited | (speed == 0.0) | driving_round
+        fade = np.where(turning, math.exp(-period / _TURNING_MEMORY), math.exp(-period / _MEMORY))
         self._cruise = np.maximum(speed, self._cruise * fade) * free
         # A planner that only turns on the spot is left alone, unless a detour made it turn.
         active = free & ((speed > 0) | (self._detour & (self._cruise > 0.02)))
@@ -78,20 +81,21 @@ class Steering:
         self._turn += (self._chosen - self._turn) * min(1, period / _EASE)
         self._turn[~active | ((self._chosen == 0) & (np.abs(self._turn) < 0.01))] = 0
         # A car cannot turn on the spot, so its detour lasts until it faces its way again.
-        averted = self._detour & drives.car & (np.abs(bearing) > 0.7)
+        averted = driving_round & (np.abs(bearing) > 0.7)
         self._detour = active & ~drives.omni & ((self._chosen != 0) | averted)
 
         turned = velocity * np.exp(1j * self._turn)
-        forward = np.maximum(way * turned.real, 0.4 * drives.car * self._cruise)
-        steered = np.where(
-            drives.omni,
-            [turned.real, turned.imag, wanted[2]],
-            [way * np.minimum(forward, self._cruise), wanted[1], wrap(bearing + self._turn) / _AIM],
-        )
-        steered = np.where((self._turn != 0) | self._detour, steered, wanted)
+        forward = np.maximum(way * turned.real, self._least_pace * self._cruise)
+        turns = (self._turn != 0.0) | self._detour
+        glides, wheels = turns & drives.omni, turns & ~drives.omni
+        steered = wanted.copy()
+        np.copyto(steered[0], turned.real, where=glides)
+        np.copyto(steered[1], turned.imag, where=glides)
+        np.copyto(steered[0], way * np.minimum(forward, self._cruise), where=wheels)
+        np.copyto(steered[2], wrap(bearing + self._turn) / _AIM, where=wheels)
         steered[:2] *= self._pace
         self._backing.apply(scene, lines, steered, previous, self._cruise)
-        return np.where((steered == wanted).all(axis=0), wanted, drives.admissible(steered))
+        return np.where(np.logical_or.reduce(steered != wanted), drives.admissible(steered), wanted)
 
     def _bearing(self, speed: Array, turn_rate: Array, limited: Array) -> tuple[Array, Array]:
         """In which direction, and how fast, each wheeled base's planner would go if it faced it."""

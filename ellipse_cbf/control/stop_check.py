@@ -15,6 +15,7 @@ from ellipse_cbf.control.lines import Lines
 from ellipse_cbf.control.perception import Picture
 
 _ROUNDING = 1e-9  # m
+_NOISE = 1e-12  # m; a robot that needs no more than this is not the one at fault
 _SHORT = 0.8  # a command is cut to this share of what would just fit
 
 
@@ -57,7 +58,7 @@ def stop_check(
 
     def culprits(more: Array) -> Array:
         """(2, p) the sides that must give up their command."""
-        return ours & (more[0] + more[1] > spare) & ((more > 0) | (spare < 0))
+        return ours & (more[0] + more[1] > spare) & ((more > _NOISE) | (spare < 0))
 
     sweeps, more = needs(proposed)
     if not np.count_nonzero(more[0] + more[1] > spare):

@@ -42,7 +42,8 @@ class Tracker:
         """Take (3, n) poses. `allowed` is the (6, n) fastest that each robot was told to move."""
         valid = (np.maximum.reduce(np.abs(poses)) < 1e9) & (ages <= self._timeout)
         all_valid = np.count_nonzero(valid) == len(valid)
-        x, y, yaw = poses if all_valid else np.where(valid, poses, self._claim)
+        claim = poses.copy() if all_valid else np.where(valid, poses, self._claim)
+        x, y, yaw = claim[0], claim[1], claim[2]
         origin, heading = x + 1j * y, np.exp(1j * yaw)
         self._claim_age = self._claim_age + elapsed
         if self._wary:
@@ -52,11 +53,7 @@ class Tracker:
             span = self._drives.latency + self._claim_age
             self._watch_jumps(np.array([np.abs(shift), np.abs(turn)]), allowed, span, elapsed)
             self._watch_straying(moved, allowed, span, elapsed)
-        self._claim, self.claimed_origin, self.claimed_heading = (
-            np.array([x, y, yaw]),
-            origin,
-            heading,
-        )
+        self._claim, self.claimed_origin, self.claimed_heading = claim, origin, heading
         located = valid & ~self.jumped
         self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
         self.all_located = np.count_nonzero(located) == len(located)
