@@ -23,6 +23,7 @@ class GoToGoal:
         speed = column(robots, "max_speed")
         self._speed = np.where(np.isinf(speed) & ~self._omni, _CRUISE, speed)
         self._turn_rate = column(robots, "max_turn_rate")
+        self._radius = np.where(self._car, column(robots, "min_turn_radius"), 0)
 
     def arrived(self, poses: Array) -> Array:
         """Whether each robot is at its goal, its waypoints behind it; true if it has no goal."""
@@ -34,7 +35,12 @@ class GoToGoal:
         targets, last = self._targets(poses)
         error = (targets - plane(poses)) * np.exp(-1j * poses[:, 2])
         distance, bearing = np.abs(error), np.angle(error)
-        speed = np.minimum(self._speed, np.where(last, distance, np.maximum(distance, 1)))
+        # A car would circle a point inside its turning circle for ever, so it first drives on.
+        inside = (
+            np.hypot(error.real, np.abs(error.imag) - self._radius) < self._radius - ARRIVED / 2
+        )
+        bearing[inside] = 0
+        speed = np.minimum(self._speed, np.where(last & ~inside, distance, np.maximum(distance, 1)))
         ahead = np.where(self._omni, np.cos(bearing), np.maximum(np.cos(bearing), 0.4 * self._car))
         turn = np.clip(2 * bearing, -self._turn_rate, self._turn_rate)
         twists = np.column_stack(

@@ -5,7 +5,7 @@ import pytest
 
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
-from fleets import CAR, DIFF, SLIM, box, fleet_of
+from fleets import CAR, DIFF, SLIM, Loop, box, fleet_of
 
 
 def driven(robot, twist, seconds):
@@ -32,6 +32,11 @@ def test_latency_delays_the_command_and_ages_the_pose():
     assert driven(robot, [1, 0, 0], 0.3).twists[0, 0] == pytest.approx(2 * (0.3 - 0.1))
     plant = driven(robot, [1, 0, 0], 2)
     assert plant.poses[0, 0] - plant.observed()[0, 0] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("goal", [[0, 0.7], [0.3, -0.4], [-0.2, 0.3]])
+def test_a_car_reaches_a_goal_inside_its_turning_circle(goal):
+    assert Loop([CAR | {"start": [0, 0, 0], "goal": goal}], rate=20).run(20).arrived
 
 
 def test_pose_noise_is_bounded():
