@@ -36,7 +36,7 @@ def conflicts(
 ) -> tuple[Array, Array]:
     """The (k, r) urgency, from 0 up, of each of `robots` moving at each of its k `velocities`.
 
-    Also returns the identity of what is in the way of the first velocity, or -1. Where nothing
+    Also returns the row of the body that is in the way of the first velocity, or -1. Where nothing
     is, the others are not looked at.
     """
     bodies, outlines = scene.bodies, scene.outlines
@@ -72,7 +72,7 @@ def conflicts(
     worst = straight.argmax(axis=1)
     urgency = np.zeros(velocities.shape)
     urgency[0] = straight[np.arange(len(robots)), worst]
-    threat = bodies.identity[other[np.minimum(worst, _NEIGHBOURS), np.arange(len(robots))]]
+    threat = other[np.minimum(worst, _NEIGHBOURS), np.arange(len(robots))]
     threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
     if len(blocked := indices(urgency[0])):  # only those need to look elsewhere
         around = _Sights(*[column[blocked] for column in vars(sights).values()])

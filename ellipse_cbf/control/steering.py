@@ -28,9 +28,12 @@ _URGENCY = 4.0  # the cost of an immediate conflict, where a right angle's detou
 _LEFT = 0.15  # cost of a radian to the left
 _CHANGE = 0.05  # cost of a radian's change of mind
 _TURNING = 0.1  # cost of a second that a wheeled base needs to turn
+_DROP_BACK = 0.5  # cost of a detour at full pace, for each second that it has run beside another
+_WIDE = 0.4  # rad from which a detour counts for that
+_ALIKE = 0.5  # and the share of its own speed within which the other's velocity must be
 _EASE = 0.1  # s, time constant of the turn applied
 _MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
-_TURNING_MEMORY = 20.0  # the same while it slows down only to turn
+_TURNING_MEMORY = 60.0  # the same while it slows down only to turn
 
 
 class Steering:
@@ -41,6 +44,7 @@ class Steering:
         count = drives.count
         self._every = max(1, round(_REPLAN / drives.period))
         self._slot, self._tick = rows % 2 * (self._every // 2), 0
+        self._beside = np.zeros(count)
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._pace, self._least_pace = np.ones(count), 0.4 * drives.car  # a car turns by driving
         self._cruise, self._backing = np.zeros(count), Backing(drives, rows)
@@ -64,15 +68,19 @@ class Steering:
         driving_round = self._detour & drives.car
         turning = limited | (speed == 0.0) | driving_round
         fade = np.where(turning, math.exp(-period / _TURNING_MEMORY), math.exp(-period / _MEMORY))
-        self._cruise = np.maximum(speed, self._cruise * fade) * free
+        remembered = self._cruise * free
+        self._cruise = np.maximum(speed * free, remembered * fade)
         # A planner that only turns on the spot is left alone, unless a detour made it turn.
         active = free & ((speed > 0) | (self._detour & (self._cruise > 0.02)))
         way = np.where(wanted[0] < 0, -1.0, 1.0)
         bearing, pace = self._bearing(speed, asked[2], limited)
+        # A planner that slows only as much as a detour turns it from its way has not changed pace.
+        self._cruise = np.maximum(self._cruise, np.minimum(pace, remembered) * self._detour)
         velocity = np.where(
             drives.omni, wanted[0] + 1j * wanted[1], way * pace * np.exp(1j * bearing)
         )
         self._chosen *= active
+        self._beside *= active
         self._pace[~active] = 1
         self._tick += 1
         due = indices(active & (self._slot == self._tick % self._every))
@@ -106,6 +114,17 @@ class Steering:
         pace = np.where(bearing < 1.4, speed / np.cos(np.minimum(bearing, 1.4)), self._cruise)
         return np.copysign(bearing, turn_rate), pace
 
+    def _abreast(self, scene: Scene, due: Array, threat: Array) -> Array:
+        """For how many seconds each robot's detour has run beside the `threat` in its way.
+
+        One that is as fast cannot be passed in front, and would lead the robot ever further off.
+        """
+        mine, theirs = scene.bodies.velocity[due], scene.bodies.velocity[threat]
+        alike = (threat >= 0) & (np.abs(theirs - mine) < _ALIKE * np.abs(mine))
+        change = np.where(alike & (np.abs(self._chosen[due]) > _WIDE), _REPLAN, -_REPLAN)
+        self._beside[due] = seconds = (self._beside[due] + change).clip(0, _HORIZON)
+        return seconds
+
     def _choose(
         self, scene: Scene, due: Array, velocity: Array, bearing: Array, margin: float
     ) -> None:
@@ -118,10 +137,12 @@ class Steering:
         horizon = horizon * np.clip(speed / np.maximum(cruise, 1e-9), 0.3, 1)
         velocities = speed * direction * _PACE * np.exp(1j * _FAN)
         horizon = horizon / _PACE  # so that slowing down hides nothing that stands
-        urgency, self.threat[due] = conflicts(
+        urgency, threat = conflicts(
             scene, self._room, due, velocities, horizon, self._priority, margin
         )
+        self.threat[due] = np.where(threat < 0, -1, scene.bodies.identity[threat])
         cost = _URGENCY * urgency + 1 - _PACE * np.cos(_FAN) + _LEFT * np.maximum(_FAN, 0)
+        cost += _DROP_BACK * self._abreast(scene, due, threat) * _PACE * (_FAN != 0)
         cost += _CHANGE * np.abs(wrap(_FAN - self._chosen[due]))
         turn_time = np.abs(wrap(_FAN + bearing)) / np.maximum(drives.upper[2, due], 0.25)
         cost += _TURNING * turn_time * ~drives.omni[due]

@@ -81,6 +81,13 @@ def test_a_slow_robot_only_has_its_twist_scaled(nominal):
     assert (scales.max(), scales[-1, 0]) == pytest.approx((1, 0), abs=0.02)
 
 
+@pytest.mark.parametrize("base", [SLIM, DIFF])
+def test_a_robot_crosses_behind_one_that_runs_beside_it(base):
+    beside = base | {"start": [0, 0.7, 0], "goal": [30, 0.7], "evasion": "slow"}
+    loop = Loop([base | {"start": [0.3, 0, 0], "goal": [12, 5]}, beside], rate=20).run(8.5)
+    assert loop.plant.poses[0, 1] > 0.8
+
+
 def test_an_exactly_symmetric_knot_comes_apart():
     assert Loop(ring([SLIM] * 16, 5)).run(27).arrived
 
