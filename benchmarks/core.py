@@ -83,7 +83,7 @@ def main() -> None:
             f"{robotarium / ours:.1f}x ({ahead.min():.1f}x)" if robotarium > 0 else "",
             f"{orca:.3f}",
             f"{ours / orca:.1f}x ({behind.max():.1f}x)",
-            f"{dense:.1f}" if dense > 0 else "",
+            f"{dense:.2f}" if dense > 0 else "",
         ]
 
     header = "Robots | Median ms | 99th / median | Peak MB | Robotarium ms | Robotarium / ours"

@@ -1,7 +1,9 @@
 """The node at 50 Hz over DDS, with /diagnostics being read."""
 
+import os
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -9,13 +11,20 @@ from benchmarks.common import table
 from benchmarks.rig import running
 
 
+def stolen_seconds() -> float:
+    """For how long a virtual machine's host has kept its cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def rows() -> Iterator[list[object]]:
-    """Ever larger fleets, until one above 100 robots misses more than 1% of its ticks."""
+    """Ever larger fleets, until two in a row miss more than 1% of their ticks."""
+    misses = 0
     for count in (4, 20, 100, 125, 150, 175, 200, 250, 300):
         with running(count) as rig:
             rig.run(3)
             rig.delays.clear()
             before, cpu, start = rig.loop, rig.cpu_seconds(), time.monotonic()
+            stolen = stolen_seconds()
             rig.run(30)
             share = (rig.cpu_seconds() - cpu) / (time.monotonic() - start)
             ticks, overruns = (rig.loop[key] - before[key] for key in ("ticks", "overruns"))
@@ -27,13 +36,15 @@ def rows() -> Iterator[list[object]]:
                 f"{share:.0%}",
                 f"{1e3 * rig.loop['tick_time']:.1f}",
                 f"{median:.0f}, {slowest:.0f}",
+                f"{(stolen_seconds() - stolen) / 30:.0%}",
             ]
-        if count >= 100 and on_time < 0.99:
+        misses = misses + 1 if on_time < 0.99 else 0
+        if misses == 2:
             return
 
 
 def main() -> None:
     """Print the table."""
     header = "Robots | Ticks on time | Share of a core | Median tick ms"
-    header += " | Nominal to safe ms: median, 99th"
+    header += " | Nominal to safe ms: median, 99th | Withheld by the host"
     table("The node at 50 Hz", header, rows())
