@@ -32,7 +32,7 @@ def conflicts(
     velocities: Array,
     horizon: Array,
     priority: Array,
-    margin: float,
+    margin: Array,
 ) -> tuple[Array, Array]:
     """The (k, r) urgency, from 0 up, of each of `robots` moving at each of its k `velocities`.
 

@@ -24,6 +24,8 @@ _FAN = np.concatenate([[0], -_TURNS, _TURNS, _GENTLE, [0]])[:, None]
 _PACE = np.repeat([1, 0.4, 0.15], [1 + 2 * len(_TURNS), len(_GENTLE), 1])[:, None]
 _REPLAN = 0.1  # s between a robot's choices; even and odd rows take turns
 _HORIZON = 3.0  # s
+_WIDTHS = 4.0  # a slow robot looks further, to see this many of its own widths ahead
+_TAIL = 0.5  # of how far its outline's centre trails the axle, that a wheeled base keeps clear
 _URGENCY = 4.0  # the cost of an immediate conflict, where a right angle's detour costs 1
 _LEFT = 0.15  # cost of a radian to the left
 _CHANGE = 0.05  # cost of a radian's change of mind
@@ -44,6 +46,8 @@ class Steering:
         count = drives.count
         self._every = max(1, round(_REPLAN / drives.period))
         self._slot, self._tick = rows % 2 * (self._every // 2), 0
+        # Turning away from something swings the tail toward it.
+        self._swing = _TAIL * np.maximum(-drives.shapes.centre.real, 0) * ~drives.omni
         self._beside = np.zeros(count)
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._pace, self._least_pace = np.ones(count), 0.4 * drives.car  # a car turns by driving
@@ -132,13 +136,15 @@ class Steering:
         cruise = self._cruise[due]
         speed = np.minimum(np.abs(velocity), cruise)
         direction = unit(velocity) * scene.bodies.sweeps.heading[due]
+        sight = _WIDTHS * 2 * drives.shapes.minor[due]
+        horizon = (sight / np.maximum(cruise, 1e-9)).clip(_HORIZON, 3 * _HORIZON)
+        horizon += ~drives.omni[due] * 0.5 / np.maximum(drives.upper[2, due], 0.25)
         # A planner that slows down is arriving, and what lies beyond its goal is not in the way.
-        horizon = _HORIZON + ~drives.omni[due] * 0.5 / np.maximum(drives.upper[2, due], 0.25)
         horizon = horizon * np.clip(speed / np.maximum(cruise, 1e-9), 0.3, 1)
         velocities = speed * direction * _PACE * np.exp(1j * _FAN)
         horizon = horizon / _PACE  # so that slowing down hides nothing that stands
         urgency, threat = conflicts(
-            scene, self._room, due, velocities, horizon, self._priority, margin
+            scene, self._room, due, velocities, horizon, self._priority, margin + self._swing[due]
         )
         self.threat[due] = np.where(threat < 0, -1, scene.bodies.identity[threat])
         cost = _URGENCY * urgency + 1 - _PACE * np.cos(_FAN) + _LEFT * np.maximum(_FAN, 0)

@@ -5,7 +5,7 @@ import pytest
 
 from ellipse_cbf import State, load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
-from fleets import CAR, DIFF, SLIM, Loop, box, ring
+from fleets import CAR, DIFF, LIMITS, SLIM, Loop, box, ring
 
 SLOW = DIFF | {"max_speed": 0.5, "max_turn_rate": 0.5}
 KEYS = ("drive", "max_speed", "max_turn_rate", "max_accel", "max_turn_accel", "radius", "footprint")
@@ -86,6 +86,19 @@ def test_a_robot_crosses_behind_one_that_runs_beside_it(base):
     beside = base | {"start": [0, 0.7, 0], "goal": [30, 0.7], "evasion": "slow"}
     loop = Loop([base | {"start": [0.3, 0, 0], "goal": [12, 5]}, beside], rate=20).run(8.5)
     assert loop.plant.poses[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("side", [0, 0.2, -0.3])
+@pytest.mark.parametrize(
+    "outline",
+    [
+        {"footprint": box(-0.205, -0.155, 0.077, 0.155), "max_speed": 0.26},
+        {"semi_axes": [0.5, 0.25], "offset": [-0.25, 0], "max_speed": 0.5},
+    ],
+)
+def test_a_slow_base_with_a_tail_passes_a_post(outline, side):
+    robot = LIMITS | outline | {"drive": "diff", "start": [-2, 0, 0], "goal": [1.5, 0]}
+    assert Loop([robot], obstacles=[{"center": [0, side], "radius": 0.25}], rate=20).run(20).arrived
 
 
 def test_an_exactly_symmetric_knot_comes_apart():
