@@ -12,9 +12,16 @@ from ellipse_cbf.control.constraints import BUFFER
 from ellipse_cbf.control.drives import Drives, braking_periods
 from ellipse_cbf.fleet.model import Fleet, Robot
 from ellipse_cbf.fleet.reader import load_fleet
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.ros import require_ros
 from ellipse_cbf.sim.referee import Referee
+
+_DRIVES = {
+    "omni": "omni: it must be able to move sideways; if it cannot, set `drive`",
+    "diff": "diff",
+    "ackermann": "ackermann",
+}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"margin {fleet.margin:g} m, frame {fleet.frame}"
     )
     for robot in fleet.robots:
-        print(f"\n{robot.name} ({robot.drive if robot.controlled else 'not controlled'})")
+        print(f"\n{robot.name} ({_DRIVES[robot.drive] if robot.controlled else 'not controlled'})")
         for label, text in _describe(fleet, robot):
             print(f"  {label:<10} {text}")
     print()
@@ -64,7 +71,7 @@ def _describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
         width, side = 2 * shape.extent(np.array([1j]))[0], fleet.margin + BUFFER
         yield (
             "aisle",
-            f"{width + 2 * side:.2f} m alone, {2 * width + 3 * side:.2f} m to pass its like, "
+            f"{width + 2 * side:.2f} m alone, {2 * width + 3 * side:.2f} m for two to pass, "
             f"{2 * (drives.reach[0] + robot.min_turn_radius + side):.2f} m to turn round",
         )
     yield "pose", f"{robot.pose_topic} ({robot.pose_type})"
@@ -91,6 +98,7 @@ def warnings(fleet: Fleet) -> Iterator[str]:
         yield "steering may lead into walls that the filter does not know; add map or bounds"
     if fleet.margin == 0:
         yield "margin is 0, so any pose error can mean contact"
+    room = Room(fleet)
     for problem, applies in {
         "no max_accel, so the base is taken to stop at once": lambda r: math.isinf(r.max_accel),
         "no max_turn_accel, so the base is taken to stop turning at once": (
@@ -100,6 +108,12 @@ def warnings(fleet: Fleet) -> Iterator[str]:
         "latency is 0, which no real base has": lambda r: r.latency == 0,
         "odometry drifts, and that comes out of the margin": lambda r: bool(r.odom_origin),
         "pose_noise is above half the margin": lambda r: r.pose_noise > fleet.margin / 2,
+        "a yaw is over a full turn; angles are in radians": (
+            lambda r: any(abs(pose[2]) > 7 for pose in (r.start, r.odom_origin) if pose)
+        ),
+        "the goal is inside an obstacle or outside the bounds": (
+            lambda r: bool(r.goal) and room.forbids(np.array([complex(*r.goal)]))[0]
+        ),
     }.items():
         if names := [robot.name for robot in fleet.robots if robot.controlled and applies(robot)]:
             yield f"{', '.join(names)}: {problem}"

@@ -23,10 +23,12 @@ def run(arguments: argparse.Namespace) -> int:
     prepare(arguments.animation, (".gif",))
     prepare(arguments.csv, (".csv",))
     frames, every = [], max(1, round(fleet.rate / _FRAME_RATE))
+    last = None
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(fleet.duration))
         table = arguments.csv and stack.enter_context(closing(Table(arguments.csv, fleet.names)))
         for count, tick in enumerate(simulation.ticks()):
+            last = tick.result
             if table:
                 table.add(tick.time, tick.poses, tick.nominal, tick.result)
             if (arguments.plot or arguments.animation) and count % every == 0:
@@ -34,6 +36,10 @@ def run(arguments: argparse.Namespace) -> int:
             advance(bar, tick.time, simulation.referee.arrived.sum(), len(fleet.robots))
     summary = simulation.referee.summary()
     print(json.dumps(asdict(summary), indent=2) if arguments.json else summary.text())
+    if last and not arguments.json:
+        for name, reason in zip(fleet.names, last.reasons, strict=True):
+            if name in summary.missed:
+                print(f"  {name}, at the end: {reason}")
     if frames:
         from ellipse_cbf.sim import plots  # Matplotlib is slow to import
 

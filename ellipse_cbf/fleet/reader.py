@@ -106,8 +106,10 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
         return (outlines or _OUTLINES)[-1], "give exactly one of semi_axes, radius and footprint"
     if robot.footprint and MultiPoint(robot.footprint).convex_hull.area < 1e-6:
         return "footprint", "its points lie on one line; it must have an area"
-    if (robot.drive == "ackermann") != (robot.min_turn_radius > 0):
-        return "min_turn_radius", "must be above 0 for drive: ackermann, and 0 for other drives"
+    if robot.drive == "ackermann" and robot.min_turn_radius == 0:
+        return "min_turn_radius", "must be above 0; drive: ackermann requires it"
+    if robot.drive != "ackermann" and robot.min_turn_radius > 0:
+        return "min_turn_radius", "is only for drive: ackermann"
     if not robot.controlled and math.isinf(robot.max_speed):
         return "max_speed", "missing; a robot with controlled: false needs a speed limit"
     if robot.odom_origin and robot.localiser_topic:

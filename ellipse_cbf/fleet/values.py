@@ -15,6 +15,10 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "off", "0"), False)
 _COMMA = "write decimals with a point, not a comma"
+_SYNONYMS = {  # words from other packages, which are spelt more like the wrong key than the right
+    r"(ang(ular)?|rot)_(vel(ocity)?|speed)|vel_theta|yaw_rate": "turn_rate",
+    r"(lin(ear)?_)?vel(ocity)?(_x)?": "speed",
+}
 
 
 def read_section(node: Node, section: Any, where: str) -> dict[str, Any]:
@@ -83,13 +87,16 @@ def _number(node: Node, key: Key, where: str) -> float:
         return float(text)
     if re.fullmatch(r"[-+]?\d*,\d+", text):
         raise _wrong(node, key, where, _COMMA)
+    if re.fullmatch(rf"{_NUMBER.pattern} ?[cdmrshH][a-z/^]*2?", text):
+        raise _wrong(node, key, where, "write the number alone, in that unit")
     raise _wrong(node, key, where, f"leave it out for {key.absent}" if key.absent else "")
 
 
 def _vector(node: Node, key: Key, where: str, length: int) -> tuple[float, ...]:
     items = _list(node, key, where)
     if len(items) != length:
-        raise _wrong(node, key, where, _COMMA if len(items) > length else "")
+        whole = all(str(item.value).lstrip("+-").isdigit() for item in items)
+        raise _wrong(node, key, where, _COMMA if len(items) > length and whole else "")
     return tuple(_number(item, key, where) for item in items)
 
 
@@ -99,6 +106,8 @@ def _points(node: Node, key: Key, where: str) -> tuple[tuple[float, ...], ...]:
     items = _list(node, key, where)
     if len(items) > MAX_POINTS:
         raise node.error(where, f"more than the limit of {MAX_POINTS:,} points")
+    if not all(isinstance(item.value, list) for item in items):
+        raise _wrong(node, key, where, "give each point its own brackets, as in [[1, 2]]")
     if len(items) < key.length and (items or key.required):
         raise _wrong(node, key, where)
     return tuple(_vector(item, key, where, 2) for item in items)
@@ -125,6 +134,9 @@ def _shown(node: Node) -> str:
 def _unknown(name: str, known: list[str]) -> str:
     if name.isdigit():
         return f"unknown key; {_COMMA}"
-    nearest = difflib.get_close_matches(name.lower(), known, 1, 0.5)
+    spelt = name.lower()
+    for theirs, ours in _SYNONYMS.items():
+        spelt = re.sub(theirs, ours, spelt)
+    nearest = difflib.get_close_matches(spelt, known, 1, 0.5)
     guess = f"did you mean {nearest[0]}? " if nearest else ""
     return f"unknown key; {guess}Allowed here: {', '.join(known)}"

@@ -136,7 +136,7 @@ def _draw_barriers(axes: Any, fleet: Fleet, frames: list[Frame]) -> None:
         axes.plot(times, distance, "k--", linewidth=0.7)
     axes.plot([], [], "k--", linewidth=0.7, label="true distance")
     axes.axhline(fleet.margin, color="0.5", linewidth=0.8, linestyle=":", label="margin")
-    axes.set(xlabel="time (s)", ylabel="m", xlim=(0, max(times[-1], 0.1)))
+    axes.set(xlabel="time (s)", ylabel="gap (m)", xlim=(0, max(times[-1], 0.1)))
     axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
 
 

@@ -36,7 +36,7 @@ def test_without_the_filter_contact_fails_the_run(swap, capsys):
 def test_a_missed_goal_fails_only_on_request(swap, capsys):
     assert main(["simulate", swap, "--duration", "0.5"]) == 0
     assert main(["simulate", swap, "--duration", "0.5", "--require-arrival"]) == 1
-    assert "Missed goal:  a, b" in capsys.readouterr().out
+    assert "Missed goal:  a, b\n  a, at the end: " in capsys.readouterr().out
 
 
 def test_plots_an_animation_and_a_table_are_written(swap, tmp_path):
@@ -70,6 +70,14 @@ def test_check_warns_of_what_weakens_the_guarantee(tmp_path, capsys):
     out = capsys.readouterr().out
     for text in ("a, b: no max_accel", "starts overlap: a and b", "add map or bounds"):
         assert text in out
+
+
+def test_check_warns_of_degrees_and_of_a_goal_out_of_bounds(tmp_path, capsys):
+    robots = [SLIM | {"start": [0, 0, 90], "goal": [0, 5]}]
+    assert main(["check", str(write(tmp_path / "odd.yaml", robots, bounds=box(-3, -3, 3, 3)))]) == 0
+    out = capsys.readouterr().out
+    assert "a: a yaw is over a full turn" in out
+    assert "a: the goal is inside an obstacle or outside the bounds" in out
 
 
 @pytest.mark.parametrize("command", ["check", "simulate", "demo"])

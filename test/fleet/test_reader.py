@@ -62,6 +62,10 @@ def test_other_spellings_give_the_same_fleet(read, content):
     ("old", "new", "line", "message"),
     [
         ("max_speed", "max_sped", 6, "robots.tug.max_sped: unknown key; did you mean max_speed?"),
+        ("max_speed", "max_vel_x", 6, "did you mean max_speed?"),
+        ("max_speed", "max_angular_velocity", 6, "did you mean max_turn_rate?"),
+        ("drive: diff", "max_accel: 2 m/s^2", 5, "write the number alone, in that unit"),
+        ("drive: diff", "via: [1, 1]", 5, "give each point its own brackets"),
         ("margin", "marign", 1, "marign: unknown key; did you mean margin?"),
         ("max_speed: 1.0", "drive: omni", 6, "drive: given twice; first on line 5"),
         ("cart:", "tug:", 7, "tug: given twice; first on line 3"),
