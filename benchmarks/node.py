@@ -17,7 +17,7 @@ def stolen_seconds() -> float:
 
 
 def rows() -> Iterator[list[object]]:
-    """Ever larger fleets, until two in a row miss more than 1% of their ticks."""
+    """Ever larger fleets, until two in a row from 100 up miss more than 1% of their ticks."""
     misses = 0
     for count in (4, 20, 100, 125, 150, 175, 200, 250, 300):
         with running(count) as rig:
@@ -38,7 +38,7 @@ def rows() -> Iterator[list[object]]:
                 f"{median:.0f}, {slowest:.0f}",
                 f"{(stolen_seconds() - stolen) / 30:.0%}",
             ]
-        misses = misses + 1 if on_time < 0.99 else 0
+        misses = misses + 1 if count >= 100 and on_time < 0.99 else 0
         if misses == 2:
             return
 

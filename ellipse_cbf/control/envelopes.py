@@ -111,7 +111,7 @@ class InFlight:
         seconds = self._drives.period * braking_periods(self._drives.ticks_to_rest(commands))
         travel = np.add.reduce(np.maximum(self._most, speeds) * self._weights) + speeds * seconds
         glide = net(np.minimum(self._slowest, speeds)) * seconds
-        return Sweeps(origin, heading, travel, glide, seconds + np.inf)
+        return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
 
     def time_to_rest(self, commands: Array) -> Array:
         """Seconds until each robot stands, if it brakes after `commands`."""

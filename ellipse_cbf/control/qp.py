@@ -154,13 +154,12 @@ def _solve_dense(
     lower, upper, inputs = lower[axis, place], upper[axis, place], len(axis)
     others = answer.twists.copy()
     others[axis, robot] = 0
-    size = inputs + len(lined)
+    size, diagonal = inputs + len(lined), np.arange(inputs)
 
     gains = rows.gain.take(axis, 0) * (rows.robots == robot[:, None, None])
     G = np.zeros((count + 2 * inputs, size))
     G[:count, :inputs] = (gains[:, 0] + gains[:, 1]).T
-    G[count:].ravel()[: inputs * size : size + 1] = 1.0
-    G[count + inputs :].ravel()[:: size + 1] = -1.0
+    G[count + diagonal, diagonal], G[count + inputs + diagonal, diagonal] = 1, -1
     h = np.concatenate([-rows.excess(others), upper, -lower]) + _slack(len(G))
     weights, q = np.ones(size), np.zeros(size)
     weights[:inputs] = problem.weight[robot]

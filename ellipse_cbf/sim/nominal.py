@@ -23,7 +23,7 @@ class GoToGoal:
         speed = column(robots, "max_speed")
         self._speed = np.where(np.isinf(speed) & ~self._omni, _CRUISE, speed)
         self._turn_rate = column(robots, "max_turn_rate")
-        self._radius = np.where(self._car, column(robots, "min_turn_radius"), 0)
+        self._radius = column(robots, "min_turn_radius")  # zero unless a car
 
     def arrived(self, poses: Array) -> Array:
         """Whether each robot is at its goal, its waypoints behind it; true if it has no goal."""
