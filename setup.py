@@ -47,9 +47,9 @@ setup(
     entry_points={
         "console_scripts": [
             "ellipse-cbf = ellipse_cbf.cli.main:main",
-            "safety_filter = ellipse_cbf.ros.filter_node:main",
-            "simulator = ellipse_cbf.ros.simulator:main",
-            "watchdog = ellipse_cbf.ros.watchdog:main",
+            "safety_filter = ellipse_cbf.ros.nodes.safety_filter:main",
+            "simulator = ellipse_cbf.ros.nodes.simulator:main",
+            "watchdog = ellipse_cbf.ros.nodes.watchdog:main",
         ]
     },
 )

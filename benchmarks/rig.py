@@ -19,9 +19,10 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message, serialize_message
 
 from benchmarks.common import PERIOD, SLIM, BusyFloor, write_fleet
-from ellipse_cbf.ros import keep_on_this_host, wire
-from ellipse_cbf.ros.mailbox import Mailbox, outlet
-from ellipse_cbf.ros.runtime import ros_context
+from ellipse_cbf.ros import keep_on_this_host
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, outlet
+from ellipse_cbf.ros.middleware.runtime import ros_context
 
 _PROBE = 1e-3  # m/s a tick; the probe's nominal speed tells which tick it came from
 
@@ -114,7 +115,7 @@ def running(count: int) -> Iterator[Rig]:
         command = [
             sys.executable,
             "-m",
-            "ellipse_cbf.ros.filter_node",
+            "ellipse_cbf.ros.nodes.safety_filter",
             "--ros-args",
             "-p",
             f"fleet:={path}",

@@ -1,7 +1,8 @@
 """A safety filter for fleets of elliptical robots. Only the names here are public."""
 
 from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.result import Result, State
+from ellipse_cbf.control.result import Result
+from ellipse_cbf.control.states import State
 from ellipse_cbf.errors import EllipseCbfError, FleetError, InputError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.reader import load_fleet

@@ -18,8 +18,28 @@ class Table:
 
     def where(self: _T, keep: Array, other: _T) -> _T:
         """These items where `keep` holds, and those of `other` elsewhere."""
+        if keep.all():
+            return self
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*[np.where(keep, mine, theirs) for mine, theirs in columns])
+
+
+class Memory:
+    """Values that are kept from one tick to the next, each under an integer key."""
+
+    def __init__(self, *shape: int) -> None:
+        """`shape` is that of one value."""
+        self._nothing = np.array([-1]), np.zeros((*shape, 1))
+        self._keys, self._values = self._nothing
+
+    def keep(self, keys: Array, values: Array) -> None:
+        """Replace all that is kept. The keys must ascend."""
+        self._keys, self._values = (keys, values) if len(keys) else self._nothing
+
+    def recall(self, keys: Array) -> tuple[Array, Array]:
+        """The value of each key, and whether it has one. If not, the value is arbitrary."""
+        where = np.minimum(self._keys.searchsorted(keys), len(self._keys) - 1)
+        return self._values.take(where, -1), self._keys[where] == keys
 
 
 def join(tables: Sequence[_T]) -> _T:
@@ -33,6 +53,15 @@ def join(tables: Sequence[_T]) -> _T:
 def indices(mask: Array) -> Array:
     """Where a one-dimensional array is true. A sixth of the cost of `np.flatnonzero`."""
     return mask.nonzero()[0]
+
+
+# Rows of the (6, n) arrays that `mirrored` makes.
+LINEAR, TURNS = np.array([0, 1, 3, 4]), slice(2, None, 3)
+
+
+def on_any_axis(mask: Array) -> Array:
+    """(n,) whether a (k, n) mask holds in any row."""
+    return np.logical_or.reduce(mask)
 
 
 def mirrored(twists: Array) -> Array:

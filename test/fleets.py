@@ -16,6 +16,7 @@ LIMITS = {"max_speed": 1.0, "max_turn_rate": 2.0, "max_accel": 2.0, "max_turn_ac
 SLIM = {"semi_axes": [0.4, 0.2], "latency": 0.06, **LIMITS}
 DIFF = SLIM | {"drive": "diff"}
 CAR = SLIM | {"drive": "ackermann", "min_turn_radius": 0.7}
+GO, STAND = [1.0, 0, 0], [0.0, 0, 0]
 EAST, WEST = [-1.5, 0, 0], [1.5, 0, np.pi]
 
 
@@ -86,3 +87,9 @@ class Loop:
     @property
     def arrived(self):
         return self.planner.arrived(self.plant.poses).all()
+
+
+def facing(base=SLIM, other=None, **settings):
+    """Two robots that face each other 3 m apart, without steering."""
+    robots = [base | {"start": EAST}, (other or base) | {"start": WEST}]
+    return Loop(robots, **{"steering": False} | settings)

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ellipse_cbf.cli.outputs import PICTURES, prepare
-from ellipse_cbf.control.constraints import BUFFER
-from ellipse_cbf.control.drives import Drives, braking_periods
+from ellipse_cbf.control.cbf_qp.constraints import BUFFER
+from ellipse_cbf.control.guard.drives import Drives, braking_periods
 from ellipse_cbf.fleet.model import Fleet, Robot
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.room import Room
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.live:
         return 0
     require_ros()
-    from ellipse_cbf.ros.live import inspect
+    from ellipse_cbf.ros.inspection.live import inspect
 
     facts, problems = inspect(fleet, arguments.namespace, arguments.listen, arguments.use_sim_time)
     print("\n".join([*facts, *[f"problem: {problem}" for problem in problems]]))

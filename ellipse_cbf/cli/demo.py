@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     domains = [domain for domain in range(215, 233) if str(domain) != taken]
     keep_on_this_host(domains[os.getpid() % len(domains)])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    from ellipse_cbf.ros.observer import observing
+    from ellipse_cbf.ros.inspection.observer import observing
 
     namespace = f"/demo_{os.getpid()}"
     print(f"Running {fleet.path.stem} through safety_filter and simulator", flush=True)
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
                 if time.monotonic() > deadline:
                     raise EllipseCbfError(f"nothing came from {what} in {_PATIENCE:g} s")
 
-        for module, settings in (("simulator", []), ("filter_node", ["-p", "autostart:=false"])):
+        for module, settings in (("simulator", []), ("safety_filter", ["-p", "autostart:=false"])):
             alive.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
         # The filter is activated only once it is heard, so that the referee misses nothing.
         wait(observer.has_news, "the simulator")
@@ -78,7 +78,7 @@ def _node(
 ) -> Iterator[Callable[[], None]]:
     """Run a node as a process. Yields a check that raises, with its log, if it has ended."""
     quoted = "'" + str(fleet.resolve()).replace("'", "''") + "'"
-    command = [sys.executable, "-m", f"ellipse_cbf.ros.{module}", "--ros-args"]
+    command = [sys.executable, "-m", f"ellipse_cbf.ros.nodes.{module}", "--ros-args"]
     command += ["-p", f"fleet:={quoted}", "-r", f"__ns:={namespace}", *settings]
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)

@@ -1,1 +1,1 @@
-"""The filter: one module for each stage of the pipeline in `filter`."""
+"""The filter. `filter.py` is the public class; `robust.py` and `paper.py` are its two ticks."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.drives import LEAD
+from ellipse_cbf.control.guard.drives import LEAD
 
 _MEMORY = 1.5  # s
 _WEIGHTS = np.array([1, 1, LEAD**2])
@@ -21,7 +21,7 @@ class Headway:
         """Take one tick, and return who is blocked. Only the `hindered` can fall behind."""
         asked, got = _WEIGHTS.dot(nominal * nominal), _WEIGHTS.dot(nominal * commands)
         share = np.where(hindered, got / np.maximum(asked, 1e-18), 1.0)
-        self._share += self._gain * (np.minimum(np.maximum(share, -1.0), 1.0) - self._share)
+        self._share += self._gain * (share.clip(-1.0, 1.0) - self._share)
         self._share[asked == 0.0] = 1.0
         self._blocked = self._share < np.where(self._blocked, _FREED, _BLOCKED)
         return self._blocked

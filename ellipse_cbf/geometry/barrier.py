@@ -7,6 +7,8 @@ import numpy as np
 from ellipse_cbf.arrays import Array, unit
 from ellipse_cbf.geometry.ellipses import Ellipses
 
+_MOST_TURN = 0.5  # rad in one tick
+
 
 @dataclass(frozen=True)
 class Barrier:
@@ -57,4 +59,5 @@ def line_rate(slope: Array, curvature: Array, gamma: float, period: float) -> Ar
 
     It is the literal law as the period shrinks, and Newton's method as gamma grows.
     """
-    return gamma * slope / (1 + gamma * period * np.abs(curvature))
+    rate = gamma * slope / (1 + gamma * period * np.abs(curvature))
+    return rate.clip(-_MOST_TURN / period, _MOST_TURN / period)

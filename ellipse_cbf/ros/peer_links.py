@@ -15,12 +15,13 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
 from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.reports import STATE_SIZE, Report, digest
+from ellipse_cbf.control.split.reports import STATE_SIZE, Report, digest
 from ellipse_cbf.fleet.model import Fleet
-from ellipse_cbf.ros import wire
-from ellipse_cbf.ros.inputs import PoseInput
-from ellipse_cbf.ros.mailbox import Mailbox, lossy, outlet
-from ellipse_cbf.ros.pacing import Beat
+from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.inputs.poses.source import PoseSource
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
+from ellipse_cbf.ros.middleware.pacing import Beat
 
 _TOPIC = "fleet_reports"
 _SHARED_PERIOD = 0.4  # s
@@ -37,7 +38,7 @@ class PeerLinks:
         self._shared_out = outlet(node, Float64MultiArray, _TOPIC, lossy())
         self._fast_out = outlet(node, Float64MultiArray, self._fast_topic(first_robot), lossy())
         self._fast: dict[int, Mailbox] = {}  # by the first robot of the node
-        self.poses: dict[int, PoseInput] = {}  # by row
+        self.poses: dict[int, PoseSource] = {}  # by row
         self._needed: dict[Any, float] = {}
         self._leader = np.full(len(fleet.robots), -1)  # each robot's node's first robot
         self._ready, self._shared_at = time.monotonic() + _LISTEN + fleet.peer_latency, -math.inf
@@ -83,8 +84,8 @@ class PeerLinks:
     def _listen(self, leader: int) -> Mailbox:
         return Mailbox(self._node, Float64MultiArray, self._fast_topic(leader), raw=False)
 
-    def _watch(self, row: int) -> PoseInput:
-        return PoseInput(self._node, self._fleet.robots[row], self._fleet.frame)
+    def _watch(self, row: int) -> PoseSource:
+        return pose_source(self._node, self._fleet.robots[row], self._fleet.frame)
 
     def _follow(
         self, sources: dict[int, Any], wanted: Iterable[int], make: Callable[[int], Any]

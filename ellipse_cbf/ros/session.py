@@ -10,14 +10,18 @@ from rclpy.node import Node
 from ellipse_cbf.arrays import Array, indices, rotated
 from ellipse_cbf.control.arguments import controlled_rows
 from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.result import Result, State
+from ellipse_cbf.control.result import Result
+from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
-from ellipse_cbf.ros import wire
-from ellipse_cbf.ros.inputs import ZERO, MoversInput, NominalInput, PoseInput
-from ellipse_cbf.ros.mailbox import outlet
-from ellipse_cbf.ros.pacing import Beat
+from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.inputs.movers import MoversInput
+from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
+from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
-from ellipse_cbf.ros.runtime import seconds
 
 _BUDGET = 0.8  # share of a period, from the start of a tick, that the filter may use up
 
@@ -40,14 +44,14 @@ class _Channel:
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._node, self.robot, self.frame = node, robot, frame
-        self.pose = PoseInput(node, robot, frame)
+        self.pose = pose_source(node, robot, frame)
         if robot.controlled:
             self.nominal = NominalInput(node, robot)
             self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
             self._publish = self._out.handle.publish_raw  # `publish` less its checks
             self._out_frame = frame if robot.command_frame == "world" else "base_link"
 
-    def send(self, twist: "wire.Triple | list[float]", now: float) -> None:
+    def send(self, twist: Triple | list[float], now: float) -> None:
         self._publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, wrap
-from ellipse_cbf.control.drives import Drives
+from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet, Walker, column
 

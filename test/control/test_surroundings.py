@@ -1,4 +1,4 @@
-"""Obstacles, bounds, maps, people and driven vehicles."""
+"""Obstacles, bounds and maps."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,8 @@ from shapely.geometry import Polygon
 
 import oracle
 from ellipse_cbf import State
-from fleets import DIFF, EAST, SLIM, Loop, box
+from fleets import DIFF, EAST, GO, SLIM, Loop, box
 
-GO, STAND = [1.0, 0, 0], [0.0, 0, 0]
 CUP = [[0, -1], [2, -1], [2, 1], [0, 1], [0, 0.8], [1.8, 0.8], [1.8, -0.8], [0, -0.8]]
 
 
@@ -72,43 +71,3 @@ def test_a_robot_where_it_may_not_be_is_held_and_told_so(settings):
     loop = Loop([SLIM | {"start": EAST}], **settings).run(0.5, [GO])
     assert loop.result.states == [State.OUTSIDE]
     assert not np.any(loop.commands)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_robot_stands_before_a_person_who_runs_at_it_can_touch_it(seed):
-    rng = np.random.default_rng(seed)
-    robot = (SLIM, DIFF)[seed % 2] | {"start": EAST, "max_accel": rng.choice([0.8, 3])}
-    loop, person, touches = Loop([robot], movers={"max_speed": 1.5}), rng.uniform(3, 5, 2), 0
-    for _ in range(300):
-        loop.run(0.02, [[1, 0, 0.3]], movers=[person, [-20, 0]])
-        way = loop.plant.poses[0, :2] - person
-        person = person + 0.03 * way / np.linalg.norm(way)
-        if (
-            oracle.smallest_gap([robot, {"radius": 0.3}], [loop.plant.poses[0], [*person, 0]])
-            < 0.05
-        ):
-            touches += 1
-            assert not loop.plant.twists.any()
-    assert touches > 0
-    assert np.max(loop.commands) > 0.5
-
-
-@pytest.mark.parametrize("unknown", [{"movers": [[np.nan, 0]]}, {"movers": [], "movers_age": 1}])
-def test_robots_stop_when_the_people_are_unknown(unknown):
-    loop = (
-        Loop([SLIM | {"start": EAST}], movers={}).run(1, [GO], movers=[]).run(0.6, [GO], **unknown)
-    )
-    assert np.max(loop.commands) == 1
-    assert loop.result.states == [State.MOVERS_UNKNOWN]
-    assert not loop.commands[-1].any()
-
-
-@pytest.mark.parametrize("blind", [(), (1,)])
-def test_a_robot_stands_before_a_driven_vehicle_reaches_it_even_unseen(blind):
-    truck = {"semi_axes": [0.9, 0.4], "max_speed": 1, "controlled": False, "start": [5, 0, np.pi]}
-    loop = Loop([SLIM | {"start": EAST}, truck], steering=False).run(0.5, [GO, GO])
-    while loop.gap > 0.05:
-        assert loop.run(0.02, [GO, GO], blind=blind).plant.time < 8
-    assert not loop.plant.twists[0].any()
-    assert loop.result.states[1] is State.UNCONTROLLED
-    assert not np.array(loop.commands)[:, 1].any()

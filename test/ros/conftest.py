@@ -3,7 +3,7 @@ import pytest
 
 @pytest.fixture(scope="session")
 def ros():
-    from ellipse_cbf.ros.runtime import ros_context
+    from ellipse_cbf.ros.middleware.runtime import ros_context
 
     with ros_context([]):
         yield

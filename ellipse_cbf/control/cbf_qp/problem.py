@@ -1,0 +1,79 @@
+"""The CBF-QP as data, apart from how it is built and how it is solved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, Table
+
+
+@dataclass(frozen=True)
+class Rows(Table):
+    """Constraints  gain[:, 0].u[robots[0]] + gain[:, 1].u[robots[1]] + line * d <= bound.
+
+    d is the change to the input of a pair's line, and appears in no other row. A row on one robot
+    has a gain of zero on the other side.
+    """
+
+    robots: Array  # (2, r) int
+    gain: Array  # (3, 2, r)
+    bound: Array  # (r,)
+    line: Array  # (r,); where it is not zero, the row's index is that of its pair
+
+    @staticmethod
+    def on_each(robots: Array, gain: Array, bound: Array) -> "Rows":
+        """Rows on single robots, with (3, r) gains."""
+        gains = np.zeros((3, 2, len(robots)))
+        gains[:, 0] = gain
+        return Rows(np.array([robots, robots]), gains, bound, np.zeros(len(robots)))
+
+    def sides(self, twists: Array) -> Array:
+        """(2, r) what each of the two robots adds to the left-hand side."""
+        return np.einsum("asr,asr->sr", self.gain, twists.take(self.robots, axis=1))
+
+    def excess(self, twists: Array) -> Array:
+        """By how much each row is violated, with every line at its nominal input."""
+        return np.einsum("asr,asr->r", self.gain, twists.take(self.robots, axis=1)) - self.bound
+
+
+NO_ROWS = Rows.on_each(np.zeros(0, int), np.zeros((3, 0)), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise  sum(weight |u - target|^2) + sum(d^2)  within the box and the rows: QP (38)."""
+
+    target: Array  # (3, n)
+    lower: Array  # (3, n); equal to `upper` where an input is not a variable
+    upper: Array  # (3, n)
+    floor: Array  # (3, n) what a robot does when it cannot be solved for; inside the box
+    weight: Array  # (n,)
+    rows: Rows
+
+
+class PathScaling:
+    """Confines some robots to the segment from their floor to their target, by a substitution."""
+
+    def __init__(self, problem: Problem, confined: Array) -> None:
+        self._confined, self._floor = confined, problem.floor
+        change = (problem.target - problem.floor) * confined
+        length = np.sqrt((change**2).sum(axis=0))
+        self._direction = change / np.maximum(length, 1e-100)
+        room = np.where(change > 0, problem.upper, problem.lower) - problem.floor
+        share = np.where(change == 0, 1, room / np.where(change == 0, 1, change)).min(axis=0)
+        rows, first = problem.rows, np.array([[1.0], [0], [0]])
+        sides = confined[rows.robots]
+        gain = np.where(sides, rows.sides(self._direction) * first[..., None], rows.gain)
+        bound = rows.bound - (rows.sides(problem.floor) * sides).sum(axis=0)
+        self.problem = Problem(
+            target=np.where(confined, length * first, problem.target),
+            lower=np.where(confined, 0, problem.lower),
+            upper=np.where(confined, length * np.clip(share, 0, 1) * first, problem.upper),
+            floor=np.where(confined, 0, problem.floor),
+            weight=problem.weight,
+            rows=replace(rows, gain=gain, bound=bound),
+        )
+
+    def twists(self, solved: Array) -> Array:
+        """Undo the substitution."""
+        return np.where(self._confined, self._floor + solved[0] * self._direction, solved)

@@ -1,0 +1,5 @@
+"""All that the guarantee rests on. docs/guarantee.md names the function for each step of the proof.
+
+In reading order: `drives`, `history`, `envelopes`, `bodies`, `pairs`, `gaps`, `stop_check`. What
+other stages hand in, a command and a normal for each pair, is a hint and may be anything.
+"""

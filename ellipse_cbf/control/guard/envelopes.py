@@ -1,0 +1,97 @@
+"""Envelopes: everything that a robot can sweep before it is at rest.
+
+docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table
+from ellipse_cbf.geometry.ellipses import Ellipses
+
+_BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
+_TO_AXES = _BODY_AXES.conj()
+# The rows of `Envelopes.spokes`.
+_TRAVEL, _GLIDE, _MOVES, _OFFSET, _FOCI = slice(0, 4), 4, slice(0, 5), 5, slice(6, 8)
+
+
+@dataclass(frozen=True)
+class Sweeps(Table):
+    """How far each base can still move from a measured pose."""
+
+    origin: Array  # (n,) complex, m, shared frame
+    heading: Array  # (n,) complex unit
+    travel: Array  # (6, n) m and rad: the most along each body axis, each way
+    glide: Array  # (n,) complex, m, body frame: the part of the travel in which x and y keep step
+    length: Array  # (n,) m: a bound on the path length, or inf
+
+    @staticmethod
+    def still(origin: Array, heading: Array) -> "Sweeps":
+        """Bodies that do not move."""
+        count = len(origin)
+        return Sweeps(
+            origin, heading, np.zeros((6, count)), np.zeros(count, complex), np.zeros(count)
+        )
+
+    @staticmethod
+    def unchecked(origin: Array, heading: Array, limits: Array, seconds: Array) -> "Sweeps":
+        """Bases that may do anything within their (6, n) speed limits for `seconds`."""
+        travel = limits * seconds
+        return Sweeps(origin, heading, travel, np.zeros(len(origin), complex), travel[0])
+
+    def furthest(self) -> Array:
+        """A bound on the distance of the base from its origin."""
+        return np.minimum(self.travel[LINEAR].sum(axis=0), self.length)
+
+
+@dataclass(frozen=True)
+class Envelopes(Table):
+    """Convex sets that hold the sweeps of ellipses, in a form whose support is quick to find.
+
+    Each is a sum of vectors fixed in the body ("spokes"), all of which turn through the range of
+    headings: four of travel, the glide, the outline's offset, and those to its two foci.
+    """
+
+    origin: Array  # (n,) complex
+    spokes: Array  # (8, n) complex, m, at the middle of the range of headings
+    swing: Array  # (n,) complex unit: half the range of headings
+    minor: Array  # (n,) m
+    length: Array  # (n,) m
+
+    @staticmethod
+    def of(shapes: Ellipses, sweeps: Sweeps) -> "Envelopes":
+        """The envelopes of body-frame `shapes`."""
+        left, right = sweeps.travel[TURNS]
+        glided = np.maximum((sweeps.glide * _TO_AXES).real, 0.0)
+        focus = shapes.axis * np.sqrt(shapes.major**2 - shapes.minor**2)
+        spokes = np.empty((8, len(left)), complex)
+        spokes[_TRAVEL] = (sweeps.travel.take(LINEAR, 0) - glided) * _BODY_AXES
+        spokes[_GLIDE], spokes[_OFFSET] = sweeps.glide, shapes.centre
+        spokes[_FOCI] = focus, -focus
+        spokes *= sweeps.heading * np.exp(0.5j * (left - right))
+        swing = np.exp(1j * np.minimum(0.5 * (left + right), np.pi))
+        return Envelopes(sweeps.origin, spokes, swing, shapes.minor, sweeps.length)
+
+    def extent(self, normal: Array) -> Array:
+        """How far each envelope reaches from its origin along (..., n) unit vectors.
+
+        A spoke of length r at the angle a to the normal reaches r cos(max(|a| - swing, 0)). An
+        ellipse reaches sqrt(minor^2 + f^2), where f is how far its further focus reaches.
+        """
+        local = normal.conj()[..., None, :] * self.spokes
+        cos, sin, ahead, whole = self.swing.real, self.swing.imag, local.real, np.abs(local)
+        # How far each spoke reaches along the normal, at the heading that makes that greatest.
+        best = np.where(ahead >= whole * cos, whole, ahead * cos + np.abs(local.imag) * sin)
+        travel = np.maximum(best[..., _MOVES, :], 0.0).sum(axis=-2)
+        along = best[..., _FOCI, :].max(axis=-2)
+        outline = best[..., _OFFSET, :] + np.sqrt(self.minor**2 + along**2)
+        return np.minimum(travel, self.length) + outline
+
+    def polygons(self, corners: int) -> Array:
+        """(corners, n) complex vertices of a polygon round each envelope."""
+        turn = 2 * np.pi / corners
+        normals = np.exp(1j * turn * np.arange(corners))[:, None]
+        extent = self.extent(normals)
+        sideways = (np.roll(extent, -1, axis=0) - extent * np.cos(turn)) / np.sin(turn)
+        return self.origin + normals * (extent + 1j * sideways)

@@ -1,0 +1,109 @@
+"""The commands sent lately, and so how far each robot can still move: its sweep.
+
+Six-row arrays are ordered as by `arrays.mirrored`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, mirrored, net
+from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.envelopes import Sweeps
+
+
+class InFlight:
+    """The commands that may still move each robot from the pose measured at this tick."""
+
+    def __init__(self, drives: Drives, sent: Array, window: Array, weights: Array) -> None:
+        """`sent` is (k, 6, n), newest first, and `weights` the seconds for which each can act."""
+        self._drives, self._weights = drives, weights
+        self.window = window  # (n,) s: the latency, and one period to reach a command
+        sent, acting = sent[: len(weights)], weights > 0.0
+        self._greatest = sent.copy()  # of each command and all that came after it
+        for k in range(1, len(sent)):
+            np.maximum(self._greatest[k], self._greatest[k - 1], out=self._greatest[k])
+        self.fastest = (self._greatest * acting).max(axis=0)  # (6, n)
+        self._slowest = np.where(acting, sent, np.inf).min(axis=0)
+
+    def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
+        """The sweeps if `commands` are sent now, and braking from the next tick on.
+
+        travel = the integral over the window of the greatest speed that can be acting, plus the
+        travel of the stop.
+        """
+        speeds, seconds = mirrored(commands), self._drives.stopping_seconds(commands)
+        travel = (np.maximum(self._greatest, speeds) * self._weights).sum(axis=0) + speeds * seconds
+        glide = net(np.minimum(self._slowest, speeds)) * seconds
+        return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
+
+    def time_to_rest(self, commands: Array) -> Array:
+        """Seconds until each robot stands, if it brakes after `commands`."""
+        return self.window + self._drives.period * (1 + self._drives.ticks_to_rest(commands))
+
+
+@dataclass(frozen=True)
+class Braking:
+    """What the own robots do if they brake from this tick on. That is always safe."""
+
+    previous: Array  # (3, n) the commands of the last tick
+    commands: Array  # (3, n) this tick's braking commands
+    seconds: Array  # (n,) that braking takes
+    sweeps: Sweeps
+    flight: InFlight
+    located: Array  # (n,) bool; a robot without a pose can do nothing else
+
+
+class History:
+    """What has been sent, and the sweeps that were last found safe."""
+
+    def __init__(self, drives: Drives, oldest_pose: float) -> None:
+        self._drives, count = drives, drives.count
+        depth = int(np.ceil((drives.latency.max() + oldest_pose) / drives.period)) + 2
+        self._buffer = np.zeros((2 * depth, 6, count))  # twice, so a slice never wraps
+        self._depth, self._newest = depth, 0
+        self._delay = self._window = self._weights = np.full(count, -1.0)
+        self._behind = 0.0  # s by which the ticks lag the clock
+        self._most_missed = int(np.ceil(drives.latency.max() / drives.period - 1e-9))
+        self._last = np.zeros((3, count))
+        self._sweeps = Sweeps.still(np.zeros(count, complex), np.ones(count, complex))
+
+    def catch_up(self, elapsed: float) -> bool:
+        """Enter a braking command for each tick that was missed, and say whether any was.
+
+        The last check counted on braking by the clock. To the robot these are lost commands, which
+        its latency covers; without them, every late tick would stretch its stop.
+        """
+        period = self._drives.period
+        self._behind = max(self._behind + min(elapsed, 1e3) - period, 0)
+        missed, self._behind = divmod(self._behind + 1e-9, period)
+        self._behind -= 1e-9
+        for _ in range(min(int(missed), self._most_missed)):
+            self._add(self._drives.brake(self._last, self._drives.ticks_to_rest(self._last)))
+        return missed > 0
+
+    def in_flight(self, delay: Array) -> InFlight:
+        """What can still act, given each robot's latency at this tick."""
+        if (delay != self._delay).any():
+            period = self._drives.period
+            self._delay, self._window = delay, delay + period
+            starts = period * np.arange(np.ceil(self._window.max() / period - 1e-9))[:, None]
+            self._weights = (self._window - starts).clip(0.0, period)[:, None].repeat(6, 1)
+        return InFlight(self._drives, self._buffer[self._newest :], self._window, self._weights)
+
+    def braking(self, flight: InFlight, origin: Array, heading: Array, located: Array) -> Braking:
+        """Braking from these poses. A robot that is not `located` stays within its last sweep."""
+        ticks = self._drives.ticks_to_rest(self._last)
+        commands = self._drives.brake(self._last, ticks)
+        sweeps = flight.sweeps(origin, heading, commands).where(located, self._sweeps)
+        return Braking(self._last, commands, self._drives.period * ticks, sweeps, flight, located)
+
+    def commit(self, commands: Array, sweeps: Sweeps) -> None:
+        """Record this tick's commands and their sweeps."""
+        self._add(commands)
+        self._sweeps = sweeps
+
+    def _add(self, commands: Array) -> None:
+        self._newest = (self._newest - 1) % self._depth
+        self._buffer[self._newest :: self._depth] = mirrored(commands)
+        self._last = commands

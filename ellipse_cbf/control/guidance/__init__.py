@@ -1,0 +1,1 @@
+"""Proposes a direction: steering and yielding. Safety does not rest on it."""

@@ -1,0 +1,53 @@
+"""What a tick of either method hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control.cbf_qp.solver import Solution
+from ellipse_cbf.control.guard.gaps import Gaps
+from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.request import Request
+from ellipse_cbf.control.sensing.perception import Estimate
+from ellipse_cbf.control.split.reports import Report
+from ellipse_cbf.control.states import Flags, State
+
+
+def differ(twists: Array, others: Array) -> Array:
+    """Which of two sets of (3, n) twists differ by more than a solver's tolerance."""
+    return (np.abs(twists - others) > 1e-6).any(axis=0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The output of each stage. Arrays cover the filter's own robots."""
+
+    estimate: Estimate
+    request: Request
+    scene: Scene
+    gaps: Gaps
+    solution: Solution
+    verdict: Verdict
+    corrected: Array  # (n,) bool: changed to keep clear of something
+    steered: Array  # (n,) bool
+    threat: Array  # (n,) identity of the body that steering sees in the way, or -1
+    report: Report | None = None
+
+    def flags(self, blocked: Array) -> Flags:
+        """The states. A later one overrules an earlier one."""
+        idle = self.request.idle
+        return [
+            (State.PASSED, ~idle),
+            (State.LIMITED, differ(self.verdict.commands, self.request.nominal)),
+            (State.IDLE, idle),
+            (State.STEERED, self.steered),
+            (State.CORRECTED, self.corrected),
+            (State.YIELDING, self.steered & idle),
+            (State.BRAKING, self.verdict.cut),
+            (State.BLOCKED, blocked),
+            (State.OVERRUN, self.solution.late),
+            (State.SOLVER_FAILED, self.solution.failed),
+            *self.request.faults,
+        ]

@@ -1,0 +1,97 @@
+"""`method: paper`: one tick of the paper's CBF-QP, equation by equation. It has no guarantee.
+
+Numbers in brackets are those of Nishimoto, Funada, Ibuki and Sampei, ACC 2022.
+"""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, dot
+from ellipse_cbf.control.cbf_qp import inputs, solver
+from ellipse_cbf.control.cbf_qp.lines import PhiStates
+from ellipse_cbf.control.cbf_qp.problem import Rows
+from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.gaps import along
+from ellipse_cbf.control.guard.history import History
+from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.outcome import Outcome, differ
+from ellipse_cbf.control.request import Request
+from ellipse_cbf.control.sensing.perception import Observation, Perception
+from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.geometry.barrier import Barrier, barrier, line_rate, normal_of
+
+_RANGE = 3.01  # m round each robot; the paper keeps a line for every pair, and these are enough
+
+
+class PaperMethod:
+    """Robots that obey at once, seen through poses that are all believed."""
+
+    def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
+        self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
+        self._room, self._history = room, History(drives, fleet.pose_timeout)
+        self._perception = Perception(fleet, rows, drives, room, self._history, ideal=True)
+        self._weight = column(fleet.robots, "priority")[rows]
+        self._phi = PhiStates(drives.period, fleet.start_phi)
+
+    def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
+        """Run one period."""
+        drives = self._drives
+
+        # (2), (3): the states x_i and their ellipses; the nominal inputs u_nom,i.
+        estimate = self._perception.look(given, fleet.margin)
+        request = Request.of(drives, given.nominal, estimate.faults, given.stop)
+        braking, now = estimate.braking, estimate.braking.sweeps
+        discs = Discs(now.origin, drives.reach + now.furthest() + fleet.margin + _RANGE)
+        scene = near_pairs(estimate.bodies, self._room, discs, estimate.warning, estimate.seen)
+        first, second = scene.sides()
+
+        # (30), (11): each pair's state phi_ij, and its supporting line.
+        phi = self._phi.recall(scene, fleet.margin)
+        gaps = along(scene, normal_of(first, phi), fleet.margin)
+
+        # (13), (36), (37): h_ij and its gradients.
+        h = barrier(first, second, phi)
+
+        # (31): the line's nominal input, gamma dh/dphi.
+        phi_rate = line_rate(h.slope, h.curvature, fleet.gamma, drives.period)
+
+        # (33b):  dh/dx_i u_i + dh/dx_j u_j + dh/dphi u_phi + alpha (h - margin) >= 0.
+        # A body that takes no commands counts with all that it may have reached.
+        above_margin = gaps.allowance - gaps.braking[1] * ~scene.commanded[1]
+        bound = fleet.alpha * above_margin + h.slope * phi_rate
+        rows = Rows(scene.robots, -_by_body_twist(scene, h) * scene.commanded, bound, -h.slope)
+
+        # (38): the least change of all inputs, here within each base's limits.
+        box = drives.box(braking.previous)
+        allowed = inputs.input_set(drives, braking, request.admissible, request.faulty, box)
+        problem = allowed.problem(drives, self._weight, rows, np.ones(scene.own, bool))
+        solution = solver.solve_for(drives, problem, fleet.solver, deadline)
+        commands = np.where(solution.failed | solution.late, braking.commands, solution.twists)
+
+        # (30) again: the lines move by their inputs, and the robots by theirs.
+        self._phi.advance(scene, phi, phi_rate + solution.turns[: len(phi)])
+        sweeps = braking.flight.sweeps(now.origin, now.heading, commands)
+        nobody = np.zeros(scene.own, bool)
+        verdict = Verdict(commands, sweeps.where(braking.located, now), cut=nobody)
+        self._history.commit(commands, verdict.sweeps)
+        return Outcome(
+            estimate,
+            request,
+            scene,
+            gaps,
+            solution,
+            verdict,
+            corrected=differ(commands, allowed.target),
+            steered=nobody,
+            threat=np.full(scene.own, -1),
+        )
+
+
+def _by_body_twist(scene: Scene, h: Barrier) -> Array:
+    """(3, 2, p) dh/dt for each unit of a side's twist, which is about its base and in its frame."""
+    x, y, turn = np.array([h.first, h.second]).swapaxes(0, 1)
+    bases, gradient = scene.bodies.sweeps.take(scene.pairs), x + 1j * y
+    local = gradient * bases.heading.conj()
+    offset = scene.outlines.centre[scene.pairs] - bases.origin
+    return np.array([local.real, local.imag, turn + dot(gradient, 1j * offset)])

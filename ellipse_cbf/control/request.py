@@ -1,0 +1,33 @@
+"""What the planners ask of one tick."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, on_any_axis
+from ellipse_cbf.control.guard.drives import FASTEST, Drives
+from ellipse_cbf.control.states import Flags, State
+
+
+@dataclass(frozen=True)
+class Request:
+    """The own robots' nominal commands. A robot with a fault asks for nothing."""
+
+    nominal: Array  # (3, n) body twists
+    admissible: Array  # (3, n) the nearest within the speed limits
+    idle: Array  # (n,) bool: the nominal command is zero
+    faulty: Array  # (n,) bool: it must brake
+    faults: Flags  # why, by rising rank
+
+    @staticmethod
+    def of(drives: Drives, nominal: Array, faults: Flags, stop: bool) -> "Request":
+        """From (3, n) nominal commands, which may be anything."""
+        faults = [(State.BAD_NOMINAL, ~np.isfinite(nominal).all(axis=0)), *faults]
+        if stop:
+            faults.append((State.STOPPED, np.ones(drives.count, bool)))
+        faulty = reduce(np.logical_or, [applies for _, applies in faults])
+        nominal = np.where(faulty, 0, nominal.clip(-FASTEST, FASTEST))
+        return Request(
+            nominal, drives.admissible(nominal), ~on_any_axis(nominal != 0), faulty, faults
+        )

@@ -1,0 +1,150 @@
+"""The first stage: from poses to the bodies of this tick, and who must brake for lack of one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, plane
+from ellipse_cbf.control.guard.bodies import GHOST, SIGHT, Bodies
+from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.history import Braking, History
+from ellipse_cbf.control.sensing.movers import Vehicles, ghosts, people
+from ellipse_cbf.control.sensing.tracking import Tracker
+from ellipse_cbf.control.split.peers import Peers
+from ellipse_cbf.control.states import Flags, State
+from ellipse_cbf.fleet.model import Fleet, Movers, column
+from ellipse_cbf.fleet.room import Room
+
+_AGE_FADE = 0.05  # s by which the pose age allowed for shrinks each second
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What the caller knows and wants at one tick."""
+
+    poses: Array  # (n, 3) of every robot, shared frame
+    ages: Array  # (n,) s
+    movers: Array  # (m, 2)
+    movers_age: float
+    elapsed: float  # s since the last tick
+    nominal: Array  # (3, own) body twists
+    stop: bool
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state of the world at one tick."""
+
+    bodies: Bodies
+    braking: Braking  # of the own robots
+    seen: Array  # (own,) bool: it has had a pose
+    doubt: Array  # (own,) m by which it may be off its believed pose; inf until it has been seen
+    warning: float  # s: the longest that an own robot may need to stop
+    missed: bool  # whether a tick was missed since the last
+    faults: Flags  # own robots that must brake, by rising rank
+    details: dict[State, str]
+    remarks: dict[int, str]  # by identity: why a body's place is not known for sure
+
+
+class Perception:
+    """Keeps where everything was last known to be."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        rows: Array,
+        drives: Drives,
+        room: Room,
+        history: History,
+        peers: Peers | None = None,
+        ideal: bool = False,
+    ) -> None:
+        """If `ideal`, every pose is believed and nothing is late."""
+        self._fleet, self._rows, self._drives, self._room = fleet, rows, drives, room
+        self._history, self._peers, self._ideal = history, peers, ideal
+        self._names, self._movers = fleet.names, fleet.movers or Movers()
+        tolerance = column(fleet.robots, "pose_tolerance")[rows]
+        self._tracker = Tracker(drives, tolerance, fleet.pose_timeout, wary=not ideal)
+        driven = indices(~column(fleet.robots, "controlled"))
+        self._vehicles = Vehicles(fleet, driven) if len(driven) else None
+        self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
+
+    def look(self, given: Observation, margin: float) -> Estimate:
+        """Take in one tick's observation."""
+        drives, tracker = self._drives, self._tracker
+        missed = not self._ideal and self._history.catch_up(given.elapsed)
+        braking = self._follow(given)
+        warning = float((braking.flight.window + braking.seconds).max()) + 2 * drives.period
+        velocity = plane(braking.previous.T) * tracker.heading
+        own = Bodies.of(
+            self._rows, drives.shapes, braking.sweeps, velocity=velocity, padding=tracker.padding
+        )
+        groups = [own, *ghosts(self._rows, drives, tracker, braking.sweeps)]
+        missing = [self._rows[~tracker.seen]]
+        if self._vehicles:
+            groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
+            missing.append(self._vehicles.unseen())
+        if self._peers:
+            lookout = (drives.reach + tracker.padding).max() + margin
+            lookout += max(SIGHT, 2 * warning * drives.speed.max())
+            groups.append(
+                self._peers.bodies(given.poses, given.ages, given.elapsed, tracker.origin, lookout)
+            )
+            missing.append(self._peers.unheard())
+        known = given.movers_age <= self._movers.timeout
+        if known and len(given.movers):
+            known = bool((np.abs(given.movers) < 1e9).all())
+            groups += [people(self._movers, given.movers, given.movers_age)] if known else []
+        faults, details = self._faults(np.concatenate(missing), known)
+        return Estimate(
+            Bodies.joined(groups),
+            braking,
+            tracker.seen,
+            tracker.doubt(),
+            warning,
+            missed,
+            faults,
+            details,
+            self._remarks(),
+        )
+
+    def _follow(self, given: Observation) -> Braking:
+        """Judge the own robots' poses against the commands in flight."""
+        drives, tracker, ages = self._drives, self._tracker, given.ages[self._rows]
+        timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
+        self._age = np.maximum(timely, self._age - _AGE_FADE * drives.period)
+        delay = np.zeros(drives.count) if self._ideal else drives.latency + self._age
+        flight = self._history.in_flight(delay)
+        tracker.update(given.poses.T.take(self._rows, 1), ages, flight.fastest, given.elapsed)
+        return self._history.braking(flight, tracker.origin, tracker.heading, tracker.located)
+
+    def _remarks(self) -> dict[int, str]:
+        lost = self._rows[~self._tracker.located].tolist()
+        if self._vehicles:
+            lost += self._vehicles.lost().tolist()
+        remarks = {first + row: ", whose pose is lost" for row in lost for first in (0, GHOST)}
+        if self._peers:
+            remarks |= dict.fromkeys(self._peers.overdue().tolist(), ", whose node is silent")
+        return remarks
+
+    def _faults(self, missing: Array, movers_known: bool) -> tuple[Flags, dict[State, str]]:
+        tracker, everyone = self._tracker, np.ones(len(self._rows), bool)
+        if not self._room.empty and len(
+            doubt := indices(tracker.found | self._outside | tracker.straying)
+        ):
+            centres = self._drives.shapes.placed(tracker.origin, tracker.heading).centre
+            self._outside[doubt] = self._room.forbids(centres[doubt])
+        faults = [(State.STRAYING, tracker.straying), (State.OUTSIDE, self._outside.copy())]
+        details = {}
+        if not movers_known:
+            faults.append((State.MOVERS_UNKNOWN, everyone))
+        faults += [(State.POSE_LOST, ~tracker.located), (State.POSE_JUMPED, tracker.jumped)]
+        if len(missing):
+            names = [self._names[row] for row in np.sort(missing)[:10]]
+            more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
+            details[State.WAITING] = ", ".join(names) + more
+            faults.append((State.WAITING, everyone))
+        if self._peers and self._peers.conflict:
+            details[State.CONFLICT] = self._peers.conflict
+            faults.append((State.CONFLICT, everyone))
+        return faults, details

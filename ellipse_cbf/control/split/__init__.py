@@ -1,0 +1,1 @@
+"""Fleets that several filters share: the reports between them."""

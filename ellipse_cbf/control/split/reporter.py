@@ -1,0 +1,73 @@
+"""Writes a filter's reports, and holds its robots to the promises in them."""
+
+from collections import deque
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, mirrored, on_any_axis
+from ellipse_cbf.control.guard.drives import Box, Drives
+from ellipse_cbf.control.guard.gaps import Gaps
+from ellipse_cbf.control.guard.history import Braking
+from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.split.peers import Peers
+from ellipse_cbf.control.split.reports import (
+    COMMAND,
+    COMMITTED,
+    EAGERNESS,
+    PADDING,
+    POSE,
+    STATE_SIZE,
+    WINDOW,
+    Report,
+    promised_speeds,
+    promised_ticks,
+    speed_up_step,
+)
+from ellipse_cbf.fleet.model import Fleet
+
+_SHARE = 0.4  # of the free gap to another node's robot, that speeding up may take
+
+
+class Reporter:
+    """The sending half of a filter in a split fleet; `Peers` is the receiving half."""
+
+    def __init__(self, fleet: Fleet, rows: Array, drives: Drives, peers: Peers) -> None:
+        self._rows, self._drives, self._peers = rows, drives, peers
+        self._ticks = promised_ticks(fleet)
+        self._promises, self._allowed = deque[Array](maxlen=self._ticks), drives.limits
+        self._step = speed_up_step(drives, self._ticks)
+        top = self._ticks * self._step
+        seconds = drives.latency + drives.period * self._ticks + drives.stopping_seconds(top)
+        # The gap from which a robot at rest need not hold back.
+        self.free_gap = (np.hypot(top[0], top[1]) + drives.lever * top[2]) * seconds / _SHARE
+
+    def restrain(self, box: Box) -> Box:
+        """The part of a box of twists that keeps every promise still in force."""
+        return Box(
+            np.maximum(box.lower, -self._allowed[3:]), np.minimum(box.upper, self._allowed[:3])
+        )
+
+    def breaks_promise(self, commands: Array) -> Array:
+        """Which of the commands would."""
+        return on_any_axis(mirrored(commands) > self._allowed)
+
+    def report(
+        self, scene: Scene, gaps: Gaps, braking: Braking, verdict: Verdict, doubt: Array
+    ) -> Report:
+        """This tick's report. `doubt` is how far each robot may be off its pose, or inf."""
+        commands, sweeps, seen = verdict.commands, verdict.sweeps, np.isfinite(doubt)
+        remote, gap = indices(scene.bodies.remote[scene.pairs[1]]), self.free_gap.copy()
+        np.minimum.at(gap, scene.pairs[0, remote], np.maximum(gaps.allowance[remote], 0))
+        stop = mirrored(commands) * self._drives.stopping_seconds(commands)
+        state = np.empty((STATE_SIZE, len(doubt)))
+        yaw = np.where(seen, np.angle(sweeps.heading), np.nan)
+        state[POSE] = sweeps.origin.real, sweeps.origin.imag, yaw
+        state[COMMITTED], state[COMMAND] = np.maximum(sweeps.travel - stop, 0), commands
+        state[WINDOW], state[PADDING] = braking.flight.window, np.where(seen, doubt, 0)
+        state[EAGERNESS] = gap / self.free_gap
+        self._promises.append(promised_speeds(commands, state[EAGERNESS], self._step, self._ticks))
+        self._allowed = np.min(self._promises, axis=0)
+        peers = self._peers
+        nearby, silent = tuple(peers.nearby.tolist()), tuple(peers.overdue().tolist())
+        return Report(peers.sender, peers.digest, self._rows, state, nearby, silent)

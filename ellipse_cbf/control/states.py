@@ -1,0 +1,57 @@
+"""What the filter can do with a robot, and how it says so."""
+
+from enum import Enum
+from typing import Any
+
+
+class State(str, Enum):
+    """What the filter did with a robot. Later releases may add members."""
+
+    __hash__ = str.__hash__  # equal to its value, so it must hash alike
+
+    PASSED = "passed"
+    IDLE = "idle"
+    LIMITED = "limited"
+    STEERED = "steered"
+    YIELDING = "yielding"
+    CORRECTED = "corrected"
+    BRAKING = "braking"
+    BLOCKED = "blocked"
+    BAD_NOMINAL = "bad_nominal"
+    OVERRUN = "overrun"
+    SOLVER_FAILED = "solver_failed"
+    STRAYING = "straying"
+    OUTSIDE = "outside"
+    MOVERS_UNKNOWN = "movers_unknown"
+    WAITING = "waiting"
+    CONFLICT = "conflict"
+    POSE_LOST = "pose_lost"
+    POSE_JUMPED = "pose_jumped"
+    STOPPED = "stopped"
+    UNCONTROLLED = "uncontrolled"
+
+
+Flags = list[tuple[State, Any]]  # each state, and the robots to which it applies
+REASONS = {
+    State.PASSED: "the nominal command is unchanged",
+    State.IDLE: "the nominal command is zero",
+    State.LIMITED: "held to its own limits",
+    State.STEERED: "steered round {cause}",
+    State.YIELDING: "making way for {cause}",
+    State.CORRECTED: "corrected to keep clear of {cause}",
+    State.BRAKING: "braking to stop clear of {cause}",
+    State.BLOCKED: "no headway: blocked by {cause}",
+    State.BAD_NOMINAL: "braking: the nominal command is not finite",
+    State.OVERRUN: "braking: the tick ran out of time",
+    State.SOLVER_FAILED: "braking: {detail}",
+    State.STRAYING: "braking and given room: it moved further than its commands allow",
+    State.OUTSIDE: "braking: its pose is inside an obstacle or outside the bounds",
+    State.MOVERS_UNKNOWN: "braking: the positions of the movers are missing or old",
+    State.WAITING: "waiting for a first pose of {detail}",
+    State.CONFLICT: "holding still: {detail}",
+    State.POSE_LOST: "braking: its pose is lost",
+    State.POSE_JUMPED: "braking: its pose jumped and is not yet steady",
+    State.STOPPED: "a stop was requested",
+    State.UNCONTROLLED: "not commanded by this filter",
+}
+HAS_CAUSE = {state for state, reason in REASONS.items() if "{cause}" in reason}

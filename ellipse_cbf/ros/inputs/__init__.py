@@ -1,0 +1,1 @@
+"""What the filter listens to, a file for each source."""

@@ -1,0 +1,44 @@
+"""Where the people are."""
+
+import math
+
+import numpy as np
+from geometry_msgs.msg import PoseArray
+from rclpy.node import Node
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.fleet.model import Movers
+from ellipse_cbf.ros.inputs.headers import born, skew, wrong_frame
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.middleware.pacing import Beat
+
+
+class MoversInput:
+    """The people's positions."""
+
+    def __init__(self, node: Node, movers: Movers, frame: str) -> None:
+        self.topic, self._frame = movers.topic, frame
+        self._box = Mailbox(node, PoseArray, movers.topic, raw=False)
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what has been received."""
+        self.positions: Array = np.zeros((0, 2))
+        self.born, self.problem = -math.inf, ""
+
+    def poll(self, beat: Beat) -> None:
+        """Take the newest message, if there is one."""
+        if (message := self._box.take()) is None:
+            return
+        stamp, frame = wire.stamp_of(message), message.header.frame_id.lstrip("/")
+        if frame != self._frame and message.poses:
+            self.born, self.problem = -math.inf, wrong_frame(self.topic, frame, self._frame)
+            return
+        points = [(pose.position.x, pose.position.y) for pose in message.poses]
+        self.positions, self.born = np.array(points).reshape(-1, 2), born(stamp, beat)
+        self.problem = skew(self.topic, stamp, beat)
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._box.close()

@@ -1,0 +1,18 @@
+"""Where a robot's pose comes from. Each kind of source is a file, and a line in `pose_source`."""
+
+from rclpy.node import Node
+
+from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.ros.inputs.poses.localiser import LocalisedOdometry
+from ellipse_cbf.ros.inputs.poses.odom_origin import AnchoredOdometry
+from ellipse_cbf.ros.inputs.poses.shared_frame import SharedFramePose
+from ellipse_cbf.ros.inputs.poses.source import PoseSource
+
+
+def pose_source(node: Node, robot: Robot, frame: str) -> PoseSource:
+    """The source that a robot's keys ask for. `frame` is the shared one."""
+    if robot.localiser_topic:
+        return LocalisedOdometry(node, robot, frame)
+    if robot.odom_origin:
+        return AnchoredOdometry(node, robot, frame)
+    return SharedFramePose(node, robot, frame)

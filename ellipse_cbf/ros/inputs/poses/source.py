@@ -1,0 +1,70 @@
+"""What every source of poses offers, and what those with a `pose_topic` share."""
+
+import math
+from abc import ABC, abstractmethod
+
+from rclpy.node import Node
+
+from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.inputs.headers import SKEW, born, skew
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.middleware.pacing import Beat
+
+_UNKNOWN: Triple = (math.nan, math.nan, math.nan)
+
+
+class PoseSource(ABC):
+    """One robot's pose in the shared frame."""
+
+    pose = _UNKNOWN  # the last good one
+    born = -math.inf  # s on the node's clock at which it was true
+    problem = ""  # what is wrong with the newest message
+
+    def forget(self) -> None:
+        """Drop what has been received."""
+        self.pose, self.born, self.problem = _UNKNOWN, -math.inf, ""
+
+    @abstractmethod
+    def poll(self, beat: Beat) -> None:
+        """Take what has come since the last tick."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Unsubscribe."""
+
+
+class TopicSource(PoseSource):
+    """Reads the robot's `pose_topic`. A subclass puts each pose into the shared frame."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
+        self._robot, self._frame, self._stamp = robot, frame, 0.0
+        self._read = wire.PoseReader(robot.pose_type)
+        self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
+
+    def forget(self) -> None:
+        """Drop what has been received."""
+        super().forget()
+        self._stamp = 0.0
+
+    def poll(self, beat: Beat) -> None:
+        """Take the newest message, if there is one."""
+        if (data := self._box.take()) is None:
+            return
+        stamp, frame, pose = self._read(data)
+        if stamp and 0 < self._stamp - stamp < SKEW:  # overtaken on its way
+            return
+        self._stamp, self.problem = stamp, skew(self._robot.pose_topic, stamp, beat)
+        if pose is None:
+            self.problem = f"{self._robot.pose_topic} holds no valid position and orientation"
+        elif placed := self._place(pose, frame, stamp or beat.now):
+            self.pose, self.born = placed, born(stamp, beat)
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._box.close()
+
+    @abstractmethod
+    def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
+        """A pose of the topic in the shared frame; or None, with `problem` set."""

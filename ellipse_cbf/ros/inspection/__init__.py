@@ -1,0 +1,1 @@
+"""Looking at running nodes from outside, for `check --live` and the demo."""

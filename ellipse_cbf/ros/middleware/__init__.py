@@ -1,0 +1,1 @@
+"""Topics, messages, the clock and start-up: what every node needs of rclpy."""

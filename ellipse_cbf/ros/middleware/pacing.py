@@ -1,0 +1,116 @@
+"""Keeps a node's ticks on time, and spends what is left on callbacks and chores.
+
+An rclpy timer falls silent when /clock does, and bases that keep their last command would drive on.
+"""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from ellipse_cbf.ros.middleware.runtime import seconds
+
+_STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
+_RESERVE = 0.25  # share of a period before a tick in which no chore starts
+_SPIN = 0.045  # s between looks at the services; each costs as much as ten robots' topics
+_POLL = 0.002  # s between looks at /clock
+
+
+@dataclass(frozen=True)
+class Beat:
+    """The start of a tick."""
+
+    now: float  # s on the node's clock
+    elapsed: float  # s since the last tick
+    late: float  # s after it was due
+    started: float  # on `time.perf_counter`
+    fault: str  # what is wrong with the clock, if anything
+    rewound: bool  # whether the clock has just stepped back
+
+
+class Pacer:
+    """Waits for ticks. Chores are generators, advanced a step at a time while there is slack."""
+
+    def __init__(self, node: Node, period: float) -> None:
+        self._node, self.period = node, period
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
+        self._chores: deque[Iterator[None]] = deque()
+        self._simulated = bool(node.get_parameter("use_sim_time").value)
+        self._reading, self._changed, self._rewound_at = seconds(node), time.monotonic(), -_STALL
+        self._rewound, self._stalled = False, self._simulated
+        self._due = self._last = self._time()
+        self._spin_due = 0.0
+
+    def add(self, chore: Iterator[None]) -> None:
+        """Run a generator in the slack between ticks, for as long as it lasts."""
+        self._chores.append(chore)
+
+    def busy(self, chore: "Iterator[None] | None") -> bool:
+        """Whether a chore is still under way."""
+        return chore in self._chores
+
+    def wait(self) -> Beat:
+        """Return when the next tick is due. Missed ticks are not made up for."""
+        self._due += self.period
+        self._do_chores()
+        while True:
+            left = max(self._due - self._time(), 0)
+            if self._simulated:
+                self._spin(min(left, _POLL))
+            elif time.monotonic() >= self._spin_due:
+                self._spin(0)
+                self._spin_due = time.monotonic() + _SPIN
+            else:
+                time.sleep(min(left, _SPIN))
+            self._watch_clock()
+            if (now := self._time()) >= self._due - 1e-9:
+                break
+        late, elapsed, self._last = max(now - self._due, 0), max(now - self._last, 0), now
+        if late > self.period:
+            self._due = now
+        rewound, self._rewound = self._rewound, False
+        return Beat(self._reading, elapsed, late, time.perf_counter(), self._fault(), rewound)
+
+    def _spin(self, timeout: float) -> None:
+        try:
+            self._executor.spin_once(timeout_sec=timeout)
+        except Exception as error:
+            # Before Kilted, rclpy raises on a lifecycle request that does not suit the state. No
+            # request is a reason to let go of moving robots.
+            self._node.get_logger().error(f"a request failed: {error}")
+
+    def _time(self) -> float:
+        """What paces the ticks: /clock while it runs, and otherwise the steady clock."""
+        return self._reading if self._simulated and not self._stalled else time.monotonic()
+
+    def _do_chores(self) -> None:
+        """Advance the chores in turn while there is slack, and by one step in any case."""
+        until = time.monotonic() + self._due - self._time() - _RESERVE * self.period
+        while self._chores:
+            chore = self._chores.popleft()
+            if next(chore, False) is None:
+                self._chores.append(chore)
+            if time.monotonic() >= until:
+                return
+
+    def _watch_clock(self) -> None:
+        reading, wall = seconds(self._node), time.monotonic()
+        rewound = reading < self._reading - 1e-3
+        if rewound:
+            self._rewound, self._rewound_at = True, wall
+        if reading != self._reading:
+            self._reading, self._changed = reading, wall
+        stalled = self._simulated and (reading == 0 or wall - self._changed > _STALL)
+        if rewound or stalled != self._stalled:
+            self._stalled = stalled
+            self._due = self._time()
+            self._last = self._due - self.period
+
+    def _fault(self) -> str:
+        if self._stalled:
+            return "use_sim_time is set, and /clock is absent or stands still"
+        return "the clock stepped back" if time.monotonic() - self._rewound_at < _STALL else ""

@@ -1,0 +1,142 @@
+"""Reads and writes the few messages of the control loop as bytes.
+
+Building their Python objects costs more than the whole filter. Anything but plain little-endian
+CDR goes through rclpy instead.
+"""
+
+import array
+import math
+import struct
+from typing import Any, NamedTuple
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.geometry.poses import Triple
+
+TYPES: dict[str, Any] = {
+    "pose_stamped": PoseStamped,
+    "pose_with_covariance_stamped": PoseWithCovarianceStamped,
+    "odometry": Odometry,
+    "twist": Twist,
+    "twist_stamped": TwistStamped,
+}
+_PLAIN = b"\x00\x01\x00\x00"
+_HEADER, _LENGTH = struct.Struct("<iII"), struct.Struct("<I")
+_POSE, _TWIST = struct.Struct("<2d8x4d"), struct.Struct("<2d24xd")
+
+
+class Pose(NamedTuple):
+    """A pose message."""
+
+    stamp: float  # s; 0 if unset
+    frame: str
+    value: Triple | None  # x, y and yaw; None if the message holds no valid pose
+
+
+def type_name(kind: str) -> str:
+    """The ROS name of one of `TYPES`."""
+    return f"{TYPES[kind].__module__.split('.')[0]}/msg/{TYPES[kind].__name__}"
+
+
+def read_pose(data: bytes, kind: str) -> Pose:
+    """Decode any of the three pose types."""
+    if data[:2] != _PLAIN[:2]:
+        message = deserialize_message(data, TYPES[kind])
+        pose = message.pose if kind == "pose_stamped" else message.pose.pose
+        q, frame = pose.orientation, message.header.frame_id
+        value = _planar(pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
+        return Pose(stamp_of(message), frame.lstrip("/"), value)
+    sec, nanosec, length = _HEADER.unpack_from(data, 4)
+    frame, end = data[16 : 15 + length].decode(errors="replace"), _names_end(data, kind)
+    value = _planar(*_POSE.unpack_from(data, 4 + end + -end % 8))
+    return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value)
+
+
+class PoseReader:
+    """`read_pose` for one topic, quicker while its messages keep the same frame names."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind, self._names, self._frame = kind, b"", ""
+        self._unpack = struct.Struct("").unpack_from
+
+    def __call__(self, data: bytes) -> tuple[float, str, Triple | None]:
+        """The fields of a `Pose`."""
+        if self._names and data.startswith(self._names, 12) and data.startswith(_PLAIN[:2]):
+            sec, nanosec, x, y, qx, qy, qz, qw = self._unpack(data)
+            return sec + nanosec * 1e-9, self._frame, _planar(x, y, qx, qy, qz, qw)
+        pose = read_pose(data, self._kind)
+        if data[:2] == _PLAIN[:2]:
+            end = _names_end(data, self._kind)
+            self._names, self._frame = data[12 : 4 + end], pose.frame
+            self._unpack = struct.Struct(f"<4xiI{end + -end % 8 - 8}x2d8x4d").unpack_from
+        return pose
+
+
+def _names_end(data: bytes, kind: str) -> int:
+    """Where a pose message's frame names end, counted from after the four bytes of CDR header."""
+    end = 12 + _LENGTH.unpack_from(data, 12)[0]
+    if kind == "odometry":  # child_frame_id follows
+        end += -end % 4
+        end += 4 + _LENGTH.unpack_from(data, 4 + end)[0]
+    return int(end)
+
+
+def read_twist(data: bytes, kind: str) -> tuple[float, Triple]:
+    """The stamp, or 0, and vx, vy and the yaw rate."""
+    if data[:2] != _PLAIN[:2]:
+        message = deserialize_message(data, TYPES[kind])
+        twist, stamp = (message, 0.0) if kind == "twist" else (message.twist, stamp_of(message))
+        return stamp, (twist.linear.x, twist.linear.y, twist.angular.z)
+    if kind == "twist":
+        return 0.0, _TWIST.unpack_from(data, 4)
+    sec, nanosec, length = _HEADER.unpack_from(data, 4)
+    end = 12 + length
+    return sec + nanosec * 1e-9, _TWIST.unpack_from(data, 4 + end + -end % 8)
+
+
+def write_twist(twist: "Triple | list[float]", kind: str, now: float, frame: str) -> bytes:
+    """Encode a Twist, or a TwistStamped with the stamp `now`."""
+    if kind == "twist":
+        return _PLAIN + _TWIST.pack(*twist)
+    name = frame.encode() + b"\0"
+    header = _HEADER.pack(int(now), int(now % 1 * 1e9), len(name)) + name
+    return _PLAIN + header + bytes(-len(header) % 8) + _TWIST.pack(*twist)
+
+
+def table_message(now: float, table: Array, rows: str, columns: str) -> Float64MultiArray:
+    """A time and then a table, with a label for each of its axes."""
+    message = Float64MultiArray(data=array.array("d", [now, *table.ravel().tolist()]))
+    message.layout.data_offset = 1
+    message.layout.dim = [
+        MultiArrayDimension(label=rows, size=len(table), stride=table.size),
+        MultiArrayDimension(label=columns, size=table.shape[1], stride=table.shape[1]),
+    ]
+    return message
+
+
+def stamp_of(message: Any) -> float:
+    """A decoded message's stamp in seconds."""
+    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
+
+
+def set_header(message: Any, now: float, frame: str) -> None:
+    """Fill in a message's header."""
+    stamp, message.header.frame_id = message.header.stamp, frame
+    stamp.sec, stamp.nanosec = int(max(now, 0)), int(max(now, 0) % 1 * 1e9)
+
+
+def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
+    """Fill in a geometry_msgs/Pose."""
+    pose.position.x, pose.position.y = float(x), float(y)
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def _planar(x: float, y: float, qx: float, qy: float, qz: float, qw: float) -> Triple | None:
+    """Trackers report a hidden body with a zero or a NaN quaternion."""
+    if not (0.8 < qx * qx + qy * qy + qz * qz + qw * qw < 1.2 and math.isfinite(x + y)):
+        return None
+    return x, y, math.atan2(2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz)

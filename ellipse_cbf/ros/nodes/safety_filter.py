@@ -1,0 +1,217 @@
+"""The `safety_filter` node: its lifecycle, parameters and services round a `Session`."""
+
+import gc
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from ellipse_cbf.control.arguments import LIVE_KEYS, check_tuning, controlled_rows
+from ellipse_cbf.errors import EllipseCbfError, InputError
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros.inputs.emergency import EmergencyStop
+from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
+from ellipse_cbf.ros.middleware.runtime import declare, declare_fleet, declare_names, run_node
+from ellipse_cbf.ros.middleware.topics import refuse_clashes
+from ellipse_cbf.ros.nodes.reloading import start_loading
+from ellipse_cbf.ros.outputs.markers import ROOM_PERIOD, Markers
+from ellipse_cbf.ros.outputs.status import Status
+from ellipse_cbf.ros.session import Session, Snapshot
+
+_SUCCESS = TransitionCallbackReturn.SUCCESS
+_TYPES_PERIOD = 2.0  # s
+
+
+class FilterNode(LifecycleNode):
+    """Whenever it has topics, it publishes on them every tick; zeros unless it is active."""
+
+    def __init__(self) -> None:
+        super().__init__("safety_filter")
+        self._file = declare_fleet(self)
+        self._controls = (
+            declare_names(self, "controls", "The robots to command; all if empty.") or None
+        )
+        controlled_rows(self._file, self._controls)
+        refuse_clashes(self._file, self.resolve_topic_name)
+        self._autostart = declare(self, "autostart", True, "Configure and activate at start.")
+        self._marker_rate = declare(self, "marker_rate", 10.0, "Hz of the markers.")
+        if not isinstance(self._autostart, bool):
+            raise InputError(f"autostart must be true or false, not {self._autostart!r}")
+        if not (isinstance(self._marker_rate, int | float) and self._marker_rate > 0):
+            raise InputError(f"marker_rate must be a number above 0, not {self._marker_rate!r}")
+        for name, key in LIVE_KEYS.items():
+            value = getattr(self._file, name)
+            declare(
+                self,
+                name,
+                value,
+                key.description,
+                read_only=False,
+                additional_constraints=key.allowed,
+            )
+        check_tuning(self._tuning())
+        self.add_on_set_parameters_callback(self._check_parameters)
+
+        self._session: Session | None = None
+        self._configured = self._active = False
+        self._retune = False
+        self._reload: tuple[futures.Future[Fleet], Future] | None = None
+        self._pacer = Pacer(self, 1 / self._file.rate)
+        self._status, self._markers = Status(self), Markers(self)
+        self._chores: dict[str, tuple[float, Iterator[None]]] = {}
+        self._listeners = 0
+        self._emergency = EmergencyStop(self)
+        group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
+        self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
+
+    def run(self, interrupted: Callable[[], bool]) -> None:
+        """Tick until a signal has come and the robots are at rest."""
+        if self._autostart:
+            self._open(self._file)  # here its errors reach the user; a transition would hide them
+            self.trigger_configure()
+            self.trigger_activate()
+        try:
+            while self._session or not interrupted():
+                self._tick(self._pacer.wait(), interrupted())
+        finally:
+            if self._session:
+                self._session.send_zeros()
+                time.sleep(0.1)  # for the middleware to deliver them
+
+    def on_configure(self, state: Any) -> Any:
+        """Create the topics."""
+        if not self._session:
+            self._open(self._file)
+        self._configured = True
+        return _SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        """Let commands through."""
+        self._active = True
+        return _SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        """Bring the robots to rest, and hold them there."""
+        self._active = False
+        return _SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        """Give up the topics, once the robots are at rest."""
+        self._configured = self._active = False
+        return _SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def _tick(self, beat: Beat, ending: bool) -> None:
+        emergency = self._emergency.engaged()
+        swapping = self._follow_reload()
+        if not (session := self._session):
+            return
+        if self._retune:
+            session.safety.tune(**self._tuning())
+            self._retune = False
+        holds = {
+            "emergency stop": emergency,
+            "shutting down": ending,
+            "the node is not active": not self._active,
+            beat.fault: bool(beat.fault),
+            "changing to the new fleet file": swapping,
+        }
+        snapshot = session.tick(beat, next((reason for reason, on in holds.items() if on), ""))
+        self._status.record(session, snapshot, beat)
+        self._start_chores(session, snapshot)
+        if (ending or not self._configured) and session.at_rest:
+            session.close()
+            self._session = None
+
+    def _open(self, fleet: Fleet) -> None:
+        self._session = Session(self, fleet, self._controls, self._session)
+        self._retune = True
+        self._markers.prepare(fleet)
+        self._pacer.period, self._chores = 1 / fleet.rate, {}
+        self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
+        gc.collect()
+        gc.freeze()  # a full collection of the libraries' objects would take several periods
+
+    def _start_chores(self, session: Session, snapshot: Snapshot) -> None:
+        listeners = self._markers.listeners()
+        room_period, self._listeners = 0 if listeners > self._listeners else ROOM_PERIOD, listeners
+        now = time.monotonic()
+        for name, period, chore in (
+            ("types", _TYPES_PERIOD, self._status.check_types(session)),
+            (
+                "diagnostics",
+                max(0.5, len(session.tracked) / 100),
+                self._status.publish(session, snapshot),
+            ),
+            ("lines", 0, self._markers.publish_lines(snapshot)),
+            ("markers", 1 / self._marker_rate, self._markers.publish(session, snapshot)),
+            ("room", room_period, self._markers.publish_room()),
+        ):
+            started, last = self._chores.get(name, (-math.inf, None))
+            if now - started >= period and not self._pacer.busy(last):
+                self._chores[name] = now, chore
+                self._pacer.add(chore)
+
+    def _tuning(self) -> dict[str, Any]:
+        return {name: self.get_parameter(name).value for name in LIVE_KEYS}
+
+    def _check_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        simulated = self.get_parameter("use_sim_time").value
+        if any(p.name == "use_sim_time" and p.value != simulated for p in parameters):
+            return SetParametersResult(successful=False, reason="use_sim_time is fixed at start")
+        try:
+            check_tuning({p.name: p.value for p in parameters if p.name in LIVE_KEYS})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._retune = True
+        return SetParametersResult(successful=True)
+
+    async def _on_reload(self, request: Trigger.Request, response: Trigger.Response) -> Any:
+        done = Future(executor=self.executor)
+        self._reload = start_loading(self._file.path, self._controls), done
+        response.success, response.message = await done
+        return response
+
+    def _follow_reload(self) -> bool:
+        """Change to a reloaded file once the robots stand. Returns whether that is waited for."""
+        if not self._reload or not self._reload[0].done():
+            return False
+        loading, done = self._reload
+        try:
+            fleet = loading.result()
+            refuse_clashes(fleet, self.resolve_topic_name)
+        except Exception as error:  # whatever went wrong with the new file, the old one runs on
+            answer = False, str(error) if isinstance(error, EllipseCbfError) else repr(error)
+            self.get_logger().error(f"the fleet is unchanged: {answer[1]}")
+        else:
+            if self._session and not self._session.at_rest:
+                return True
+            edited = [
+                name for name in LIVE_KEYS if getattr(fleet, name) != getattr(self._file, name)
+            ]
+            self.set_parameters([Parameter(name, value=getattr(fleet, name)) for name in edited])
+            self._file, answer = fleet, (True, f"now running {', '.join(fleet.names)}")
+            if self._session:
+                self._open(fleet)
+        self._reload = None
+        done.set_result(answer)
+        return False
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(FilterNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

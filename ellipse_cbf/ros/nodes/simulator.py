@@ -1,0 +1,137 @@
+"""The `simulator` node: the plant and its go-to-goal controller behind a fleet file's topics."""
+
+import math
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from geometry_msgs.msg import Pose, PoseArray
+from rclpy.node import Node
+
+from ellipse_cbf.arrays import Array, rotated
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Robot, column
+from ellipse_cbf.geometry.poses import Triple, compose, inverse
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy, outlet
+from ellipse_cbf.ros.middleware.pacing import Pacer
+from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
+from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.plant import Plant
+
+_LEAST_RATE = 100  # Hz at which commands are looked for
+_LONGEST_STEP = 0.03  # s; if this process stalls, so does the floor
+_FIX_PERIOD = 0.5  # s between a simulated localiser's poses
+
+
+class _Tracker:
+    """Publishes one robot's pose the way its entry in the fleet file says."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
+        self._robot, self._frame, self._fixed_at = robot, frame, -math.inf
+        self._out = outlet(node, wire.TYPES[robot.pose_type], robot.pose_topic)
+        self._message = wire.TYPES[robot.pose_type]()
+        self._to_odom = None
+        if robot.odom_origin or robot.localiser_topic:
+            x, y, yaw = robot.odom_origin or robot.start
+            self._to_odom = inverse((x, y, yaw))
+        if robot.localiser_topic:
+            self._fix = wire.TYPES["pose_with_covariance_stamped"]()
+            self._fix_out = outlet(node, type(self._fix), robot.localiser_topic, latched())
+
+    def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
+        message, kind = self._message, self._robot.pose_type
+        wire.set_header(
+            message, stamp, f"{self._robot.name}/odom" if self._to_odom else self._frame
+        )
+        local = compose(self._to_odom, pose) if self._to_odom else pose
+        wire.set_pose(message.pose if kind == "pose_stamped" else message.pose.pose, *local)
+        if kind == "odometry":
+            moving = message.twist.twist
+            moving.linear.x, moving.linear.y, moving.angular.z = twist
+        self._out.publish(message)
+        if self._robot.localiser_topic and abs(stamp - self._fixed_at) > _FIX_PERIOD:
+            self._fixed_at = stamp
+            wire.set_header(self._fix, stamp, self._frame)
+            wire.set_pose(self._fix.pose.pose, *pose)
+            self._fix_out.publish(self._fix)
+
+
+class Simulator(Node):
+    """Publishes poses and nominal commands, and obeys `cmd_topic`."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._fleet = fleet = declare_fleet(self)
+        teleop = declare_names(self, "teleop", "Robots whose nominal commands someone else sends.")
+        if unknown := sorted(set(teleop) - set(fleet.names)):
+            raise InputError(
+                f"teleop names {', '.join(unknown)}; it may name {', '.join(fleet.names)}"
+            )
+        self._plant, self._planner = Plant(fleet), GoToGoal(fleet)
+        self._trackers = [_Tracker(self, robot, fleet.frame) for robot in fleet.robots]
+        self._commands, self._nominal_outs = {}, {}
+        for row, robot in enumerate(fleet.robots):
+            if robot.controlled or robot.name in teleop:
+                self._commands[row] = Mailbox(self, wire.TYPES[robot.cmd_type], robot.cmd_topic)
+            if robot.controlled and robot.goal and robot.name not in teleop:
+                self._nominal_outs[row] = outlet(
+                    self, wire.TYPES[robot.nominal_type], robot.nominal_topic
+                )
+        self._driven = [row for row in range(len(fleet.robots)) if row not in self._commands]
+        self._world = column(fleet.robots, "command_frame") == "world"
+        self._twists = np.zeros((len(fleet.robots), 3))
+        self._truth_out = outlet(self, PoseArray, "~/truth", 50)
+        if fleet.movers:
+            self._movers_out = outlet(self, PoseArray, fleet.movers.topic, lossy())
+
+    def run(self, interrupted: Callable[[], bool]) -> None:
+        """Simulate in real time until a signal comes."""
+        every = math.ceil(_LEAST_RATE / self._fleet.rate)
+        pacer, count = Pacer(self, 1 / (self._fleet.rate * every)), 0
+        while not interrupted():
+            beat, count = pacer.wait(), count + 1
+            if beat.fault:
+                continue
+            self._plant.advance(min(beat.elapsed, _LONGEST_STEP))
+            if count % every == 0:
+                self._publish(beat.now)
+            for row, box in self._commands.items():
+                if (data := box.take()) is not None:
+                    self._twists[row] = wire.read_twist(data, self._fleet.robots[row].cmd_type)[1]
+            self._plant.command(rotated(self._twists, -self._plant.poses[:, 2] * self._world))
+
+    def _publish(self, now: float) -> None:
+        plant, fleet = self._plant, self._fleet
+        poses, people = plant.observed(), plant.people()
+        for tracker, pose, twist, age in zip(
+            self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
+        ):
+            tracker.publish(pose, twist, now - age)
+        nominal = rotated(self._planner.twists(poses), poses[:, 2] * self._world)
+        self._twists[self._driven] = nominal[self._driven]
+        for row, out in self._nominal_outs.items():
+            out.publish(
+                wire.write_twist(nominal[row].tolist(), fleet.robots[row].nominal_type, now, "")
+            )
+        people = np.column_stack([people, np.zeros(len(people))])
+        if fleet.movers:
+            self._movers_out.publish(self._array(people, now))
+        if self._truth_out.get_subscription_count():
+            self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
+
+    def _array(self, poses: Array, now: float) -> PoseArray:
+        message = PoseArray(poses=[Pose() for _ in poses])
+        wire.set_header(message, now, self._fleet.frame)
+        for pose, values in zip(message.poses, poses.tolist(), strict=True):
+            wire.set_pose(pose, *values)
+        return message
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(Simulator)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""What the filter tells people: the log, diagnostics and markers."""

@@ -1,0 +1,160 @@
+"""Tells people what the filter is doing: the log and /diagnostics."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ellipse_cbf.control.states import State
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.topics import topics_of
+from ellipse_cbf.ros.session import Session, Snapshot
+
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDING}
+_ROUTINE |= {State.CORRECTED, State.BRAKING, State.UNCONTROLLED}
+_WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL}
+_QUIET = _ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
+_PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
+_SMOOTHING = 0.02
+_LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or speed up /clock"
+_RECENT = 5.0  # s for which an overrun keeps the loop's status at WARN
+
+
+class Status:
+    """Follows one session."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._log = node, node.get_logger()
+        self._out = outlet(node, DiagnosticArray, "/diagnostics", 50)
+        self._name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
+        self._said: dict[str, str] = {}
+        self._logged: dict[int, tuple[State | None, list[str]]] = {}
+        self._mismatches: dict[int, list[str]] = {}
+        self._pace, self._lagging = 1.0, False  # the mean time between ticks, in periods
+        self._ticks = self._overruns = 0
+        self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
+
+    def record(self, session: Session, snapshot: Snapshot, beat: Beat) -> None:
+        """Count a tick that has just sent its commands, and log what has changed."""
+        duration, result = time.perf_counter() - beat.started, snapshot.result
+        self._ticks += 1
+        self._durations.append(duration)
+        if result.overrun or beat.late + duration > 1 / session.fleet.rate:
+            self._overruns, self._overrun_at = self._overruns + 1, time.monotonic()
+        self._pace += _SMOOTHING * (min(beat.elapsed * session.fleet.rate, 3) - self._pace)
+        self._lagging = self._pace > (1.05 if self._lagging else 1.2)
+        self._say("the loop", _LAGGING * self._lagging, "on time again")
+        self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
+        noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
+        for row in sorted(
+            noted.union(session.troubled(snapshot), self._logged, self._mismatches)
+            & set(session.tracked)
+        ):
+            words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
+            state = None if result.states[row] in _QUIET else result.states[row]
+            # Who blocks a robot can change every tick, so that alone is not worth a line.
+            if self._logged.get(row, (None, [])) != (state, words):
+                self._logged[row] = state, words
+                text = "; ".join([result.reasons[row], *words] if state else words)
+                self._say(session.fleet.robots[row].name, text, "in order again")
+            if not (state or words):
+                self._logged.pop(row, None)
+
+    def check_types(self, session: Session) -> Iterator[None]:
+        """A chore: find topics with another type than the file's, which would just stay silent."""
+        types = dict(self._node.get_topic_names_and_types())
+        found: dict[int, list[str]] = {}
+        for count, topic in enumerate(topics_of(session.fleet, session.tracked)):
+            if count % 50 == 0:
+                yield
+            if problem := topic.mismatch(types.get(self._node.resolve_topic_name(topic.name), ())):
+                found.setdefault(topic.row, []).append(problem)
+        self._mismatches = found
+        self._say("movers", "; ".join(found.get(-1, ())), "in order again")
+
+    def publish(self, session: Session, snapshot: Snapshot) -> Iterator[None]:
+        """A chore: publish the statuses, if anyone listens."""
+        if not self._out.get_subscription_count():
+            return
+        statuses, clearance = [self._loop(session, snapshot)], snapshot.result.clearance
+        for start in range(0, len(session.tracked), _PER_MESSAGE):
+            yield
+            for row in session.tracked[start : start + _PER_MESSAGE]:
+                statuses.append(self._robot(session, snapshot, row, clearance[row]))
+            message, statuses = DiagnosticArray(status=statuses), []
+            wire.set_header(message, snapshot.now, "")
+            self._out.publish(message)
+
+    def _say(self, subject: str, text: str, recovered: str) -> None:
+        if self._said.get(subject, "") != text:
+            self._said[subject] = text
+            if not text:
+                self._log.info(f"{subject}: {recovered}")
+            elif " carries " in text:
+                self._log.error(f"{subject}: {text}")
+            else:
+                self._log.warning(f"{subject}: {text}")
+
+    def _fleet_reason(self, session: Session, snapshot: Snapshot) -> str:
+        if snapshot.hold:
+            return f"stopped: {snapshot.hold}"
+        row = session.rows[0]
+        shared = snapshot.result.states[row] in (State.WAITING, State.CONFLICT)
+        return snapshot.result.reasons[row] if shared else ""
+
+    def _loop(self, session: Session, snapshot: Snapshot) -> DiagnosticStatus:
+        reason = self._fleet_reason(session, snapshot) or _LAGGING * self._lagging
+        if not reason and time.monotonic() - self._overrun_at < _RECENT:
+            reason = "a tick overran its period"
+        values = {
+            "rate": f"{session.fleet.rate:g}",
+            "ticks": self._ticks,
+            "overruns": self._overruns,
+            "tick_time": f"{np.median(self._durations):.6f}",
+            "tick_time_max": f"{max(self._durations):.6f}",
+        }
+        return self._status("loop", _WARN if reason else _OK, reason or "running", values)
+
+    def _robot(
+        self, session: Session, snapshot: Snapshot, row: int, clearance: float
+    ) -> DiagnosticStatus:
+        result, state = snapshot.result, snapshot.result.states[row]
+        reason = f"stopped: {snapshot.hold}" if state is State.STOPPED else result.reasons[row]
+        mismatches = self._mismatches.get(row, [])
+        problems = [*session.problems(row, snapshot), *mismatches]
+        level = _WARN if problems or state in _WARNINGS else _OK
+        if mismatches or state not in _ROUTINE | _WARNINGS:
+            level = _ERROR
+        change = result.commands[row] - snapshot.nominal[row]
+        values = {
+            "state": state.value,
+            "cause": result.causes[row],
+            "clearance": f"{clearance:.4f}",
+            "pose_age": f"{snapshot.ages[row]:.4f}",
+            "correction": f"{np.hypot(change[0], change[1]):.4f}",
+            "turn_correction": f"{abs(change[2]):.4f}",
+        }
+        name = session.fleet.robots[row].name
+        return self._status(f"robot {name}", level, "; ".join([reason, *problems]), values, name)
+
+    def _status(
+        self,
+        subject: str,
+        level: bytes,
+        message: str,
+        values: Mapping[str, object],
+        robot: str = "",
+    ) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=level,
+            name=f"{self._name}: {subject}",
+            message=message,
+            hardware_id=robot,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )

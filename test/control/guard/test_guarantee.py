@@ -1,0 +1,83 @@
+"""The guarantee, over random outlines, drives, limits, rates, latencies and splits."""
+
+import numpy as np
+import pytest
+
+from ellipse_cbf.control.cbf_qp import constraints, solver
+from ellipse_cbf.control.cbf_qp.lines import PathLines
+from ellipse_cbf.control.cbf_qp.problem import NO_ROWS
+from ellipse_cbf.control.guard.stop_check import StopCheck, Verdict
+from rough_world import MARGIN, RoughWorld
+
+KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
+SEEDS = range(8)
+
+
+@pytest.fixture
+def without_qp(monkeypatch):
+    """Leaves the stop check alone against the nominal commands, so that its bounds are met hard."""
+
+    def unconstrained(scene, gaps, drives, allowed, weight, *_):
+        return allowed.problem(drives, weight, NO_ROWS, np.zeros(scene.own, bool))
+
+    monkeypatch.setattr(constraints, "robust_problem", unconstrained)
+
+
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("seeds", [SEEDS[:4], SEEDS[4:]])
+def test_hostile_fleets_keep_the_margin_and_still_come_close(seeds, split):
+    gaps = {seed: RoughWorld(seed, split).run(6).gap for seed in seeds}
+    assert KEPT <= min(gaps.values()) < 0.3, gaps
+
+
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("seed", range(100, 105))
+def test_the_stop_check_alone_keeps_the_margin(seed, split, without_qp):
+    assert RoughWorld(seed, split).run(6).gap >= KEPT
+
+
+@pytest.mark.parametrize("seed", range(200, 203))
+def test_a_solver_that_fails_or_lies_cannot_break_it(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(solver, "_RESIDUAL", np.inf)
+    monkeypatch.setattr(solver, "_call", lambda _, P, q, G, h: -q if rng.uniform() < 0.8 else None)
+    assert RoughWorld(seed).run(6).gap >= KEPT
+
+
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("scales", [[1], [1, 0, 1e-320, 3, 1e308, np.inf, np.nan]])
+def test_normals_that_are_random_or_not_finite_cannot_break_it(
+    scales, split, without_qp, monkeypatch
+):
+    rng = np.random.default_rng(0)
+
+    def propose(self, scene, *_):
+        count = len(scene.keys)
+        return np.exp(1j * rng.uniform(-4, 4, count)) * rng.choice(scales, count)
+
+    monkeypatch.setattr(PathLines, "propose", propose)
+    assert KEPT <= min(RoughWorld(seed, split).run(5).gap for seed in range(300, 303)) < 0.3
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_commands_beyond_the_limits_or_not_finite_cannot_break_it(split, without_qp, monkeypatch):
+    rng, solve_for = np.random.default_rng(0), solver.solve_for
+
+    def spoilt(*arguments):
+        answer = solve_for(*arguments)
+        errors = rng.choice([0.03, -0.3, 9, np.inf, np.nan], answer.twists.shape)
+        answer.twists += np.where(rng.uniform(size=errors.shape) < 0.05, errors, 0)
+        return answer
+
+    monkeypatch.setattr(solver, "solve_for", spoilt)
+    assert KEPT <= min(RoughWorld(seed, split).run(6).gap for seed in range(400, 403)) < 0.3
+
+
+def test_the_property_fails_without_the_stop_check(monkeypatch):
+    def accept_all(self, proposed, held):
+        now, flight = self._braking.sweeps, self._braking.flight
+        sweeps = flight.sweeps(now.origin, now.heading, proposed).where(self._braking.located, now)
+        return Verdict(proposed, sweeps, np.zeros(len(held), bool))
+
+    monkeypatch.setattr(StopCheck, "verdict", accept_all)
+    assert any(RoughWorld(seed).run(6).gap < KEPT for seed in SEEDS)

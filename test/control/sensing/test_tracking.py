@@ -1,0 +1,58 @@
+"""Poses that are lost, old, noisy, jump or stray."""
+
+import numpy as np
+import pytest
+
+from ellipse_cbf import SafetyFilter, State
+from fleets import DIFF, EAST, GO, SLIM, STAND, WEST, Loop, facing, fleet_of
+
+
+def test_a_robot_whose_pose_is_lost_stops_and_stays_an_obstacle():
+    loop = facing().run(0.7, [GO, GO]).run(5, [GO, GO], blind=[1])
+    assert not loop.commands[-1][1].any()
+    assert loop.gap >= 0.05
+    assert loop.result.states[1] is State.POSE_LOST
+    assert loop.result.reasons[0].endswith("b, whose pose is lost")
+    assert loop.run(0.5, [STAND, [-1, 0, 0]]).commands[-1][1, 0] == pytest.approx(-1)
+
+
+def test_nobody_moves_until_every_robot_has_been_seen():
+    loop = facing().run(1, [GO, GO], blind=[1])
+    assert not np.any(loop.commands)
+    assert loop.result.reasons[0] == "waiting for a first pose of b"
+    assert loop.run(0.1, [GO, GO]).commands[-1][0, 0] > 0
+
+
+def test_an_old_pose_widens_the_envelope_and_a_stale_one_is_lost():
+    def length(age):
+        result = Loop([SLIM | {"start": EAST}]).run(1.5, [GO], pose_ages=[age]).result
+        return np.ptp(result.envelopes[0, :, 0])
+
+    assert length(0.3) - length(0) == pytest.approx(0.3, abs=0.01)
+    loop = Loop([SLIM | {"start": EAST}]).run(1, [GO]).run(0.1, [GO], pose_ages=[0.6])
+    assert loop.result.states == [State.POSE_LOST]
+
+
+def test_a_jump_stops_the_robot_until_its_pose_is_steady_and_both_places_are_kept_clear():
+    safety = SafetyFilter(fleet_of([SLIM] * 3, steering=False))
+    others = [[0.86, 0, np.pi], [5.86, 0, np.pi]]
+    safety.step([[0, 0, 0], *others], [STAND] * 3)
+    results = [safety.step([[5, 0, 0], *others], [[-1, 0, 0], GO, GO]) for _ in range(30)]
+    assert {result.states[0] for result in results[:24]} == {State.POSE_JUMPED}
+    assert np.abs([result.commands for result in results[:24]]).max() < 1e-6
+    assert results[-1].commands[0, 0] < 0 < results[-1].commands[1, 0]
+
+
+@pytest.mark.parametrize("actual", [{"max_accel": 0.7}, {"latency": 0.6}])
+def test_a_robot_that_brakes_worse_or_later_than_stated_is_reported_and_given_room(actual):
+    robots = [SLIM | {"start": [-4, 0, 0]}, SLIM | {"start": WEST}]
+    loop = Loop(robots, actual, steering=False).run(2.5, [GO, STAND]).run(1.5, [STAND, STAND])
+    assert State.STRAYING in [states[0] for states in loop.states]
+    assert loop.run(7, [GO, STAND]).gap > 0.1
+
+
+def test_noisy_poses_within_the_tolerance_raise_no_alarm():
+    loop = Loop([DIFF | {"start": EAST, "pose_noise": 0.015}])
+    for nominal in ([1, 0, 2], STAND, [-1, 0, -2], STAND):
+        loop.run(1.5, [nominal])
+    assert {states[0] for states in loop.states} == {State.LIMITED, State.PASSED, State.IDLE}

@@ -1,0 +1,129 @@
+"""Several filters that share a fleet, without ROS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import oracle
+from ellipse_cbf import InputError, SafetyFilter, State
+from fleets import DIFF, EAST, GO, SLIM, WEST, Loop, fleet_of, ring
+
+
+class OnePerRobot:
+    """Stands in for one filter. Reports are a tick late; those of `muted` robots are lost."""
+
+    def __init__(self, fleet, see_all=False):
+        self.filters = [SafetyFilter(fleet, [name]) for name in fleet.names]
+        self.muted, self.results, self.see_all = (), [], see_all
+
+    def step(self, poses, nominal):
+        reports = [r.report for row, r in enumerate(self.results) if row not in self.muted]
+        self.results = []
+        for row, safety in enumerate(self.filters):
+            for report in reports:
+                safety.receive(report, 0)
+            seen = np.where((np.arange(len(poses))[:, None] == row) | self.see_all, poses, np.nan)
+            self.results.append(safety.step(seen, nominal))
+        return replace(self.results[0], commands=sum(result.commands for result in self.results))
+
+
+def split_loop(robots, see_all=False, **settings):
+    loop = Loop(robots, **settings)
+    loop.filter = OnePerRobot(loop.fleet, see_all)
+    return loop
+
+
+@pytest.mark.parametrize(("base", "count"), [(SLIM, 2), (SLIM, 4), (SLIM, 8), (DIFF, 2), (DIFF, 8)])
+def test_swaps_take_at_most_half_as_long_again_as_the_central_one(base, count):
+    robots = ring([base] * count, 3)
+    central = Loop(robots).run(30)
+    split = split_loop(robots).run(1.5 * central.plant.time)
+    assert central.arrived
+    assert split.arrived
+    assert split.gap >= 0.05
+
+
+@pytest.mark.parametrize("base", [SLIM, DIFF, {"radius": 0.3, "max_speed": 1}])
+def test_robots_of_different_nodes_that_have_pressed_together_can_back_away(base):
+    loop = split_loop(ring([base | {"latency": 0.3}] * 3, 1, 0.05), steering=False, rate=20)
+    assert 0.05 <= loop.run(10, [GO] * 3).gap < 0.15
+    loop.run(6, [[-1, 0, 0]] * 3)
+    assert oracle.smallest_gap(loop.robots, loop.plant.poses) > 1
+
+
+def test_a_silent_peer_stops_the_near_first_and_recovery_needs_no_restart():
+    loop = split_loop([SLIM | {"start": [0, y, 0]} for y in (0, 2, 7)], steering=False).run(
+        1, [GO] * 3
+    )
+    loop.filter.muted = (0,)
+    assert loop.run(3, [GO] * 3).commands[-1][:, 0].tolist() == [1, 0, 1]
+    assert loop.filter.results[1].reasons[1].endswith("a, whose node is silent")
+    assert not loop.run(6, [GO, GO, [1, 0, 2]]).commands[-1][2].any()
+    loop.filter.muted = ()
+    assert loop.run(1, [GO] * 3).commands[-1][:, 0].tolist() == [1, 1, 1]
+
+
+def test_a_silent_peer_whose_pose_is_still_seen_does_not_stop_the_floor():
+    loop = split_loop([SLIM | {"start": [0, y, 0]} for y in (0, 3)], see_all=True).run(1, [GO] * 2)
+    loop.filter.muted = (0,)
+    assert loop.run(8, [GO] * 2).commands[-1][1].tolist() == GO
+
+
+def test_a_large_margin_is_kept_across_nodes():
+    robots = [SLIM | {"start": [-7, 0, 0]}, SLIM | {"start": [7, 0, np.pi]}]
+    assert 10 <= split_loop(robots, margin=10, steering=False, rate=20).run(5, [GO, GO]).gap < 10.2
+
+
+def test_the_place_that_a_pose_jumped_to_is_kept_clear_by_other_nodes():
+    nodes = OnePerRobot(fleet_of([SLIM] * 2, steering=False))
+    for x in [9] * 5 + [0.86] * 15:
+        result = nodes.step(np.array([[0, 0, 0], [x, 0, np.pi]]), [GO, [0, 0, 0]])
+    assert nodes.results[1].states[1] is State.POSE_JUMPED
+    assert not result.commands.any()
+
+
+def test_a_node_waits_until_it_has_heard_of_every_robot():
+    result = SafetyFilter(fleet_of([SLIM] * 2), ["a"]).step([EAST, WEST], [GO, GO])
+    assert result.reasons == ["waiting for a first pose of b", "not commanded by this filter"]
+    assert not result.commands.any()
+
+
+@pytest.mark.parametrize(
+    ("controls", "margin", "reason"),
+    [(["a", "b"], 0.05, "also controls a"), (["b"], 0.06, "different fleet file")],
+)
+def test_nodes_in_conflict_hold_still_and_say_so_until_it_ends(controls, margin, reason):
+    fleet = fleet_of([SLIM] * 2)
+    mine, good = SafetyFilter(fleet, ["a"]), SafetyFilter(fleet_of([SLIM] * 2), ["b"])
+    bad = SafetyFilter(replace(fleet, margin=margin), controls)
+    mine.receive(bad.step([EAST, WEST], [GO, GO]).report)
+    result = mine.step([EAST, WEST], [GO, GO])
+    bad.receive(result.report)
+    for each in (result, bad.step([EAST, WEST], [GO, GO])):
+        assert State.CONFLICT in each.states
+        assert any(reason in text for text in each.reasons)
+        assert not each.commands.any()
+    for _ in range(110):
+        mine.receive(good.step([EAST, WEST], [GO, GO]).report)
+        result = mine.step([EAST, WEST], [GO, GO])
+    assert result.commands[0, 0] > 0
+
+
+def test_a_node_works_only_on_its_neighbours():
+    poses, fleet = [[3.0 * k, 0, 0] for k in range(200)], fleet_of([SLIM] * 200)
+    mine, rest = SafetyFilter(fleet, fleet.names[:1]), SafetyFilter(fleet, fleet.names[1:])
+    mine.receive(rest.step(poses, np.zeros((200, 3))).report)
+    assert 1 <= len(mine.step(poses, np.zeros((200, 3))).report.nearby) <= 3
+
+
+@pytest.mark.parametrize(
+    ("robots", "controls", "message"),
+    [
+        ([SLIM], ["x"], "controls names x; it may name a"),
+        ([SLIM, {"radius": 1}], ["a"], "b has none"),
+    ],
+)
+def test_an_impossible_split_is_refused(robots, controls, message):
+    with pytest.raises(InputError, match=message):
+        SafetyFilter(fleet_of(robots), controls)

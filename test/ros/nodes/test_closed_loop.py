@@ -1,0 +1,104 @@
+"""The filter, the simulator and the watchdog as separate processes."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from PIL import Image
+
+from fleets import DIFF, SLIM, ring
+from harness import smallest_gap, twist, values
+
+ROBOTS = ring([SLIM | {"latency": 0.2}, DIFF | {"latency": 0.2}], 1.8)
+
+
+def head_on(lab, robots=ROBOTS, **settings):
+    """Both robots drive at each other at full speed, by teleop."""
+    lab.fleet(robots, steering=False, **settings)
+    for name in "ab":
+        lab.feed(f"{name}/cmd_vel_nominal", twist(1))
+        lab.listen(f"{name}/cmd_vel")
+    return lab.truth()
+
+
+def assert_at_rest_and_apart(lab, truth):
+    for name in "ab":
+        lab.sends(f"{name}/cmd_vel", 0, 0, 0)
+    lab.until(lambda: len(truth) > 20 and truth[-1].poses == truth[-20].poses)
+    assert smallest_gap(ROBOTS, truth) >= 0.05
+
+
+def test_a_head_on_run_ends_at_the_margin(lab):
+    truth = head_on(lab)
+    lab.start("simulator", teleop="a,b")
+    lab.start("safety_filter")
+    lab.says("a", "blocked by b")
+    lab.feeds.clear()
+    assert_at_rest_and_apart(lab, truth)
+    assert smallest_gap(ROBOTS, truth) < 0.1
+
+
+def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
+    truth = head_on(lab)
+    lab.start("simulator", teleop="a,b")
+    cut = lab.folder / "cut.yaml"
+    cut.write_text(lab.path.read_text().replace("  b:\n", "  b:\n    pose_topic: b/relayed\n"))
+
+    relay = lab.node.create_subscription(
+        PoseStamped, "b/pose", lab.publisher("b/relayed", PoseStamped).publish, 1
+    )
+    lab.start("safety_filter", fleet=cut)
+    lab.until(lambda: lab.heard["b/cmd_vel"] and values(lab.heard["b/cmd_vel"][-1])[0] > 0.5)
+    lab.node.destroy_subscription(relay)
+    lab.says("b", "pose is lost")
+    lab.says("a", "blocked by b, whose pose is lost")
+    del lab.feeds["a/cmd_vel_nominal"]
+    assert_at_rest_and_apart(lab, truth)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
+    truth = head_on(lab)
+    lab.start("simulator", teleop="a,b")
+    node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
+    lab.until(lambda: sent and values(sent[-1])[0] > 0.8)
+    count = len(sent)
+    node.popen.send_signal(number)
+    assert lab.exit_status(node) == 0
+    steps = np.diff([values(message)[0] for message in sent[count:]])
+    assert np.median(steps[steps < 0]) == pytest.approx(-0.04)
+    assert_at_rest_and_apart(lab, truth)
+
+
+def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart(lab):
+    truth = head_on(lab)
+    lab.start("simulator", teleop="a,b")
+    for name, ramp in (("a", {"max_accel": 2, "max_turn_accel": 4}), ("b", {})):
+        topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
+        lab.start("watchdog", f"watchdog_{name}", timeout=0.1, **topics, **ramp)
+    lab.until(lambda: truth and lab.heard["a/cmd_vel"] and lab.heard["b/cmd_vel"])
+    # The docs prescribe the base's latency, plus the watchdog's timeout, plus 0.02 s.
+    lab.fleet(
+        [
+            robot | {"latency": 0.32, "cmd_topic": f"{name}/safe"}
+            for name, robot in zip("ab", ROBOTS, strict=True)
+        ],
+        steering=False,
+    )
+    node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
+    lab.until(lambda: smallest_gap(ROBOTS, truth[-1:]) < 1.4)
+    assert values(sent[-1])[0] > 0.2
+    node.popen.kill()
+    assert_at_rest_and_apart(lab, truth)
+
+
+def test_the_demo_arrives_and_draws_its_pictures(tmp_path):
+    command = [sys.executable, "-m", "ellipse_cbf", "demo", "paper_two", "--out", str(tmp_path)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Arrived:      red, blue" in done.stdout
+    assert Image.open(tmp_path / "paper_two.gif").n_frames > 20
+    assert Image.open(tmp_path / "paper_two.png").width == 1000

@@ -1,0 +1,60 @@
+"""The launch files, run by the real launch system against the installed package."""
+
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from fleets import SLIM
+from harness import Process, pose, twist, values
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed")
+
+RUNNER = """
+import sys
+from launch import LaunchDescription, LaunchService
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+source, service = PythonLaunchDescriptionSource(sys.argv[1]), LaunchService(noninteractive=True)
+arguments = [tuple(word.split(":=")) for word in sys.argv[2:]]
+include = IncludeLaunchDescription(source, launch_arguments=arguments)
+service.include_launch_description(LaunchDescription([include]))
+sys.exit(service.run())
+"""
+
+
+@pytest.fixture
+def launch(lab):
+    def start(name, *arguments):
+        file = Path(__file__).parents[3] / "launch" / name
+        command = [
+            sys.executable,
+            "-c",
+            RUNNER,
+            str(file),
+            f"namespace:={lab.namespace}",
+            *arguments,
+        ]
+        lab.processes.append(Process(command, lab.folder / "launch.log"))
+        return lab.processes[-1]
+
+    yield start
+    lab.processes[-1].popen.send_signal(signal.SIGINT)
+    assert lab.exit_status(lab.processes[-1]) == 0
+
+
+def test_the_simulation_drives_all_but_the_teleoperated_robot(lab, launch):
+    east, west = lab.listen("east/cmd_vel"), lab.listen("west/cmd_vel")
+    launch("simulation.launch.py", "scenario:=aisle", "teleop:=west")
+    lab.until(lambda: west and east and values(east[-1])[0] > 0.5)
+    assert {values(message) for message in west} == {(0, 0, 0)}
+
+
+def test_the_filter_passes_commands_in_its_namespace(lab, launch):
+    lab.fleet([SLIM])
+    lab.feed("a/pose", pose(0))
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
+    lab.listen("a/cmd_vel")
+    launch("filter.launch.py", f"fleet:={lab.path}", "controls:=a")
+    lab.sends("a/cmd_vel", 0.5, 0, 0)
