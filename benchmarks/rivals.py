@@ -12,7 +12,7 @@ from rps.utilities.barrier_certificates import create_single_integrator_barrier_
 from benchmarks.common import PERIOD
 from ellipse_cbf import Fleet
 from ellipse_cbf.arrays import Array, plane, rotated
-from ellipse_cbf.fleet.model import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.geometry.barrier import barrier, phi_of
 from ellipse_cbf.geometry.separation import best_normal
 

@@ -1,4 +1,4 @@
-"""Ellipses, their enclosing discs in the same filter, and ORCA, on the same scenes."""
+"""Ellipses, rectangles and discs in the same filter, and ORCA, on the same scenes."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,12 +9,24 @@ from benchmarks.common import PERIOD, SLIM, BusyFloor, fleet_of, table, toward
 from benchmarks.rivals import Orca
 from ellipse_cbf import SafetyFilter
 from ellipse_cbf.arrays import Array, plane, unit
-from ellipse_cbf.fleet.model import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.geometry.separation import distance
 from ellipse_cbf.sim.plant import Plant
 
-METHODS = ("ellipses", "discs", "ORCA")
+METHODS = ("ellipses", "rectangles", "fitted", "discs", "ORCA")
 Robots = list[dict[str, Any]]
+
+
+def outlined(method: str, robots: Robots) -> Robots:
+    """The robots with the outline that the filter is told of. A rectangle is as long and as wide."""
+    a, b = robots[0]["semi_axes"]
+    rectangle = {"footprint": [[a, b], [-a, b], [-a, -b], [a, -b]]}
+    outline = {
+        "rectangles": rectangle,
+        "fitted": rectangle | {"fit": "ellipse"},
+        "discs": {"radius": max(a, b)},
+    }.get(method, {"semi_axes": [a, b]})
+    return [{k: v for k, v in robot.items() if k != "semi_axes"} | outline for robot in robots]
 
 
 def mover(
@@ -37,9 +49,7 @@ def mover(
             return poses
 
         return glide
-    if method == "discs":
-        robots = [robot | {"semi_axes": [radius, radius]} for robot in robots]
-    fleet = fleet_of(robots, bounds=bounds or [])
+    fleet = fleet_of(outlined(method, robots), bounds=bounds or [])
     safety, plant = SafetyFilter(fleet), Plant(fleet)
     omni = np.array([robot.drive == "omni" for robot in fleet.robots])
 
@@ -53,16 +63,19 @@ def mover(
 
 
 class Contacts:
-    """The pairs whose true ellipses have overlapped."""
+    """The pairs whose true outlines have overlapped."""
 
-    def __init__(self, robots: Robots) -> None:
+    def __init__(self, method: str, robots: Robots) -> None:
+        robots = outlined(
+            "rectangles" if method in ("rectangles", "fitted") else "ellipses", robots
+        )
         self._shapes, self.pairs = shapes_of(fleet_of(robots).robots), set[tuple[int, int]]()
 
     def watch(self, poses: Array) -> None:
         """Take one instant."""
         outlines = self._shapes.placed(plane(poses), np.exp(1j * poses[:, 2]))
         apart = np.abs(outlines.centre[:, None] - outlines.centre)
-        first, second = np.nonzero(np.triu(apart < 2 * outlines.major.max(), 1))
+        first, second = np.nonzero(np.triu(apart < 2 * outlines.outer.max(), 1))
         if len(first):
             touching = distance(outlines.take(first), outlines.take(second)) < 0
             self.pairs.update(zip(first[touching], second[touching], strict=True))
@@ -71,7 +84,7 @@ class Contacts:
 def trip(method: str, robots: Robots, limit: float, bounds: Any = None) -> tuple[int, int, float]:
     """Contacts, arrivals and seconds when each robot crosses to the opposite of its start."""
     goals = -plane(np.array([robot["start"] for robot in robots]))
-    step, contacts = mover(method, robots, bounds), Contacts(robots)
+    step, contacts = mover(method, robots, bounds), Contacts(method, robots)
     for tick in range(1, round(limit / PERIOD)):
         poses = step(goals)
         contacts.watch(poses)
@@ -105,7 +118,7 @@ def traffic(method: str) -> str:
     speeds, touched = [], 0
     for seed in range(3):
         floor = BusyFloor(50, seed=seed)
-        step, contacts = mover(method, floor.robots, None), Contacts(floor.robots)
+        step, contacts = mover(method, floor.robots, None), Contacts(method, floor.robots)
         places, gained = plane(floor.plant.poses), 0.0
         for _ in range(1500):
             goals = floor.renew(places)
@@ -126,8 +139,8 @@ def rows() -> Iterator[list[str]]:
         return f"{arrived} of {count}{took}, {contacts} contacts"
 
     for drive in ("omni", "diff"):
-        methods = METHODS if drive == "omni" else METHODS[:2]
-        blank = [""] * (3 - len(methods))
+        methods = METHODS if drive == "omni" else METHODS[:-1]
+        blank = [""] * (len(METHODS) - len(methods))
         for count, radius in ((8, 3), (16, 5)):
             angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
             robots = [
@@ -151,4 +164,5 @@ def rows() -> Iterator[list[str]]:
 
 def main() -> None:
     """Print the table."""
-    table("Arrivals, time and contacts", "Scene | Ellipses | Enclosing discs | ORCA", rows())
+    header = "Scene | Ellipses | Rectangles | Rectangles, fit: ellipse | Enclosing discs | ORCA"
+    table("Arrivals, time and contacts", header, rows())

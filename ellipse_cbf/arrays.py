@@ -74,6 +74,16 @@ def net(speeds: Array) -> Array:
     return speeds[0] - speeds[3] + 1j * (speeds[1] - speeds[4])
 
 
+def pick(candidates: Array, scores: Array) -> Array:
+    """From (k, ...) candidates, the one with the highest score in each column."""
+    return np.take_along_axis(candidates, scores.argmax(axis=0)[None], 0)[0]
+
+
+def largest_share(room: Array, linear: Array, square: Array) -> Array:
+    """The root s of  square s^2 + linear s = room,  for terms that are not negative."""
+    return 2 * room / (linear + np.sqrt(linear**2 + 4 * square * room) + 1e-12)
+
+
 def plane(rows: Array) -> Array:
     """The first two columns of `rows` as complex numbers."""
     return rows[..., 0] + 1j * rows[..., 1]

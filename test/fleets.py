@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from PIL import Image
 
 import oracle
 from ellipse_cbf import SafetyFilter, load_fleet
@@ -16,6 +17,11 @@ LIMITS = {"max_speed": 1.0, "max_turn_rate": 2.0, "max_accel": 2.0, "max_turn_ac
 SLIM = {"semi_axes": [0.4, 0.2], "latency": 0.06, **LIMITS}
 DIFF = SLIM | {"drive": "diff"}
 CAR = SLIM | {"drive": "ackermann", "min_turn_radius": 0.7}
+BRICK = LIMITS | {  # 0.9 m x 0.6 m
+    "footprint": [[0.5, 0.3], [-0.4, 0.3], [-0.4, -0.3], [0.5, -0.3]],
+    "drive": "diff",
+    "latency": 0.1,
+}
 GO, STAND = [1.0, 0, 0], [0.0, 0, 0]
 EAST, WEST = [-1.5, 0, 0], [1.5, 0, np.pi]
 
@@ -41,6 +47,22 @@ def fleet_of(robots, **settings):
 
 def box(x0, y0, x1, y1):
     return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
+
+
+def write_map(folder, blocked, **keys):
+    """A Nav2 map of 5 cm cells from (-3, -3). Row 0 of `blocked` is the lowest, and 205 is grey."""
+    shades = np.where(blocked == 205, 205, np.where(blocked, 0, 254)).astype(np.uint8)
+    Image.fromarray(shades[::-1]).save(folder / "map.pgm")
+    usual = {"image": "map.pgm", "resolution": 0.05, "origin": [-3, -3, 0], "negate": 0}
+    usual |= {"occupied_thresh": 0.65, "free_thresh": 0.196}
+    (folder / "map.yaml").write_text(json.dumps(usual | keys))
+    return str(folder / "map.yaml")
+
+
+def door(width):
+    """The keys of two rooms, joined by a door at the origin."""
+    walls = [box(-0.075, side * width / 2, 0.075, side * 3) for side in (-1, 1)]
+    return {"bounds": box(-4, -3, 4, 3), "obstacles": [{"polygon": wall} for wall in walls]}
 
 
 def ring(robots, radius, jitter=0.0):
@@ -83,6 +105,12 @@ class Loop:
             self.states.append(self.result.states)
             self.gap = min(self.gap, oracle.smallest_gap(self.robots, self.plant.poses))
         return self
+
+    def gaps_to(self, shape, row=0):
+        """The distance from one robot to a Shapely shape, at each tick."""
+        return np.array(
+            [oracle.shape(self.robots[row], p[row]).distance(shape) for p in self.poses]
+        )
 
     @property
     def arrived(self):

@@ -1,7 +1,7 @@
 """Distances that share no code with the package."""
 
 import numpy as np
-from shapely.geometry import Polygon
+from shapely.geometry import MultiPoint, Polygon
 
 _ANGLES = np.linspace(0, 2 * np.pi, 1440, endpoint=False)
 DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -14,6 +14,21 @@ def rotation(yaw):
 def polygon(semi_axes, pose):
     """An ellipse as a fine Shapely polygon."""
     return Polygon((DIRECTIONS * semi_axes) @ rotation(pose[2]).T + pose[:2])
+
+
+def shape(robot, pose):
+    """The outline in a robot's entry of a fleet file, as a Shapely polygon."""
+    if "footprint" in robot:
+        local = np.array(MultiPoint(robot["footprint"]).convex_hull.exterior.coords)
+    else:
+        local = DIRECTIONS * robot.get("semi_axes", robot.get("radius"))
+    return Polygon((local + robot.get("offset", [0, 0])) @ rotation(pose[2]).T + pose[:2])
+
+
+def signed_distance(robots, poses):
+    """Between two outlines: exact if they are apart, and else minus their depth, or a bit less."""
+    one, other = (shape(*pair) for pair in zip(robots, np.asarray(poses, float), strict=True))
+    return one.distance(other) or smallest_gap(robots, poses)
 
 
 def support(robot, pose):

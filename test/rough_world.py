@@ -45,6 +45,7 @@ class RoughWorld:
         self.rng = rng = np.random.default_rng(seed)
         self.count = count = 5
         self.robots = [random_robot(rng) for _ in range(count)]
+        room = self.furnish()
         rate, peer_latency = rng.choice([10, 20, 50]), rng.choice([0, 0.04, 0.15])
         self.fleet = fleet_of(
             self.robots,
@@ -53,13 +54,9 @@ class RoughWorld:
             alpha=rng.choice([3, 10, 100]),
             steering=bool(rng.integers(2)),
             peer_latency=peer_latency,
-            obstacles=[{"center": [0, 0], "semi_axes": [0.3, 0.02], "yaw": 1}],
-            bounds=box(-4, -4, 4, 4),
+            **room,
         )
-        self.pillar = oracle.support({"semi_axes": [0.3, 0.02]}, np.array([0, 0, 1.0]))
         self.step = 1 / rate / SUBSTEPS
-        angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
-        self.poses = np.column_stack([2.4 * np.cos(angles), 2.4 * np.sin(angles), angles + np.pi])
         self.twists, self.applied = np.zeros((count, 3)), np.zeros((count, 3))
         keys = ("max_accel", "max_accel", "max_turn_accel")
         self.stated = np.array([[robot.get(key, np.inf) for key in keys] for robot in self.robots])
@@ -83,6 +80,14 @@ class RoughWorld:
         )
         self.last = np.zeros((count, 3))
         self.gap, self.now = np.inf, 0
+
+    def furnish(self):
+        """Set the starts, and return the room's keys."""
+        self.pillar = oracle.support({"semi_axes": [0.3, 0.02]}, np.array([0, 0, 1.0]))
+        angles = np.linspace(0, 2 * np.pi, self.count, endpoint=False)
+        self.poses = np.column_stack([2.4 * np.cos(angles), 2.4 * np.sin(angles), angles + np.pi])
+        pillar = {"center": [0, 0], "semi_axes": [0.3, 0.02], "yaw": 1}
+        return {"obstacles": [pillar], "bounds": box(-4, -4, 4, 4)}
 
     def run(self, seconds):
         rng, nodes = self.rng, len(self.filters)
@@ -150,6 +155,9 @@ class RoughWorld:
         self.past.append(self.poses)
         self.now += 1
         if self.now % max(1, round(0.012 / self.step)) == 0:
-            shapes = [oracle.support(*pair) for pair in zip(self.robots, self.poses, strict=True)]
-            walls = 4 - np.array(shapes)[:, ::360].max()
-            self.gap = min(self.gap, walls, oracle.least_gap(np.array([*shapes, self.pillar])))
+            self.judge()
+
+    def judge(self):
+        shapes = [oracle.support(*pair) for pair in zip(self.robots, self.poses, strict=True)]
+        walls = 4 - np.array(shapes)[:, ::360].max()
+        self.gap = min(self.gap, walls, oracle.least_gap(np.array([*shapes, self.pillar])))

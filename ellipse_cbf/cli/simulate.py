@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 
@@ -36,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
             advance(bar, tick.time, simulation.referee.arrived.sum(), len(fleet.robots))
     summary = simulation.referee.summary()
     print(json.dumps(asdict(summary), indent=2) if arguments.json else summary.text())
+    for warning in simulation.referee.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     if last and not arguments.json:
         for name, reason in zip(fleet.names, last.reasons, strict=True):
             if name in summary.missed:

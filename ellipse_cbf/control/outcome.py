@@ -41,6 +41,7 @@ class Outcome:
         return [
             (State.PASSED, ~idle),
             (State.LIMITED, differ(self.verdict.commands, self.request.nominal)),
+            (State.SLOWED, self.request.slowed),
             (State.IDLE, idle),
             (State.STEERED, self.steered),
             (State.CORRECTED, self.corrected),

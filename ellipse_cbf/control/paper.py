@@ -10,10 +10,11 @@ from ellipse_cbf.control.cbf_qp import inputs, solver
 from ellipse_cbf.control.cbf_qp.lines import PhiStates
 from ellipse_cbf.control.cbf_qp.problem import Rows
 from ellipse_cbf.control.guard.drives import Drives
-from ellipse_cbf.control.guard.gaps import along
+from ellipse_cbf.control.guard.gaps import along, margins_of
 from ellipse_cbf.control.guard.history import History
-from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.guidance.zones import zone_scale
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.control.sensing.perception import Observation, Perception
@@ -36,19 +37,21 @@ class PaperMethod:
 
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
-        drives = self._drives
+        drives, zones = self._drives, self._room.speed_zones
 
         # (2), (3): the states x_i and their ellipses; the nominal inputs u_nom,i.
-        estimate = self._perception.look(given, fleet.margin)
+        estimate = self._perception.look(fleet, given)
         request = Request.of(drives, given.nominal, estimate.faults, given.stop)
         braking, now = estimate.braking, estimate.braking.sweeps
-        discs = Discs(now.origin, drives.reach + now.furthest() + fleet.margin + _RANGE)
-        scene = near_pairs(estimate.bodies, self._room, discs, estimate.warning, estimate.seen)
+        request = request.scaled(zone_scale(zones, drives, braking, request.admissible))
+        reach = drives.reach + now.furthest() + np.maximum(fleet.margin, estimate.wall_margins)
+        scene = estimate.scene(self._room, Discs(now.origin, reach + _RANGE))
+        margins = margins_of(scene, fleet.margin, estimate.wall_margins)
         first, second = scene.sides()
 
         # (30), (11): each pair's state phi_ij, and its supporting line.
-        phi = self._phi.recall(scene, fleet.margin)
-        gaps = along(scene, normal_of(first, phi), fleet.margin)
+        phi = self._phi.recall(scene, margins)
+        gaps = along(scene, normal_of(first, phi), margins)
 
         # (13), (36), (37): h_ij and its gradients.
         h = barrier(first, second, phi)
@@ -64,9 +67,11 @@ class PaperMethod:
 
         # (38): the least change of all inputs, here within each base's limits.
         box = drives.box(braking.previous)
-        allowed = inputs.input_set(drives, braking, request.admissible, request.faulty, box)
+        allowed = inputs.input_set(
+            drives, braking, request.admissible, box, request.faulty, drives.slow
+        )
         problem = allowed.problem(drives, self._weight, rows, np.ones(scene.own, bool))
-        solution = solver.solve_for(drives, problem, fleet.solver, deadline)
+        solution = solver.solve_for(drives, problem, drives.slow, fleet.solver, deadline)
         commands = np.where(solution.failed | solution.late, braking.commands, solution.twists)
 
         # (30) again: the lines move by their inputs, and the robots by theirs.

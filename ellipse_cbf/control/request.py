@@ -1,6 +1,6 @@
 """What the planners ask of one tick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -19,6 +19,7 @@ class Request:
     idle: Array  # (n,) bool: the nominal command is zero
     faulty: Array  # (n,) bool: it must brake
     faults: Flags  # why, by rising rank
+    slowed: Array  # (n,) bool: its commands above are scaled down for a zone
 
     @staticmethod
     def of(drives: Drives, nominal: Array, faults: Flags, stop: bool) -> "Request":
@@ -28,6 +29,10 @@ class Request:
             faults.append((State.STOPPED, np.ones(drives.count, bool)))
         faulty = reduce(np.logical_or, [applies for _, applies in faults])
         nominal = np.where(faulty, 0, nominal.clip(-FASTEST, FASTEST))
-        return Request(
-            nominal, drives.admissible(nominal), ~on_any_axis(nominal != 0), faulty, faults
-        )
+        idle, slowed = ~on_any_axis(nominal != 0), np.zeros(drives.count, bool)
+        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, slowed)
+
+    def scaled(self, shares: Array) -> "Request":
+        """The request of planners that keep to the zones' speed limits."""
+        nominal, admissible = self.nominal * shares, self.admissible * shares
+        return replace(self, nominal=nominal, admissible=admissible, slowed=shares < 1)

@@ -1,6 +1,6 @@
 """What one step of the filter returns. All but the commands is worked out when it is asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ellipse_cbf.arrays import Array, columns, indices, join
 from ellipse_cbf.control.guard.bodies import GHOST, MOVER, PIECE
 from ellipse_cbf.control.guard.envelopes import Envelopes
-from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.outcome import Outcome
 from ellipse_cbf.control.split.reports import Report
 from ellipse_cbf.control.states import HAS_CAUSE, REASONS, State
@@ -25,7 +25,7 @@ class Pairs:
 
     first: Array  # (p,) row of the robot that owns the line
     second: Array  # (p,) row of the other robot; -1 for a person, an obstacle or a wall
-    phi: Array  # (p,) rad
+    phi: Array  # (p,) rad; for a polygon, the angle of the normal
     h: Array  # (p,) m, equation (13): never more than the distance
     distance: Array  # (p,) m, the true one
     normal: Array  # (p, 2) unit, away from the owner
@@ -52,10 +52,8 @@ class Trace:
     def survey(self) -> Scene:
         """The scene with every pair whose clearance is reported."""
         estimate, own = self.outcome.estimate, len(self.rows)
-        shapes = estimate.bodies.shapes
-        reach = (np.abs(shapes.centre) + shapes.major)[:own]
-        discs = Discs(estimate.braking.sweeps.origin, reach + _SURVEY)
-        return near_pairs(estimate.bodies, self.room, discs, 0, estimate.seen)
+        discs = Discs(estimate.braking.sweeps.origin, estimate.bodies.shapes.reach[:own] + _SURVEY)
+        return replace(estimate, warning=0).scene(self.room, discs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +94,11 @@ class Result:
             for state, name, body in zip(self.states, self.causes, self._causes, strict=True)
         ]
 
+    @property
+    def warnings(self) -> dict[int, str]:
+        """By row, what people should know of a robot whatever its state."""
+        return self._trace.outcome.estimate.warnings
+
     @cached_property
     def clearance(self) -> Array:
         """(n,) m from each outline to the nearest other one; inf if none is within about 2 m."""
@@ -103,9 +106,9 @@ class Result:
         one, other = scene.sides()
         apart = np.abs(other.centre - one.centre)
         nearest = np.full(len(scene.bodies.identity), np.inf)
-        np.minimum.at(nearest, scene.pairs.ravel(), np.tile(apart - one.minor - other.minor, 2))
+        np.minimum.at(nearest, scene.pairs.ravel(), np.tile(apart - one.inner - other.inner, 2))
         # That bounds each clearance from above, so few pairs can be the nearest.
-        few = indices(apart - one.major - other.major <= nearest[scene.pairs].max(axis=0) + 1e-9)
+        few = indices(apart - one.outer - other.outer <= nearest[scene.pairs].max(axis=0) + 1e-9)
         gaps = distance(one.take(few), other.take(few), rounds=6)
         nearest[:] = np.inf
         np.minimum.at(nearest, scene.pairs[:, few].ravel(), np.tile(gaps, 2))
@@ -124,7 +127,7 @@ class Result:
         return Pairs(
             first=first,
             second=np.where(second < len(self.commands), second, -1),
-            phi=phi_of(owner, gaps.toward[0]),
+            phi=np.where(owner.cornered, np.angle(gaps.toward[0]), phi_of(owner, gaps.toward[0])),
             h=gaps.h,
             distance=distance(owner, other),
             normal=columns(gaps.toward[0]),

@@ -1,15 +1,20 @@
 """`method: robust`: one tick with the guarantee. Other stages propose, and the guard decides."""
 
-from ellipse_cbf.arrays import Array
+import numpy as np
+
+from ellipse_cbf.arrays import Array, on_any_axis
 from ellipse_cbf.control.cbf_qp import constraints, inputs, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.guard.drives import Drives
-from ellipse_cbf.control.guard.gaps import measure
+from ellipse_cbf.control.guard.floors import Floors
+from ellipse_cbf.control.guard.gaps import margins_of, measure
 from ellipse_cbf.control.guard.history import History
-from ellipse_cbf.control.guard.pairs import near_pairs, reachable_discs
+from ellipse_cbf.control.guard.pairs import reachable_discs
 from ellipse_cbf.control.guard.stop_check import StopCheck
+from ellipse_cbf.control.guidance.escape import Escape
 from ellipse_cbf.control.guidance.steering import Steering
 from ellipse_cbf.control.guidance.yielding import NOTICE, make_way
+from ellipse_cbf.control.guidance.zones import zone_scale
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.control.sensing.perception import Observation, Perception
@@ -29,8 +34,8 @@ class RobustMethod:
         self._reporter = Reporter(fleet, rows, drives, peers) if peers else None
         priority = column(fleet.robots, "priority")
         self._weight, self._yields = priority[rows], column(fleet.robots, "yields")[rows]
-        self._steering = Steering(drives, rows, room, priority)
-        self._lines = PathLines(drives.period)
+        self._steering, self._escape = Steering(drives, rows, room, priority), Escape(drives)
+        self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
         # Pairs matter to these stages before they matter to the guard.
         self._foresight = constraints.BUFFER + NOTICE * self._yields
         if self._reporter:
@@ -38,45 +43,51 @@ class RobustMethod:
 
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
-        drives, reporter = self._drives, self._reporter
+        drives, room, reporter = self._drives, self._room, self._reporter
 
         # Sensing: where everything is, and who must brake. An idle robot is not pushed.
-        estimate = self._perception.look(given, fleet.margin)
+        estimate = self._perception.look(fleet, given)
         request = Request.of(drives, given.nominal, estimate.faults, given.stop)
         braking, held = estimate.braking, request.faulty | (request.idle & ~self._yields)
+        request = request.scaled(zone_scale(room.speed_zones, drives, braking, request.admissible))
 
         # Guard: the commands that are possible at all, and the pairs that they can bring close.
         box = drives.box(braking.previous, request.admissible)
         box = reporter.restrain(box) if reporter else box
         horizons = constraints.Horizons.of(braking, drives.period, fleet.alpha)
         discs = reachable_discs(drives, braking, box, horizons.reaction, horizons.whole)
-        discs = discs.grown(fleet.margin + self._foresight)
-        scene = near_pairs(estimate.bodies, self._room, discs, estimate.warning, estimate.seen)
+        discs = discs.grown(np.maximum(fleet.margin, estimate.wall_margins) + self._foresight)
+        scene = estimate.scene(room, discs)
 
         # The gradient law proposes a line for each pair, and the guard measures along it.
         hints = self._lines.propose(scene, braking, horizons.whole, fleet.gamma)
-        gaps = measure(scene, hints, fleet.margin)
+        gaps = measure(scene, hints, margins_of(scene, fleet.margin, estimate.wall_margins))
+        gaps = self._floors.apply(scene, gaps)
         self._lines.adopt(scene, gaps)
 
         # Guidance proposes a direction.
         steered = request.admissible
         if fleet.steering:
             steered = self._steering.steer(
-                scene, gaps, request.nominal, steered, braking.previous, fleet.margin
+                fleet, scene, gaps, request.nominal, steered, braking.previous
             )
         steered = make_way(scene, gaps, drives, steered, request.idle & ~held)
+        steered = self._escape.steer(scene, gaps, steered)
+        turned = on_any_axis(steered != request.admissible)
+        steered = steered * np.where(
+            turned, zone_scale(room.speed_zones, drives, braking, steered), 1
+        )
 
-        # The CBF-QP proposes a command.
+        # The CBF-QP proposes a command. A `slow` robot's is only scaled, but to leave a margin.
         wanted = steered * constraints.passive_scale(scene, gaps, drives, steered, horizons)
-        allowed = inputs.input_set(drives, braking, wanted, held, box).turning_in_place(wanted)
+        scaled = drives.slow & ~self._escape.leaving
+        allowed = inputs.input_set(drives, braking, wanted, box, held, scaled).turning_in_place()
         problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
-        solution = solver.solve_for(drives, problem, fleet.solver, deadline)
-        held = held | solution.failed | solution.late
-        if reporter:
-            held |= reporter.breaks_promise(solution.twists)
+        solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
 
         # The guard decides.
-        verdict = StopCheck(drives, braking, box, scene, gaps).verdict(solution.twists, held)
+        check = StopCheck(drives, braking, box, scene, gaps, room.speed_zones)
+        verdict = check.verdict(solution.twists, held | solution.failed | solution.late)
         self._history.commit(verdict.commands, verdict.sweeps)
         report = None
         if reporter:
@@ -90,7 +101,7 @@ class RobustMethod:
             solution,
             verdict,
             corrected=differ(verdict.commands, allowed.target) | differ(wanted, steered),
-            steered=(steered != request.admissible).any(axis=0),
+            steered=turned,
             threat=self._steering.threat.copy(),
             report=report,
         )

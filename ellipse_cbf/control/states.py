@@ -12,6 +12,7 @@ class State(str, Enum):
     PASSED = "passed"
     IDLE = "idle"
     LIMITED = "limited"
+    SLOWED = "slowed"
     STEERED = "steered"
     YIELDING = "yielding"
     CORRECTED = "corrected"
@@ -36,6 +37,7 @@ REASONS = {
     State.PASSED: "the nominal command is unchanged",
     State.IDLE: "the nominal command is zero",
     State.LIMITED: "held to its own limits",
+    State.SLOWED: "slowed for the speed limit of a zone",
     State.STEERED: "steered round {cause}",
     State.YIELDING: "making way for {cause}",
     State.CORRECTED: "corrected to keep clear of {cause}",

@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from ellipse_cbf.arrays import Array, join
+from ellipse_cbf.arrays import Array, dot, join
 from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines, compass
+
+SPECK_CELLS = 4  # the most in a group that counts as stray, and it touches no other cell
+STRAY_CELLS = 12  # the most that one robot may ignore
+_SPECK_AREA = 0.0101  # m^2; on a coarse map, fewer cells are too large to be stray
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +22,8 @@ class Grid:
     outside: bool  # whether everything beyond the grid is blocked
     origin: complex  # corner of cell (0, 0) in the shared frame
     cell: complex  # one cell's side along a row, in the shared frame
+    unknown: int = 0  # cells that the map does not know
+    warnings: tuple[str, ...] = ()  # what is probably wrong with its file
 
     def contains(self, points: Array) -> Array:
         """Whether each complex point lies in a blocked cell."""
@@ -27,6 +35,22 @@ class Grid:
         local = np.where(within, local, 0)
         cells = self.blocked[local.imag.astype(int), local.real.astype(int)]
         return np.where(within, cells, self.outside)
+
+    def stray_cells(self, outline: Outlines) -> Array:
+        """The centres of the small lone groups of blocked cells that have one under `outline`."""
+        middle = (outline.centre[0] - self.origin) / self.cell
+        span = outline.outer[0] / abs(self.cell) + SPECK_CELLS + 2  # so a cut group is a large one
+        places = np.array([middle.imag, middle.real]) + np.array([[-span], [span]])
+        (row, column), (top, right) = places.clip(0, self.blocked.shape).astype(int)
+        window = np.pad(self.blocked[row:top, column:right], 1, constant_values=self.outside)
+        groups = ndimage.label(window, np.ones((3, 3)))[0]
+        most = min(SPECK_CELLS, _SPECK_AREA / abs(self.cell) ** 2)
+        y, x = np.nonzero(window & (np.bincount(groups.ravel())[groups] <= most))
+        centres = self.origin + self.cell * (column + x - 0.5 + 1j * (row + y - 0.5))
+        normals = np.concatenate([compass(64)[:, None], outline.faces])
+        under = (dot(centres - outline.centre, normals) < outline.extent(normals)).all(axis=0)
+        stray = centres[np.isin(groups[y, x], groups[y, x][under])]
+        return stray if len(stray) <= STRAY_CELLS else stray[:0]
 
     def edge_count(self) -> int:
         """How many segments `edges` gives, without building them."""

@@ -1,6 +1,7 @@
 """Reads a Nav2 map the way nav2_map_server does."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from ellipse_cbf.fleet.values import mapping, read_value, require
 
 MAX_CELLS = 64_000_000
 MAX_EDGES = 2_000_000
+_UNEXPLORED = 205  # the grey in which map savers write unknown cells
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,16 +38,47 @@ def read_map(path: Path, unknown_is_blocked: bool) -> Grid:
     known = {name: key for name, key in keys_of(_MapFile).items() if name in given}
     file = _MapFile(**{name: read_value(given[name], key, name) for name, key in known.items()})
     shades, opaque = _read_image(path.parent / Path(file.image).expanduser(), given["image"])
-    blocked = _blocked_shades(file, unknown_is_blocked)[shades]
-    if file.mode != "raw":
-        blocked[~opaque] = unknown_is_blocked
+    transparent = np.zeros_like(opaque) if file.mode == "raw" else ~opaque
+    blocked = np.where(
+        transparent, unknown_is_blocked, _blocked_shades(file, unknown_is_blocked)[shades]
+    )
+    unknown = (_blocked_shades(file, True) & ~_blocked_shades(file, False))[shades] | transparent
     x, y, yaw = file.origin
+    cell, faults = (
+        file.resolution * np.exp(1j * yaw),
+        _faults(file, shades, blocked, unknown_is_blocked),
+    )
     grid = Grid(
-        blocked[::-1], unknown_is_blocked, complex(x, y), file.resolution * np.exp(1j * yaw)
+        blocked[::-1],
+        unknown_is_blocked,
+        complex(x, y),
+        cell,
+        unknown=int(unknown.sum()),
+        warnings=tuple(f"{path}: {fault}" for fault in faults),
     )
     if grid.edge_count() > MAX_EDGES:
         raise given["image"].error("image", f"more than the limit of {MAX_EDGES:,} wall edges")
     return grid
+
+
+def _faults(
+    file: _MapFile, shades: Array, blocked: Array, unknown_is_blocked: bool
+) -> Iterator[str]:
+    """What is valid, but probably not meant."""
+    lost = np.count_nonzero((shades == _UNEXPLORED) & ~blocked) * file.resolution**2
+    if lost and unknown_is_blocked and file.mode == "trinary":
+        yield (
+            f"free_thresh: {file.free_thresh:g} makes {lost:.3g} m^2 of grey, unexplored cells "
+            "free, so robots may drive there; set it to 0.196"
+        )
+    if (
+        off := abs(np.exp(1j * file.origin[2]) - 1) * np.hypot(*shades.shape) * file.resolution
+    ) > 0.005:
+        yield (
+            f"origin has a yaw of {file.origin[2]:g} rad. The filter turns the map by it, but "
+            f"Nav2's AMCL and static layer do not, so their walls differ by up to {off:.2f} m; "
+            "set it to 0 for use with Nav2"
+        )
 
 
 def _blocked_shades(file: _MapFile, unknown_is_blocked: bool) -> Array:

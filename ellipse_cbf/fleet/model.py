@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, field
-from functools import lru_cache
+from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,6 @@ import numpy as np
 
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import choice, key, number
-from ellipse_cbf.geometry.ellipses import Ellipses
-from ellipse_cbf.geometry.enclosing import enclosing_ellipse
 
 Points = tuple[tuple[float, float], ...]
 Vector = tuple[float, ...]
@@ -39,11 +36,14 @@ class Robot:
     footprint: Points = key(
         "points",
         (),
-        "Outline: a polygon, also as Nav2's string. Its smallest enclosing ellipse is used.",
+        "Outline: a polygon, also as Nav2's string. Its convex hull is used.",
         unit="m",
         low=-1000,
         high=1000,
         length=3,
+    )
+    fit: str = choice(
+        "exact ellipse", "With `ellipse`, a footprint becomes the smallest ellipse round it."
     )
     offset: Vector = key(
         "vector", (0.0, 0.0), "Moves the outline in the base frame.", **_SIZE | {"low": -1000}
@@ -98,6 +98,17 @@ class Obstacle:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Zone:
+    """An area with limits of its own, for a robot whose base frame is inside it."""
+
+    polygon: Points = key("points", MISSING, "Its corners; it may be concave.", unit="m", length=3)
+    wall_margin: float | None = number(
+        None, "m", 0, 10, "Distance kept from walls here.", absent="as outside"
+    )
+    max_speed: float = _limit("m/s", "Limit on the norm of (vx, vy) here.")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Walker:
     """A simulated person who walks a path there and back, and ignores the robots."""
 
@@ -125,6 +136,9 @@ class Fleet:
     rate: float = number(50.0, "Hz", 1, 2000, "How often the filter runs.")
     frame: str = key("text", "map", "The frame that all poses share.")
     margin: float = number(0.05, "m", 0, 10, "Distance kept between outlines.", live=True)
+    wall_margin: float | None = number(
+        None, "m", 0, 10, "Distance kept from obstacles, bounds and the map.", absent="`margin`"
+    )
     method: str = choice("robust paper", "`paper` is the bare CBF-QP, without the guarantee.")
     alpha: float = number(
         10.0, "1/s", 0.01, 1000, "Class-K gain: a lower one slows down earlier.", live=True
@@ -149,11 +163,22 @@ class Fleet:
     )
     obstacles: tuple[Obstacle, ...] = key("sections", (), "Fixed obstacles.", section=Obstacle)
     bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
+    zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts and doors.", section=Zone)
     map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
     unknown_cells: str = choice("occupied free", "Meaning of unknown cells and the map's outside.")
     movers: Movers | None = key("section", None, "Turns on protection of people.", section=Movers)
     path: Path = Path()
     grid: Grid | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.method == "paper":  # its equations are those of ellipses
+            robots = tuple(replace(robot, fit="ellipse") for robot in self.robots)
+            object.__setattr__(self, "robots", robots)
+
+    @property
+    def usual_wall_margin(self) -> float:
+        """The distance kept from walls outside the zones."""
+        return self.margin if self.wall_margin is None else self.wall_margin
 
     @property
     def names(self) -> list[str]:
@@ -164,48 +189,3 @@ class Fleet:
 def column(robots: Sequence[Robot], name: str) -> "np.ndarray[Any, Any]":
     """One key of each robot, as an array."""
     return np.array([getattr(robot, name) for robot in robots])
-
-
-def _ellipse(
-    centre: complex, heading: complex, semi_axes: Vector, radius: float | None
-) -> tuple[complex, complex, float, float]:
-    along, across = semi_axes if radius is None else (radius, radius)
-    return (
-        centre,
-        heading if along >= across else 1j * heading,
-        max(along, across),
-        min(along, across),
-    )
-
-
-@lru_cache(maxsize=256)
-def _fit(footprint: Points, offset: Vector) -> tuple[complex, complex, float, float]:
-    return enclosing_ellipse(np.add(footprint, offset))
-
-
-def _table(rows: list[tuple[complex, complex, float, float]]) -> Ellipses:
-    centre, axis, major, minor = np.array(rows, complex).reshape(-1, 4).T.copy()
-    return Ellipses(centre, axis, major.real.copy(), minor.real.copy())
-
-
-def shapes_of(robots: Sequence[Robot]) -> Ellipses:
-    """Each robot's ellipse in its base frame."""
-    return _table(
-        [
-            _fit(robot.footprint, robot.offset)
-            if robot.footprint
-            else _ellipse(complex(*robot.offset), 1, robot.semi_axes, robot.radius)
-            for robot in robots
-        ]
-    )
-
-
-def round_obstacles(obstacles: Sequence[Obstacle]) -> Ellipses:
-    """The circles and ellipses among `obstacles`."""
-    return _table(
-        [
-            _ellipse(complex(*item.center), np.exp(1j * item.yaw), item.semi_axes, item.radius)
-            for item in obstacles
-            if not item.polygon
-        ]
-    )

@@ -11,10 +11,11 @@ from shapely.geometry import MultiPoint, Polygon
 from ellipse_cbf.fleet.document import Node, read_document
 from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import read_map
-from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Points, Robot, Walker
+from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Points, Robot, Walker, Zone
 from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, require
 
 MAX_ROBOTS = 10_000
+MAX_ZONES, MAX_ZONE_POINTS = 500, 100
 _Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
 _TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic")
@@ -40,6 +41,9 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     values["obstacles"] = tuple(
         _obstacle(item, f"obstacles[{k}]") for k, item in enumerate(values.get("obstacles", ()))
     )
+    if len(zones := values.get("zones", ())) > MAX_ZONES:
+        raise given["zones"].error("zones", f"more than the limit of {MAX_ZONES} zones")
+    values["zones"] = tuple(_zone(item, f"zones[{k}]") for k, item in enumerate(zones))
     fleet = Fleet(**values, path=path)
     if fleet.bounds:
         _check_polygon(fleet.bounds, given["bounds"], "bounds")
@@ -151,6 +155,18 @@ def _obstacle(node: Node, where: str) -> Obstacle:
     if "polygon" in given:
         _check_polygon(values["polygon"], node.value["polygon"], inside(where, "polygon"))
     return Obstacle(**values)
+
+
+def _zone(node: Node, where: str) -> Zone:
+    values = read_section(node, Zone, where)
+    require(node, Zone, where)
+    polygon, place = node.value["polygon"], inside(where, "polygon")
+    if len(values["polygon"]) > MAX_ZONE_POINTS:
+        raise polygon.error(place, f"more than the limit of {MAX_ZONE_POINTS} points for a zone")
+    _check_polygon(values["polygon"], polygon, place)
+    if len(values) == 1:
+        raise node.error(where, "has no effect; give wall_margin, max_speed or both")
+    return Zone(**values)
 
 
 def _check_polygon(points: Points, node: Node, where: str) -> None:

@@ -8,14 +8,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ellipse_cbf.fleet import document, maps, reader, values
+from ellipse_cbf.fleet import document, maps, passages, reader, values
 from ellipse_cbf.fleet.keys import Key, keys_of
-from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Robot, Walker
+from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Robot, Walker, Zone
+from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
 _SECTIONS = {
     "Top level": Fleet,
     "`robots.NAME` and `defaults`": Robot,
     "`obstacles`": Obstacle,
+    "`zones`": Zone,
     "`movers`": Movers,
     "`movers.walkers`": Walker,
 }
@@ -25,8 +27,12 @@ _LIMITS = {
     "Values, with every alias expanded": document.MAX_VALUES,
     "Robots": reader.MAX_ROBOTS,
     "Points of one polygon": values.MAX_POINTS,
+    "Corners of a footprint's hull that are used exactly": MAX_CORNERS,
+    "Zones": reader.MAX_ZONES,
+    "Points of one zone": reader.MAX_ZONE_POINTS,
     "Cells of a map": maps.MAX_CELLS,
     "Straight wall edges in a map": maps.MAX_EDGES,
+    "Metres of wall among which `check` looks for passages": passages.MAX_WALL_LENGTH,
 }
 
 

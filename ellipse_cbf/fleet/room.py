@@ -1,17 +1,40 @@
 """The fixed surroundings as convex pieces, indexed so that a look-up costs only what is near."""
 
+import math
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
-from shapely.geometry import Point, Polygon
 
 from ellipse_cbf.arrays import Array, columns, join, plane
-from ellipse_cbf.fleet.model import Fleet, round_obstacles
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.shapes import round_obstacles
+from ellipse_cbf.fleet.zones import Zones
 from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.polygons import Ring
 
 _SPACING = 0.15  # m between the points that index the pieces
 _MAX_POINTS = 4_000_000  # beyond this the spacing grows
+
+
+@dataclass(frozen=True)
+class Speck:
+    """A few stray map cells."""
+
+    cells: Array  # (k,) complex centres
+    pieces: Array  # their edges among the room's pieces
+
+    @property
+    def text(self) -> str:
+        """What people are told when a robot ignores them."""
+        places = ", ".join(f"({cell.real:.2f}, {cell.imag:.2f})" for cell in self.cells)
+        return f"ignoring stray map cells under it at {places}; erase them from the map"
+
+    def distance(self, point: complex) -> float:
+        """From `point` to the nearest cell's centre."""
+        return float(np.abs(self.cells - point).min())
 
 
 class Room:
@@ -20,18 +43,46 @@ class Room:
     def __init__(self, fleet: Fleet) -> None:
         self._grid = fleet.grid
         self._round = round_obstacles(fleet.obstacles)
-        self._solids = [Polygon(item.polygon) for item in fleet.obstacles if item.polygon]
-        self._bounds = Polygon(fleet.bounds) if fleet.bounds else None
+        self._solids = [
+            Ring(plane(np.array(item.polygon))) for item in fleet.obstacles if item.polygon
+        ]
+        self._bounds = Ring(plane(np.array(fleet.bounds))) if fleet.bounds else None
         groups = piece_groups(fleet)
         self.pieces = join([pieces for pieces, _ in groups])
         self._labels = [label for _, label in groups]
         self._ends = np.cumsum([len(pieces.centre) for pieces, _ in groups])
         self.empty = len(self.pieces.centre) == 0
         self._spacing = max(_SPACING, 4 * self.pieces.major.sum() / _MAX_POINTS)
-        points, self._piece_of = _sample(self.pieces, self._spacing)
+        points, self._piece_of = sample(self.pieces, self._spacing)
         self._tree = cKDTree(columns(points), balanced_tree=False)
         _, thinned = np.unique(np.round(points / _SPACING), return_index=True)
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
+        self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
+        self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
+
+    def outlines(self, pieces: Array) -> Outlines:
+        """Some of the pieces."""
+        return Outlines.of(self.pieces.take(pieces))
+
+    def wall_margins(self, bases: Array, usual: float) -> Array:
+        """What bases at complex points keep from walls. Of zones that overlap, the larger holds."""
+        if not self.margin_zones:
+            return np.full(len(bases), usual)
+        margins = np.full(len(bases), np.nan)
+        for zone, ring, near in self.margin_zones.near(bases, 0):
+            inside = near[ring.holds(bases[near])]
+            margins[inside] = np.fmax(margins[inside], zone.wall_margin or 0)
+        return np.where(np.isnan(margins), usual, margins)
+
+    def speck_under(self, outline: Outlines) -> Speck | None:
+        """The stray map cells under one outline, if there are any and only a few."""
+        if not self._grid or len(cells := self._grid.stray_cells(outline)) == 0:
+            return None
+        size = abs(self._grid.cell)
+        pieces = np.unique(self.near(cells, np.full(len(cells), size))[1])
+        pieces = pieces[pieces >= self._ends[-2]]  # the map's come last
+        apart = np.abs(self.pieces.centre[pieces] - cells[:, None]).min(axis=0)
+        return Speck(cells, pieces[apart < 0.75 * size])
 
     def label(self, piece: int) -> str:
         """What a piece is part of."""
@@ -46,16 +97,20 @@ class Room:
             np.unique(owners * len(self.pieces.centre) + pieces), len(self.pieces.centre)
         )
 
-    def forbids(self, points: Array) -> Array:
-        """Whether each point is inside an obstacle or a blocked cell, or outside the bounds."""
-        scaled = np.abs(self._round.shrink(points[:, None] - self._round.centre))
-        inside = scaled.min(axis=1, initial=np.inf) < 1
+    def forbids(self, points: Array, stray: "Array | bool" = False) -> Array:
+        """Whether each point is inside an obstacle or a blocked cell, or outside the bounds.
+
+        The map does not count for the points that are known to be on `stray` cells.
+        """
+        inside = np.zeros(len(points), bool)
+        for k in range(len(self._round.centre)):
+            solid = self._round.take(np.array([k]))
+            inside |= np.abs(solid.shrink(points - solid.centre)) < 1
+        for ring in self._solids:
+            inside |= ring.holds(points)
         if self._grid:
-            inside |= self._grid.contains(points)
-        for k, point in enumerate(Point(xy) for xy in columns(points)):
-            inside[k] |= any(solid.contains(point) for solid in self._solids)
-            inside[k] |= self._bounds is not None and not self._bounds.contains(point)
-        return inside
+            inside |= self._grid.contains(points) & np.logical_not(stray)
+        return inside | ~self._bounds.holds(points) if self._bounds else inside
 
 
 def piece_groups(fleet: Fleet) -> list[tuple[Ellipses, str]]:
@@ -74,7 +129,7 @@ def _edges(ring: Array) -> Ellipses:
     return Ellipses.segments(corners[corners != following], following[corners != following])
 
 
-def _sample(pieces: Ellipses, spacing: float) -> tuple[Array, Array]:
+def sample(pieces: Ellipses, spacing: float) -> tuple[Array, Array]:
     """Points along every piece, at most `spacing` apart, and the piece of each."""
     straight = pieces.minor == 0
     counts = np.ceil(np.where(straight, 2, 2 * np.pi) * pieces.major / spacing).astype(int) + 1

@@ -1,10 +1,10 @@
-"""Ellipses, their support functions, and the gap that a line leaves between two."""
+"""Ellipses and their support functions."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, dot, unit
+from ellipse_cbf.arrays import Array, Table, unit
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Ellipses(Table):
     def extent_derivatives(self, normal: Array) -> tuple[Array, Array, Array]:
         """s, and its first and second derivatives over the angle of `normal`."""
         extent, slope = self.extent_slope(normal)
+        # s + s'' is the radius of curvature at the extreme point, which is zero at a corner.
         return extent, slope, (self.major * self.minor / extent) ** 2 / extent - extent
 
     def stretch(self, vector: Array) -> Array:
@@ -67,8 +68,3 @@ class Ellipses(Table):
         """(count, n) points round each ellipse; the last repeats the first."""
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, count))[:, None]
         return self.centre + self.stretch(circle * self.axis)
-
-
-def gap(first: Ellipses, second: Ellipses, normal: Array) -> Array:
-    """h_ij of equation (13), for the line whose unit normal points from first to second."""
-    return dot(second.centre - first.centre, normal) - first.extent(normal) - second.extent(normal)

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices, unit
-from ellipse_cbf.geometry.ellipses import Ellipses, gap
+from ellipse_cbf.arrays import Array, dot, indices, pick, unit
+from ellipse_cbf.geometry.outlines import Outlines
 
 _FAN = np.linspace(-1, 1, 17)[:, None]
 _EXACT_ROUNDS = 10  # each round narrows the bracket eightfold: ten leave 1.5e-9 rad
 
 
-def best_of(normals: Array, scores: Array) -> Array:
-    """From (k, n) candidates, the one with the highest score in each column."""
-    return normals[scores.argmax(axis=0), np.arange(scores.shape[1])]
+def gap(first: Outlines, second: Outlines, normal: Array) -> Array:
+    """h_ij of equation (13), for the line whose unit normal points from first to second."""
+    return dot(second.centre - first.centre, normal) - first.extent(normal) - second.extent(-normal)
 
 
 def zoom(score: Callable[[Array], Array], normal: Array, rounds: int) -> Array:
@@ -21,7 +21,7 @@ def zoom(score: Callable[[Array], Array], normal: Array, rounds: int) -> Array:
     width = np.pi / 2
     for _ in range(rounds):
         normals = normal * np.exp(1j * width * _FAN)
-        normal = best_of(normals, score(normals))
+        normal = pick(normals, score(normals))
         width /= 8
     return normal
 
@@ -42,20 +42,28 @@ def separating_normal(between: Array, extent: Callable[[Array], Array], rounds: 
     return zoom(score, unit(between), rounds)
 
 
-def best_normal(first: Ellipses, second: Ellipses, rounds: int = _EXACT_ROUNDS) -> Array:
+def best_normal(first: Outlines, second: Outlines, rounds: int = _EXACT_ROUNDS) -> Array:
     """The normal that maximises h_ij. For an overlap it is the shortest way out."""
     between = second.centre - first.centre
-    normal = separating_normal(between, lambda n: first.extent(n) + second.extent(n), rounds)
+    normal = separating_normal(between, lambda n: first.extent(n) + second.extent(-n), rounds)
     inside = indices(gap(first, second, normal) < 0)
     if len(inside):
         one, other = first.take(inside), second.take(inside)
         found = np.array(
             [normal[inside], zoom(lambda n: gap(one, other, n), normal[inside], rounds)]
         )
-        normal[inside] = best_of(found, gap(one, other, found))
+        normal[inside] = pick(found, gap(one, other, found))
     return normal
 
 
-def distance(first: Ellipses, second: Ellipses, rounds: int = _EXACT_ROUNDS) -> Array:
+def closest_normal(first: Outlines, second: Outlines, rounds: int = _EXACT_ROUNDS) -> Array:
+    """`best_normal`, made exact where the peak of h is sharp: at a polygon's face or a wall."""
+    flank = 1j * second.axis
+    found = [best_normal(first, second, rounds), flank, -flank]
+    normals = np.concatenate([found, first.faces, -second.faces])
+    return pick(normals, gap(first, second, normals))
+
+
+def distance(first: Outlines, second: Outlines, rounds: int = _EXACT_ROUNDS) -> Array:
     """The true distance in metres, by Theorem 1; minus the depth where they overlap."""
-    return gap(first, second, best_normal(first, second, rounds))
+    return gap(first, second, closest_normal(first, second, rounds))

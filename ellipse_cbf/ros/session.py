@@ -148,6 +148,7 @@ class Session:
         """The rows that may have `problems`; quicker than asking for each."""
         rows = [row for row, channel in self._channels.items() if channel.pose.problem]
         rows += [row for row, own in zip(self.rows, self._own, strict=True) if own.nominal.problem]
+        rows += snapshot.result.warnings
         return rows + indices(snapshot.ages > self.fleet.pose_timeout).tolist()
 
     def problems(self, row: int, snapshot: Snapshot) -> Iterator[str]:
@@ -159,6 +160,8 @@ class Session:
             yield f"nothing arrives on {channel.robot.pose_topic}"
         if channel.robot.controlled and channel.nominal.problem:
             yield channel.nominal.problem
+        if row in snapshot.result.warnings:
+            yield snapshot.result.warnings[row]
         if self._movers and snapshot.result.states[row] is State.MOVERS_UNKNOWN:
             yield self._movers.problem or f"see {self._movers.topic}"
 

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ellipse_cbf.arrays import Array, columns, plane
-from ellipse_cbf.fleet.model import Fleet, round_obstacles, shapes_of
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.shapes import round_obstacles, shapes_of
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.sim.recording import Frame
 
@@ -20,11 +21,30 @@ _FRAMES_PER_SECOND = 12.5
 _MOST_FRAMES = 250  # a longer run plays faster
 _MOST_CURVES = 10
 _MOST_NAMES = 12
+ZONE_STYLE: dict[str, Any] = {
+    "facecolor": (0.2, 0.6, 0.9, 0.12),
+    "edgecolor": "steelblue",
+    "linestyle": "--",
+}
 
 
 def robot_colours(count: int) -> Array:
     """(count, 4) RGBA."""
     return _PALETTE[np.arange(count) % len(_PALETTE)]
+
+
+def draw_room(axes: Any, fleet: Fleet, width: float) -> None:
+    """Draw the walls, in lines of `width` points, and the zones."""
+    if fleet.grid:
+        edges = fleet.grid.edges()
+        ends = edges.centre + np.array([[1], [-1]]) * edges.axis * edges.major
+        axes.add_collection(LineCollection(list(columns(ends.T)), colors="0.25", linewidths=width))
+    solids = [np.array(item.polygon) for item in fleet.obstacles if item.polygon]
+    solids += list(columns(round_obstacles(fleet.obstacles).boundary(40).T))
+    axes.add_collection(PolyCollection(solids, facecolors="0.7", edgecolors="0.25"))
+    if fleet.bounds:
+        axes.fill(*np.array(fleet.bounds).T, fill=False, edgecolor="0.25", linewidth=width)
+    axes.add_collection(PolyCollection([zone.polygon for zone in fleet.zones], **ZONE_STYLE))
 
 
 class _Floor:
@@ -34,7 +54,7 @@ class _Floor:
         self._fleet, self._frames, self._shapes = fleet, frames, shapes_of(fleet.robots)
         self._colours = robot_colours(len(fleet.robots))
         self._paths = np.array([frame.poses[:, :2] for frame in frames])
-        pad = (np.abs(self._shapes.centre) + self._shapes.major).max() + 0.2
+        pad = self._shapes.reach.max() + 0.2
         points = [
             self._paths.reshape(-1, 2),
             np.array([r.goal or r.start[:2] for r in fleet.robots]),
@@ -47,17 +67,7 @@ class _Floor:
     def background(self, axes: Any) -> None:
         """Draw what does not move."""
         fleet = self._fleet
-        if fleet.grid:
-            edges = fleet.grid.edges()
-            ends = edges.centre + np.array([[1], [-1]]) * edges.axis * edges.major
-            axes.add_collection(
-                LineCollection(list(columns(ends.T)), colors="0.25", linewidths=1.5)
-            )
-        solids = [np.array(item.polygon) for item in fleet.obstacles if item.polygon]
-        solids += list(columns(round_obstacles(fleet.obstacles).boundary(40).T))
-        axes.add_collection(PolyCollection(solids, facecolors="0.7", edgecolors="0.25"))
-        if fleet.bounds:
-            axes.fill(*np.array(fleet.bounds).T, fill=False, edgecolor="0.25", linewidth=1.5)
+        draw_room(axes, fleet, 1.5)
         for robot, colour in zip(fleet.robots, self._colours, strict=True):
             if robot.goal:
                 axes.plot(*robot.goal, "x", color=colour)
@@ -159,26 +169,3 @@ def write_animation(path: Path, fleet: Fleet, frames: list[Frame]) -> None:
             artist.remove()
     pause = round(1000 / _FRAMES_PER_SECOND)
     images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=pause, loop=0)
-
-
-def write_outlines(path: Path, fleet: Fleet) -> None:
-    """Each distinct outline in its base frame, with the footprint that it was fitted to."""
-    alike: dict[Any, list[int]] = {}
-    for row, robot in enumerate(fleet.robots):
-        alike.setdefault((robot.semi_axes, robot.radius, robot.footprint, robot.offset), []).append(
-            row
-        )
-    across = int(np.ceil(np.sqrt(len(alike))))
-    down, size = int(np.ceil(len(alike) / across)), min(3.4, 40 / across)
-    figure = Figure(figsize=(size * across, size * down), constrained_layout=True)
-    boundaries = columns(shapes_of(fleet.robots).boundary(100).T)
-    for k, rows in enumerate(alike.values()):
-        axes, robot = figure.add_subplot(down, across, k + 1), fleet.robots[rows[0]]
-        axes.fill(*boundaries[rows[0]].T, color=robot_colours(k + 1)[k], alpha=0.4)
-        if robot.footprint:
-            axes.fill(*np.add(robot.footprint, robot.offset).T, fill=False, edgecolor="black")
-        axes.plot(0, 0, "k>")
-        more = f" and {len(rows) - 1} more" if rows[1:] else ""
-        axes.set(title=robot.name + more, xlabel="x (m)", ylabel="y (m)")
-        axes.set_aspect("equal", "datalim")
-    figure.savefig(path, dpi=100)

@@ -1,4 +1,4 @@
-"""`ellipse-cbf simulate` and `check`."""
+"""`ellipse-cbf simulate`, and what the commands share."""
 
 import csv
 import json
@@ -48,36 +48,6 @@ def test_plots_an_animation_and_a_table_are_written(swap, tmp_path):
     rows = list(csv.DictReader(table.read_text().splitlines()))
     assert len(rows) == 2 * 20
     assert (rows[0]["robot"], float(rows[0]["x"]), float(rows[0]["clearance"])) == ("a", 0.9, 1)
-
-
-def test_check_describes_each_robot(swap, tmp_path, capsys):
-    assert main(["check", swap, "--plot", str(tmp_path / "outlines.png")]) == 0
-    out = capsys.readouterr().out
-    for text in (
-        "0.400 x 0.200 m",
-        "0.39 m from 1 m/s",
-        "0.52 m alone",
-        "b/cmd_vel_nominal (twist)",
-    ):
-        assert text in out
-    assert "warning" not in out
-    assert Image.open(tmp_path / "outlines.png").width > 100
-
-
-def test_check_warns_of_what_weakens_the_guarantee(tmp_path, capsys):
-    robots = [{"radius": 0.3, "start": [x, 0, 0]} for x in (0, 0.5)]
-    assert main(["check", str(write(tmp_path / "weak.yaml", robots))]) == 0
-    out = capsys.readouterr().out
-    for text in ("a, b: no max_accel", "starts overlap: a and b", "add map or bounds"):
-        assert text in out
-
-
-def test_check_warns_of_degrees_and_of_a_goal_out_of_bounds(tmp_path, capsys):
-    robots = [SLIM | {"start": [0, 0, 90], "goal": [0, 5]}]
-    assert main(["check", str(write(tmp_path / "odd.yaml", robots, bounds=box(-3, -3, 3, 3)))]) == 0
-    out = capsys.readouterr().out
-    assert "a: a yaw is over a full turn" in out
-    assert "a: the goal is inside an obstacle or outside the bounds" in out
 
 
 @pytest.mark.parametrize("command", ["check", "simulate", "demo"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ellipse_cbf import FleetError, load_fleet
-from ellipse_cbf.fleet.model import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
 
 CLEAN = """\
@@ -21,6 +21,7 @@ robots:
     radius: 0.3
     drive: diff
 """
+TRIANGLE = "polygon: [[0, 0], [1, 0], [0, 1]]"
 
 
 @pytest.fixture
@@ -100,6 +101,12 @@ def test_other_spellings_give_the_same_fleet(read, content):
         ("margin: 0.05", "bounds: [[0, 0], [1, 1], [1, 0], [0, 1]]", 1, "not cross itself"),
         ("margin: 0.05", "obstacles: [{radius: 1}]", 1, "obstacles[0]: give polygon, or center"),
         ("margin: 0.05", "/**: {ros__parameters: {rate: 50}}", 1, "this is a ROS parameter file"),
+        ("margin: 0.05", "wall_margin: -1", 1, "wall_margin: must be a number from 0 to 10 m"),
+        ("drive: diff", "fit: box", 5, "must be one of exact, ellipse"),
+        ("margin: 0.05", "zones: [{max_speed: 1}]", 1, "zones[0].polygon: missing"),
+        ("margin: 0.05", f"zones: [{{{TRIANGLE}}}]", 1, "zones[0]: has no effect"),
+        ("margin: 0.05", f"zones: [{{{TRIANGLE}, margin: 0}}]", 1, "did you mean wall_margin?"),
+        ("margin: 0.05", f"zones: [{{{TRIANGLE}, max_speed: 0}}]", 1, "from 0.001 to 1000 m/s"),
         ("    radius", "\tradius", 8, "indent with spaces, not tabs"),
         (CLEAN, "", 1, "robots: missing"),
         (CLEAN, "robots: [tug]", 1, "must be a mapping"),
@@ -122,10 +129,12 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for 
         ("a: &a [*a]", "names no complete anchor"),
         ("robots:\n" + "".join(f"  r{k}:\n" for k in range(10_001)), "10,000 robots"),
         (CLEAN + "bounds: [" + "[0, 0]," * 10_001 + "]", "10,000 points"),
+        (CLEAN + "zones: [" + f"{{{TRIANGLE}, max_speed: 1}}," * 501 + "]", "limit of 500 zones"),
+        (CLEAN + "zones: [{polygon: [" + "[0, 0]," * 101 + "]}]", "100 points for a zone"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
         (b"frame: k\xfcche\n" + CLEAN.encode(), "save the file as UTF-8"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_files_beyond_the_limits_are_refused(read, content, message):
     with pytest.raises(FleetError, match=message):
@@ -139,17 +148,18 @@ def test_a_missing_file_and_an_unknown_scenario_are_named(tmp_path):
         find_fleet("paper_five")
 
 
-def test_every_kind_of_outline_becomes_its_ellipse(read):
+def test_every_kind_of_outline_has_its_size(read):
     fleet = read("""robots:
       wide: {semi_axes: [0.2, 0.6], offset: [0.1, 0]}
       no: {radius: 0.3}
       nav2: {footprint: "[ [1.75, 0.4], [-0.2, 0.4], [-0.2, -0.4], [1.75, -0.4] ]"}
+      round: {footprint: [[1.75, 0.4], [-0.2, 0.4], [-0.2, -0.4], [1.75, -0.4]], fit: ellipse}
     """)
     shapes = shapes_of(fleet.robots)
-    assert fleet.names == ["wide", "no", "nav2"]
-    assert shapes.centre == pytest.approx([0.1, 0, 0.775])
-    assert shapes.extent(np.array([1 + 0j])) == pytest.approx([0.2, 0.3, 0.975 * 2**0.5])
-    assert shapes.extent(np.array([1j])) == pytest.approx([0.6, 0.3, 0.4 * 2**0.5])
+    assert fleet.names == ["wide", "no", "nav2", "round"]
+    assert shapes.centre == pytest.approx([0.1, 0, 0.775, 0.775])
+    assert shapes.extent(np.array([1 + 0j])) == pytest.approx([0.2, 0.3, 0.975, 0.975 * 2**0.5])
+    assert shapes.extent(np.array([1j])) == pytest.approx([0.6, 0.3, 0.4, 0.4 * 2**0.5])
 
 
 def test_a_file_of_format_1_with_every_key_opens_whole():

@@ -6,14 +6,15 @@ from scipy.optimize import minimize
 
 import oracle
 from ellipse_cbf.geometry.barrier import barrier, normal_of, phi_of
-from ellipse_cbf.geometry.ellipses import Ellipses, gap
+from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.enclosing import enclosing_ellipse
-from ellipse_cbf.geometry.separation import best_normal, distance
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.separation import best_normal, distance, gap
 
 
 def ellipses(axes, poses):
     axes, poses = np.atleast_2d(axes), np.atleast_2d(poses)
-    return Ellipses(poses[:, 0] + 1j * poses[:, 1], np.exp(1j * poses[:, 2]), *axes.T)
+    return Outlines.of(Ellipses(poses[:, :2] @ [1, 1j], np.exp(1j * poses[:, 2]), *axes.T))
 
 
 def random_pairs(seed, count):

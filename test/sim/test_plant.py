@@ -5,7 +5,7 @@ import pytest
 
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
-from fleets import CAR, DIFF, SLIM, Loop, box, fleet_of
+from fleets import BRICK, CAR, DIFF, SLIM, Loop, box, fleet_of
 
 
 def driven(robot, twist, seconds):
@@ -49,6 +49,12 @@ def test_a_person_who_walks_into_a_standing_robot_is_no_contact_but_one_driven_i
     for time, x, contact in ((0, 0, False), (0.1, 0, False), (0.2, 0.02, True)):
         referee.watch(time, np.array([[x, 0, 0.0]]), np.array([[0.6, 0]]))
         assert referee.summary().contact == contact
+
+
+def test_the_referee_measures_true_corners():
+    referee = Referee(fleet_of([BRICK, BRICK]))
+    referee.watch(0, np.array([[0, 0, 0], [0.93, 0.64, 0.0]]), np.zeros((0, 2)))
+    assert referee.summary().smallest_gap == pytest.approx(0.05)
 
 
 def test_the_referee_measures_walls():

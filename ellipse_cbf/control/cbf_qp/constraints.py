@@ -4,15 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, on_any_axis
+from ellipse_cbf.arrays import Array, dot, indices, largest_share, on_any_axis, plane
+from ellipse_cbf.control.cbf_qp.contacts import Contacts
 from ellipse_cbf.control.cbf_qp.inputs import InputSet
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS, Problem, Rows
-from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.drives import ALONG, Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
 
 BUFFER = 0.01  # m that the QP keeps beyond the margin, so that the stop check seldom acts
+_SPIN_BUFFER, _TAIL_BUFFER = 0.25, 0.1  # shares of it; see `_buffers`
 _REACTIONS = 1.75  # the QP allows for this many times the latency
 _BRAKING = 0.6  # and this share of the braking time, where half is the least that would do
 _AXIS_SHARE = 0.8  # of a pair's allowance, for any one axis
@@ -41,12 +43,6 @@ class Horizons:
         return Horizons(window, reaction, stopping, reaction + stopping)
 
 
-def closing_rates(scene: Scene, gaps: Gaps) -> Array:
-    """(3, 2, p) -dh/dt for each unit of a side's body twist."""
-    local = gaps.toward * scene.bodies.sweeps.heading[scene.pairs].conj()
-    return np.array([local.real, local.imag, gaps.lever])
-
-
 def robust_problem(
     scene: Scene,
     gaps: Gaps,
@@ -55,14 +51,16 @@ def robust_problem(
     weight: Array,
     horizons: Horizons,
 ) -> Problem:
-    """Rows  horizon x closing speed <= allowance, which braking always satisfies."""
-    robots, involved = scene.robots, np.zeros(scene.own, bool)
+    """Rows  horizon x closing speed <= allowance - buffer,  which braking always satisfies."""
+    involved = np.zeros(scene.own, bool)
     if len(scene.keys) == 0:
         return allowed.problem(drives, weight, NO_ROWS, involved)
-    free = on_any_axis(allowed.lower < allowed.upper)[robots] & scene.commanded
-    fixed = gaps.braking * ~free
-    allowance = np.maximum(gaps.allowance - fixed.sum(axis=0), 0)
-    closing = closing_rates(scene, gaps) * free
+    free = on_any_axis(allowed.lower < allowed.upper)[scene.robots] & scene.commanded
+    left = gaps.allowance - (gaps.braking * ~free).sum(axis=0)
+    contacts = Contacts.of(scene, gaps)
+    robots, free = scene.robots[:, contacts.pair], free[:, contacts.pair]
+    allowance = np.maximum(left, 0)[contacts.pair] + contacts.depth
+    closing = contacts.closing * free
     # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
     seconds = horizons.whole + horizons.braking
     extra = horizons.braking * allowed.previous
@@ -79,15 +77,36 @@ def robust_problem(
     free, turning = free.take(close, 1), closing[2] != 0.0
     both = free[0] & free[1]
     spun = both & (turning[0] | turning[1])
-    kind, pair = np.array([free[0], free[1], both, turning[0], turning[1], spun]).nonzero()
-    sides, closing = robots.take(pair, 1), closing.take(pair, 2) * _KINDS.take(kind, 2)
+    kind, contact = np.array([free[0], free[1], both, turning[0], turning[1], spun]).nonzero()
+    sides, closing = robots.take(contact, 1), closing.take(contact, 2) * _KINDS.take(kind, 2)
     gain = closing * seconds[sides]
     credit = np.maximum((closing * extra.take(sides, 1)).sum(axis=0), 0.0)
-    bound = np.maximum(allowance - BUFFER, 0.0)[pair] + credit.sum(axis=0)
+    buffer = _buffers(scene, gaps, contacts.take(close), allowed.wanted)[kind, contact]
+    bound = np.maximum(allowance[contact] - buffer, 0.0) + credit.sum(axis=0)
     bound = np.maximum(bound, (gain * allowed.floor.take(sides, 1)).sum(axis=(0, 1)))
-    rows = Rows(sides, gain, bound, np.zeros(len(pair)))
+    rows = Rows(sides, gain, bound, np.zeros(len(contact)))
     involved[robots] = True
     return replace(allowed, lower=lower, upper=upper).problem(drives, weight, rows, involved)
+
+
+def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Array:
+    """(6, c) what each kind of row keeps of a contact's allowance.
+
+    Two ellipses outside their margin keep the whole buffer. A flat side, or anything inside its
+    margin, could then not get away, so it may use some: to drive while a turn holds its nose off,
+    to turn on the spot, and most of all to swing its tail, which ends by itself as it drives on.
+    """
+    pair = contacts.pair
+    tight = (gaps.h < gaps.margin)[pair] | on_any_axis(
+        scene.outlines.cornered[scene.pairs[:, pair]]
+    )
+    if not tight.any():
+        return np.full((6, len(pair)), BUFFER)
+    velocity = plane(wanted.T)[scene.robots[:, pair]] * contacts.normal.conj()
+    trails = (velocity.real <= ALONG * np.abs(velocity)) & (dot(velocity, contacts.point) < 0)
+    shares = np.where(trails, _TAIL_BUFFER, np.where(velocity == 0, _SPIN_BUFFER, 1))
+    shares = np.concatenate([shares, [shares.min(axis=0)], np.zeros((3, len(pair)))])
+    return BUFFER * np.where(tight, shares, 1)
 
 
 def _may_bind(allowance: Array, one_end: Array, other_end: Array) -> Array:
@@ -120,10 +139,11 @@ def passive_scale(
     robot, pursuit = scene.pairs[0, which], scene.bodies.pursuit[scene.pairs[1, which]]
     room = gaps.allowance[which] - gaps.braking[1, which] - BUFFER
     room = np.maximum(room - pursuit * (horizons.window[robot] + 2 * drives.period), 0)
-    closing = np.maximum(closing_rates(scene, gaps)[:, 0, which] * wanted[:, robot], 0).sum(axis=0)
+    closing = np.maximum(Contacts.of(scene, gaps).closing[:, 0, which] * wanted[:, robot], 0).sum(
+        axis=0
+    )
     stopping = drives.period * drives.ticks_to_rest(wanted)[robot]
     square = closing * _BRAKING * stopping
     linear = closing * horizons.reaction[robot] + pursuit * stopping
-    root = 2 * room / (linear + np.sqrt(linear**2 + 4 * square * room) + 1e-12)
-    np.minimum.at(scale, robot, root)
+    np.minimum.at(scale, robot, largest_share(room, linear, square))
     return scale

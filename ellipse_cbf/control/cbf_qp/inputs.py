@@ -17,14 +17,15 @@ class InputSet:
     """All are (3, n) twists."""
 
     previous: Array
+    wanted: Array
     floor: Array  # the gentlest: braking, or for a `slow` robot the least scaling
     target: Array  # as near the wanted twist as the acceleration allows
     lower: Array
     upper: Array
 
-    def turning_in_place(self, wanted: Array) -> "InputSet":
+    def turning_in_place(self) -> "InputSet":
         """The set in which a robot that only wants to turn is not moved from its place to do so."""
-        staying = ~wanted[:2].any(axis=0)
+        staying = ~self.wanted[:2].any(axis=0)
         if not staying.any():
             return self
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -57,14 +58,19 @@ class InputSet:
         return rows
 
 
-def input_set(drives: Drives, braking: Braking, wanted: Array, held: Array, box: Box) -> InputSet:
-    """What each robot may do within its `box`. One that is `held` can only brake."""
+def input_set(
+    drives: Drives, braking: Braking, wanted: Array, box: Box, held: Array, scaled: Array
+) -> InputSet:
+    """What each robot may do within its `box`. One that is `held` can only brake.
+
+    One that is `scaled` gets a multiple of its wanted twist, where its acceleration allows one.
+    """
     previous, floor, lower, upper = braking.previous, braking.commands, box.lower, box.upper
     target = _toward(drives, previous, wanted)
-    if drives.any_slow:
+    if scaled.any():
         least, most, exists = _scalings(drives, previous, wanted)
-        scaled = exists & drives.slow & ~held
-        floor, target = np.where(scaled, least, floor), np.where(scaled, most, target)
+        exists &= scaled & ~held
+        floor, target = np.where(exists, least, floor), np.where(exists, most, target)
     if drives.any_car:  # a car keeps to the cone of its direction of travel
         backward = np.where(previous[0] == 0, target[0], previous[0]) < 0
         lower, upper = lower.copy(), upper.copy()
@@ -72,7 +78,8 @@ def input_set(drives: Drives, braking: Braking, wanted: Array, held: Array, box:
         np.minimum(upper[0], 0, out=upper[0], where=drives.car & backward)
     if held.any():
         target, lower, upper = np.where(held, braking.commands, [target, lower, upper])
-    return InputSet(previous, floor, target, np.minimum(lower, floor), np.maximum(upper, floor))
+    lower, upper = np.minimum(lower, floor), np.maximum(upper, floor)
+    return InputSet(previous, wanted, floor, target, lower, upper)
 
 
 def _toward(drives: Drives, previous: Array, wanted: Array) -> Array:

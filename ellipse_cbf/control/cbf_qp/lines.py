@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Memory, dot, indices, join, net, unit
+from ellipse_cbf.arrays import Array, Memory, dot, indices, net, pick, unit
 from ellipse_cbf.control.guard.bodies import MOVER, PIECE
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.geometry.barrier import line_rate, normal_of, phi_of
-from ellipse_cbf.geometry.ellipses import Ellipses, gap
-from ellipse_cbf.geometry.separation import best_normal, best_of
+from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.separation import best_normal, gap
 
 _NUDGE = np.exp([[0j], [0.02j], [-0.02j]])  # gets a line off the corner that a wall puts in h
 _SHARES = np.array([[1j], [0.25j]])  # of the step that the law asks for
 _ROUNDING = 0.2  # the width of a stopping path, as a share of its length, that keeps h smooth
+_FACING = np.array([[1], [-1], [1], [-1]])  # of the parts of a pair, along its normal
 _BACKTRACK = np.array([1, 0.5, 0.125, 0])[:, None]
 _LOST_LINE = 0.02  # m below the margin at which a line of the paper's method starts afresh
 
@@ -31,13 +33,13 @@ class PhiStates:
     def __init__(self, period: float, start_phi: float | None) -> None:
         self._period, self._start_phi, self._phi = period, start_phi, Memory()
 
-    def recall(self, scene: Scene, margin: float) -> Array:
+    def recall(self, scene: Scene, margins: Array) -> Array:
         """Each pair's phi. A new line, or one that no longer separates, starts at the maximiser."""
         one, other = scene.sides()
         phi, fresh = _recall(self._phi, scene)
         if self._start_phi is not None and len(phi):
             phi[:], fresh[:], self._start_phi = self._start_phi, False, None
-        lost = gap(one, other, normal_of(one, phi)) < margin - _LOST_LINE
+        lost = gap(one, other, normal_of(one, phi)) < margins - _LOST_LINE
         if len(which := indices(fresh | lost)):
             phi[which] = phi_of(one.take(which), best_normal(*scene.sides(which)))
         return phi
@@ -47,7 +49,7 @@ class PhiStates:
         one, other = scene.sides()
         tried = phi + _BACKTRACK * rates * self._period
         h = gap(one, other, normal_of(one, tried))
-        self._phi.keep(scene.keys, best_of(tried, h >= h[-1]))
+        self._phi.keep(scene.keys, pick(tried, h >= h[-1]))
 
 
 class PathLines:
@@ -73,29 +75,34 @@ class PathLines:
         expected = bodies.velocity[: scene.own] * horizon
         np.copyto(paths[: scene.own], expected, where=braking.located)
         half = np.abs(paths) / 2
-        drawn = Ellipses(paths / 2, unit(paths), half, _ROUNDING * half)
+        drawn = Outlines.of(Ellipses(paths / 2, unit(paths), half, _ROUNDING * half))
         rows = np.concatenate([scene.pairs, len(half) + scene.pairs])
-        return self._climb(join([scene.outlines, drawn]).take(rows), normal, gamma)
+        return self._climb(Outlines.joined([scene.outlines, drawn]).take(rows), normal, gamma)
 
     def adopt(self, scene: Scene, gaps: Gaps) -> None:
         """Go on from the lines that the guard used."""
         self._angles.keep(scene.keys, np.angle(gaps.toward[0]))
 
-    def _climb(self, parts: Ellipses, normal: Array, gamma: float) -> Array:
+    def _climb(self, parts: Outlines, normal: Array, gamma: float) -> Array:
         """One step of the gradient law, or of a few alternatives if they gain more.
 
         `parts` is (4, p): the two outlines of each pair, then their two paths.
         """
         centres = parts.centre[:2] + parts.centre[2:]
         between = centres[1] - centres[0]
-        _, slopes, bends = parts.extent_derivatives(normal)
+        _, slopes, bends = parts.extent_derivatives(_FACING * normal)
         local = between * normal.conj()
         slope, curvature = local.imag - slopes.sum(axis=0), local.real + bends.sum(axis=0)
         step = self._period * line_rate(slope, curvature, gamma, self._period)
         flank = 1j * parts.axis[1]
         flank *= np.copysign(1, dot(flank, between))
-        normals = np.concatenate([normal * _NUDGE, normal * np.exp(step * _SHARES), [flank]])
-        return best_of(normals, dot(normals, between) - parts.extent(normals[:, None]).sum(axis=1))
+        tried = [normal * _NUDGE, normal * np.exp(step * _SHARES), [flank]]
+        if len(parts.faces):  # h has a sharp peak at a face, which no step would hit
+            faces = parts.faces_near(_FACING * normal)
+            tried += [faces[:, 0], -faces[:, 1]]
+        normals = np.concatenate(tried)
+        extents = parts.extent(_FACING * normals[:, None]).sum(axis=1)
+        return pick(normals, dot(normals, between) - extents)
 
 
 def _first_guess(scene: Scene, which: Array) -> Array:

@@ -44,9 +44,11 @@ class _Group:
     rows: list[int]
 
 
-def solve_for(drives: Drives, problem: Problem, solver: str, deadline: float | None) -> Solution:
-    """`solve`, with twists that the drives can follow, and `slow` robots only scaled."""
-    scaling = PathScaling(problem, drives.slow) if drives.any_slow else None
+def solve_for(
+    drives: Drives, problem: Problem, scaled: Array, solver: str, deadline: float | None
+) -> Solution:
+    """`solve`, with twists that the drives can follow, and some robots only `scaled`."""
+    scaling = PathScaling(problem, scaled) if scaled.any() else None
     solution = solve(scaling.problem if scaling else problem, solver, deadline)
     twists = scaling.twists(solution.twists) if scaling else solution.twists
     return replace(solution, twists=within_limits(drives, twists, problem.floor))

@@ -1,5 +1,6 @@
 """All that the guarantee rests on. docs/guarantee.md names the function for each step of the proof.
 
-In reading order: `drives`, `history`, `envelopes`, `bodies`, `pairs`, `gaps`, `stop_check`. What
-other stages hand in, a command and a normal for each pair, is a hint and may be anything.
+In reading order: `drives`, `history`, `envelopes`, `bodies`, `pairs`, `gaps`, `floors`,
+`speed_limits`, `stop_check`. What other stages hand in, a command for each robot and a normal for
+each pair, is a hint and may be anything.
 """

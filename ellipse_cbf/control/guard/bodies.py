@@ -1,13 +1,13 @@
 """Everything that takes up space at one tick, in one table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array, join
 from ellipse_cbf.control.guard.envelopes import Sweeps
-from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
 
 # A body's identity is its robot's row in the fleet, or one of these plus an index.
 GHOST = 1 << 20  # where a pose that jumped claims its robot to be
@@ -22,7 +22,7 @@ class Bodies:
     """Robots, people and pieces of the room. The filter's own robots come first."""
 
     identity: Array  # (n,) int
-    shapes: Ellipses  # in the body frame
+    shapes: Outlines  # in the body frame
     sweeps: Sweeps  # all it can do; for an own robot, if it brakes now
     velocity: Array  # (n,) complex, m/s, shared frame
     padding: Array  # (n,) m, added to the outline
@@ -30,7 +30,7 @@ class Bodies:
     remote: Array  # (n,) bool: commanded by another node
 
     @staticmethod
-    def of(identity: Array, shapes: Ellipses, sweeps: Sweeps, **given: Any) -> "Bodies":
+    def of(identity: Array, shapes: Outlines, sweeps: Sweeps, **given: Any) -> "Bodies":
         """Bodies whose remaining columns are zero unless given, as arrays or as one value."""
         rest: list[Array] = [np.zeros(len(identity), kind) for kind in _OPTIONAL.values()]
         for name, column in zip(_OPTIONAL, rest, strict=True):
@@ -39,9 +39,9 @@ class Bodies:
         return Bodies(identity, shapes, sweeps, *rest)
 
     @staticmethod
-    def standing(identity: Array, outlines: Ellipses, **given: Any) -> "Bodies":
+    def standing(identity: Array, outlines: Outlines, **given: Any) -> "Bodies":
         """Bodies without a sweep, from their outlines in the shared frame."""
-        shapes = Ellipses(0 * outlines.centre, outlines.axis, outlines.major, outlines.minor)
+        shapes = replace(outlines, centre=0 * outlines.centre)
         sweeps = Sweeps.still(outlines.centre, np.ones(len(identity), complex))
         return Bodies.of(identity, shapes, sweeps, **given)
 
@@ -50,13 +50,10 @@ class Bodies:
         """All the groups as one."""
         if len(groups) == 1:
             return groups[0]
-        parts = zip(*[vars(group).values() for group in groups], strict=True)
-        merged: list[Any] = [
-            np.concatenate(part) if isinstance(part[0], np.ndarray) else join(part)
-            for part in parts
-        ]
-        return Bodies(*merged)
+        identity, shapes, sweeps, *rest = zip(*[vars(g).values() for g in groups], strict=True)
+        columns = [np.concatenate(column) for column in rest]
+        return Bodies(np.concatenate(identity), Outlines.joined(shapes), join(sweeps), *columns)
 
-    def outlines(self) -> Ellipses:
+    def outlines(self) -> Outlines:
         """The outlines in the shared frame."""
         return self.shapes.placed(self.sweeps.origin, self.sweeps.heading)

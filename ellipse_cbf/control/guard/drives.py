@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.fleet.model import Robot, column, shapes_of
+from ellipse_cbf.fleet.model import Robot, column
+from ellipse_cbf.fleet.shapes import shapes_of
 
 FASTEST = 1e3  # m/s and rad/s; stands in for "unlimited" so that no product overflows
 LEAD = 0.5  # m; makes a turn rate comparable with a speed
+ALONG = 0.1  # share of its speed with which a base may close in and still count as going along
 _INSTANT = 1e9
 _UNASKED = 2.0  # m/s and rad/s that the filter may use unasked on an axis without a limit
-_TOLERANCE = 1e-6  # m/s and rad/s by which a solver may miss a limit
+TOLERANCE = 1e-6  # m/s and rad/s by which a solver may miss a limit
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Box:
 
     def holds(self, twists: Array) -> Array:
         """Which twists are inside. One with NaN is not."""
-        return (np.maximum(self.lower - twists, twists - self.upper) <= _TOLERANCE).all(axis=0)
+        return (np.maximum(self.lower - twists, twists - self.upper) <= TOLERANCE).all(axis=0)
 
 
 class Drives:
@@ -51,9 +53,8 @@ class Drives:
         self.step = period * np.array([accel, accel, limit("max_turn_accel", _INSTANT)])
         self.latency = limit("latency")
         self.shapes = shapes_of(robots)
-        offset = np.abs(self.shapes.centre)
-        self.reach = offset + self.shapes.major  # no point of the outline is further from the base
-        self.lever = offset + self.shapes.major - self.shapes.minor  # most growth per radian turned
+        self.reach = self.shapes.reach  # no point of the outline is further from the base
+        self.lever = self.reach - self.shapes.minor  # most growth per radian turned
         self.any_unlimited = bool((self.upper >= FASTEST).any())
         self.any_slow, self.any_car = bool(self.slow.any()), bool(self.car.any())
 
@@ -108,9 +109,9 @@ class Drives:
     def can_follow(self, twists: Array) -> Array:
         """Which twists keep to the limits that are no box: the speed, and a car's cone."""
         vx, vy, turn = np.abs(twists)
-        follows = np.hypot(vx, vy) <= self.speed + _TOLERANCE
+        follows = np.hypot(vx, vy) <= self.speed + TOLERANCE
         if self.any_car:
-            follows &= np.minimum(turn, FASTEST) * self.turn_radius <= vx + _TOLERANCE
+            follows &= np.minimum(turn, FASTEST) * self.turn_radius <= vx + TOLERANCE
         return follows
 
     def _speed_scale(self, twists: Array) -> Array:

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table
-from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines, compass, tangent_polygon
 
 _BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
 _TO_AXES = _BODY_AXES.conj()
 # The rows of `Envelopes.spokes`.
-_TRAVEL, _GLIDE, _MOVES, _OFFSET, _FOCI = slice(0, 4), 4, slice(0, 5), 5, slice(6, 8)
+_TRAVEL, _GLIDE, _MOVES, _FOCI, _ANCHORS = slice(0, 4), 4, slice(0, 5), slice(5, 7), slice(7, None)
 
 
 @dataclass(frozen=True)
@@ -47,27 +47,29 @@ class Sweeps(Table):
 
 @dataclass(frozen=True)
 class Envelopes(Table):
-    """Convex sets that hold the sweeps of ellipses, in a form whose support is quick to find.
+    """Convex sets that hold the sweeps of outlines, in a form whose support is quick to find.
 
     Each is a sum of vectors fixed in the body ("spokes"), all of which turn through the range of
-    headings: four of travel, the glide, the outline's offset, and those to its two foci.
+    headings: four of travel, the glide, one to either focus of the outline's ellipse, and one to
+    any of its anchors: the corners, or else the centre.
     """
 
     origin: Array  # (n,) complex
-    spokes: Array  # (8, n) complex, m, at the middle of the range of headings
+    spokes: Array  # (7 + anchors, n) complex, m, at the middle of the range of headings
     swing: Array  # (n,) complex unit: half the range of headings
     minor: Array  # (n,) m
     length: Array  # (n,) m
 
     @staticmethod
-    def of(shapes: Ellipses, sweeps: Sweeps) -> "Envelopes":
+    def of(shapes: Outlines, sweeps: Sweeps) -> "Envelopes":
         """The envelopes of body-frame `shapes`."""
         left, right = sweeps.travel[TURNS]
         glided = np.maximum((sweeps.glide * _TO_AXES).real, 0.0)
         focus = shapes.axis * np.sqrt(shapes.major**2 - shapes.minor**2)
-        spokes = np.empty((8, len(left)), complex)
+        anchors = shapes.anchors
+        spokes = np.empty((7 + len(anchors), len(left)), complex)
         spokes[_TRAVEL] = (sweeps.travel.take(LINEAR, 0) - glided) * _BODY_AXES
-        spokes[_GLIDE], spokes[_OFFSET] = sweeps.glide, shapes.centre
+        spokes[_GLIDE], spokes[_ANCHORS] = sweeps.glide, anchors
         spokes[_FOCI] = focus, -focus
         spokes *= sweeps.heading * np.exp(0.5j * (left - right))
         swing = np.exp(1j * np.minimum(0.5 * (left + right), np.pi))
@@ -85,13 +87,9 @@ class Envelopes(Table):
         best = np.where(ahead >= whole * cos, whole, ahead * cos + np.abs(local.imag) * sin)
         travel = np.maximum(best[..., _MOVES, :], 0.0).sum(axis=-2)
         along = best[..., _FOCI, :].max(axis=-2)
-        outline = best[..., _OFFSET, :] + np.sqrt(self.minor**2 + along**2)
+        outline = best[..., _ANCHORS, :].max(axis=-2) + np.sqrt(self.minor**2 + along**2)
         return np.minimum(travel, self.length) + outline
 
     def polygons(self, corners: int) -> Array:
         """(corners, n) complex vertices of a polygon round each envelope."""
-        turn = 2 * np.pi / corners
-        normals = np.exp(1j * turn * np.arange(corners))[:, None]
-        extent = self.extent(normals)
-        sideways = (np.roll(extent, -1, axis=0) - extent * np.cos(turn)) / np.sin(turn)
-        return self.origin + normals * (extent + 1j * sideways)
+        return self.origin + tangent_polygon(self.extent(compass(corners)[:, None]))

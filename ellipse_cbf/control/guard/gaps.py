@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices
+from ellipse_cbf.control.guard.bodies import PIECE
 from ellipse_cbf.control.guard.pairs import Scene
-from ellipse_cbf.geometry.ellipses import gap
-from ellipse_cbf.geometry.separation import best_normal, separating_normal
+from ellipse_cbf.geometry.separation import closest_normal, gap, separating_normal
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class Gaps:
     """`Scene.pairs`, each along its line. Arrays with a first axis of two hold each side."""
 
     toward: Array  # (2, p) complex: the unit normal, pointing from each side to the other
+    local: Array  # (2, p) the same in each side's body frame
     h: Array  # (p,) m between the outlines
+    margin: Array  # (p,) m that the pair should keep
     allowance: Array  # (p,) m by which the two together may reach beyond their outlines
     extent: Array  # (2, p) m from each base to its outline, toward the other
     lever: Array  # (2, p) m by which each outline closes in for a radian's turn of its base
@@ -31,51 +33,57 @@ class Gaps:
         return self.allowance - self.braking.sum(axis=0)
 
 
-_NONE = Gaps(np.zeros((2, 0), complex), np.zeros(0), np.zeros(0), *np.zeros((3, 2, 0)))
+_NONE = Gaps(*np.zeros((2, 2, 0), complex), *np.zeros((3, 0)), *np.zeros((3, 2, 0)))
 
 
-def measure(scene: Scene, hints: Array, margin: float) -> Gaps:
-    """The gaps along the normals `hints`, or along better ones where those leave no room."""
+def margins_of(scene: Scene, margin: float, wall_margins: Array) -> Array:
+    """(p,) the distance that each pair should keep, given each own robot's from walls."""
+    first, second = scene.pairs
+    plain = np.where(scene.bodies.identity[second] >= PIECE, wall_margins[first], margin)
+    return plain + scene.bodies.padding[scene.pairs].sum(axis=0)
+
+
+def measure(scene: Scene, hints: Array, margins: Array) -> Gaps:
+    """The gaps along the normals `hints`, or along better ones where those leave no room.
+
+    Outlines that are closer than their margin are measured along their closest line.
+    """
     normal = np.where(np.abs(np.abs(hints) - 1) < 1e-12, hints, 1 + 0j)  # NaN fails the test too
-    gaps = along(scene, normal, margin)
+    gaps = along(scene, normal, margins)
     if len(tight := indices(gaps.spare < 0)):
-        normal[tight] = _widest(scene, tight, (gaps.h - gaps.allowance)[tight])
-        gaps = along(scene, normal, margin)
-        # What is already too close may part, unless the other might be closing in unseen.
-        other = scene.pairs[1]
-        steady = ~scene.bodies.remote[other] & (scene.bodies.pursuit[other] == 0)
-        gaps.allowance[steady & (gaps.allowance < 0)] = 0
+        normal[tight] = _widest(scene, tight, margins[tight])
+        gaps = along(scene, normal, margins)
     return gaps
 
 
-def along(scene: Scene, normal: Array, margin: float) -> Gaps:
+def along(scene: Scene, normal: Array, margins: Array) -> Gaps:
     """The gaps along (p,) unit normals:  h = n.(p_j - p_i) - s_i(n) - s_j(-n)."""
     if len(normal) == 0:
         return _NONE
-    pairs, bodies = scene.pairs, scene.bodies
-    origin, toward = bodies.sweeps.origin[pairs], np.array([normal, -normal])
+    pairs = scene.pairs
+    origin, toward = scene.bodies.sweeps.origin[pairs], np.array([normal, -normal])
     outlines = scene.outlines.take(pairs)
     extent, slope = outlines.extent_slope(toward)
     offset = (outlines.centre - origin) * toward.conj()
     extent += offset.real
     h = dot(origin[1] - origin[0], normal) - extent[0] - extent[1]
-    kept = margin + bodies.padding[pairs].sum(axis=0)
     swept = scene.envelopes.take(pairs.ravel()).extent(toward.ravel()).reshape(2, -1)
-    return Gaps(toward, h, h - kept, extent, -slope - offset.imag, np.maximum(swept - extent, 0))
+    braking = np.maximum(swept - extent, 0)
+    local = toward * scene.bodies.sweeps.heading[pairs].conj()
+    return Gaps(toward, local, h, margins, h - margins, extent, -slope - offset.imag, braking)
 
 
-def _widest(scene: Scene, which: Array, kept: Array) -> Array:
-    """The normals that separate some pairs' braking envelopes best.
-
-    Outlines that are closer than `kept` get their true closest line, along which they may part.
-    """
+def _widest(scene: Scene, which: Array, margins: Array) -> Array:
+    """The normals that separate some pairs' braking envelopes best, or their closest lines."""
     one, other = scene.sides(which)
-    closest = best_normal(one, other, rounds=5)
-    near, far = (scene.envelopes.take(side) for side in scene.pairs[:, which])
-    between = other.centre - one.centre
-    shift = between - (far.origin - near.origin)
-    widest = separating_normal(
-        between, lambda n: near.extent(n) + far.extent(-n) + dot(shift, n), rounds=3
-    )
-    apart = np.minimum(gap(one, other, closest), gap(one, other, widest)) >= kept
-    return np.where(apart, widest, closest)
+    normal = closest_normal(one, other, rounds=5)
+    if len(apart := indices(gap(one, other, normal) >= margins)):
+        one, other = one.take(apart), other.take(apart)
+        near, far = (scene.envelopes.take(side) for side in scene.pairs[:, which[apart]])
+        between = other.centre - one.centre
+        shift = between - (far.origin - near.origin)
+        widest = separating_normal(
+            between, lambda n: near.extent(n) + far.extent(-n) + dot(shift, n), rounds=3
+        )
+        normal[apart] = np.where(gap(one, other, widest) >= margins[apart], widest, normal[apart])
+    return normal

@@ -13,7 +13,7 @@ from ellipse_cbf.control.guard.drives import Box, Drives
 from ellipse_cbf.control.guard.envelopes import Envelopes
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
 
 _FEW = 32  # robots, up to which trying every pair is quicker than building a tree
 
@@ -36,7 +36,7 @@ class Scene:
 
     bodies: Bodies
     own: int  # how many of the bodies this filter commands
-    outlines: Ellipses  # in the shared frame
+    outlines: Outlines  # in the shared frame
     discs: Discs  # by which the pairs were found
     pairs: Array  # (2, p) rows of `bodies`; the first is an own robot, and the lower of two
     keys: Array  # (p,) ascending; a pair keeps its key from tick to tick
@@ -48,7 +48,7 @@ class Scene:
         """Those of `bodies.sweeps`."""
         return Envelopes.of(self.bodies.shapes, self.bodies.sweeps)
 
-    def sides(self, which: "Array | slice" = slice(None)) -> tuple[Ellipses, Ellipses]:
+    def sides(self, which: "Array | slice" = slice(None)) -> tuple[Outlines, Outlines]:
         """The first and the second outline of some pairs."""
         first, second = self.pairs[:, which]
         return self.outlines.take(first), self.outlines.take(second)
@@ -78,11 +78,13 @@ def reachable_discs(
     return Discs(centres, drives.reach + np.minimum(shifted, around))
 
 
-def near_pairs(bodies: Bodies, room: Room, discs: Discs, warning: float, seen: Array) -> Scene:
+def near_pairs(
+    bodies: Bodies, room: Room, discs: Discs, warning: float, seen: Array, ignored: Array
+) -> Scene:
     """Find the pairs, and add the pieces of the room that are part of one.
 
     `warning` is the longest that an own robot may need to stop, and `seen` says which of them have
-    ever had a pose.
+    ever had a pose. The pairs with the keys `ignored` are left out.
     """
     own = len(discs.radii)
     padded = discs.grown(bodies.padding[:own])
@@ -91,16 +93,22 @@ def near_pairs(bodies: Bodies, room: Room, discs: Discs, warning: float, seen: A
         robots, pieces = room.near(padded.centres, padded.radii)
         used, index = np.unique(pieces, return_inverse=True)
         pairs = np.concatenate([pairs, [robots, len(bodies.identity) + index]], axis=1)
-        bodies = Bodies.joined([bodies, Bodies.standing(PIECE + used, room.pieces.take(used))])
+        bodies = Bodies.joined([bodies, Bodies.standing(PIECE + used, room.outlines(used))])
     if not seen.all():
         pairs = pairs[:, ~np.isin(pairs, indices(~seen)).any(axis=0)]
-    first, second = bodies.identity[pairs].astype(np.int64)
-    keys = (first << 32) + second
+    keys = key_of(*bodies.identity[pairs])
     order = keys.argsort()
+    if len(ignored):
+        order = order[~np.isin(keys[order], ignored)]
     pairs = pairs.take(order, 1)
     commanded = pairs < own
     robots = np.where(commanded, pairs, pairs[0])
     return Scene(bodies, own, bodies.outlines(), discs, pairs, keys[order], commanded, robots)
+
+
+def key_of(first: Array, second: Array) -> Array:
+    """The keys of pairs, from the identities of their bodies."""
+    return (np.asarray(first, np.int64) << 32) + second
 
 
 def _near_bodies(bodies: Bodies, discs: Discs, warning: float) -> Array:
@@ -113,7 +121,7 @@ def _near_bodies(bodies: Bodies, discs: Discs, warning: float) -> Array:
         tree = cKDTree(columns(centres), balanced_tree=False, compact_nodes=False)
         pairs = tree.query_pairs(2 * largest, output_type="ndarray").T
     if len(bodies.identity) > own:
-        reach = np.abs(bodies.shapes.centre) + bodies.shapes.major + bodies.sweeps.furthest()
+        reach = bodies.shapes.reach + bodies.sweeps.furthest()
         reach = (reach + bodies.padding + bodies.pursuit * warning)[own:]
         hits = tree.query_ball_point(columns(bodies.sweeps.origin[own:]), reach + largest)
         others = own + np.repeat(np.arange(len(hits)), [len(hit) for hit in hits])

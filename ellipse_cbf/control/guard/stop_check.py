@@ -13,6 +13,8 @@ from ellipse_cbf.control.guard.envelopes import Envelopes, Sweeps
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.speed_limits import too_fast
+from ellipse_cbf.fleet.zones import Zones
 
 _ROUNDING = 1e-9  # m
 _NOISE = 1e-12  # m; a robot that needs no more than this is not the one at fault
@@ -31,9 +33,11 @@ class Verdict:
 class StopCheck:
     """The check of one tick. `box` holds the commands for which the scene has every near pair."""
 
-    def __init__(self, drives: Drives, braking: Braking, box: Box, scene: Scene, gaps: Gaps):
+    def __init__(
+        self, drives: Drives, braking: Braking, box: Box, scene: Scene, gaps: Gaps, zones: Zones
+    ) -> None:
         self._drives, self._braking, self._box = drives, braking, box
-        self._scene, self._gaps = scene, gaps
+        self._scene, self._gaps, self._zones = scene, gaps, zones
         self._pursuit = scene.bodies.pursuit[scene.pairs[1]]
         self._pursued = bool(self._pursuit.any())
         self._spare = gaps.spare + _ROUNDING
@@ -55,6 +59,8 @@ class StopCheck:
             sweeps, needs = self._needs(commands)
             free[pairs[self._at_fault(needs)]] = False
             commands = np.where(free, commands, brake)
+        if self._zones and (fast := too_fast(self._zones, commands, sweeps)).any():
+            free, commands = free & ~fast, np.where(fast, brake, commands)
         cut = (commands != proposed).any(axis=0)
         return Verdict(commands, sweeps.where(free, self._braking.sweeps), cut)
 

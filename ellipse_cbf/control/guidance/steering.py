@@ -13,7 +13,9 @@ from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guidance.backing import Backing
-from ellipse_cbf.control.guidance.velocity_obstacles import conflicts
+from ellipse_cbf.control.guidance.velocity_obstacles import Berth, conflicts
+from ellipse_cbf.control.guidance.zones import dock_distance
+from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 
 _AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
@@ -43,11 +45,15 @@ class Steering:
 
     def __init__(self, drives: Drives, rows: Array, room: Room, priority: Array) -> None:
         self._drives, self._room, self._priority = drives, room, priority
-        count = drives.count
+        count, shapes = drives.count, drives.shapes.rounded()
         self._every = max(1, round(_REPLAN / drives.period))
         self._slot, self._tick = rows % 2 * (self._every // 2), 0
         # Turning away from something swings the tail toward it.
-        self._swing = _TAIL * np.maximum(-drives.shapes.centre.real, 0) * ~drives.omni
+        self._swing = _TAIL * np.maximum(-shapes.centre.real, 0) * ~drives.omni
+        self._sight, self._docked = (
+            _WIDTHS * 2 * np.minimum(shapes.major, shapes.minor),
+            np.zeros(count, bool),
+        )
         self._beside = np.zeros(count)
         self._chosen, self._turn = np.zeros(count), np.zeros(count)
         self._pace, self._least_pace = np.ones(count), 0.4 * drives.car  # a car turns by driving
@@ -57,12 +63,12 @@ class Steering:
 
     def steer(
         self,
+        fleet: Fleet,
         scene: Scene,
         gaps: Gaps,
         asked: Array,
         wanted: Array,
         previous: Array,
-        margin: float,
     ) -> Array:
         """The twists to aim for. `wanted` is what the speed limits leave of the nominal `asked`."""
         drives, period = self._drives, self._drives.period
@@ -89,7 +95,7 @@ class Steering:
         self._tick += 1
         due = indices(active & (self._slot == self._tick % self._every))
         if len(due):
-            self._choose(scene, due, velocity[due], bearing[due], margin)
+            self._choose(fleet, scene, due, velocity[due], bearing[due])
         self._turn += (self._chosen - self._turn) * min(1, period / _EASE)
         self._turn[~active | ((self._chosen == 0) & (np.abs(self._turn) < 0.01))] = 0
         # A car cannot turn on the spot, so its detour lasts until it faces its way again.
@@ -106,7 +112,7 @@ class Steering:
         np.copyto(steered[0], way * np.minimum(forward, self._cruise), where=wheels)
         np.copyto(steered[2], wrap(bearing + self._turn) / _AIM, where=wheels)
         steered[:2] *= self._pace
-        self._backing.apply(scene, gaps, steered, previous, self._cruise)
+        self._backing.apply(scene, gaps, steered, previous, self._cruise * ~self._docked)
         return np.where((steered != wanted).any(axis=0), drives.admissible(steered), wanted)
 
     def _bearing(self, speed: Array, turn_rate: Array, limited: Array) -> tuple[Array, Array]:
@@ -130,22 +136,27 @@ class Steering:
         return seconds
 
     def _choose(
-        self, scene: Scene, due: Array, velocity: Array, bearing: Array, margin: float
+        self, fleet: Fleet, scene: Scene, due: Array, velocity: Array, bearing: Array
     ) -> None:
         drives = self._drives
         cruise = self._cruise[due]
         speed = np.minimum(np.abs(velocity), cruise)
         direction = unit(velocity) * scene.bodies.sweeps.heading[due]
-        sight = _WIDTHS * 2 * drives.shapes.minor[due]
-        horizon = (sight / np.maximum(cruise, 1e-9)).clip(_HORIZON, 3 * _HORIZON)
+        horizon = (self._sight[due] / np.maximum(cruise, 1e-9)).clip(_HORIZON, 3 * _HORIZON)
         horizon += ~drives.omni[due] * 0.5 / np.maximum(drives.upper[2, due], 0.25)
         # A planner that slows down is arriving, and what lies beyond its goal is not in the way.
         horizon = horizon * np.clip(speed / np.maximum(cruise, 1e-9), 0.3, 1)
         velocities = speed * direction * _PACE * np.exp(1j * _FAN)
         horizon = horizon / _PACE  # so that slowing down hides nothing that stands
-        urgency, threat = conflicts(
-            scene, self._room, due, velocities, horizon, self._priority, margin + self._swing[due]
+        room, bases, usual = self._room, scene.bodies.sweeps.origin[due], fleet.usual_wall_margin
+        to_dock = dock_distance(room.margin_zones, usual, bases, direction)
+        self._docked[due] = to_dock == 0
+        berth = Berth(
+            fleet.margin + self._swing[due],
+            room.wall_margins(bases, usual) + self._swing[due],
+            to_dock,
         )
+        urgency, threat = conflicts(scene, room, due, velocities, horizon, self._priority, berth)
         self.threat[due] = np.where(threat < 0, -1, scene.bodies.identity[threat])
         cost = _URGENCY * urgency + 1 - _PACE * np.cos(_FAN) + _LEFT * np.maximum(_FAN, 0)
         cost += _DROP_BACK * self._abreast(scene, due, threat) * _PACE * (_FAN != 0)

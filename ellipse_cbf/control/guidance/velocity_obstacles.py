@@ -25,6 +25,17 @@ _PERSONAL = 0.4  # s of a mover's top speed, added to its outline
 _PEER = 0.25  # s of a robot's own speed, added to the outline of another node's robot
 
 
+@dataclass(frozen=True)
+class Berth:
+    """What each of some robots steers to keep clear of."""
+
+    robots: Array  # m from other robots
+    walls: Array  # m from walls
+    to_dock: (
+        Array  # m straight on to a zone that lets it nearer to walls; those beyond do not count
+    )
+
+
 def conflicts(
     scene: Scene,
     room: Room,
@@ -32,16 +43,16 @@ def conflicts(
     velocities: Array,
     horizon: Array,
     priority: Array,
-    margin: Array,
+    berth: Berth,
 ) -> tuple[Array, Array]:
     """The (k, r) urgency, from 0 up, of each of `robots` moving at each of its k `velocities`.
 
     Also returns the row of the body that is in the way of the first velocity, or -1. Where nothing
     is, the others are not looked at.
     """
-    bodies, outlines = scene.bodies, scene.outlines
+    bodies, outlines = scene.bodies, scene.outlines.rounded()
     me = outlines.take(robots)
-    spare = margin + _COMFORT + bodies.padding[robots]
+    spare = berth.robots + _COMFORT + bodies.padding[robots]
     mine = _form(me, spare)
     xy, reach = columns(me.centre), SIGHT + 2 * me.major.max()
     count = int(np.count_nonzero(bodies.identity < PIECE))
@@ -50,8 +61,8 @@ def conflicts(
     real = (other < count) & (other != robots)
     other = np.minimum(other, count - 1)
     them = outlines.take(other)
-    berth = (bodies.padding + _PERSONAL * bodies.pursuit)[other]
-    theirs = _form(them, berth + _PEER * np.abs(velocities[0]) * bodies.remote[other])
+    personal = (bodies.padding + _PERSONAL * bodies.pursuit)[other]
+    theirs = _form(them, personal + _PEER * np.abs(velocities[0]) * bodies.remote[other])
     size, their_size = np.sqrt(mine[0]), np.sqrt(theirs[0])
     both = [
         (size + their_size) * (a / size + b / their_size) for a, b in zip(mine, theirs, strict=True)
@@ -65,9 +76,11 @@ def conflicts(
     if not room.empty:
         index = room.landmarks.query(xy, _LANDMARKS, distance_upper_bound=reach)[1].T
         points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
-        hugging = _form(me, spare - _COMFORT + _WALL_COMFORT)
+        hugging = _form(me, berth.walls + _WALL_COMFORT + bodies.padding[robots])
+        share = berth.to_dock / (np.abs(velocities[0]) * horizon[0] + 1e-9)
+        counts = (index < room.landmarks.n) & (berth.to_dock > 0)
         walls = _Obstacles.of(
-            points - me.centre, 0j, hugging, index < room.landmarks.n, _WALL_HORIZON
+            points - me.centre, 0j, hugging, counts, share.clip(1e-3, _WALL_HORIZON)
         )
         obstacles = join([obstacles, walls])
     straight = obstacles.urgency(velocities[0], horizon[0])

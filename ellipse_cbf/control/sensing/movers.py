@@ -9,13 +9,14 @@ from ellipse_cbf.control.guard.envelopes import Sweeps
 from ellipse_cbf.control.sensing.tracking import Tracker
 from ellipse_cbf.fleet.model import Fleet, Movers, column
 from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
 
 
 def people(movers: Movers, positions: Array, age: float) -> Bodies:
     """Discs at (m, 2) positions that are `age` seconds old."""
     return Bodies.standing(
         MOVER + np.arange(len(positions)),
-        Ellipses.discs(plane(positions), movers.radius),
+        Outlines.of(Ellipses.discs(plane(positions), movers.radius)),
         padding=movers.max_speed * (age + movers.latency),
         pursuit=movers.max_speed,
     )

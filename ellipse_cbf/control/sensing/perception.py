@@ -8,7 +8,9 @@ from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.control.guard.bodies import GHOST, SIGHT, Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.history import Braking, History
+from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
 from ellipse_cbf.control.sensing.movers import Vehicles, ghosts, people
+from ellipse_cbf.control.sensing.specks import Specks
 from ellipse_cbf.control.sensing.tracking import Tracker
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.states import Flags, State
@@ -39,11 +41,18 @@ class Estimate:
     braking: Braking  # of the own robots
     seen: Array  # (own,) bool: it has had a pose
     doubt: Array  # (own,) m by which it may be off its believed pose; inf until it has been seen
+    wall_margins: Array  # (own,) m to keep from walls, where it is now
+    ignored: Array  # keys of the pairs of a robot and a stray map cell under it
     warning: float  # s: the longest that an own robot may need to stop
     missed: bool  # whether a tick was missed since the last
     faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
     remarks: dict[int, str]  # by identity: why a body's place is not known for sure
+    warnings: dict[int, str]  # by row: what people should know, whatever the state
+
+    def scene(self, room: Room, discs: Discs) -> Scene:
+        """The bodies and the pieces of `room` that can enter the `discs`, in pairs."""
+        return near_pairs(self.bodies, room, discs, self.warning, self.seen, self.ignored)
 
 
 class Perception:
@@ -67,10 +76,11 @@ class Perception:
         self._tracker = Tracker(drives, tolerance, fleet.pose_timeout, wary=not ideal)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
+        self._specks = Specks(room, rows, drives.reach)
         self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
 
-    def look(self, given: Observation, margin: float) -> Estimate:
-        """Take in one tick's observation."""
+    def look(self, fleet: Fleet, given: Observation) -> Estimate:
+        """Take in one tick's observation. `fleet` has the margins as they are now."""
         drives, tracker = self._drives, self._tracker
         missed = not self._ideal and self._history.catch_up(given.elapsed)
         braking = self._follow(given)
@@ -85,7 +95,7 @@ class Perception:
             groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
             missing.append(self._vehicles.unseen())
         if self._peers:
-            lookout = (drives.reach + tracker.padding).max() + margin
+            lookout = (drives.reach + tracker.padding).max() + fleet.margin
             lookout += max(SIGHT, 2 * warning * drives.speed.max())
             groups.append(
                 self._peers.bodies(given.poses, given.ages, given.elapsed, tracker.origin, lookout)
@@ -95,17 +105,22 @@ class Perception:
         if known and len(given.movers):
             known = bool((np.abs(given.movers) < 1e9).all())
             groups += [people(self._movers, given.movers, given.movers_age)] if known else []
+        wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
+        self._look_underneath(wall_margins)
         faults, details = self._faults(np.concatenate(missing), known)
         return Estimate(
             Bodies.joined(groups),
             braking,
             tracker.seen,
             tracker.doubt(),
+            wall_margins,
+            self._specks.ignored(),
             warning,
             missed,
             faults,
             details,
             self._remarks(),
+            self._specks.warnings(),
         )
 
     def _follow(self, given: Observation) -> Braking:
@@ -118,6 +133,16 @@ class Perception:
         tracker.update(given.poses.T.take(self._rows, 1), ages, flight.fastest, given.elapsed)
         return self._history.braking(flight, tracker.origin, tracker.heading, tracker.located)
 
+    def _look_underneath(self, wall_margins: Array) -> None:
+        """See what the room has where a robot has appeared. The guard keeps the others off it."""
+        tracker = self._tracker
+        self._specks.forget_left(tracker.origin, wall_margins)
+        if self._room.empty or not (new := tracker.found | self._outside | tracker.straying).any():
+            return
+        outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
+        stray = [self._specks.look(k, outlines.take(np.array([k]))) for k in indices(new).tolist()]
+        self._outside[new] = self._room.forbids(outlines.centre[new], np.array(stray))
+
     def _remarks(self) -> dict[int, str]:
         lost = self._rows[~self._tracker.located].tolist()
         if self._vehicles:
@@ -129,11 +154,6 @@ class Perception:
 
     def _faults(self, missing: Array, movers_known: bool) -> tuple[Flags, dict[State, str]]:
         tracker, everyone = self._tracker, np.ones(len(self._rows), bool)
-        if not self._room.empty and len(
-            doubt := indices(tracker.found | self._outside | tracker.straying)
-        ):
-            centres = self._drives.shapes.placed(tracker.origin, tracker.heading).centre
-            self._outside[doubt] = self._room.forbids(centres[doubt])
         faults = [(State.STRAYING, tracker.straying), (State.OUTSIDE, self._outside.copy())]
         details = {}
         if not movers_known:

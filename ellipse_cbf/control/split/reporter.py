@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, mirrored, on_any_axis
+from ellipse_cbf.arrays import Array, indices, mirrored
 from ellipse_cbf.control.guard.drives import Box, Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
@@ -47,10 +47,6 @@ class Reporter:
         return Box(
             np.maximum(box.lower, -self._allowed[3:]), np.minimum(box.upper, self._allowed[:3])
         )
-
-    def breaks_promise(self, commands: Array) -> Array:
-        """Which of the commands would."""
-        return on_any_axis(mirrored(commands) > self._allowed)
 
     def report(
         self, scene: Scene, gaps: Gaps, braking: Braking, verdict: Verdict, doubt: Array

@@ -139,6 +139,8 @@ class FilterNode(LifecycleNode):
         self._markers.prepare(fleet)
         self._pacer.period, self._chores = 1 / fleet.rate, {}
         self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
+        for warning in fleet.grid.warnings if fleet.grid else ():
+            self.get_logger().warning(warning)
         gc.collect()
         gc.freeze()  # a full collection of the libraries' objects would take several periods
 

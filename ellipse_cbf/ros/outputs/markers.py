@@ -11,8 +11,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ellipse_cbf.arrays import Array, join, plane
 from ellipse_cbf.control.states import State
-from ellipse_cbf.fleet.model import Fleet, shapes_of
+from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import piece_groups
+from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.session import Session, Snapshot
@@ -27,7 +29,7 @@ _TRAIL, _TRAIL_STEP = 60, 0.08  # points, and m between them
 Colour = tuple[float, float, float, float]
 _FREE, _CORRECTED, _HELD = (0.2, 0.5, 0.9, 0.8), (1.0, 0.55, 0.0, 0.9), (0.85, 0.1, 0.1, 0.9)
 _GREY, _DARK, _GREEN = (0.55, 0.55, 0.55, 0.9), (0.1, 0.1, 0.1, 1.0), (0.1, 0.7, 0.2, 1.0)
-_COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED), _FREE)
+_COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED, State.SLOWED), _FREE)
 _COLOURS |= dict.fromkeys(
     (State.STEERED, State.YIELDING, State.CORRECTED, State.BRAKING), _CORRECTED
 )
@@ -42,6 +44,7 @@ class Markers:
         self._lines_out = outlet(node, Float64MultiArray, "~/lines", 50)
         self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
         self._frame, self._walls = "", (np.zeros(0), np.zeros(0))
+        self._zones: list[Array] = []
 
     def listeners(self) -> int:
         """How many subscribe to the markers."""
@@ -98,10 +101,11 @@ class Markers:
         starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
         ends = np.append(walls.centre + walls.axis * walls.major, rings[1:])
         self._frame, self._walls = fleet.frame, (starts, ends)
+        self._zones = [plane(np.array([*zone.polygon, zone.polygon[0]])) for zone in fleet.zones]
         self._trails.clear()
 
     def publish_room(self) -> Iterator[None]:
-        """A chore: the obstacles, the bounds and the map's walls."""
+        """A chore: the obstacles, the bounds, the map's walls and the zones."""
         if not self.listeners():
             return
         starts, ends = self._walls
@@ -109,22 +113,22 @@ class Markers:
             yield
             part = slice(first, first + _SEGMENTS_PER_MESSAGE)
             marker = self._segments("room", number, starts[part], ends[part], _DARK, 0.04)
-            marker.lifetime.sec = int(3 * ROOM_PERIOD)
-            self._out.publish(MarkerArray(markers=[marker]))
+            self._publish_lasting(marker)
+        for number, ring in enumerate(self._zones):
+            yield
+            self._publish_lasting(self._path("zones", number, Marker.LINE_STRIP, ring, _FREE, 0.02))
+
+    def _publish_lasting(self, marker: Marker) -> None:
+        marker.lifetime.sec = int(3 * ROOM_PERIOD)
+        self._out.publish(MarkerArray(markers=[marker]))
 
     def _robot(self, fleet: Fleet, snapshot: Snapshot, row: int) -> list[Marker]:
         robot, result = fleet.robots[row], snapshot.result
         x, y, yaw = snapshot.poses[row]
         origin, heading = x + 1j * y, np.exp(1j * yaw)
         outline = shapes_of([robot]).placed(origin, heading)
-        centre, colour = outline.centre[0], _COLOURS.get(result.states[row], _HELD)
-        body = self._marker("robots", row, Marker.CYLINDER, colour)
-        wire.set_pose(body.pose, centre.real, centre.imag, float(np.angle(outline.axis[0])))
-        body.scale.x, body.scale.y, body.scale.z = (
-            2 * float(outline.major[0]),
-            2 * float(outline.minor[0]),
-            0.04,
-        )
+        colour = _COLOURS.get(result.states[row], _HELD)
+        body = self._body(row, outline, colour)
         name = self._marker("names", row, Marker.TEXT_VIEW_FACING, _DARK)
         top = outline.extreme_point(np.array([1j]))[0]
         wire.set_pose(name.pose, top.real, top.imag + 0.1, 0)
@@ -157,6 +161,21 @@ class Markers:
             arrow.pose.position.z += 0.03 * (space == "safe")
             markers.append(arrow)
         return markers
+
+    def _body(self, row: int, outline: Outlines, colour: Colour) -> Marker:
+        """A flat cylinder for an ellipse, and a fan of triangles for a polygon."""
+        centre = outline.centre[0]
+        if outline.cornered[0]:
+            rim = outline.boundary(0)[:, 0]
+            fan = np.column_stack([np.full(len(rim) - 1, centre), rim[:-1], rim[1:]]).ravel()
+            body = self._path("robots", row, Marker.TRIANGLE_LIST, fan, colour, 1.0)
+            body.scale.y, body.scale.z, body.pose.position.z = 1.0, 1.0, 0.02
+            return body
+        body = self._marker("robots", row, Marker.CYLINDER, colour)
+        wire.set_pose(body.pose, centre.real, centre.imag, float(np.angle(outline.axis[0])))
+        body.scale.x, body.scale.y = 2 * float(outline.major[0]), 2 * float(outline.minor[0])
+        body.scale.z = 0.04
+        return body
 
     def _marker(self, space: str, number: int, kind: int, colour: Colour) -> Marker:
         marker = Marker(ns=space, id=number, type=kind)

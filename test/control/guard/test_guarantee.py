@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 
+from ellipse_cbf.arrays import Memory
 from ellipse_cbf.control.cbf_qp import constraints, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS
 from ellipse_cbf.control.guard.stop_check import StopCheck, Verdict
 from rough_world import MARGIN, RoughWorld
+from tight_world import TightWorld
 
 KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
+EXACT = 1e-4  # with exact distances, what is left is the error of the plant's integration
 SEEDS = range(8)
 
 
@@ -71,6 +74,24 @@ def test_commands_beyond_the_limits_or_not_finite_cannot_break_it(split, without
 
     monkeypatch.setattr(solver, "solve_for", spoilt)
     assert KEPT <= min(RoughWorld(seed, split).run(6).gap for seed in range(400, 403)) < 0.3
+
+
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("qp", [False, True])
+def test_polygons_keep_to_zones_and_get_at_most_the_slack_closer_inside_a_margin(
+    qp, split, request
+):
+    if not qp:
+        request.getfixturevalue("without_qp")
+    worlds = [TightWorld(seed, split).run(4) for seed in range(500, 506)]
+    assert min(world.spare for world in worlds) > -EXACT
+    assert max(world.used for world in worlds) > 0.001
+    assert 0.9 < max(world.zone_speed / world.limit for world in worlds) <= 1 + 1e-5
+
+
+def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monkeypatch):
+    monkeypatch.setattr(Memory, "keep", lambda *_: None)
+    assert any(TightWorld(seed).run(4).spare < -0.002 for seed in range(500, 506))
 
 
 def test_the_property_fails_without_the_stop_check(monkeypatch):

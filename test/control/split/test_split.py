@@ -7,7 +7,7 @@ import pytest
 
 import oracle
 from ellipse_cbf import InputError, SafetyFilter, State
-from fleets import DIFF, EAST, GO, SLIM, WEST, Loop, fleet_of, ring
+from fleets import BRICK, DIFF, EAST, GO, SLIM, WEST, Loop, fleet_of, ring
 
 
 class OnePerRobot:
@@ -50,6 +50,21 @@ def test_robots_of_different_nodes_that_have_pressed_together_can_back_away(base
     assert 0.05 <= loop.run(10, [GO] * 3).gap < 0.15
     loop.run(6, [[-1, 0, 0]] * 3)
     assert oracle.smallest_gap(loop.robots, loop.plant.poses) > 1
+
+
+def test_rectangles_of_different_nodes_pass_closer_than_their_ellipses_could():
+    robots = [BRICK | {"start": [-2, 0.4, 0]}, BRICK | {"start": [2, -0.4, np.pi]}]
+    loop = split_loop(robots, steering=False, rate=20).run(8, [[0.5, 0, 0]] * 2)
+    assert loop.plant.poses[0, 0] > 1
+    assert 0.05 <= loop.gap < 0.21
+
+
+def test_robots_of_different_nodes_that_start_inside_the_margin_can_part():
+    robots = [BRICK | {"start": [0, 0, 0]}, BRICK | {"start": [1.03, 0, np.pi]}]
+    loop = split_loop(robots, steering=False, rate=20).run(2, [GO, GO])
+    loop.run(10, [[-0.3, 0, 0.005]] * 2)
+    assert loop.gap >= 0.025
+    assert oracle.smallest_gap(robots, loop.plant.poses) > 0.5
 
 
 def test_a_silent_peer_stops_the_near_first_and_recovery_needs_no_restart():

@@ -10,7 +10,7 @@ from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fleets import SLIM, box
+from fleets import BRICK, SLIM, box, write_map
 from harness import LATCHED, pose, twist, values
 
 
@@ -158,6 +158,29 @@ def test_markers_show_the_whole_scene_in_a_form_that_rviz_takes(lab):
     assert (shown["robots", 0].scale.x, shown["robots", 0].scale.y) == (0.8, 0.4)
     assert shown["robots", 0].color != shown["robots", 1].color
     assert [point.x for point in shown["gaps", 0].points] == pytest.approx([0.55, 0.4])
+
+
+def test_a_polygon_and_a_zone_are_drawn_and_the_log_names_faults_of_the_map(lab):
+    cells = np.zeros((120, 120), bool)
+    cells[60, 60] = True
+    zone = {"polygon": box(-1, -1, 1, 1), "max_speed": 0.2}
+    lab.fleet([BRICK], zones=[zone], map=write_map(lab.folder, cells, origin=[-3, -3, 0.01]))
+    lab.feed("a/pose", pose(0))
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
+    lab.listen("a/cmd_vel")
+    node = lab.start("safety_filter")
+    lab.sends("a/cmd_vel", 0.2, 0, 0)
+    lab.says("a", "ignoring stray map cells under it at (-0.01, 0.06)")
+    arrays = lab.listen("safety_filter/markers", MarkerArray)
+    lab.until(lambda: {"robots", "zones"} <= {array.markers[0].ns for array in arrays})
+    shown = {marker.ns: marker for array in arrays for marker in array.markers}
+    body = shown["robots"]
+    triangles = np.reshape([(point.x, point.y) for point in body.points], (-1, 3, 2))
+    assert (body.type, body.scale.x, body.scale.y) == (Marker.TRIANGLE_LIST, 1, 1)
+    assert np.linalg.det(triangles[:, 1:] - triangles[:, :1]).sum() / 2 == pytest.approx(0.54)
+    assert len(shown["zones"].points) == 5
+    assert "origin has a yaw of 0.01 rad" in node.log
+    assert "a: ignoring stray map cells under it at (-0.01, 0.06)" in node.log
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,40 @@
+"""Stray map cells that a robot was found standing on. It proves them free by being there."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control.guard.bodies import PIECE
+from ellipse_cbf.control.guard.pairs import key_of
+from ellipse_cbf.fleet.room import Room, Speck
+from ellipse_cbf.geometry.outlines import Outlines
+
+_CLEAR = 0.1  # m beyond the margin
+
+
+class Specks:
+    """The cells that each robot ignores until it is well clear of them. Others do not."""
+
+    def __init__(self, room: Room, rows: Array, reach: Array) -> None:
+        self._room, self._rows, self._reach = room, rows, reach
+        self._under: dict[int, Speck] = {}  # by own robot
+
+    def look(self, robot: int, outline: Outlines) -> bool:
+        """Look under a robot that has a new place. Says whether stray cells are there."""
+        if speck := self._room.speck_under(outline):
+            self._under[robot] = speck
+        return speck is not None
+
+    def forget_left(self, bases: Array, margins: Array) -> None:
+        """Drop the cells that their robots have left behind."""
+        for robot, speck in list(self._under.items()):
+            if speck.distance(bases[robot]) > self._reach[robot] + margins[robot] + _CLEAR:
+                del self._under[robot]
+
+    def ignored(self) -> Array:
+        """The keys of the pairs to leave out."""
+        keys = [key_of(self._rows[k], PIECE + speck.pieces) for k, speck in self._under.items()]
+        return np.concatenate(keys) if keys else np.zeros(0, np.int64)
+
+    def warnings(self) -> dict[int, str]:
+        """What to tell people, by the robot's row in the fleet."""
+        return {int(self._rows[robot]): speck.text for robot, speck in self._under.items()}

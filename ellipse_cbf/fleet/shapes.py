@@ -1,0 +1,57 @@
+"""The outlines that the keys of robots and obstacles describe."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ellipse_cbf.arrays import plane
+from ellipse_cbf.fleet.model import Obstacle, Points, Robot, Vector
+from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.enclosing import enclosing_ellipse
+from ellipse_cbf.geometry.outlines import Outlines
+
+_Ellipse = tuple[complex, complex, float, float]  # centre, major direction and semi-axes
+
+
+def shapes_of(robots: Sequence[Robot]) -> Outlines:
+    """Each robot's outline in its base frame."""
+    return Outlines.joined(
+        [_shape(r.footprint, r.fit, r.semi_axes, r.radius, r.offset) for r in robots]
+    )
+
+
+def round_obstacles(obstacles: Sequence[Obstacle]) -> Ellipses:
+    """The circles and ellipses among `obstacles`."""
+    return _table(
+        [
+            _ellipse(complex(*item.center), np.exp(1j * item.yaw), item.semi_axes, item.radius)
+            for item in obstacles
+            if not item.polygon
+        ]
+    )
+
+
+@lru_cache(maxsize=256)
+def _shape(
+    footprint: Points, fit: str, semi_axes: Vector, radius: float | None, offset: Vector
+) -> Outlines:
+    if not footprint:
+        return Outlines.of(_table([_ellipse(complex(*offset), 1, semi_axes, radius)]))
+    points = np.add(footprint, offset)
+    if fit == "ellipse":
+        return Outlines.of(_table([enclosing_ellipse(points)]))
+    return Outlines.polygon(plane(points))
+
+
+def _ellipse(
+    centre: complex, heading: complex, semi_axes: Vector, radius: float | None
+) -> _Ellipse:
+    along, across = semi_axes if radius is None else (radius, radius)
+    axis = heading if along >= across else 1j * heading
+    return centre, axis, max(along, across), min(along, across)
+
+
+def _table(rows: list[_Ellipse]) -> Ellipses:
+    centre, axis, major, minor = np.array(rows, complex).reshape(-1, 4).T.copy()
+    return Ellipses(centre, axis, major.real.copy(), minor.real.copy())
