@@ -18,7 +18,7 @@ Robots = list[dict[str, Any]]
 
 
 def outlined(method: str, robots: Robots) -> Robots:
-    """The robots with the outline that the filter is told of. A rectangle is as long and as wide."""
+    """The robots with the outline that the filter is told of. A rectangle has the same sizes."""
     a, b = robots[0]["semi_axes"]
     rectangle = {"footprint": [[a, b], [-a, b], [-a, -b], [a, -b]]}
     outline = {
