@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pyrvo
@@ -50,10 +51,15 @@ class Orca:
     """RVO2 with a range of 3 m and ten neighbours. Its agents are discs that move any way."""
 
     def __init__(
-        self, places: Array, radius: float, walls: "list[list[float]] | None" = None
+        self,
+        places: Array,
+        radius: float,
+        walls: Any = None,
+        solids: Any = (),
+        period: float = PERIOD,
     ) -> None:
         self._rvo, self._count = (
-            pyrvo.RVOSimulator(PERIOD, 3.0, 10, 2.0, 1.0, radius, 1.0),
+            pyrvo.RVOSimulator(period, 3.0, 10, 2.0, 1.0, radius, 1.0),
             len(places),
         )
         for x, y in places[:, :2].tolist():
@@ -62,6 +68,8 @@ class Orca:
             self._rvo.add_obstacle(
                 [tuple(corner) for corner in walls[::-1]]
             )  # clockwise: keep inside
+            for solid in solids:
+                self._rvo.add_obstacle([tuple(corner) for corner in solid])
             self._rvo.process_obstacles()
 
     def time_on(self, poses: Array, nominal: Array, previous: Array) -> float:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.model import Fleet
 
+MAX_PLAN_POINTS, MAX_PLAN_LENGTH = 50_000, 2_000  # and m
 LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
 
 
@@ -46,6 +47,27 @@ def as_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if array.shape != shape and not (shape[0] == -1 and array.shape[1:] == shape[1:]):
         raise InputError(f"{name} must have shape {_shown(shape)}, not {array.shape}")
     return array
+
+
+def as_plan(name: str, points: Any) -> "Array | None":
+    """A robot's plan as complex points; None if it is empty."""
+    what = f"the plan of {name}"
+    try:
+        array = np.asarray(() if points is None else points, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of numbers of shape (k, 2) or (k, 3)") from None
+    if array.size == 0:
+        return None
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        raise InputError(f"{what} must have shape (k, 2) or (k, 3), not {array.shape}")
+    if len(array) > MAX_PLAN_POINTS:
+        raise InputError(f"{what} has {len(array):,} points; the limit is {MAX_PLAN_POINTS:,}")
+    if len(bad := indices(~(np.abs(array[:, :2]) < 1e7).all(axis=1))):
+        raise InputError(f"point {bad[0]} of {what} is NaN, infinite or beyond 10,000 km")
+    places = plane(array)
+    if (length := np.abs(np.diff(places)).sum()) > MAX_PLAN_LENGTH:
+        raise InputError(f"{what} is {length:,.0f} m long; the limit is {MAX_PLAN_LENGTH:,} m")
+    return places
 
 
 def as_seconds(name: str, value: float) -> float:

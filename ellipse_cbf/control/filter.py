@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.control.arguments import as_array, as_seconds, check_tuning, controlled_rows
+from ellipse_cbf.control.arguments import (
+    as_array,
+    as_plan,
+    as_seconds,
+    check_tuning,
+    controlled_rows,
+)
 from ellipse_cbf.control.headway import Headway
 from ellipse_cbf.control.paper import PaperMethod
 from ellipse_cbf.control.result import Result, Trace
@@ -34,6 +40,7 @@ class SafetyFilter:
     def __init__(self, fleet: Fleet, controls: Iterable[str] | None = None) -> None:
         self._fleet, self._names, self._period = fleet, fleet.names, 1 / fleet.rate
         self._rows, self._room = controlled_rows(fleet, controls), Room(fleet)
+        self._own = {self._names[row]: row for row in self._rows.tolist()}
         self._peers = None if controls is None else Peers(fleet, self._rows)
         self._method: RobustMethod | PaperMethod = (
             RobustMethod(fleet, self._rows, self._room, self._peers)
@@ -52,6 +59,23 @@ class SafetyFilter:
         check_tuning(values)
         changes: dict[str, Any] = {name: float(value) for name, value in values.items()}
         self._fleet = replace(self._fleet, **changes)
+
+    def set_plan(self, name: str, points: Any) -> None:
+        """Tell the filter the way that a robot's planner means to go, so that robots take turns.
+
+        Args:
+            name: one of the robots that this filter commands.
+            points: (k, 2) or (k, 3) in the shared frame; a third column is ignored. None or an
+                empty plan withdraws the last one, and so does one that is refused.
+        """
+        row = self._own.get(name) if isinstance(name, str) else None
+        if row is None:
+            raise InputError(f"a plan came for {name!r}, which this filter does not command")
+        plan = None
+        try:
+            plan = as_plan(name, points)
+        finally:
+            self._method.set_plan(row, plan)
 
     def receive(self, report: Report, waited: float | None = None) -> None:
         """Take another filter's report, which by the next step will have been here for `waited`.
@@ -108,7 +132,9 @@ class SafetyFilter:
         commands = np.zeros((count, 3))
         commands[self._rows] = outcome.verdict.commands.T
         blocked = self._headway.update(
-            outcome.request.nominal, outcome.verdict.commands, outcome.steered | outcome.corrected
+            outcome.request.nominal,
+            outcome.verdict.commands,
+            outcome.guidance.steered | outcome.corrected,
         )
         overrun = outcome.estimate.missed or bool(outcome.solution.late.any())
         trace = Trace(outcome, blocked, self._rows, self._names, self._room)

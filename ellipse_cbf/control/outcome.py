@@ -9,6 +9,7 @@ from ellipse_cbf.control.cbf_qp.solver import Solution
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.guidance.guide import Guidance
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.control.sensing.perception import Estimate
 from ellipse_cbf.control.split.reports import Report
@@ -28,26 +29,30 @@ class Outcome:
     request: Request
     scene: Scene
     gaps: Gaps
+    guidance: Guidance
     solution: Solution
     verdict: Verdict
     corrected: Array  # (n,) bool: changed to keep clear of something
-    steered: Array  # (n,) bool
-    threat: Array  # (n,) identity of the body that steering sees in the way, or -1
     report: Report | None = None
 
-    def flags(self, blocked: Array) -> Flags:
-        """The states. A later one overrules an earlier one."""
-        idle = self.request.idle
+    def flags(self, blocked: Array, rows: Array) -> Flags:
+        """The states of the robots in `rows`. A later one overrules an earlier one."""
+        idle, steered, traffic = self.request.idle, self.guidance.steered, self.guidance.traffic
+        ordered, stranded = (
+            np.isin(rows, list(some)) if some else np.zeros_like(idle)
+            for some in (traffic.orders, traffic.blocked)
+        )
         return [
             (State.PASSED, ~idle),
             (State.LIMITED, differ(self.verdict.commands, self.request.nominal)),
             (State.SLOWED, self.request.slowed),
             (State.IDLE, idle),
-            (State.STEERED, self.steered),
+            (State.STEERED, steered),
             (State.CORRECTED, self.corrected),
-            (State.YIELDING, self.steered & idle),
+            (State.GIVING_WAY, ordered),
+            (State.YIELDING, idle & (steered | ordered)),
             (State.BRAKING, self.verdict.cut),
-            (State.BLOCKED, blocked),
+            (State.BLOCKED, blocked | (stranded & ~idle)),
             (State.OVERRUN, self.solution.late),
             (State.SOLVER_FAILED, self.solution.failed),
             *self.request.faults,

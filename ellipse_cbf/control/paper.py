@@ -14,6 +14,7 @@ from ellipse_cbf.control.guard.gaps import along, margins_of
 from ellipse_cbf.control.guard.history import History
 from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
+from ellipse_cbf.control.guidance.guide import Guidance
 from ellipse_cbf.control.guidance.zones import zone_scale
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
@@ -34,6 +35,9 @@ class PaperMethod:
         self._perception = Perception(fleet, rows, drives, room, self._history, ideal=True)
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(drives.period, fleet.start_phi)
+
+    def set_plan(self, row: int, points: "Array | None") -> None:
+        """The paper has no use for plans."""
 
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
@@ -77,20 +81,12 @@ class PaperMethod:
         # (30) again: the lines move by their inputs, and the robots by theirs.
         self._phi.advance(scene, phi, phi_rate + solution.turns[: len(phi)])
         sweeps = braking.flight.sweeps(now.origin, now.heading, commands)
-        nobody = np.zeros(scene.own, bool)
-        verdict = Verdict(commands, sweeps.where(braking.located, now), cut=nobody)
-        self._history.commit(commands, verdict.sweeps)
-        return Outcome(
-            estimate,
-            request,
-            scene,
-            gaps,
-            solution,
-            verdict,
-            corrected=differ(commands, allowed.target),
-            steered=nobody,
-            threat=np.full(scene.own, -1),
+        verdict = Verdict(
+            commands, sweeps.where(braking.located, now), cut=np.zeros(scene.own, bool)
         )
+        self._history.commit(commands, verdict.sweeps)
+        guidance, corrected = Guidance.none(request.admissible), differ(commands, allowed.target)
+        return Outcome(estimate, request, scene, gaps, guidance, solution, verdict, corrected)
 
 
 def _by_body_twist(scene: Scene, h: Barrier) -> Array:

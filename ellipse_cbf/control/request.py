@@ -32,6 +32,13 @@ class Request:
         idle, slowed = ~on_any_axis(nominal != 0), np.zeros(drives.count, bool)
         return Request(nominal, drives.admissible(nominal), idle, faulty, faults, slowed)
 
+    def directed(self, twists: Array, scheduled: Array) -> "Request":
+        """The request with the twists of traffic, for the robots that it has `scheduled`."""
+        if not scheduled.any():
+            return self
+        changed = on_any_axis(twists != self.admissible)
+        return replace(self, nominal=np.where(changed, twists, self.nominal), admissible=twists)
+
     def scaled(self, shares: Array) -> "Request":
         """The request of planners that keep to the zones' speed limits."""
         nominal, admissible = self.nominal * shares, self.admissible * shares

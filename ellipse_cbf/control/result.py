@@ -34,6 +34,14 @@ class Pairs:
 
 
 @dataclass(frozen=True)
+class Granted:
+    """What is left of a robot's route, in the shared frame."""
+
+    points: Array  # (k, 2)
+    waiting_place: "Array | None"  # (2,) as far as it may go for now; None if that is its goal
+
+
+@dataclass(frozen=True)
 class Trace:
     """What a result needs from its tick."""
 
@@ -69,7 +77,7 @@ class Result:
     def states(self) -> list[State]:
         """What the filter did with each robot."""
         trace = self._trace
-        flags = trace.outcome.flags(trace.blocked)
+        flags = trace.outcome.flags(trace.blocked, trace.rows)
         codes = np.zeros(len(self.commands), int)
         for code, (_, applies) in enumerate(flags, 1):
             codes[trace.rows[applies]] = code
@@ -84,20 +92,23 @@ class Result:
     @cached_property
     def reasons(self) -> list[str]:
         """Each robot's state and its cause, as a phrase for people."""
-        estimate, solution = self._trace.outcome.estimate, self._trace.outcome.solution
-        details = estimate.details | {State.SOLVER_FAILED: solution.error}
-        return [
-            REASONS[state].format(
-                cause=name + estimate.remarks.get(body, "") if name else "",
-                detail=details.get(state),
-            )
-            for state, name, body in zip(self.states, self.causes, self._causes, strict=True)
-        ]
+        return [self._reason(row) for row in range(len(self.commands))]
 
     @property
     def warnings(self) -> dict[int, str]:
         """By row, what people should know of a robot whatever its state."""
         return self._trace.outcome.estimate.warnings
+
+    @cached_property
+    def routes(self) -> dict[int, Granted]:
+        """By row, the routes of the robots that take turns."""
+        return {
+            row: Granted(
+                columns(route.places[at:]),
+                None if limit == route.last and route.arrives else columns(route.places[limit:])[0],
+            )
+            for row, (route, at, limit) in self._trace.outcome.guidance.traffic.routes.items()
+        }
 
     @cached_property
     def clearance(self) -> Array:
@@ -146,6 +157,21 @@ class Result:
         polygons[bodies.identity[robots]] = columns(corners.T)
         return polygons
 
+    def _reason(self, row: int) -> str:
+        outcome, state, name = self._trace.outcome, self.states[row], self.causes[row]
+        traffic, names = outcome.guidance.traffic, self._trace.names
+        if state is State.BLOCKED and row in (chain := traffic.blocked.get(row, [])):
+            cycle = [names[other] for other in (row, *chain)]
+            return f"no way for any of them: {' waits for '.join(cycle)}"
+        if state is State.GIVING_WAY and not name:
+            return "giving way: waiting for its route"
+        details = outcome.estimate.details | {State.SOLVER_FAILED: outcome.solution.error}
+        return REASONS[state].format(
+            cause=name + outcome.estimate.remarks.get(self._causes[row], "") if name else "",
+            detail=details.get(state),
+            manner=traffic.orders[row].manner.value if row in traffic.orders else "",
+        )
+
     @cached_property
     def _causes(self) -> list[int]:
         """The identity of the body behind each robot's state, or -1."""
@@ -158,10 +184,17 @@ class Result:
         tightest[bodies] = scene.bodies.identity[scene.pairs[::-1].ravel()[order[first]]]
         causes = [-1] * len(self.commands)
         for row, near, threat in zip(
-            trace.rows, tightest.tolist(), trace.outcome.threat.tolist(), strict=False
+            trace.rows, tightest.tolist(), trace.outcome.guidance.threat.tolist(), strict=False
         ):
             state = self.states[row]
             if state in HAS_CAUSE:
                 seen_ahead = threat >= 0 and (near < 0 or state in (State.STEERED, State.BLOCKED))
                 causes[row] = threat if seen_ahead else near
+        traffic = trace.outcome.guidance.traffic
+        for row, giving_way in traffic.orders.items():
+            if self.states[row] in (State.GIVING_WAY, State.YIELDING):
+                causes[row] = giving_way.cause
+        for row, chain in traffic.blocked.items():
+            if self.states[row] is State.BLOCKED:
+                causes[row] = chain[0]
         return causes

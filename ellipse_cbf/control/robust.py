@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, on_any_axis
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.control.cbf_qp import constraints, inputs, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.guard.drives import Drives
@@ -11,10 +11,8 @@ from ellipse_cbf.control.guard.gaps import margins_of, measure
 from ellipse_cbf.control.guard.history import History
 from ellipse_cbf.control.guard.pairs import reachable_discs
 from ellipse_cbf.control.guard.stop_check import StopCheck
-from ellipse_cbf.control.guidance.escape import Escape
-from ellipse_cbf.control.guidance.steering import Steering
-from ellipse_cbf.control.guidance.yielding import NOTICE, make_way
-from ellipse_cbf.control.guidance.zones import zone_scale
+from ellipse_cbf.control.guidance.guide import Guide
+from ellipse_cbf.control.guidance.yielding import NOTICE
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.control.sensing.perception import Observation, Perception
@@ -32,14 +30,19 @@ class RobustMethod:
         self._room, self._history = room, History(drives, fleet.pose_timeout)
         self._perception = Perception(fleet, rows, drives, room, self._history, peers)
         self._reporter = Reporter(fleet, rows, drives, peers) if peers else None
-        priority = column(fleet.robots, "priority")
-        self._weight, self._yields = priority[rows], column(fleet.robots, "yields")[rows]
-        self._steering, self._escape = Steering(drives, rows, room, priority), Escape(drives)
+        self._weight, self._yields = (
+            column(fleet.robots, key)[rows] for key in ("priority", "yields")
+        )
+        self._guide = Guide(fleet, rows, drives, room)
         self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
         # Pairs matter to these stages before they matter to the guard.
         self._foresight = constraints.BUFFER + NOTICE * self._yields
         if self._reporter:
             self._foresight += self._reporter.free_gap
+
+    def set_plan(self, row: int, points: "Array | None") -> None:
+        """Take a robot's plan as complex points, or withdraw it."""
+        self._guide.traffic.set_plan(row, points)
 
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
@@ -49,7 +52,9 @@ class RobustMethod:
         estimate = self._perception.look(fleet, given)
         request = Request.of(drives, given.nominal, estimate.faults, given.stop)
         braking, held = estimate.braking, request.faulty | (request.idle & ~self._yields)
-        request = request.scaled(zone_scale(room.speed_zones, drives, braking, request.admissible))
+
+        # Guidance: robots with plans keep their turns, and all slow down for zones.
+        request, directions = self._guide.pace(fleet, request, estimate.bodies, braking)
 
         # Guard: the commands that are possible at all, and the pairs that they can bring close.
         box = drives.box(braking.previous, request.admissible)
@@ -66,21 +71,12 @@ class RobustMethod:
         self._lines.adopt(scene, gaps)
 
         # Guidance proposes a direction.
-        steered = request.admissible
-        if fleet.steering:
-            steered = self._steering.steer(
-                fleet, scene, gaps, request.nominal, steered, braking.previous
-            )
-        steered = make_way(scene, gaps, drives, steered, request.idle & ~held)
-        steered = self._escape.steer(scene, gaps, steered)
-        turned = on_any_axis(steered != request.admissible)
-        steered = steered * np.where(
-            turned, zone_scale(room.speed_zones, drives, braking, steered), 1
-        )
+        guidance = self._guide.steer(fleet, request, directions, scene, gaps, braking)
 
         # The CBF-QP proposes a command. A `slow` robot's is only scaled, but to leave a margin.
-        wanted = steered * constraints.passive_scale(scene, gaps, drives, steered, horizons)
-        scaled = drives.slow & ~self._escape.leaving
+        wanted = guidance.twists
+        wanted = wanted * constraints.passive_scale(scene, gaps, drives, wanted, horizons)
+        scaled = drives.slow & ~guidance.leaving
         allowed = inputs.input_set(drives, braking, wanted, box, held, scaled).turning_in_place()
         problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
         solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
@@ -93,15 +89,9 @@ class RobustMethod:
         if reporter:
             report = reporter.report(scene, gaps, braking, verdict, estimate.doubt)
 
+        # Routes are searched for in the time that is left.
+        self._guide.traffic.search(deadline)
+        corrected = differ(verdict.commands, allowed.target) | differ(wanted, guidance.twists)
         return Outcome(
-            estimate,
-            request,
-            scene,
-            gaps,
-            solution,
-            verdict,
-            corrected=differ(verdict.commands, allowed.target) | differ(wanted, steered),
-            steered=turned,
-            threat=self._steering.threat.copy(),
-            report=report,
+            estimate, request, scene, gaps, guidance, solution, verdict, corrected, report
         )

@@ -15,6 +15,7 @@ class State(str, Enum):
     SLOWED = "slowed"
     STEERED = "steered"
     YIELDING = "yielding"
+    GIVING_WAY = "giving_way"
     CORRECTED = "corrected"
     BRAKING = "braking"
     BLOCKED = "blocked"
@@ -40,6 +41,7 @@ REASONS = {
     State.SLOWED: "slowed for the speed limit of a zone",
     State.STEERED: "steered round {cause}",
     State.YIELDING: "making way for {cause}",
+    State.GIVING_WAY: "giving way: {manner} {cause}",
     State.CORRECTED: "corrected to keep clear of {cause}",
     State.BRAKING: "braking to stop clear of {cause}",
     State.BLOCKED: "no headway: blocked by {cause}",

@@ -63,7 +63,9 @@ class Robot:
         "flag", True, "False for a tracked vehicle that takes no commands. It needs `max_speed`."
     )
     yields: bool = key("flag", False, "Moves aside for others while its nominal command is zero.")
-    priority: float = number(1.0, "", 0.01, 100, "The higher one of two gives way less.")
+    priority: float = number(
+        1.0, "", 0.01, 100, "The higher one of two gives way less, and goes first."
+    )
     evasion: str = choice("steer slow", "With `slow` the filter only scales the nominal twist.")
     pose_topic: str = _topic("pose", "Where its pose arrives.")
     pose_type: str = choice(
@@ -77,13 +79,31 @@ class Robot:
     )
     nominal_topic: str = _topic("cmd_vel_nominal", "Where the planner or joystick publishes.")
     nominal_type: str = choice(_TWISTS, "Message type of the nominal command.")
+    plan_topic: str = key(
+        "topic",
+        "",
+        "The planner's nav_msgs/Path, with which robots take turns. `NAME` stands for the robot's name.",
+        absent="none; NAME/plan if it is simulated among obstacles",
+    )
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")
     cmd_type: str = choice(_TWISTS, "Message type of the safe command.")
     command_frame: str = choice("body world", "Frame of the twists on both of those topics.")
     start: Vector = key("vector", (), "Simulation: the first pose.", **_POSE)
     goal: Vector = key("vector", (), "Simulation: where it drives to.", unit="m", length=2)
-    via: Points = key("points", (), "Simulation: waypoints before the goal.", unit="m", length=1)
+    goals: Points = key("points", (), "Simulation: several goals, in order.", unit="m", length=1)
+    via: Points = key(
+        "points",
+        (),
+        "Simulation: waypoints before the goal, in place of a planned route.",
+        unit="m",
+        length=1,
+    )
     pose_noise: float = number(0.0, "m and rad", 0, 1, "Simulation: largest error of a pose.")
+
+    @property
+    def stops(self) -> tuple[Vector, ...]:
+        """Its goals in a simulation."""
+        return self.goals or ((self.goal,) if self.goal else ())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ MAX_ROBOTS = 10_000
 MAX_ZONES, MAX_ZONE_POINTS = 500, 100
 _Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
-_TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic")
+_TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic", "plan_topic")
 
 
 def load_fleet(path: str | os.PathLike[str]) -> Fleet:
@@ -50,6 +51,7 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     fleet = replace(fleet, frame=fleet.frame.lstrip("/"), solver=fleet.solver.lower())
     if "solver" in given:
         _check_solver(fleet.solver, given["solver"])
+    fleet = replace(fleet, robots=tuple(_planning(robot, fleet, users) for robot in fleet.robots))
     if not fleet.map:
         return fleet
     map_path = path.parent / Path(fleet.map).expanduser()
@@ -93,7 +95,9 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
         own = read_section(item, Robot, where)
         outlined = any(own.get(outline) for outline in _OUTLINES)
         values = {k: v for k, v in shared.items() if not (outlined and k in _OUTLINES)} | own
-        for topic in _TOPICS:
+        if "plan_topic" in values:
+            values["plan_topic"] = re.sub(r"\bNAME\b", name, values["plan_topic"])
+        for topic in _TOPICS[:-1]:
             values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
         robot = Robot(name=name, **values)
         places = mapping(defaults, "defaults") | mapping(item, where)
@@ -101,6 +105,17 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
             raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])
         robots.append(robot)
     return tuple(robots)
+
+
+def _planning(robot: Robot, fleet: Fleet, users: _Users) -> Robot:
+    """Give a plan topic to a simulated robot that cannot just drive straight at one goal."""
+    topic = f"{robot.name}/plan"
+    if robot.plan_topic or robot.via or not (robot.stops and robot.controlled) or topic in users:
+        return robot
+    bounds = Polygon(fleet.bounds)
+    walled = fleet.map or fleet.obstacles or bounds.convex_hull.area > bounds.area + 1e-6
+    planned = fleet.method == "robust" and (walled or robot.goals)
+    return replace(robot, plan_topic=topic) if planned else robot
 
 
 def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
@@ -121,6 +136,8 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
     for name in ("odom_origin", "localiser_topic"):
         if getattr(robot, name) and robot.pose_type != "odometry":
             return name, "needs pose_type: odometry"
+    if robot.goals and (robot.goal or robot.via):
+        return "goals", "give either this, or goal and via"
     if robot.yields and robot.evasion == "slow":
         return "yields", "a robot with evasion: slow cannot leave its path to yield"
     return None

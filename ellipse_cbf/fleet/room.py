@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, join, plane
+from ellipse_cbf.arrays import Array, columns, indices, join, plane
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.shapes import round_obstacles
 from ellipse_cbf.fleet.zones import Zones
@@ -96,6 +96,16 @@ class Room:
         return np.divmod(
             np.unique(owners * len(self.pieces.centre) + pieces), len(self.pieces.centre)
         )
+
+    def distance(self, points: Array, far: float) -> Array:
+        """m from each complex point to the nearest wall, or `far` if that is less."""
+        distance, nearest = self._tree.query(columns(points), distance_upper_bound=far)
+        near = indices(np.isfinite(distance))
+        walls = self.pieces.take(self._piece_of[nearest[near]])
+        local = (points[near] - walls.centre) * walls.axis.conj()
+        exact = np.abs(local - local.real.clip(-walls.major, walls.major))
+        distance[near] = np.where(walls.minor == 0, exact, distance[near])
+        return np.minimum(distance, far)
 
     def forbids(self, points: Array, stray: "Array | bool" = False) -> Array:
         """Whether each point is inside an obstacle or a blocked cell, or outside the bounds.

@@ -9,7 +9,7 @@ from ellipse_cbf.arrays import plane
 from ellipse_cbf.fleet.model import Obstacle, Points, Robot, Vector
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.enclosing import enclosing_ellipse
-from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.outlines import Outlines, compass
 
 _Ellipse = tuple[complex, complex, float, float]  # centre, major direction and semi-axes
 
@@ -19,6 +19,15 @@ def shapes_of(robots: Sequence[Robot]) -> Outlines:
     return Outlines.joined(
         [_shape(r.footprint, r.fit, r.semi_axes, r.radius, r.offset) for r in robots]
     )
+
+
+def width_of(robot: Robot) -> float:
+    """How wide a robot is in a passage. An omni base can go through at its narrowest."""
+    shape = shapes_of([robot])
+    across = np.array([[1j]])
+    if robot.drive == "omni":
+        across = np.concatenate([compass(4)[:, None] * shape.axis, shape.faces])
+    return float((shape.extent(across) + shape.extent(-across)).min())
 
 
 def round_obstacles(obstacles: Sequence[Obstacle]) -> Ellipses:

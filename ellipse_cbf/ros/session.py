@@ -16,6 +16,7 @@ from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.movers import MoversInput
 from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
+from ellipse_cbf.ros.inputs.plan import PlanInput
 from ellipse_cbf.ros.inputs.poses import pose_source
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
@@ -45,6 +46,7 @@ class _Channel:
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._node, self.robot, self.frame = node, robot, frame
         self.pose = pose_source(node, robot, frame)
+        self.plan = PlanInput(node, robot, frame) if robot.controlled and robot.plan_topic else None
         if robot.controlled:
             self.nominal = NominalInput(node, robot)
             self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
@@ -56,6 +58,8 @@ class _Channel:
 
     def close(self) -> None:
         self.pose.close()
+        if self.plan:
+            self.plan.close()
         if self.robot.controlled:
             self.nominal.close()
             self._node.destroy_publisher(self._out)
@@ -77,6 +81,9 @@ class Session:
         kept = before.close(set(wanted)) if before else {}
         self._channels = {row: kept.get(key) or _Channel(node, *key) for key, row in wanted.items()}
         self._own = [self._channels[row] for row in self.rows]
+        self._plans = {row: own.plan for row, own in self._channels.items() if own.plan}
+        for plan in self._plans.values():
+            plan.deliver(self.safety)
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
         self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
@@ -144,10 +151,17 @@ class Session:
         self._rested = 0.0 if commands.any() else self._rested + 1 / fleet.rate
         return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
 
+    def take_plans(self) -> Iterator[None]:
+        """A chore: hand the plans that have come to the filter."""
+        for plan in self._plans.values():
+            if plan.poll(self.safety):
+                yield
+
     def troubled(self, snapshot: Snapshot) -> list[int]:
         """The rows that may have `problems`; quicker than asking for each."""
         rows = [row for row, channel in self._channels.items() if channel.pose.problem]
         rows += [row for row, own in zip(self.rows, self._own, strict=True) if own.nominal.problem]
+        rows += [row for row, plan in self._plans.items() if plan.problem]
         rows += snapshot.result.warnings
         return rows + indices(snapshot.ages > self.fleet.pose_timeout).tolist()
 
@@ -160,6 +174,8 @@ class Session:
             yield f"nothing arrives on {channel.robot.pose_topic}"
         if channel.robot.controlled and channel.nominal.problem:
             yield channel.nominal.problem
+        if channel.plan and channel.plan.problem:
+            yield channel.plan.problem
         if row in snapshot.result.warnings:
             yield snapshot.result.warnings[row]
         if self._movers and snapshot.result.states[row] is State.MOVERS_UNKNOWN:

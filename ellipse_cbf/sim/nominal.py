@@ -1,4 +1,4 @@
-"""A go-to-goal controller that ignores everyone, to stand in for the robots' planners."""
+"""A go-to-goal controller that ignores everyone, and each robot's list of goals."""
 
 import numpy as np
 
@@ -13,11 +13,13 @@ _CRUISE = 1.0  # m/s for a wheeled base without a speed limit
 class GoToGoal:
     """Velocity = goal - position, within the speed limit. A robot without a goal stands."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, reached: float = 0.7 * ARRIVED) -> None:
+        """A goal that is not the last is left from `reached` metres."""
         robots = fleet.robots
-        self._routes = [[complex(*point) for point in (*r.via, r.goal) if point] for r in robots]
-        self._has_goal = np.array([bool(robot.goal) for robot in robots])
-        self._goals = np.array([complex(*robot.goal) for robot in robots])
+        self._routes = [[complex(*point) for point in (*r.via, *r.stops)] for r in robots]
+        self._has_goal = np.array([bool(robot.stops) for robot in robots])
+        self._passes = [_PASSED if robot.via else reached for robot in robots]
+        self._stops_at = np.array([not robot.via for robot in robots])
         drive = column(robots, "drive")
         self._omni, self._car = drive == "omni", drive == "ackermann"
         speed = column(robots, "max_speed")
@@ -27,8 +29,12 @@ class GoToGoal:
 
     def arrived(self, poses: Array) -> Array:
         """Whether each robot is at its goal, its waypoints behind it; true if it has no goal."""
-        near = np.abs(self._goals - plane(poses)) < ARRIVED
-        return ~self._has_goal | (near & (self._targets(poses)[1]))
+        targets, last = self._targets(poses)
+        return ~self._has_goal | (last & (np.abs(targets - plane(poses)) < ARRIVED))
+
+    def targets(self) -> Array:
+        """The complex point that each robot is heading for."""
+        return np.array([route[0] if route else 0j for route in self._routes])
 
     def twists(self, poses: Array) -> Array:
         """(n, 3) nominal body twists."""
@@ -40,7 +46,10 @@ class GoToGoal:
             np.hypot(error.real, np.abs(error.imag) - self._radius) < self._radius - ARRIVED / 2
         )
         bearing[inside] = 0
-        speed = np.minimum(self._speed, np.where(last & ~inside, distance, np.maximum(distance, 1)))
+        speed = np.minimum(
+            self._speed,
+            np.where((last | self._stops_at) & ~inside, distance, np.maximum(distance, 1)),
+        )
         ahead = np.where(self._omni, np.cos(bearing), np.maximum(np.cos(bearing), 0.4 * self._car))
         turn = np.clip(2 * bearing, -self._turn_rate, self._turn_rate)
         twists = np.column_stack(
@@ -51,8 +60,9 @@ class GoToGoal:
 
     def _targets(self, poses: Array) -> tuple[Array, Array]:
         """Each robot's next point, and whether that is its last."""
-        for route, place in zip(self._routes, plane(poses).tolist(), strict=True):
-            if len(route) > 1 and abs(route[0] - place) < _PASSED:
+        for route, place, near in zip(
+            self._routes, plane(poses).tolist(), self._passes, strict=True
+        ):
+            if len(route) > 1 and abs(route[0] - place) < near:
                 route.pop(0)
-        targets = np.array([route[0] if route else 0j for route in self._routes])
-        return targets, np.array([len(route) <= 1 for route in self._routes])
+        return self.targets(), np.array([len(route) <= 1 for route in self._routes])

@@ -57,7 +57,7 @@ class _Floor:
         pad = self._shapes.reach.max() + 0.2
         points = [
             self._paths.reshape(-1, 2),
-            np.array([r.goal or r.start[:2] for r in fleet.robots]),
+            np.array([place for r in fleet.robots for place in (r.start[:2], *r.stops)]),
         ]
         points += [frame.people for frame in frames]
         low, high = np.vstack(points).min(axis=0) - pad, np.vstack(points).max(axis=0) + pad
@@ -69,8 +69,8 @@ class _Floor:
         fleet = self._fleet
         draw_room(axes, fleet, 1.5)
         for robot, colour in zip(fleet.robots, self._colours, strict=True):
-            if robot.goal:
-                axes.plot(*robot.goal, "x", color=colour)
+            for goal in robot.stops:
+                axes.plot(*goal, "x", color=colour)
         axes.set(
             xlim=self._box[:, 0],
             ylim=self._box[:, 1],

@@ -14,7 +14,7 @@ from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.separation import distance
-from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
 
 _SIGHT = 1.0  # m; larger gaps are not measured
 _AT_REST = 0.01  # m/s and rad/s
@@ -70,7 +70,7 @@ class Referee:
 
     def __init__(self, fleet: Fleet, room: Room | None = None) -> None:
         self._fleet, self._names, self._room = fleet, fleet.names, room or Room(fleet)
-        self._shapes, self._goals = shapes_of(fleet.robots), GoToGoal(fleet)
+        self._shapes, self._goals = shapes_of(fleet.robots), GoToGoal(fleet, 3 * ARRIVED)
         self._controlled = indices(column(fleet.robots, "controlled"))
         self._closest = Approach(math.inf, "")
         self._time, self._poses = 0.0, np.zeros((0, 3))
@@ -114,7 +114,7 @@ class Referee:
         """The run so far."""
         fleet, closest = self._fleet, self._closest
         goals = [
-            (r.name, there) for r, there in zip(fleet.robots, self.arrived, strict=True) if r.goal
+            (r.name, there) for r, there in zip(fleet.robots, self.arrived, strict=True) if r.stops
         ]
         least = min(fleet.margin, fleet.usual_wall_margin) - _GRAZE * (fleet.method == "paper")
         return Summary(

@@ -1,6 +1,7 @@
 """Runs a scenario without ROS, as fast as it can."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.control.result import Result
+from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Fleet, column
-from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
 
@@ -28,10 +30,10 @@ class Tick:
 
 
 class Simulation:
-    """The plant, its go-to-goal controller, the filter between them, and a referee."""
+    """The plant, its planners, the filter between them, and a referee."""
 
     def __init__(self, fleet: Fleet, filtered: bool = True, seed: int = 0) -> None:
-        self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), GoToGoal(fleet)
+        self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), Planners(fleet)
         self._filter = SafetyFilter(fleet) if filtered else None
         self.referee = Referee(fleet)
 
@@ -43,7 +45,9 @@ class Simulation:
         self.referee.watch(plant.time, plant.poses, plant.people())
         while plant.time < self._fleet.duration - 1e-9:
             poses, people = plant.observed(), plant.people()
-            nominal = self._planner.twists(poses)
+            nominal = self._planner.twists(poses, plant.time)
+            for row, plan in self._planner.news.items():
+                self._hand_over(row, plan)
             result = self._filter.step(poses, nominal, people) if self._filter else None
             yield Tick(plant.time, plant.poses, people, nominal, result)
             plant.command(np.where(controlled, result.commands, nominal) if result else nominal)
@@ -52,3 +56,8 @@ class Simulation:
                 self.referee.watch(plant.time, plant.poses, plant.people())
             if self.referee.arrived.all():
                 return
+
+    def _hand_over(self, row: int, plan: Array) -> None:
+        if self._filter and self._fleet.robots[row].controlled:
+            with suppress(InputError):  # too long a plan is withdrawn, as the node does
+                self._filter.set_plan(self._fleet.robots[row].name, plan)

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ellipse_cbf.arrays import Array, columns
-from ellipse_cbf.cli.check.room import Survey, width_of
+from ellipse_cbf.cli.check.room import Survey
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of, width_of
 from ellipse_cbf.sim.plots import ZONE_STYLE, draw_room, robot_colours
 
 _PLACES = {
@@ -68,7 +68,7 @@ def _rooms(
 
 def _pixels(survey: Survey) -> Array:
     """(rows, columns) complex points over the walls, the starts and the goals."""
-    places = [p[:2] for robot in survey.fleet.robots for p in (robot.start, robot.goal) if p]
+    places = [p[:2] for robot in survey.fleet.robots for p in (robot.start, *robot.stops) if p]
     walls = survey.room.landmarks
     corners = np.array([walls.mins, walls.maxes, *places])
     low, high = corners.min(axis=0) - 0.3, corners.max(axis=0) + 0.3
@@ -99,9 +99,9 @@ def _draw_places(
     draw_room(axes, survey.fleet, 0.6)
     legend = [Patch(facecolor=c, edgecolor="0.25", label=label) for label, c in _PLACES.items()]
     legend += [Patch(label="zone", **ZONE_STYLE)] if survey.fleet.zones else []
-    for key, marker in (("start", "ko"), ("goal", "kx")):
-        if given := [getattr(robot, key)[:2] for robot in robots if getattr(robot, key)]:
-            legend += axes.plot(*np.transpose(given), marker, label=key)
+    starts, goals = [r.start[:2] for r in robots if r.start], [p for r in robots for p in r.stops]
+    for label, given, marker in (("start", starts, "ko"), ("goal", goals, "kx")):
+        legend += axes.plot(*np.transpose(given), marker, label=label) if given else []
     axes.legend(handles=legend, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
     title = f"Where its middle can be, by its width of {width_of(robots[0]):.2f} m"
     axes.set(title=title, xlim=box[:2], ylim=box[2:], xlabel="x (m)", ylabel="y (m)")

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ellipse_cbf.arrays import plane
-from ellipse_cbf.cli.check.room import width_of
 from ellipse_cbf.control.cbf_qp.constraints import BUFFER
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.fleet.model import Fleet, Robot
-from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of, width_of
 from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
 _SAME = 0.001  # m within which two corners mirror each other
@@ -69,6 +68,8 @@ def describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
         yield "localiser", f"{robot.localiser_topic} (pose_with_covariance_stamped)"
     if robot.controlled:
         yield "nominal", f"{robot.nominal_topic} ({robot.nominal_type})"
+        if robot.plan_topic:
+            yield "plan", f"{robot.plan_topic} (path)"
         yield "command", f"{robot.cmd_topic} ({robot.cmd_type}, {robot.command_frame} frame)"
 
 

@@ -13,17 +13,8 @@ from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet, Robot
 from ellipse_cbf.fleet.passages import MAX_WALL_LENGTH, Passages
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of, width_of
 from ellipse_cbf.geometry.outlines import compass
-
-
-def width_of(robot: Robot) -> float:
-    """How wide a robot is in a passage. An omni base can go through at its narrowest."""
-    shape = shapes_of([robot])
-    across = np.array([[1j]])
-    if robot.drive == "omni":
-        across = np.concatenate([compass(4)[:, None] * shape.axis, shape.faces])
-    return float((shape.extent(across) + shape.extent(-across)).min())
 
 
 class Survey:
@@ -36,7 +27,7 @@ class Survey:
     @cached_property
     def passages(self) -> Passages:
         """The room's triangles, which take a while on a large map."""
-        places = [complex(*p[:2]) for r in self.fleet.robots for p in (r.start, r.goal) if p]
+        places = [complex(*p[:2]) for r in self.fleet.robots for p in (r.start, *r.stops) if p]
         return Passages(self.room, self.fleet.usual_wall_margin, np.array(places, complex))
 
     def describe(self) -> Iterator[tuple[str, str]]:
@@ -73,8 +64,9 @@ class Survey:
         if self.too_large:
             yield f"passages are not checked: the walls exceed the limit of {MAX_WALL_LENGTH:,} m"
         for robot in () if self.room.empty else fleet.robots:
-            if robot.controlled and robot.goal and (problem := self._goal_problem(robot)):
-                yield f"{robot.name}: {problem}"
+            for k, goal in enumerate(robot.stops if robot.controlled else ()):
+                if problem := self._goal_problem(robot, np.array([complex(*goal)])):
+                    yield f"{robot.name}: {f'goals[{k}]' if robot.goals else 'the goal'} {problem}"
 
     def by_region(self, robots: list[Robot]) -> list[list[Robot]]:
         """Robots of one width, grouped by the part of the floor that they start in."""
@@ -100,17 +92,17 @@ class Survey:
             reached[fits] = regions[: fits.sum()] == home
         return fits, reached
 
-    def _goal_problem(self, robot: Robot) -> str:
-        goal, width = np.array([complex(*robot.goal)]), width_of(robot) + 2 * BUFFER
+    def _goal_problem(self, robot: Robot, goal: Array) -> str:
+        width = width_of(robot) + 2 * BUFFER
         if self.room.forbids(goal)[0]:
-            return "the goal is inside an obstacle or outside the bounds"
+            return "is inside an obstacle or outside the bounds"
         if self.too_large:
             return ""
         shape = shapes_of([robot])
         ways = np.concatenate([compass(360)[:, None], shape.faces])
         nearest = (shape.extent(ways) + (shape.centre * ways.conj()).real).min() + BUFFER
         if (short := nearest - self.passages.clearance(goal)[0]) > 0:
-            return f"the goal is {short:.2f} m too near a wall; move it, or give it a zone"
+            return f"is {short:.2f} m too near a wall; move it, or give it a zone"
         if not robot.start:
             return ""
         start = complex(*robot.start[:2]) + np.exp(1j * robot.start[2]) * shape.centre
@@ -119,9 +111,9 @@ class Survey:
         ):
             return ""
         if not (passage := self.passages.narrowest(start[0], goal[0])):
-            return "the goal is walled off from the start"
+            return "is walled off from the start"
         return (
-            f"the goal is cut off by a passage of {passage.width:.2f} m at {_point(passage.place)}"
+            f"is cut off by a passage of {passage.width:.2f} m at {_point(passage.place)}"
             f"; it needs {width + 2 * passage.margin:.2f} m, with wall_margin {passage.margin:g} m"
         )
 

@@ -66,6 +66,7 @@ class _Inspection:
 
     def run(self, listen: float) -> tuple[list[str], list[str]]:
         topics = list(topics_of(self._fleet, range(len(self._fleet.robots))))
+        topics = [topic for topic in topics if topic.role != "plan"]  # a robot works without one
         self._spin(_DISCOVERY)
         self._spin(_PATIENCE, lambda: all(map(self._discovered, topics)))
         heard = {topic: self._subscribe(topic) for topic in topics if topic.role != "cmd"}

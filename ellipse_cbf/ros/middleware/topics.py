@@ -13,7 +13,7 @@ class Topic:
     """A topic that the filter uses."""
 
     row: int  # of its robot; -1 for the movers
-    role: str  # pose, localiser, nominal, cmd or movers
+    role: str  # pose, localiser, nominal, cmd, plan or movers
     name: str
     type: str  # such as geometry_msgs/msg/Twist
     where: str  # the section of the fleet file that sets it
@@ -60,5 +60,7 @@ def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
         for role, kind in kinds.items():
             name = getattr(robot, f"{role}_topic")
             yield Topic(row, role, name, wire.type_name(kind), f"robots.{robot.name}")
+        if robot.controlled and robot.plan_topic:
+            yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", f"robots.{robot.name}")
     if fleet.movers:
         yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")

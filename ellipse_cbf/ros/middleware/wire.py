@@ -9,8 +9,9 @@ import math
 import struct
 from typing import Any, NamedTuple
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
@@ -102,9 +103,53 @@ def write_twist(twist: "Triple | list[float]", kind: str, now: float, frame: str
     """Encode a Twist, or a TwistStamped with the stamp `now`."""
     if kind == "twist":
         return _PLAIN + _TWIST.pack(*twist)
+    return _PLAIN + _aligned(_header(now, frame), 8) + _TWIST.pack(*twist)
+
+
+def read_path(data: bytes) -> tuple[str, Array]:
+    """A Path's frame, and its (k, 2) points."""
+    if data[:2] == _PLAIN[:2]:
+        length = _HEADER.unpack_from(data, 4)[2]
+        end = 12 + length + -length % 4
+        count, frame = _LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
+        if (points := _even_poses(data[4:], end + 4, count)) is not None:
+            return frame.decode(errors="replace").lstrip("/"), points
+    message = deserialize_message(data, Path)
+    places = [(pose.pose.position.x, pose.pose.position.y) for pose in message.poses]
+    return message.header.frame_id.lstrip("/"), np.reshape(places, (-1, 2))
+
+
+def _even_poses(data: bytes, start: int, count: int) -> "Array | None":
+    """The points of `count` PoseStamped from `start` on, if their frames' names are equally long."""
+    if count == 0:
+        return np.zeros((0, 2))
+    length = _HEADER.unpack_from(data, start)[2]
+    first = start + 12 + length + -(start + 12 + length) % 8
+    stride = 56 + 12 + length + -(12 + length) % 8
+    if not 0 <= len(data) - (first + (count - 1) * stride + 56) < 8:
+        return None
+    if count > 1 and (np.ndarray(count - 1, "<u4", data, first + 64, (stride,)) != length).any():
+        return None
+    return np.ndarray((count, 2), "<f8", data, first, (stride, 8)).copy()
+
+
+def write_path(points: Array, now: float, frame: str) -> bytes:
+    """Encode (k, 2) points as a Path. Its poses all face along x."""
+    header = _header(now, frame)
+    data = _aligned(header, 4) + _LENGTH.pack(len(points))
+    poses = [struct.pack("<2d32xd", x, y, 1.0) for x, y in points.tolist()]
+    return _PLAIN + (
+        _aligned(data + header, 8) + _aligned(header, 8).join(poses) if poses else data
+    )
+
+
+def _header(now: float, frame: str) -> bytes:
     name = frame.encode() + b"\0"
-    header = _HEADER.pack(int(now), int(now % 1 * 1e9), len(name)) + name
-    return _PLAIN + header + bytes(-len(header) % 8) + _TWIST.pack(*twist)
+    return _HEADER.pack(int(now), int(now % 1 * 1e9), len(name)) + name
+
+
+def _aligned(data: bytes, size: int) -> bytes:
+    return data + bytes(-len(data) % size)
 
 
 def table_message(now: float, table: Array, rows: str, columns: str) -> Float64MultiArray:

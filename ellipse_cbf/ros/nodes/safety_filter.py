@@ -149,6 +149,7 @@ class FilterNode(LifecycleNode):
         room_period, self._listeners = 0 if listeners > self._listeners else ROOM_PERIOD, listeners
         now = time.monotonic()
         for name, period, chore in (
+            ("plans", 0, session.take_plans()),
             ("types", _TYPES_PERIOD, self._status.check_types(session)),
             (
                 "diagnostics",

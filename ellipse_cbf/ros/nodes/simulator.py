@@ -1,4 +1,4 @@
-"""The `simulator` node: the plant and its go-to-goal controller behind a fleet file's topics."""
+"""The `simulator` node: the plant and its planners behind a fleet file's topics."""
 
 import math
 import sys
@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from geometry_msgs.msg import Pose, PoseArray
+from nav_msgs.msg import Path
 from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, rotated
@@ -16,7 +17,7 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer
 from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
-from ellipse_cbf.sim.nominal import GoToGoal
+from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 
 _LEAST_RATE = 100  # Hz at which commands are looked for
@@ -58,7 +59,7 @@ class _Tracker:
 
 
 class Simulator(Node):
-    """Publishes poses and nominal commands, and obeys `cmd_topic`."""
+    """Publishes poses, plans and nominal commands, and obeys `cmd_topic`."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -68,16 +69,22 @@ class Simulator(Node):
             raise InputError(
                 f"teleop names {', '.join(unknown)}; it may name {', '.join(fleet.names)}"
             )
-        self._plant, self._planner = Plant(fleet), GoToGoal(fleet)
+        self._plant, self._planner = Plant(fleet), Planners(fleet)
+        self._planner.prepare()
         self._trackers = [_Tracker(self, robot, fleet.frame) for robot in fleet.robots]
         self._commands, self._nominal_outs = {}, {}
         for row, robot in enumerate(fleet.robots):
             if robot.controlled or robot.name in teleop:
                 self._commands[row] = Mailbox(self, wire.TYPES[robot.cmd_type], robot.cmd_topic)
-            if robot.controlled and robot.goal and robot.name not in teleop:
+            if robot.controlled and robot.stops and robot.name not in teleop:
                 self._nominal_outs[row] = outlet(
                     self, wire.TYPES[robot.nominal_type], robot.nominal_topic
                 )
+        self._plan_outs = {
+            row: outlet(self, Path, fleet.robots[row].plan_topic)
+            for row in self._planner.planning
+            if row in self._nominal_outs
+        }
         self._driven = [row for row in range(len(fleet.robots)) if row not in self._commands]
         self._world = column(fleet.robots, "command_frame") == "world"
         self._twists = np.zeros((len(fleet.robots), 3))
@@ -108,7 +115,9 @@ class Simulator(Node):
             self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
         ):
             tracker.publish(pose, twist, now - age)
-        nominal = rotated(self._planner.twists(poses), poses[:, 2] * self._world)
+        nominal = rotated(self._planner.twists(poses, plant.time), poses[:, 2] * self._world)
+        for row in self._plan_outs.keys() & self._planner.news:
+            self._plan_outs[row].publish(wire.write_path(self._planner.news[row], now, fleet.frame))
         self._twists[self._driven] = nominal[self._driven]
         for row, out in self._nominal_outs.items():
             out.publish(

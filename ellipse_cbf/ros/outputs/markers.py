@@ -29,9 +29,10 @@ _TRAIL, _TRAIL_STEP = 60, 0.08  # points, and m between them
 Colour = tuple[float, float, float, float]
 _FREE, _CORRECTED, _HELD = (0.2, 0.5, 0.9, 0.8), (1.0, 0.55, 0.0, 0.9), (0.85, 0.1, 0.1, 0.9)
 _GREY, _DARK, _GREEN = (0.55, 0.55, 0.55, 0.9), (0.1, 0.1, 0.1, 1.0), (0.1, 0.7, 0.2, 1.0)
+_ROUTE = (0.55, 0.3, 0.8, 0.8)
 _COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED, State.SLOWED), _FREE)
 _COLOURS |= dict.fromkeys(
-    (State.STEERED, State.YIELDING, State.CORRECTED, State.BRAKING), _CORRECTED
+    (State.STEERED, State.GIVING_WAY, State.YIELDING, State.CORRECTED, State.BRAKING), _CORRECTED
 )
 _COLOURS[State.UNCONTROLLED] = _GREY
 
@@ -71,6 +72,7 @@ class Markers:
                 touch, normal = plane(pairs.point[mine]), plane(pairs.normal[mine])
                 other = plane(pairs.other_point[mine])
                 markers += self._robot(fleet, snapshot, row)
+                markers += self._route(snapshot, row) if fleet.robots[row].plan_topic else []
                 markers += [
                     self._segments(
                         "lines", row, touch - 0.5j * normal, touch + 0.5j * normal, _DARK, 0.008
@@ -161,6 +163,18 @@ class Markers:
             arrow.pose.position.z += 0.03 * (space == "safe")
             markers.append(arrow)
         return markers
+
+    def _route(self, snapshot: Snapshot, row: int) -> list[Marker]:
+        """What is left of a robot's route, and the place up to which it may go."""
+        route = snapshot.result.routes.get(row)
+        points = plane(route.points) if route and len(route.points) > 1 else np.zeros(0)
+        place = (
+            [] if route is None or route.waiting_place is None else [complex(*route.waiting_place)]
+        )
+        return [
+            self._path("routes", row, Marker.LINE_STRIP, points, _ROUTE, 0.025),
+            self._path("waiting_places", row, Marker.SPHERE_LIST, place, _CORRECTED, 0.18),
+        ]
 
     def _body(self, row: int, outline: Outlines, colour: Colour) -> Marker:
         """A flat cylinder for an ellipse, and a fan of triangles for a polygon."""

@@ -34,6 +34,8 @@ class Berth:
     to_dock: (
         Array  # m straight on to a zone that lets it nearer to walls; those beyond do not count
     )
+    routed: Array  # bool: it is on a route, so walls alone are no reason for a detour
+    surprises: "Array | None"  # (bodies, r) bool: which bodies are such a reason; None if all are
 
 
 def conflicts(
@@ -44,11 +46,12 @@ def conflicts(
     horizon: Array,
     priority: Array,
     berth: Berth,
+    restless: Array,
 ) -> tuple[Array, Array]:
     """The (k, r) urgency, from 0 up, of each of `robots` moving at each of its k `velocities`.
 
     Also returns the row of the body that is in the way of the first velocity, or -1. Where nothing
-    is, the others are not looked at.
+    is, the others are looked at only for the `restless` robots.
     """
     bodies, outlines = scene.bodies, scene.outlines.rounded()
     me = outlines.take(robots)
@@ -85,11 +88,16 @@ def conflicts(
         obstacles = join([obstacles, walls])
     straight = obstacles.urgency(velocities[0], horizon[0])
     worst = straight.argmax(axis=1)
+    if berth.surprises is not None:
+        counts = np.repeat(~berth.routed[:, None], straight.shape[1], axis=1)
+        counts[:, : _NEIGHBOURS + 1] = np.take_along_axis(berth.surprises, other, 0).T
+        straight *= (straight * counts).any(axis=1, keepdims=True)
+        worst = (straight * counts).argmax(axis=1)
     urgency = np.zeros(velocities.shape)
     urgency[0] = straight[np.arange(len(robots)), worst]
     threat = other[np.minimum(worst, _NEIGHBOURS), np.arange(len(robots))]
     threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
-    if len(blocked := indices(urgency[0])):  # only those need to look elsewhere
+    if len(blocked := indices((urgency[0] > 0) | restless)):  # only those need to look elsewhere
         around = _Obstacles(*[column[blocked] for column in vars(obstacles).values()])
         urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(
             axis=2

@@ -1,0 +1,76 @@
+"""Robots that all head for one spot go round it anticlockwise.
+
+Dodging one neighbour at a time leaves a gap in the middle, which tempts some in and ends in a knot.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ellipse_cbf.arrays import Array, columns, dot, indices, unit
+from ellipse_cbf.control.guard.bodies import SIGHT
+
+_CROWD = 3  # other robots that must be heading for the same spot
+_NEIGHBOURS = 8
+_NOTICE = 5.0  # s
+_SPACING, _LEAST_RADIUS = 2.4, 1.5  # reaches of a robot: its share of the circle, and the least
+_OUTWARD = 3.0  # rad by which a robot inside the circle turns out, for each radius that it is in
+_THROUGH = 0.7  # radii beyond the centre at which a robot has left
+_SMALL = 6  # robots; planners that do not go far off their way cannot take a larger circle
+_LONGEST = 30.0  # s that a robot stays on one
+
+
+class Roundabouts:
+    """The one that each robot is on. Arrays cover the own robots."""
+
+    def __init__(self, reach: Array) -> None:
+        self._reach, count = reach, len(reach)
+        self._centres, self._age = np.full(count, np.nan, complex), np.zeros(count)
+        self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
+        self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
+        self.fellow = np.full(count, -1)  # another robot on the circle
+
+    def update(self, places: Array, velocities: Array, strict: Array, elapsed: float) -> None:
+        """`velocities` are what the planners want, or zero for a robot that is not steered."""
+        self._centres[(velocities == 0) | (self._age > _LONGEST)] = np.nan
+        if len(moving := indices(velocities != 0)) > _CROWD:
+            self._join(moving, places[moving], velocities[moving])
+        left = np.isfinite(self._centres)
+        self._age = (self._age + elapsed) * left
+        self.angles, self.queued = np.zeros(len(places)), self.queued & left
+        while left.any():
+            first = left.argmax()
+            together = np.abs(self._centres - self._centres[first]) < 3 * self._reach[first]
+            members, left = indices(left & together), left & ~together
+            self._circle(
+                members, places[members], unit(velocities[members]), bool(strict[members].any())
+            )
+
+    def _circle(self, members: Array, places: Array, ways: Array, strict: bool) -> None:
+        ahead, reach = self._centres[members].mean() - places, self._reach[members]
+        if self.queued[members].all():
+            self.queued[members] = False
+        elif strict and np.count_nonzero(~self.queued[members]) > _SMALL:
+            self.queued[members[np.angle(ahead).argsort()[1::2]]] = True
+        going = ~self.queued[members]
+        radius = max(_SPACING * reach[going].sum() / (2 * np.pi), _LEAST_RADIUS * reach.max())
+        share, past = radius / np.maximum(np.abs(ahead), 1e-9), -dot(ahead, ways)
+        tangent = np.arcsin(np.minimum(share, 1)) + (_OUTWARD * (share - 1)).clip(0, 0.5)
+        if len(members) >= _CROWD:
+            self.angles[members] = np.minimum(np.angle(ahead / ways) - tangent, 0) * (past < 0)
+        on = members[going]
+        self.fellow[members] = np.where(members == on[0], on[-1], on[0])
+        self._centres[members[going & (past > _THROUGH * radius)]] = np.nan
+
+    def _join(self, robots: Array, places: Array, velocities: Array) -> None:
+        """Give a centre to each robot that will pass close to a crowd of others at one time."""
+        tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
+        near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
+        real, near = near < len(robots), np.minimum(near, len(robots) - 1)
+        apart, closing = places[near] - places, velocities - velocities[near]
+        when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)
+        size = self._reach[robots] + self._reach[robots[near]]
+        meets = real & (when > 0) & (when < _NOTICE) & (np.abs(apart - when * closing) < size)
+        mean = (when * meets).sum(axis=0) / np.maximum(meets.sum(axis=0), 1)
+        together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
+        joins = (together >= _CROWD) & np.isnan(self._centres[robots])
+        self._centres[robots[joins]] = (places + mean * velocities)[joins]

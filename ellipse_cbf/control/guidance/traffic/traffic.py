@@ -1,0 +1,212 @@
+"""One tick of traffic: who follows a plan, who stands, and what each may do now."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.control.guard.bodies import GHOST, Bodies
+from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body, distances
+from ellipse_cbf.control.guidance.traffic.dispatcher import Dispatcher
+from ellipse_cbf.control.guidance.traffic.driver import Driver, Manner, Order
+from ellipse_cbf.control.guidance.traffic.lattice import Floor
+from ellipse_cbf.control.guidance.traffic.plan import Plan
+from ellipse_cbf.control.guidance.traffic.route import Route
+from ellipse_cbf.control.guidance.traffic.schedule import Schedule
+from ellipse_cbf.fleet.clearance import Clearance
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.room import Room
+
+_WORK_SHARE, _MOST_WORK = 0.25, 7.0  # of a period, and ms, that a tick spends on searches
+_SETTLED = 1.0  # s within `_STILL` of one pose after which a robot counts as standing
+_STILL = 0.2  # m, or rad
+_HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
+_GIVE_UP = 3  # searches in vain after which a robot counts as blocked
+
+
+@dataclass(frozen=True)
+class Directions:
+    """What traffic makes of one tick. Dictionaries are by row in the fleet."""
+
+    twists: Array  # (3, own)
+    scheduled: Array  # (own,) bool: it keeps to a route
+    expected: list[int] = field(default_factory=list)  # rows that have a route, or stand
+    orders: dict[int, Order] = field(default_factory=dict)  # those that are not the nominal command
+    blocked: dict[int, list[int]] = field(default_factory=dict)  # each robot of a chain of waits
+    routes: dict[int, tuple[Route, int, int]] = field(default_factory=dict)  # with step and limit
+
+
+class Traffic:
+    """It costs nothing until a robot has a plan."""
+
+    def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
+        self._fleet, self._room, self._period = fleet, room, 1 / fleet.rate
+        self._own = {row: k for k, row in enumerate(rows.tolist())}
+        self._bodies: dict[int, Body] = {}
+        self._drivers: dict[int, Driver] = {}
+        self._schedule = Schedule()
+        self._dispatcher = Dispatcher(self._schedule, self._drivers)
+        self._clearance = Clearance(room, FINE, 1.5)
+        count = len(fleet.robots)
+        self._anchors = np.full((2, count), np.nan, complex)  # place and heading
+        self._anchored = np.full(count, -math.inf)  # since when
+
+    def set_plan(self, row: int, points: "Array | None") -> None:
+        """Take a robot's plan as complex points, or withdraw it."""
+        if not self._drivers:
+            for other in self._own:
+                if self._fleet.robots[other].yields:
+                    self._driver(other)
+        driver = self._driver(row)
+        if driver.take_plan(
+            None if points is None else Plan(points), self._schedule.routes.get(row)
+        ):
+            self._dispatcher.request(row)
+
+    def direct(
+        self, fleet: Fleet, bodies: Bodies, nominal: Array, previous: Array, faulty: Array
+    ) -> Directions:
+        """The twists to aim for, given the (3, own) admissible `nominal` ones and who has a fault."""
+        scheduled = np.zeros(len(self._own), bool)
+        if not self._drivers:
+            return Directions(nominal, scheduled)
+        self._fleet = fleet
+        self._dispatcher.now += self._period
+        wanted, sent = nominal.T.tolist(), previous.T.tolist()
+        places, headings = (
+            part[: len(wanted)].tolist() for part in (bodies.sweeps.origin, bodies.sweeps.heading)
+        )
+        for row, driver in self._drivers.items():
+            k, was_engaged = self._own[row], driver.engaged
+            driver.observe(places[k], headings[k], wanted[k], sent[k], faulty[k])
+            if driver.engaged != was_engaged:
+                self._restart(driver, head_start=driver.engaged)
+        self._watch_the_rest(bodies)
+        directions = Directions(nominal.copy(), scheduled, list(self._schedule.routes))
+        for row, driver in self._drivers.items():
+            route = self._schedule.routes.get(row)
+            if route and (driver.engaged or (driver.idle and route.at < route.last)):
+                self._direct(driver, wanted[self._own[row]], directions)
+        return directions
+
+    def _direct(self, driver: Driver, nominal: tuple[float, float, float], out: Directions) -> None:
+        row, k, schedule = driver.row, self._own[driver.row], self._schedule
+        route = schedule.routes[row]
+        if not driver.keeps_up(route, schedule.permit(row)[0]):
+            self._dispatcher.stuck(row, route.place(min(route.at + 1, route.last)))
+            route = self._restart(driver, head_start=False)
+        limit, leader = schedule.permit(row)
+        out.routes[row] = route, route.at, limit
+        if route.at == route.last and (chain := self._chain(row)):
+            out.blocked[row] = chain
+            if chain[-1] == row and driver.body.roams:  # steering may find a gap that it missed
+                return
+        if not (any(nominal) or (driver.idle and not driver.engaged)):
+            return
+        order = driver.order(route, limit, leader, nominal)
+        out.twists[:, k], out.scheduled[k] = order.twist, True
+        if order.manner is not Manner.FREE:
+            out.orders[row] = order
+        if order.manner is Manner.WAITING and driver.speed < driver.cruise / 2:
+            driver.waited += self._period
+            self._dispatcher.review(row)
+
+    def _chain(self, row: int) -> list[int]:
+        """Who blocks a robot for good, who blocks that one, and so on; empty if it can hope."""
+        chain, cases = list[int](), self._dispatcher.cases
+        while row in cases and cases[row].tries >= _GIVE_UP and cases[row].hindrance >= 0:
+            row = cases[row].hindrance
+            if row in chain:
+                break
+            chain.append(row)
+        route = self._schedule.routes.get(row)
+        return chain if route and route.at == route.last else []
+
+    def _restart(self, driver: Driver, head_start: bool) -> Route:
+        """Replace a robot's route by standing where it is, or by the first steps of its plan."""
+        route = Route.standing(driver.body, driver.place, driver.heading)
+        self._schedule.remove(driver.row)
+        if head_start and driver.plan and driver.body.roams:
+            route = self._head_start(driver, driver.plan) or route
+        self._schedule.impose(driver.row, route, self._fleet.margin)
+        driver.start(route, driver.plan)
+        self._anchors[:, driver.row], self._anchored[driver.row] = (
+            (driver.place, driver.heading),
+            -math.inf,
+        )
+        if head_start:
+            self._dispatcher.request(driver.row)
+        return route
+
+    def _head_start(self, driver: Driver, plan: Plan) -> Route | None:
+        """A few steps straight on along the plan, so that it need not wait for a search."""
+        if abs(plan.bearing(driver.place, driver.heading)) > 0.6 and not driver.body.omni:
+            return None
+        steps = slice(
+            plan.cursor + 1,
+            plan.cursor
+            + 1
+            + _HEAD_START
+            + round(driver.dynamics.stopping_distance(driver.speed) / STEP),
+        )
+        places, headings = (
+            np.append(driver.place, plan.places[steps]),
+            np.append(driver.heading, plan.ways[steps]),
+        )
+        route = Route(driver.body, places, headings, np.ones(len(places), bool), driver.cruise)
+        for other in self._schedule.routes.values():
+            free = driver.body.apart(other.body, self._fleet.margin)[0]
+            if (
+                route.box.meets(other.box, free)
+                and distances(route.discs, other.discs[:, other.at :]).min() < free
+            ):
+                return None
+        return route
+
+    def _watch_the_rest(self, bodies: Bodies) -> None:
+        """Enter the robots that stand without a route, and take out those that move without one."""
+        robots = indices(bodies.identity < GHOST)
+        rows, now, schedule = bodies.identity[robots], self._dispatcher.now, self._schedule
+        poses = np.array([bodies.sweeps.origin[robots], bodies.sweeps.heading[robots]])
+        moved = ~(np.abs(poses - self._anchors[:, rows]).max(axis=0) < _STILL)
+        settled = now - self._anchored[rows] > _SETTLED
+        listed = np.isin(rows, list(schedule.routes))
+        for k in indices(moved | (settled & ~listed)).tolist():
+            row, (place, heading) = int(rows[k]), poses[:, k].tolist()
+            if moved[k]:
+                self._anchors[:, row], self._anchored[row] = (place, heading), now
+            driver, route = self._drivers.get(row), schedule.routes.get(row)
+            if driver and route and (driver.engaged or (driver.idle and route.at < route.last)):
+                continue
+            if settled[k]:
+                standing = Route.standing(self._body(row), place, heading)
+                schedule.impose(row, standing, self._fleet.margin)
+                if driver:
+                    driver.start(standing, driver.plan)
+            else:
+                schedule.remove(row)
+        for row in schedule.routes.keys() - set(rows.tolist()):  # another node's, now far away
+            schedule.remove(row)
+
+    def search(self, deadline: float | None) -> None:
+        """Do this tick's share of the searches. Work is counted, not timed, so runs repeat."""
+        if not self._drivers:
+            return
+        allowance = min(1e3 * _WORK_SHARE * self._period, _MOST_WORK)
+        floor = Floor(self._clearance, self._fleet.usual_wall_margin)
+        for cost in self._dispatcher.work(floor, self._fleet.margin):
+            allowance -= cost
+            if allowance <= 0 or (deadline is not None and time.perf_counter() > deadline):
+                return
+
+    def _driver(self, row: int) -> Driver:
+        if row not in self._drivers:
+            self._drivers[row] = Driver(row, self._fleet.robots[row], self._body(row), self._period)
+        return self._drivers[row]
+
+    def _body(self, row: int) -> Body:
+        if row not in self._bodies:
+            self._bodies[row] = Body.of(self._fleet.robots[row])
+        return self._bodies[row]
