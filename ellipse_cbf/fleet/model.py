@@ -82,7 +82,7 @@ class Robot:
     plan_topic: str = key(
         "topic",
         "",
-        "The planner's nav_msgs/Path, with which robots take turns. `NAME` stands for the robot's name.",
+        "The planner's nav_msgs/Path, for taking turns. `NAME` stands for the robot's name.",
         absent="none; NAME/plan if it is simulated among obstacles",
     )
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")

@@ -120,7 +120,7 @@ def read_path(data: bytes) -> tuple[str, Array]:
 
 
 def _even_poses(data: bytes, start: int, count: int) -> "Array | None":
-    """The points of `count` PoseStamped from `start` on, if their frames' names are equally long."""
+    """The points of `count` PoseStamped from `start` on, if their frame names are equally long."""
     if count == 0:
         return np.zeros((0, 2))
     length = _HEADER.unpack_from(data, start)[2]

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ellipse_cbf.control.guidance.traffic.body import STEP, Body
+from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body
 from ellipse_cbf.control.guidance.traffic.driver import Driver
 from ellipse_cbf.control.guidance.traffic.lattice import Floor, Work
-from ellipse_cbf.control.guidance.traffic.plan import Plan
-from ellipse_cbf.control.guidance.traffic.router import Offer, Router, Wish
-from ellipse_cbf.control.guidance.traffic.schedule import Schedule, Timetable
+from ellipse_cbf.control.guidance.traffic.plan import Track
+from ellipse_cbf.control.guidance.traffic.router import HORIZON, Offer, Router, Wish
+from ellipse_cbf.control.guidance.traffic.schedule import Booking, Schedule, Timetable
 
 _SEARCH_TIME = 0.4  # s that a robot can drive on while its route is searched for
 _RETRY = 0.5  # s until a robot that cannot arrive tries again; it doubles, up to
 _LAST_RETRY = 4.0
 _REVIEW = 3.0  # s of waiting after which a robot looks for a better route
+_PATIENCE, _HURRIED = 2.0, 30.0  # s of delay up to which a robot keeps near its plan; and if
+_QUEUE = 2  # more robots than this wait for a route
+_WAY_OUT = 20  # steps by which a robot came, and will presumably leave
 _WORTH = 1.0  # s that a change must gain
 _LONG_DELAY = 2.0  # s from which going first is tried
 _STEP_ASIDE = 2.0  # s that a robot gets to set off in, when another is put before it
@@ -98,8 +101,9 @@ class Dispatcher:
                     and math.isinf(driver.parting)
                     and not self._schedule.stranded(row)
                 )
-                due.append((case.due + _REVIEW * content - math.log(driver.robot.priority), row))
-        return min(due, default=(0, None))[1]
+                rank = case.due + _LAST_RETRY * min(case.tries, 2) - math.log(_weight(driver))
+                due.append(((content, rank), row))
+        return min(due, default=((True, 0), None))[1]
 
     def _can_yield(self, driver: Driver) -> bool:
         return driver.idle and driver.body.roams and driver.row in self._schedule.routes
@@ -109,42 +113,60 @@ class Dispatcher:
         driver, case = self._drivers[row], self.cases[row]
         case.due = math.inf
         table = self._schedule.timetable(self._sure(_SEARCH_TIME))
-        yield 0.2 + len(table) / 20
+        yield 0.3 + len(table) / 10
         if self._schedule.routes.get(row) is not table[row].route:
             return self.request(row)
         offer = yield from self._find(self._wish(driver, table), table)
         offers = {row: offer} if offer else {}
         rival = self._drivers.get(offer.hindrance) if offer else None
-        if offer and rival and rival.engaged and self._loss(offer) > _LONG_DELAY:
+        if offer and rival and rival.engaged and self._may_go_first(driver, offer, rival):
             offers = (yield from self._go_first(driver, offer, rival, table)) or offers
         granted = self._improves(driver, offers, table) and self._grant(offers, table)
         for pinned in self._drivers.values():
             pinned.pin = math.inf
         yield 0.2 + len(table) / 20
         self._conclude(driver, offers.get(row), granted)
+        if granted and rival and rival.row in offers:
+            self._conclude(rival, offers[rival.row], granted)
+
+    def _may_go_first(self, driver: Driver, offer: Offer, rival: Driver) -> bool:
+        """Whether it is worth two more searches."""
+        if _one_goal(driver, rival, self._margin):
+            return True
+        return self._loss(offer) > (_SHORT_OF_GOAL + _HURRIED if self._busy() else _LONG_DELAY)
 
     def _go_first(
         self, driver: Driver, offer: Offer, rival: Driver, table: Timetable
     ) -> Generator[float, None, dict[int, Offer]]:
-        """Routes for both, if it is better for the two of them that `driver` is before `rival`."""
+        """Routes for both, if it is better for the two of them that `driver` is before `rival`.
+
+        Of two with one goal only the first can arrive. That is the one which can be there sooner.
+        """
         theirs = table.get(rival.row)
         if not (theirs and rival.plan and theirs.route is self._schedule.routes.get(rival.row)):
             return {}
+        one_goal = _one_goal(driver, rival, self._margin)
+        if one_goal and not _sooner(driver, driver.to_go, rival, theirs):
+            return {}
         wish = self._wish(rival, table)
         vacated = table | {rival.row: theirs.until(wish.start, _STEP_ASIDE)}
-        mine = replace(self._wish(driver, table), oncoming=(rival.body, rival.plan))
-        first = yield from self._find(mine, vacated)
+        first = yield from self._find(self._wish(driver, table), vacated)
         if not (first and first.arrives):
             return {}
         gain = _weight(driver) * (self._loss(offer) - first.delay)
-        if gain < _WORTH * _weight(rival):
+        if one_goal:
+            promising = _sooner(driver, first.fit.booking.enters[-1], rival, theirs)
+        else:
+            promising = gain > _WORTH * _weight(rival)
+        if not promising:
             return {}
-        second = yield from self._find(wish, table | {driver.row: first.booking})
-        if not (second and second.arrives):
+        second = yield from self._find(wish, table | {driver.row: first.fit.booking})
+        if not second or (second.in_the_way if one_goal else not second.arrives):
             return {}
-        loss = _weight(rival) * (second.delay - _delay(rival, table))
-        first.booking.route.cause = rival.row
-        return {driver.row: first, rival.row: second} if gain > loss + _WORTH else {}
+        if not one_goal and gain < _weight(rival) * (second.delay - _delay(rival, table)) + _WORTH:
+            return {}
+        first.fit.booking.route.cause = rival.row
+        return {driver.row: first, rival.row: second}
 
     def _find(self, wish: Wish, table: Timetable) -> Generator[float, None, "Offer | None"]:
         return Router(wish, table, self._floor, self._margin).offer()
@@ -156,32 +178,69 @@ class Dispatcher:
         driver.pin = start = max(start, route.at)
         stuck = [place for place, when in case.stuck if self.now - when < _STUCK_MEMORY]
         wide = case.tries % 4 == 2
-        return Wish(driver, start, self._to_clear(driver, table), stuck, wide=wide)
+        others = [
+            other for other in self._drivers.values() if other.engaged and other is not driver
+        ]
+        patience = _HURRIED if self._busy() and not route.arrives else _PATIENCE
+        return Wish(
+            driver,
+            start,
+            self._to_clear(driver, table),
+            others,
+            patience,
+            stuck,
+            wide and not self._busy(),
+        )
 
-    def _to_clear(self, driver: Driver, table: Timetable) -> list[tuple[Body, Plan]]:
-        """The plans of those who cannot arrive yet, unless they are in one queue with it."""
-        plans, mine = [], self.cases[driver.row].hindrance
-        for row, other in self._drivers.items():
+    def _busy(self) -> bool:
+        """Whether so many robots wait for a route that a quick search is better than a good one."""
+        routes = self._schedule.routes
+        return (
+            sum(
+                case.due <= self.now and not routes[row].arrives
+                for row, case in self.cases.items()
+                if row in routes
+            )
+            > _QUEUE
+        )
+
+    def _to_clear(self, driver: Driver, table: Timetable) -> list[tuple[Body, Track]]:
+        """The plans of those who cannot arrive yet, and the way out of a robot at its goal."""
+        tracks = [
+            (other.body, other.plan.track(other.plan.cursor, 0, HORIZON))
+            for row, other in self._drivers.items()
+            if other is not driver
+            and other.engaged
+            and other.plan
+            and row in table
+            and not (table[row].arrives or self._in_one_queue(driver, other, table))
+        ]
+        for row, booking in table.items() if driver.plan else ():
+            route = booking.route
             if (
-                other is driver
-                or not (other.engaged and other.plan and row in table)
-                or table[row].arrives
+                row != driver.row
+                and driver.plan
+                and route.last
+                and abs(route.place(route.last) - driver.plan.goal) < 1
             ):
-                continue
-            if (
-                driver.plan
-                and mine in table
-                and self.cases[row].hindrance == mine
-                and self._parked(mine)
-            ):
-                place = table[mine].route.places[-1]
-                one, two = (
-                    p.ways[np.abs(p.places - place).argmin()] for p in (driver.plan, other.plan)
+                tracks.append(
+                    (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
                 )
-                if (one / two).real > 0:
-                    continue
-            plans.append((other.body, other.plan))
-        return plans
+        return tracks
+
+    def _in_one_queue(self, one: Driver, other: Driver, table: Timetable) -> bool:
+        """Whether two robots wait to pass one parked robot the same way."""
+        row = self.cases[one.row].hindrance
+        if (
+            not (one.plan and other.plan and row in table and self._parked(row))
+            or self.cases[other.row].hindrance != row
+        ):
+            return False
+        place = table[row].route.places[-1]
+        first, second = (
+            plan.ways[np.abs(plan.places - place).argmin()] for plan in (one.plan, other.plan)
+        )
+        return bool((first / second).real > 0)
 
     def _parked(self, row: int) -> bool:
         return row not in self._drivers or not self._drivers[row].engaged
@@ -204,16 +263,15 @@ class Dispatcher:
         routes = self._schedule.routes
         if any(routes.get(row) is not table[row].route for row in offers):
             return False
-        sure = self._sure(0) | {row: offer.start for row, offer in offers.items()}
-        bookings = {row: offer.booking for row, offer in offers.items()}
-        radii = {row: offer.radii for row, offer in offers.items()}
-        if not self._schedule.grant(bookings, table, radii, sure, self._margin):
+        fits = {row: offer.fit for row, offer in offers.items()}
+        if not self._schedule.grant(fits, table, self._sure(0), self._margin):
             return False
         for row, offer in offers.items():
-            offer.booking.route.at = min(table[row].route.at - table[row].first, offer.start)
+            route = offer.fit.booking.route
+            route.at = min(table[row].route.at - table[row].first, offer.fit.kept)
             if offer.arrives and row in self.cases:
                 self.cases[row].tries, self.cases[row].due = 0, math.inf
-            if self._drivers[row].start(offer.booking.route, offer.plan):
+            if self._drivers[row].start(route, offer.plan):
                 self.request(row)
         return True
 
@@ -229,7 +287,9 @@ class Dispatcher:
             self.request(row, max(route.last - _EXTEND, 1) * STEP / driver.cruise)
         elif not route.arrives:
             before, case.hindrance = case.hindrance, offer.hindrance if offer else case.hindrance
-            self.request(row, min(_RETRY * 2 ** min(case.tries, 9), _LAST_RETRY))
+            self.request(
+                row, min(_RETRY * 2 ** min(case.tries, 9), _LAST_RETRY) + route.seconds.sum() / 2
+            )
             case.tries += offer is not None
             other = self._drivers.get(case.hindrance)
             if other and (
@@ -253,9 +313,19 @@ def _weight(driver: Driver) -> float:
     return driver.robot.priority * (1 + driver.waited / _AGEING)
 
 
+def _one_goal(one: Driver, other: Driver, margin: float) -> bool:
+    """Whether two robots cannot both stand at their goals."""
+    if not (one.plan and other.plan):
+        return False
+    return abs(one.plan.goal - other.plan.goal) < one.body.apart(other.body, margin)[0] * FINE
+
+
+def _sooner(driver: Driver, seconds: float, rival: Driver, theirs: Booking) -> bool:
+    """Whether arriving in `seconds` is a better claim to a goal than the rival's booking."""
+    return (seconds + 2 * _WORTH) / _weight(driver) < theirs.enters[-1] / _weight(rival)
+
+
 def _delay(driver: Driver, table: Timetable) -> float:
     """The seconds that a robot's present route takes longer than its plan; 0 if it falls short."""
-    booking, plan = table[driver.row], driver.plan
-    if not (booking.arrives and plan):
-        return 0.0
-    return max(booking.enters[-1] - (len(plan.places) - plan.cursor) * STEP / driver.cruise, 0.0)
+    booking = table[driver.row]
+    return max(booking.enters[-1] - driver.to_go, 0.0) if booking.arrives else 0.0

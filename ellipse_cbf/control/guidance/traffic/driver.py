@@ -71,6 +71,12 @@ class Driver:
             max(self._pace, 0.05) if self._driven > 1 else min(self.robot.max_speed, _USUAL_SPEED)
         )
 
+    @property
+    def to_go(self) -> float:
+        """The seconds that the rest of its plan would take on an empty floor."""
+        plan = self.plan
+        return (len(plan.places) - plan.cursor) * STEP / self.cruise if plan else 0.0
+
     def take_plan(self, plan: Plan | None, route: Route | None) -> bool:
         """Most plans repeat the last. Says whether this one calls for a new route."""
         before, self.plan = self.plan, plan
@@ -137,7 +143,7 @@ class Driver:
     def keeps_up(self, route: Route, limit: int) -> bool:
         """Count the steps reached. Says no if the robot is stuck, or too far off its route."""
         moved = route.advance(self.place, self.heading, min(limit + 1, route.last))
-        limit = self._limit(limit)
+        limit = int(min(limit, self.parting - 1))  # a search's pin is too brief to excuse it
         may_go = route.at < limit and (
             route.left(self.place, limit) > STEP or not self._agrees[limit]
         )

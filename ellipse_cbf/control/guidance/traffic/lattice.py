@@ -1,8 +1,8 @@
 """The poses that a search may use, and the moves between them.
 
-They lie along the robot's plan, on a ring of headings where it starts, and, if it may leave its
-plan, on a grid with eight headings. A corridor too narrow for the grid is passed on the plan of a
-robot that comes through it.
+They lie along the robot's plan and on a ring of headings where it starts. If it may leave its plan,
+they also lie in lanes to the right of that, and on a grid with eight headings. A corridor too
+narrow for the grid is passed on the plan of a robot that comes through it.
 """
 
 from collections.abc import Generator
@@ -13,6 +13,7 @@ from scipy import ndimage, sparse
 
 from ellipse_cbf.arrays import Array, dot, indices, unit
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body
+from ellipse_cbf.control.guidance.traffic.plan import Track
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.geometry.outlines import compass
 
@@ -22,16 +23,8 @@ _HOPS = np.sign(_WAYS.real.round(3)) + 1j * np.sign(_WAYS.imag.round(3))  # to t
 _ALIGNED = 0.69  # cosine of the largest angle between two headings that one move bridges
 # What a move costs beyond its time, in steps.
 _OFF_PLAN, _BACKWARD, _BEND, _SPIN, _SWITCH, _NO_ROOM = 0.4, 1.5, 0.7, 1.5, 2.0, 20.0
+_LANES, _SHIFT = 4, 0.3  # beside the plan, and what a change of lane costs
 _BERTH, _BY_WALL = 0.15, 1.5  # m beyond the margin within which a wall costs, and the most
-
-
-@dataclass(frozen=True)
-class Track:
-    """Poses a step apart."""
-
-    places: Array
-    ways: Array
-    here: int  # the one nearest to the robot
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,9 @@ class Lattice:
     def __init__(self, body: Body, floor: Floor, place: complex, heading: complex) -> None:
         self._body, self._floor = body, floor
         self.places, self.headings = np.zeros(0, complex), np.zeros(0, complex)
-        self.on_plan, self.tolls = np.zeros(0, bool), np.zeros(0)  # steps, for entering each pose
+        self.on_plan = np.zeros(0, bool)
+        # What entering each pose costs, in steps: for likely trouble, and as a matter of taste.
+        self.tolls, self.preferences = np.zeros((2, 0))
         self.goal = -1
         self._moves: list[tuple[Array, Array, Array]] = []
         self._ring = self._add(np.full(8, place), heading * _WAYS)
@@ -62,8 +57,8 @@ class Lattice:
         self.tolls[no_room], self.on_plan[0] = _NO_ROOM, True
         self._links = self._ring
 
-    def add_plan(self, plan: Track, free: bool) -> None:
-        """The robot's own plan. Unless it is `free`, it can only go on along that."""
+    def add_plan(self, plan: Track, free: bool, lane: float) -> None:
+        """The robot's own plan, and lanes up to `lane` m right of it. If `free`, it may back up."""
         body, start = self._body, self.places[0]
         poses = self._add(plan.places, plan.ways)
         self.goal, self.on_plan[poses] = int(poses[-1]), True
@@ -77,7 +72,9 @@ class Lattice:
         bearing = np.angle((carrot - start) * self.headings[0].conj())
         turns = 0 if body.omni else int(abs(bearing) / (np.pi / 4) + 0.25)
         ring = int(np.sign(bearing)) * np.arange(turns + 1) % 8
-        if not free or abs(plan.places[plan.here] - start) < 1.5 * STEP:
+        if lane:
+            self._add_lanes(plan, poses, lane)
+        if not body.roams or abs(plan.places[plan.here] - start) < 1.5 * STEP:
             self.on_plan[ring] = True
             self._join(ring[-1:], poses[following : following + 1], 0)
         if not free:
@@ -88,6 +85,39 @@ class Lattice:
             and dot(plan.ways[plan.here], self.headings[0]) > _ALIGNED
         ):
             self._join(self._ring[:1], poses[plan.here - 1 : plan.here], _OFF_PLAN + _BACKWARD)
+
+    def _add_lanes(self, plan: Track, middle: Array, lane: float) -> None:
+        ahead = slice(plan.here, -1)
+        offsets = lane / _LANES * np.arange(1, _LANES + 1)[:, None]
+        places, ways = np.broadcast_arrays(
+            plan.places[ahead] - 1j * plan.ways[ahead] * offsets, plan.ways[ahead]
+        )
+        room = self._floor.room(self._body, places.ravel(), ways.ravel()).reshape(places.shape)
+        fits, lanes = room > 0, np.full((_LANES + 1, places.shape[1]), -1)
+        lanes[0], lanes[1:][fits] = middle[ahead], self._add(places[fits], ways[fits])
+        self.preferences[lanes[1:][fits]] = _BY_WALL * np.maximum(1 - room[fits] / _BERTH, 0)
+        for before, after, extra in (
+            (lanes[1:], lanes[1:], 0),
+            (lanes[:-1], lanes[1:], _SHIFT),
+            (lanes[1:], lanes[:-1], _SHIFT),
+        ):
+            sources, targets = before[:, :-1].ravel(), after[:, 1:].ravel()
+            onward = dot(self.places[targets] - self.places[sources], self.headings[targets])
+            self._join(sources, np.where(onward > STEP / 2, targets, -1), _OFF_PLAN + extra)
+        # From the start, to the poses of the lanes that are about straight ahead.
+        first = lanes[1:, :4][fits[:, :4]]
+        local = (self.places[first] - self.places[0]) / self.headings[first]
+        straight = (np.abs(local.real - 1.1 * STEP) < 0.6 * STEP) & (np.abs(local.imag) < STEP / 2)
+        straight &= self._body.omni | (dot(self.headings[first], self.headings[0]) > _ALIGNED)
+        self._join(0 * first, np.where(straight, first, -1), _OFF_PLAN + np.abs(local.imag) / STEP)
+        self._links = np.append(self._links, lanes[-1][lanes[-1] >= 0])
+
+    def planned(self, poses: Array) -> Array:
+        """For each of a series of poses, whether the planner would make the move into it."""
+        before = np.append(0, poses[:-1])
+        return (
+            self.on_plan[poses] & self.on_plan[before] & ((poses > before) | (poses < len(_WAYS)))
+        )
 
     def add_track(self, track: Track) -> None:
         """Another robot's plan, which passes the start, to be driven either way."""
@@ -130,7 +160,7 @@ class Lattice:
             fits = indices(room > 0)
             poses = self._add(cells[y[fits], x[fits]], np.full(len(fits), _WAYS[way]))
             index[way, y[fits], x[fits]] = poses
-            self.tolls[poses] = _BY_WALL * np.maximum(1 - room[fits] / _BERTH, 0)
+            self.preferences[poses] = _BY_WALL * np.maximum(1 - room[fits] / _BERTH, 0)
             yield 0.15 + len(y) / 4000
         self._join_grid(index, y, x)
         yield 0.3 + len(y) / 1000
@@ -142,7 +172,7 @@ class Lattice:
         sources, targets, extra = (
             np.concatenate(column) for column in zip(*self._moves, strict=True)
         )
-        cost = (1 + extra + self.tolls[targets]).astype(np.float32)
+        cost = (1 + extra + (self.tolls + self.preferences)[targets]).astype(np.float32)
         return sparse.csr_matrix((cost, (targets, sources)), (len(self.places),) * 2)
 
     def _join_grid(self, index: Array, y: Array, x: Array) -> None:
@@ -171,10 +201,10 @@ class Lattice:
             cell = (self.places[poses] / STEP + 1.3 * side * _WAYS[way] - corner).round()
             y = cell.imag.clip(0, index.shape[1] - 1).astype(int)
             cells = index[way, y, cell.real.clip(0, index.shape[2] - 1).astype(int)]
-            swerve = 1 - dot(
-                unit(side * (self.places[cells] - self.places[poses])), self.headings[poses]
-            )
-            extra = _OFF_PLAN + _SWITCH * self.on_plan[poses] / 2 + 4 * swerve
+            move = side * (self.places[cells] - self.places[poses])
+            swerve = 1 - dot(unit(move), self.headings[poses])
+            extra = np.maximum(np.abs(move) / STEP, 1) * (1 + _OFF_PLAN) - 1 + _SHIFT + 4 * swerve
+            extra += _SWITCH / 2 * self.on_plan[poses]
             ahead, behind = (cells, poses) if side > 0 else (poses, cells)
             self._join(behind, np.where(ahead < 8, -1, ahead), extra)
             if self._body.reverses:
@@ -187,7 +217,7 @@ class Lattice:
             np.append(self.headings, headings),
         )
         self.on_plan = np.append(self.on_plan, np.zeros(count, bool))
-        self.tolls = np.append(self.tolls, np.zeros(count))
+        self.tolls, self.preferences = np.pad([self.tolls, self.preferences], [(0, 0), (0, count)])
         return first + np.arange(count)
 
     def _join(self, sources: Array, targets: Array, extra: "Array | float") -> None:

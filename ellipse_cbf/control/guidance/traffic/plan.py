@@ -1,6 +1,7 @@
 """The way that a robot's planner means to go."""
 
 import cmath
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,20 @@ from ellipse_cbf.control.guidance.traffic.body import STEP
 
 _NEARLY = 0.3  # m; of places on a plan that are nearly as near as the nearest, the first counts
 _CARROT = 4  # steps ahead that a planner is taken to aim for
+
+
+@dataclass(frozen=True)
+class Track:
+    """Poses a step apart."""
+
+    places: Array
+    ways: Array
+    here: int  # the one nearest to the robot
+
+    def around(self, here: int, behind: int, ahead: int) -> "Track":
+        """The poses from some steps behind one of them to some steps ahead."""
+        steps = slice(max(here - behind, 0), here + ahead + 1)
+        return Track(self.places[steps], self.ways[steps], here - steps.start)
 
 
 class Plan:
@@ -36,6 +51,10 @@ class Plan:
             ):
                 k += step
         self.cursor = k
+
+    def track(self, here: int, behind: int, ahead: int) -> Track:
+        """A part of the plan."""
+        return Track(self.places, self.ways, 0).around(here, behind, ahead)
 
     def nearest(self, place: complex, within: int = 12) -> int:
         """The index of the point nearest to `place`, of those around the cursor."""

@@ -19,6 +19,12 @@ class Box(NamedTuple):
     right: float
     top: float
 
+    @staticmethod
+    def round(discs: Array) -> "Box":
+        """The box round complex centres."""
+        x, y = discs.real, discs.imag
+        return Box(*map(float, (x.min(), y.min(), x.max(), y.max())))
+
     def meets(self, other: "Box", reach: float) -> bool:
         """Whether the two may have points within `reach` of each other."""
         across = max(self.left - other.right, other.left - self.right)
@@ -36,8 +42,7 @@ class Route:
     ) -> None:
         self.body, self.places, self.headings, self.on_plan = body, places, headings, on_plan
         self.discs = body.discs(places, headings)
-        x, y = self.discs.real, self.discs.imag
-        self.box = Box(*map(float, (x.min(), y.min(), x.max(), y.max())))
+        self.box = Box.round(self.discs)
         moves = np.diff(places, prepend=places[0])
         lengths = np.abs(moves)
         gears = np.sign(dot(moves, headings)) * (lengths > 1e-9)  # forward, back, or turning

@@ -1,26 +1,28 @@
 """Finds one robot a route that fits into a timetable."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, dot, indices
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body, distances
 from ellipse_cbf.control.guidance.traffic.driver import Driver
-from ellipse_cbf.control.guidance.traffic.lattice import Floor, Lattice, Track
-from ellipse_cbf.control.guidance.traffic.plan import Plan
-from ellipse_cbf.control.guidance.traffic.route import Route
-from ellipse_cbf.control.guidance.traffic.schedule import NEVER, Booking, Timetable
-from ellipse_cbf.control.guidance.traffic.search import Claims, Way, search
+from ellipse_cbf.control.guidance.traffic.lattice import Floor, Lattice
+from ellipse_cbf.control.guidance.traffic.plan import Plan, Track
+from ellipse_cbf.control.guidance.traffic.route import Box, Route
+from ellipse_cbf.control.guidance.traffic.schedule import NEVER, Booking, Fit, Timetable
+from ellipse_cbf.control.guidance.traffic.search import Claims, Problem, Way, search
 
-HORIZON = 300  # steps of a plan that are scheduled at once
+HORIZON = 400  # steps of a plan that are scheduled at once
 _BEHIND = 40  # steps along which a robot may back up
-_PROMPT = 1.0  # s of delay up to which a robot simply waits on its plan
-_AROUND, _MOST_SEEDS = 12, 90  # steps before and after a shared place that get a grid, and in all
-_NEAR, _WIDE = (9, 1100), (40, 4000)  # rings and cells of that grid
-_SQUEEZE, _COURTESY, _STUCK = 4.0, 2.5, 15.0  # tolls, in steps
+_AROUND, _MOST_SEEDS = 12, 80  # steps before and after a hindrance that get a grid, and in all
+_NEAR, _WIDE = (9, 1000), (40, 4000)  # rings and cells of that grid
+_SQUEEZE, _KEEP_RIGHT, _STUCK = 4.0, 1.0, 15.0  # tolls, in steps
+_ABOUT_THEN = 12.0  # s by which two robots may miss each other on paper and still meet
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ class Wish:
 
     driver: Driver
     start: int  # the step of its present route from which the new one differs
-    to_clear: list[tuple[Body, Plan]]  # others' plans, on which it should not stay
+    to_clear: list[tuple[Body, Track]]  # ways that others need, on which it should not stay
+    others: list[Driver]  # where it meets one of these head-on, it keeps right
+    patience: float  # s of delay that it accepts rather than to look further from its plan
     stuck_at: list[complex] = field(default_factory=list)  # places where it has just got stuck
-    oncoming: tuple[Body, Plan] | None = None  # a robot to leave room for
     wide: bool = False  # whether to look for a way far from the plan
 
 
@@ -39,18 +42,16 @@ class Wish:
 class Offer:
     """A route that fits."""
 
-    booking: Booking
-    start: int  # steps before this one were kept from the old route
-    radii: dict[int, Array]  # with which it keeps clear of each other booking
-    delay: float  # s of time and effort, compared with an empty floor
+    fit: Fit
+    plan: Plan | None  # that it was found for
+    delay: float  # s more than on an empty floor, or short of the goal, than by staying
     arrives: bool  # at the goal, or as far as plans are scheduled
     in_the_way: bool
-    plan: Plan | None  # that it was found for
     hindrance: int  # the row that costs it most, or -1
 
 
 class Router:
-    """One search. Iterate over `offer` to carry it out."""
+    """One search. Iterate over `offer` to carry it out; it yields the ms that each piece takes."""
 
     def __init__(self, wish: Wish, table: Timetable, floor: Floor, margin: float) -> None:
         self._wish, self._floor, self._margin = wish, floor, margin
@@ -58,185 +59,237 @@ class Router:
         self._body, route = driver.body, self._own.route
         self._others = {row: booking for row, booking in table.items() if row != driver.row}
         self._place, self._heading = route.place(wish.start), route.heading(wish.start)
-        kept = route.seconds[self._own.first + 1 : wish.start + 1]
-        self._speed = driver.cruise
-        self._seconds = float(kept.sum()), STEP / self._speed
+        self._start = float(route.seconds[self._own.first + 1 : wish.start + 1].sum())
+        self._period = STEP / driver.cruise
         self._source = plan = driver.plan if driver.engaged else None
-        self._plan = _track(plan, plan.nearest(self._place), HORIZON) if plan else None
-        self._whole = bool(self._plan and plan and self._plan.places[-1] == plan.goal)
+        self._plan = plan.track(plan.nearest(self._place), _BEHIND, HORIZON) if plan else None
+        self._lane = self._body.apart(self._body, margin)[0] * FINE / 2 + 0.05  # m right of a plan
         self._radii: dict[int, Array] = {}
 
     def offer(self) -> Generator[float, None, "Offer | None"]:
-        """First along the plan alone, which is quick and mostly enough; then off it as well."""
-        claims, plan = self._claims(), self._plan
-        yield 0.1 + len(self._others) / 20
-        way = None
+        """First along the plan and beside it, which is quick and mostly enough; then on a grid."""
+        claims, plan, roams = self._claims(), self._plan, self._body.roams
+        yield 0.1 + len(self._others) / 25
+        lattice, way, meetings = self._lattice(free=False), None, []
+        yield 0.5 + len(lattice.places) / 2000
         if plan:
-            lattice = Lattice(self._body, self._floor, self._place, self._heading)
-            lattice.add_plan(plan, free=False)
-            patience = self._least() + _PROMPT / self._seconds[1]
-            way = yield from self._search(lattice, claims, patience if self._body.roams else np.inf)
-        if way is None and self._body.roams:
-            lattice = Lattice(self._body, self._floor, self._place, self._heading)
-            tracks = list(self._tracks())
-            if plan:
-                lattice.add_plan(plan, free=True)
+            way = yield from self._search(lattice, claims, self._wish.patience if roams else np.inf)
+        if plan and (way is None or way.ticks[-1] >= len(way.ticks) or not way.arrives):
+            meetings = yield from self._meetings(plan)
+        if way is None and roams:
+            lattice, tracks = self._lattice(free=True), list(self._tracks())
             for track in tracks:
                 lattice.add_track(track)
-            seeds = np.concatenate(
-                [[self._place], *self._seeds(claims), *[t.places for t in tracks]]
+            seeds = [
+                np.array([self._place]),
+                *self._seeds(meetings),
+                *[track.places for track in tracks],
+            ]
+            yield 0.6 + len(lattice.places) / 2000
+            yield from lattice.add_grid(
+                np.concatenate(seeds), *(_WIDE if self._wish.wide else _NEAR)
             )
-            yield 0.6 + len(claims.radii) / 2000
-            yield from lattice.add_grid(seeds, *(_WIDE if self._wish.wide else _NEAR))
             way = yield from self._search(lattice, claims, np.inf)
-        return self._offer(lattice, way) if way else None
-
-    def _least(self) -> float:
-        """The time steps that the plan takes on an empty floor."""
-        if not self._plan:
-            return 0
-        turn = abs(np.angle(self._plan.ways[self._plan.here] / self._heading)) * (
-            not self._body.omni
+        if way is None:
+            return None
+        booking = self._booking(lattice, way)
+        shared = {}
+        for row, other in self._others.items():
+            if booking.route.box.meets(other.route.box, self._radii[row].max()):
+                shared[row] = other.shared(booking.discs, self._radii[row])
+                yield 0.05 + shared[row].size / 80_000
+        hindrance = min((m for m in meetings if way.arrives or m.stays), default=_NOBODY).row
+        booking.route.cause = hindrance if hindrance >= 0 else self._met(booking)
+        fit = Fit(booking, self._wish.start - self._own.first, shared)
+        return Offer(
+            fit, self._source, self._delay(booking, way), way.arrives, way.in_the_way, hindrance
         )
-        return len(self._plan.places) - 1 - self._plan.here + int(turn / (np.pi / 4) + 0.25)
+
+    def _lattice(self, free: bool) -> Lattice:
+        lattice = Lattice(self._body, self._floor, self._place, self._heading)
+        if self._plan:
+            lattice.add_plan(
+                self._plan, free, self._lane if self._body.roams and self._others else 0
+            )
+        return lattice
 
     def _claims(self) -> Claims:
         start = self._body.discs(np.array([self._place]), np.array([self._heading]))
         parts = [(np.zeros(0, complex), *np.zeros((3, 0)))]
         for row, booking in self._others.items():
             self._radii[row] = radii = booking.radii(self._body, start, self._margin)
-            count, discs = booking.final + 1, booking.discs
-            for centres in discs[:, :count]:
-                parts.append(
-                    (centres, radii[:count], booking.enters[:count], booking.leaves[:count])
-                )
+            steps = slice(booking.final + 1)
+            for centres in booking.discs[:, steps]:
+                parts.append((centres, radii[steps], booking.enters[steps], booking.leaves[steps]))
         return Claims(*[np.concatenate(column) for column in zip(*parts, strict=True)])
 
-    def _tracks(self) -> Generator[Track, None, None]:
-        """The plans of up to two robots that want to come through where it is."""
-        count = 0
-        for _, plan in self._wish.to_clear:
-            away = np.abs(plan.places - self._place)
-            if away.min() < 2 * STEP and (count := count + 1) <= 2:
-                yield _track(plan, int(away.argmin()), _BEHIND)
+    def _meetings(self, plan: Track) -> Generator[float, None, list["_Meeting"]]:
+        """Whom the robot would meet if it drove its plan at once, and who stays on it."""
+        discs = self._body.discs(plan.places[plan.here :], plan.ways[plan.here :])
+        times = self._start + self._period * np.arange(discs.shape[1])
+        box, meetings = Box.round(discs), []
+        for row, booking in self._others.items():
+            if box.meets(booking.route.box, self._radii[row].max()):
+                shared = booking.shared(discs, self._radii[row])
+                mine, theirs = np.nonzero(shared[:, : booking.final + 1])
+                if len(mine):
+                    miss = np.maximum(
+                        booking.enters[theirs] - times[mine], times[mine] - booking.leaves[theirs]
+                    )
+                    rank = 100 * np.maximum(miss - 1, 0) + times[mine]
+                    meetings.append(
+                        _Meeting(rank.min(), row, plan.here + mine[rank.argmin()], False)
+                    )
+                    if (stays := theirs == booking.final).any() and booking.leaves[
+                        booking.final
+                    ] >= NEVER:
+                        meetings.append(
+                            _Meeting(
+                                times[mine[stays][0]] + 1, row, plan.here + mine[stays][0], True
+                            )
+                        )
+                yield 0.05 + shared.size / 60_000
+        return meetings
 
-    def _seeds(self, claims: Claims) -> list[Array]:
-        """The points of the plan round those that it shares with others, or got stuck at."""
+    def _tracks(self) -> Iterator[Track]:
+        """The ways of up to two robots that want to come through where it is."""
+        count = 0
+        for _, track in self._wish.to_clear:
+            away = np.abs(track.places - self._place)
+            if away.min() < 2 * STEP and (count := count + 1) <= 2:
+                yield track.around(int(away.argmin()), _BEHIND, _BEHIND)
+
+    def _seeds(self, meetings: list["_Meeting"]) -> list[Array]:
+        """The points of the plan round its start and round the worst meetings."""
         if not (plan := self._plan):
             return []
-        points = np.append(claims.centres * FINE, self._wish.stuck_at)
-        if self._wish.oncoming:
-            points = np.append(points, self._wish.oncoming[1].places)
-        reach = claims.radii.max(initial=0) * FINE + np.abs(self._body.centres).max() + STEP
-        shared = cKDTree(columns(points)).query(columns(plan.places))[0] < reach
-        around = np.convolve(shared, np.ones(2 * _AROUND + 1))[_AROUND:-_AROUND] > 0
-        around[: max(plan.here - _AROUND, 0)] = False
-        return [plan.places[indices(around)[:_MOST_SEEDS]]]
+        chosen = np.zeros(len(plan.places), bool)
+        for step in [plan.here, *[meeting.step for meeting in sorted(meetings)]]:
+            if chosen.sum() < _MOST_SEEDS:
+                chosen[max(step - 2 * _AROUND, 0) : step + _AROUND] = True
+        return [plan.places[chosen]]
 
     def _search(
         self, lattice: Lattice, claims: Claims, patience: float
     ) -> Generator[float, None, "Way | None"]:
         discs = self._body.discs(lattice.places, lattice.headings)
         if self._body.roams:
-            lattice.tolls += self._tolls(lattice, discs)
-        yield 0.2 + discs.size / 15_000
+            lattice.tolls += self._obstacle_tolls(lattice, discs)
+            yield 0.2 + len(self._others) / 50 + discs.size / 30_000
+            lattice.preferences += self._keep_right(lattice)
+            yield 0.2 + len(self._wish.others) / 40 + discs.size / 6000
         costs = lattice.costs()
         yield 0.2 + costs.nnz / 50_000
         in_the_way = None
         if np.isinf(patience):
-            in_the_way = np.zeros(discs.shape[1], bool)
-            for body, plan in self._wish.to_clear:
-                theirs = body.discs(plan.places, plan.ways)[:, plan.cursor :][:, :HORIZON]
-                in_the_way |= _within(discs, theirs, self._body.apart(body, self._margin)[0])
-                yield 0.1 + discs.size / 30_000
-        return (
-            yield from search(
-                costs, discs, lattice.goal, claims, self._seconds, in_the_way, patience
-            )
+            in_the_way, box = np.zeros(discs.shape[1], bool), Box.round(discs)
+            for body, track in self._wish.to_clear:
+                theirs = body.discs(track.places, track.ways)[:, track.here :]
+                if box.meets(Box.round(theirs), apart := self._body.apart(body, self._margin)[0]):
+                    tree = cKDTree(columns(theirs.ravel()))
+                    near = tree.query(columns(discs), distance_upper_bound=apart)[0] < apart
+                    in_the_way |= near.any(axis=0)
+                    yield 0.2 + discs.size / 8000
+        problem = Problem(
+            costs, discs, lattice.goal, self._start, self._period, in_the_way, patience
         )
+        way = yield from search(problem, claims)
+        # A way along the plan that takes heavy tolls may well be worse than one beside it.
+        if way and lattice.tolls[way.poses].sum() * self._period > patience:
+            return None
+        return way
 
-    def _tolls(self, lattice: Lattice, discs: Array) -> Array:
-        """For squeezing past a robot that stays, for where it got stuck, and for keeping left."""
-        tolls = np.zeros(discs.shape[1])
-        low, high = columns(discs).min(axis=(0, 1)), columns(discs).max(axis=(0, 1))
+    def _obstacle_tolls(self, lattice: Lattice, discs: Array) -> Array:
+        """For squeezing past a robot that stays, and for where it got stuck."""
+        tolls, box = np.zeros(discs.shape[1]), Box.round(discs)
         for booking in self._others.values():
             free, least = self._body.apart(booking.route.body, self._margin)
             stays = booking.discs[:, booking.final, None]
-            place = columns(stays[0])
             if (
-                booking.leaves[booking.final] >= NEVER
-                and ((low - 2 * free < place) & (place < high + 2 * free)).all()
+                booking.final == 0
+                and booking.leaves[0] >= NEVER
+                and box.meets(Box.round(stays), free)
             ):
                 near = indices(np.abs(discs[0] - stays[0]) < 3 * free)
                 apart = distances(discs[:, near], stays)[:, 0]
                 tolls[near] += _SQUEEZE * ((free - apart) / (free - least)).clip(0, 1)
         for spot in self._wish.stuck_at:
             tolls += _STUCK * (np.abs(lattice.places - spot) < 0.7 * STEP)
-        if self._wish.oncoming:
-            body, plan = self._wish.oncoming
-            berth = self._body.apart(body, self._margin)[0] * FINE
-            places, ways = plan.places[plan.cursor :], plan.ways[plan.cursor :]
-            away, nearest = cKDTree(columns(places)).query(columns(lattice.places))
-            way = ways[nearest]
-            right = ((lattice.places - places[nearest]) / way).imag  # its left is the robot's right
-            meets = (dot(lattice.headings, way) < -0.5) & (away < berth)
-            tolls += _COURTESY * meets * (1 - right / (0.6 * berth)).clip(0, 1)
         return tolls
 
-    def _offer(self, lattice: Lattice, way: Way) -> Offer:
+    def _keep_right(self, lattice: Lattice) -> Array:
+        """For being left of its lane where another's plan comes the other way at about then."""
+        plan, nothing = self._plan, np.zeros(len(lattice.places))
+        parts = [
+            (p.places[ahead], p.ways[ahead], ahead - p.cursor, np.full(len(ahead), other.cruise))
+            for other in self._wish.others
+            if (p := other.plan) and len(ahead := np.arange(p.cursor, len(p.places))[:HORIZON:2])
+        ]
+        if not (plan and parts):
+            return nothing
+        places, ways, steps, speeds = map(np.concatenate, zip(*parts, strict=True))
+        tree = cKDTree(columns(plan.places))
+        away, mine = tree.query(columns(places), distance_upper_bound=2 * self._lane)
+        mine = np.minimum(mine, len(plan.places) - 1)
+        apart = np.abs((mine - plan.here) * self._period - steps * STEP / speeds)
+        meets = np.isfinite(away) & (dot(plan.ways[mine], ways) < -0.7) & (apart < _ABOUT_THEN)
+        if not meets.any():
+            return nothing
+        opposed = ndimage.maximum_filter1d(np.bincount(mine[meets], minlength=len(plan.places)), 5)
+        step = tree.query(columns(lattice.places))[1]
+        right = ((plan.places[step] - lattice.places) / plan.ways[step]).imag
+        return _KEEP_RIGHT * (opposed[step] > 0) * (1 - right / self._lane).clip(0, 1)
+
+    def _booking(self, lattice: Lattice, way: Way) -> Booking:
+        """The steps that it keeps of its old route, then the new ones."""
         old, kept = self._own.route, slice(self._own.first, self._wish.start)
-        (start, period), poses = self._seconds, way.poses
-        on_plan = lattice.on_plan[poses] & lattice.on_plan[np.append(0, poses[:-1])]
-        on_plan &= np.diff(poses, prepend=0) >= np.where(poses < 8, -8, 0)  # backing up is not
+        on_plan = lattice.planned(way.poses)
         on_plan[0] = old.on_plan[kept.stop]
         route = Route(
             self._body,
-            np.append(old.places[kept], lattice.places[poses]),
-            np.append(old.headings[kept], lattice.headings[poses]),
+            np.append(old.places[kept], lattice.places[way.poses]),
+            np.append(old.headings[kept], lattice.headings[way.poses]),
             np.append(old.on_plan[kept], on_plan),
-            self._speed,
+            STEP / self._period,
         )
-        route.arrives = way.arrives and self._whole
-        count, reached = kept.stop - kept.start, start + way.ticks * period
-        enters = np.concatenate([np.zeros(count), [start], reached[1:] - period])
-        leaves = np.concatenate([np.full(count, start), reached[1:], [NEVER]])
-        booking = Booking(route, 0, enters, leaves)
-        route.cause = self._hindrance(way)
-        delay = (way.cost - self._least()) * period
-        return Offer(
-            booking,
-            count,
-            self._radii,
-            delay,
-            way.arrives,
-            way.in_the_way,
-            self._source,
-            route.cause,
+        route.arrives = (
+            way.arrives and self._source is not None and route.places[-1] == self._source.goal
+        )
+        count, reached = kept.stop - kept.start, self._start + way.ticks[1:] * self._period
+        enters = np.concatenate([np.zeros(count), [self._start], reached - self._period])
+        return Booking(
+            route, 0, enters, np.concatenate([np.full(count, self._start), reached, [NEVER]])
         )
 
-    def _hindrance(self, way: Way) -> int:
-        """Who stays on the plan, if it does not arrive; else whom it would meet there first."""
+    def _delay(self, booking: Booking, way: Way) -> float:
+        waits = way.ticks[-1] - (len(way.ticks) - 1) if way.arrives else 0
+        driving = booking.route.seconds[-len(way.poses) :][1:].sum()
         if not (plan := self._plan):
+            return float(driving)
+        reached = int(np.abs(plan.places - booking.route.places[-1]).argmin())
+        turn = abs(np.angle(plan.ways[plan.here] / self._heading)) * (not self._body.omni)
+        usual = (reached - plan.here) * self._period + turn / (0.7 * self._body.turn_rate)
+        return float(driving + waits * self._period - usual)
+
+    def _met(self, booking: Booking) -> int:
+        """The nearest robot on its way to a place that this one leaves its plan at, or -1."""
+        aside = indices(~booking.route.on_plan)
+        if len(aside) == 0 or not self._others:
             return -1
-        discs = self._body.discs(plan.places[plan.here :], plan.ways[plan.here :])
-        times = self._seconds[0] + self._seconds[1] * np.arange(discs.shape[1])[:, None]
-        meetings = []
-        for row, booking in self._others.items():
-            steps = slice(0 if way.arrives else booking.final, booking.final + 1)
-            shared = distances(discs, booking.discs[:, steps]) < self._radii[row][steps]
-            if shared.any():
-                late = np.maximum(booking.enters[steps] - times, times - booking.leaves[steps])
-                miss = np.maximum(late - 1, 0) * way.arrives
-                meetings.append(((100 * miss + times)[shared].min(), row))
-        return min(meetings, default=(0, -1))[1]
+        place = booking.route.places[aside[0]]
+        return min(
+            self._others,
+            key=lambda row: np.abs(
+                self._others[row].route.places[self._others[row].first :] - place
+            ).min(),
+        )
 
 
-def _track(plan: Plan, here: int, ahead: int) -> Track:
-    steps = slice(max(here - _BEHIND, 0), here + ahead + 1)
-    return Track(plan.places[steps], plan.ways[steps], here - steps.start)
+class _Meeting(NamedTuple):
+    rank: float  # lower for one that is surer and sooner
+    row: int
+    step: int  # of the plan
+    stays: bool
 
 
-def _within(discs: Array, others: Array, radius: float) -> Array:
-    """Which poses have a disc within `radius` of any of the `others`."""
-    tree = cKDTree(columns(others.ravel()))
-    return (tree.query(columns(discs), distance_upper_bound=radius)[0] < radius).any(axis=0)
+_NOBODY = _Meeting(0, -1, 0, False)

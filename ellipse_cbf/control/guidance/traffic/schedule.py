@@ -9,8 +9,9 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ellipse_cbf.arrays import Array, on_any_axis
+from ellipse_cbf.arrays import Array, columns, on_any_axis
 from ellipse_cbf.control.guidance.traffic.body import Body, distances
 from ellipse_cbf.control.guidance.traffic.route import Route
 
@@ -50,6 +51,15 @@ class Booking:
         leaves[-1] = enters[-1] + seconds
         return replace(self, enters=enters, leaves=leaves)
 
+    def shared(self, discs: Array, radii: Array) -> Array:
+        """(m, k) which of m poses with these `discs` are within the `radii` of each step."""
+        theirs, shared = self.discs, np.zeros((discs.shape[1], len(radii)), bool)
+        reach = radii.max() + sum(abs(row[0, 0] - row[-1, 0]) + 3 for row in (discs, theirs))
+        mine, steps = np.nonzero(cdist(columns(discs[0]), columns(theirs[0]), "chebyshev") < reach)
+        apart = np.abs(discs[:, None, mine] - theirs[:, steps]).min(axis=(0, 1))
+        shared[mine, steps] = apart < radii[steps]
+        return shared
+
     def radii(self, body: Body, start: Array, margin: float) -> Array:
         """(k,) how far a robot whose discs are now at `start` must keep them from each step's.
 
@@ -65,6 +75,15 @@ class Booking:
 
 
 Timetable = dict[int, Booking]  # by row in the fleet
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A new route in a timetable."""
+
+    booking: Booking
+    kept: int  # the steps up to this one are from the old route, and were permitted already
+    shared: dict[int, Array]  # `Booking.shared` with each booking of the timetable that is near
 
 
 class Schedule:
@@ -108,45 +127,42 @@ class Schedule:
         self.changed.add(row)
 
     def grant(
-        self,
-        new: Timetable,
-        table: Timetable,
-        radii: dict[int, dict[int, Array]],
-        sure: dict[int, int],
-        margin: float,
+        self, fits: dict[int, Fit], table: Timetable, sure: dict[int, int], margin: float
     ) -> bool:
-        """Put in routes that were fitted into `table`, one after the other, with these `radii`.
+        """Put in routes that were fitted into `table`, each with those before it in their place.
 
-        `sure` is the step up to which each robot can no longer be stopped. If one that should wait
-        is beyond that by now, nothing is changed and the answer is no.
+        `sure` is the step before which each robot can no longer stop. If one that should wait is
+        beyond that by now, nothing is changed and the answer is no.
         """
-        orders = []
-        for row, booking in new.items():
-            for other in {*self._near(booking.route, margin), *new} - {row}:
-                theirs = new.get(other) or table.get(other)
-                if other in new and list(new).index(other) > list(new).index(row):
-                    continue
-                if other not in new and not (theirs and theirs.route is self.routes[other]):
+        orders, granted = [], dict[int, Booking]()
+        for row, fit in fits.items():
+            for other in [*granted, *(self.routes.keys() - fits.keys())]:
+                theirs, shared = granted.get(other) or table.get(other), fit.shared.get(other)
+                if not (theirs and (other in granted or theirs.route is self.routes[other])):
                     theirs = _at_once(self.routes[other])  # it was imposed during the search
-                    apart = theirs.radii(booking.route.body, booking.discs[:, :1], margin)
-                else:
-                    apart = radii[row][other]
-                assert theirs
-                shared = distances(booking.discs, theirs.discs) < apart
-                shared[: sure[row]] &= theirs.enters > 0  # it was already let onto these steps
-                first = booking.enters[:, None] < theirs.enters
-                first[: sure[row]] = True
-                held = on_any_axis((shared & first)[sure[row] + 1 :])
-                if other not in new and held[: max(sure.get(other, 0) - theirs.first + 1, 0)].any():
+                    radii = theirs.radii(fit.booking.route.body, fit.booking.discs[:, :1], margin)
+                    shared = theirs.shared(fit.booking.discs, radii)
+                if shared is None or not shared.any():
+                    continue
+                first = fit.booking.enters[:, None] < theirs.enters
+                first[: fit.kept], shared[: fit.kept] = (
+                    True,
+                    shared[: fit.kept] & (theirs.enters > 0),
+                )
+                held = on_any_axis((shared & first)[fit.kept + 1 :])
+                if (
+                    other not in granted
+                    and held[: max(sure.get(other, 0) - theirs.first + 1, 0)].any()
+                ):
                     return False
-                orders.append((row, other, theirs, shared, first))
-        for row in new:
+                orders.append((row, other, theirs, shared & first, shared & ~first))
+            granted[row] = fit.booking
+        for row, booking in granted.items():
             self.remove(row)
-        self.routes |= {row: booking.route for row, booking in new.items()}
-        self.changed.update(new)
-        for row, other, theirs, shared, first in orders:
-            _wait(self.routes[row], other, shared & ~first, 0, theirs.first)
-            _wait(theirs.route, row, (shared & first).T, theirs.first, 0)
+            self.routes[row] = booking.route
+        for row, other, theirs, before, after in orders:
+            _wait(self.routes[row], other, after, 0, theirs.first)
+            _wait(theirs.route, row, before.T, theirs.first, 0)
         return True
 
     def timetable(self, sure: dict[int, int]) -> Timetable:

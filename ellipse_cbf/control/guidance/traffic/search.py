@@ -10,18 +10,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices
+from ellipse_cbf.arrays import Array, indices
 from ellipse_cbf.control.guidance.traffic.schedule import NEVER
 
 _LEEWAY = 0.2  # s between two robots at one place, on top of a time step
 _MOST_WAITS = 240  # time steps that a route may spend on anything but getting on
 _MOST_COSTS = 12_000_000  # poses times time steps; 48 MB
 _USUAL_MOVES = 8  # into one pose
-_IN_THE_WAY = 1000.0  # steps
+_IN_THE_WAY = 2000.0  # steps
+_SHORT_OF_GOAL = 2.0  # steps for each that is left to go
+_MOST_ENDS = 400
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,35 @@ class Claims:
     enters: Array  # s
     leaves: Array
 
+    def last_leave(self, discs: Array) -> Array:
+        """When the last claim on each of some poses ends, or -1. The poses should be close."""
+        if discs.size == 0:
+            return np.zeros(0)
+        middle = discs.mean()
+        near = indices(np.abs(self.centres - middle) < self.radii + np.abs(discs - middle).max())
+        held = np.abs(self.centres[near] - discs[..., None]).min(axis=0) < self.radii[near]
+        return np.where(held, self.leaves[near], -1).max(axis=1, initial=-1)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A lattice, with the time of its start and that of a step, in seconds."""
+
+    costs: sparse.csr_matrix
+    discs: Array  # (d, poses)
+    goal: int  # a pose, or -1
+    start: float
+    period: float
+    in_the_way: "Array | None"  # (poses,) bool: not to stay at; None if only the goal will do
+    patience: float  # s more than on an empty floor that the way may cost
+
 
 @dataclass(frozen=True)
 class Way:
-    """The answer of a search. Costs are in time steps."""
+    """The answer of a search."""
 
     poses: Array  # of the lattice, from the start on
     ticks: Array  # the time step at which each is reached
-    cost: float  # of time and effort; short of the goal, of effort and of what is left to go
     arrives: bool
     in_the_way: bool  # whether it ends where it should not
 
@@ -48,13 +70,27 @@ class Way:
 class _Occupancy:
     """Until when each pose is held by the claims that have begun."""
 
-    def __init__(self, discs: Array, claims: Claims, buffer: float) -> None:
+    def __init__(self, discs: Array, soonest: Array, claims: Claims, buffer: float) -> None:
+        """`soonest` is when the robot can be at each pose. Claims that end before drop out."""
         reach = int(claims.radii.max(initial=0)) + 1
-        coarse = np.unique((discs[:, :: 1 + discs.shape[1] // 2000] / 4).round()) * 4
-        away = cKDTree(columns(coarse)).query(columns(claims.centres))[0]
-        near = indices(away < claims.radii + 8)
+        # Blocks as large as the largest claim: one can only touch the poses in nine of them.
+        low = complex(discs.real.min(), discs.imag.min()) - 2 * reach * (1 + 1j)
+        blocks = (discs - low) / reach
+        first = np.full((int(blocks.imag.max()) + 3, int(blocks.real.max()) + 3), np.inf)
+        order = np.argsort(-soonest)
+        first[blocks.imag.astype(int)[:, order].T, blocks.real.astype(int)[:, order].T] = soonest[
+            order, None
+        ]
+        first, theirs = ndimage.minimum_filter(first, 3), (claims.centres - low) / reach
+        inside = indices(
+            (np.minimum(theirs.real, theirs.imag) >= 0)
+            & (theirs.imag < len(first))
+            & (theirs.real < first.shape[1])
+        )
+        there = first[theirs.imag[inside].astype(int), theirs.real[inside].astype(int)]
+        near = inside[claims.leaves[inside] + buffer >= there]
         near = near[claims.enters[near].argsort()]
-        border = 2 * reach + 16
+        border = 3 * reach + 2
         corner = complex(discs.real.min() - border, discs.imag.min() - border)
         local, centres = discs - corner, claims.centres[near] - corner
         shape = int(local.imag.max()) + border + 1, int(local.real.max()) + border + 1
@@ -74,10 +110,10 @@ class _Occupancy:
     def __len__(self) -> int:
         return len(self._pending)
 
-    def held(self, now: float) -> Array:
-        """Until when each pose is held, by the claims that begin up to `now`."""
+    def held(self, now: float, most: float = np.inf) -> Array:
+        """Until when each pose is held, by at `most` so many more claims that begin by `now`."""
         count = len(self._pending)
-        while self._pending and self._pending[-1][0] <= now:
+        while self._pending and self._pending[-1][0] <= now and count - len(self._pending) < most:
             _, leaves, radius, x, y = self._pending.pop()
             disc = _disc(radius)
             half = len(disc) // 2
@@ -131,52 +167,82 @@ class _Moves:
         return np.array(poses[::-1]), np.array([0, *ticks[::-1]])
 
 
-def search(
-    costs: sparse.csr_matrix,
-    discs: Array,
-    goal: int,
-    claims: Claims,
-    seconds: tuple[float, float],
-    in_the_way: "Array | None",
-    patience: float = np.inf,
-) -> Generator[float, None, "Way | None"]:
-    """The way from pose 0 to `goal`; or else to where the robot can stay and has least left to go.
-
-    `discs` are those of each pose, and `seconds` the time of the start and that of a step. With no
-    poses marked `in_the_way`, only a way that arrives at a cost below `patience` will do.
-    """
-    (start, period), count = seconds, discs.shape[1]
-    occupancy, moves = _Occupancy(discs, claims, period + _LEEWAY), _Moves(costs)
-    yield 0.5 + count / 4000 + len(claims.radii) / 2000
-    to_go = np.zeros(count) if goal < 0 else dijkstra(costs, indices=goal)
+def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | None"]:
+    """The way from pose 0 to the goal, or else to the best place where the robot can stay."""
+    costs, discs, period, count = (
+        problem.costs,
+        problem.discs,
+        problem.period,
+        problem.discs.shape[1],
+    )
+    to_go = np.zeros(count) if problem.goal < 0 else dijkstra(costs, indices=problem.goal)
     yield 0.2 + count / 3000
-    at_goal = np.abs(claims.centres - discs[:, goal, None]).min(axis=0) < claims.radii
-    goal_free = claims.leaves[at_goal].max(initial=-1) + period + _LEEWAY if goal >= 0 else np.inf
+    soonest = problem.start + period * dijkstra(costs.T, indices=0, unweighted=True)
+    yield 0.2 + count / 3000
+    buffer, moves = period + _LEEWAY, _Moves(costs)
+    yield 0.1 + costs.nnz / 30_000
+    occupancy = _Occupancy(discs, soonest, claims, buffer)
+    yield 0.5 + count / 4000 + len(claims.radii) / 3000
+    # Going on is not worth it to a place that is in the way.
+    ending = _SHORT_OF_GOAL * np.minimum(to_go, NEVER)
+    if problem.in_the_way is not None:
+        ending = np.where(problem.in_the_way, _IN_THE_WAY + ending[0], ending)
+    ends, free_from = _ends(problem, claims, ending)
+    yield 0.2 + len(ends) / 100
+    if len(ends) == 0 and problem.in_the_way is None:
+        return None
+    extra = ending[ends] * (ends != problem.goal)
+    # No way through a pose can cost less than this from there on.
+    bound = to_go
+    if len(ends) and ends[0] != problem.goal:
+        bound = np.maximum(to_go - to_go[ends].max(), 0) + extra.min()
     cost = np.where(np.arange(count) == 0, 0, np.inf).astype(np.float32)
-    history, best, arrival = list[Array](), patience, -1
-    for tick in range(min(_MOST_WAITS + int(min(to_go[0], 400)), _MOST_COSTS // count)):
-        now, pending = start + tick * period, len(occupancy)
+    history, best, arrival, end = (
+        list[Array](),
+        min(to_go[0], NEVER) + problem.patience / period,
+        -1,
+        0,
+    )
+    for tick in range(min(_MOST_WAITS + int(min(to_go[0], 600)), _MOST_COSTS // count)):
+        now, pending = problem.start + tick * period, len(occupancy)
         cost = moves.step(cost) if tick else cost
         cost[occupancy.held(now) >= now] = np.inf
         history.append(cost)
-        yield 0.03 + count / 60_000 + (pending - len(occupancy)) / 150
-        if now > goal_free and tick + cost[goal] < best:
-            best, arrival = tick + cost[goal], tick
+        yield 0.025 + count / 70_000 + (pending - len(occupancy)) / 250
+        totals = np.where(now > free_from + buffer, tick + cost[ends] + extra, np.inf)
+        if len(ends) and totals.min() < best:
+            best, arrival, end = totals.min(), tick, ends[totals.argmin()]
         if tick % 4 == 3:
-            hopeless = (
-                best < np.inf and tick + (cost + to_go).min() >= best
-            ) or cost.min() == np.inf
-            settled = now > occupancy.quiet + 2 * period and np.array_equal(cost, history[-2])
-            if hopeless or settled:
+            hopeless = cost.min() == np.inf or (
+                best < np.inf and tick + (cost + bound).min() >= best
+            )
+            if hopeless or (
+                now > occupancy.quiet + 2 * period and np.array_equal(cost, history[-2])
+            ):
                 break
     if arrival >= 0:
-        return Way(*moves.trace(history[: arrival + 1], goal), best, True, False)
-    if in_the_way is None:
+        return Way(*moves.trace(history[: arrival + 1], end), bool(end == problem.goal), False)
+    if problem.in_the_way is None:
         return None
-    # Going on is not worth it to a place that is in the way.
-    ending = np.where(in_the_way, _IN_THE_WAY + min(to_go[0], NEVER), np.minimum(to_go, NEVER))
+    while len(occupancy):
+        occupancy.held(np.inf, 250)
+        yield 1.0
     total = np.where(occupancy.held(np.inf) >= now, np.inf, cost + ending)
     end = int((total + 1e-3 * (np.arange(count) > 0)).argmin())
     if np.isinf(total[end]):
         return None
-    return Way(*moves.trace(history, end), cost[end] + to_go[end], False, bool(in_the_way[end]))
+    return Way(*moves.trace(history, end), False, bool(problem.in_the_way[end]))
+
+
+def _ends(problem: Problem, claims: Claims, ending: Array) -> tuple[Array, Array]:
+    """The poses to aim for, and from when the robot can stay at each.
+
+    That is the goal, unless another robot stays there: then it is the best places to wait at.
+    """
+    ends = np.array([problem.goal] if problem.goal >= 0 else [], int)
+    free_from = claims.last_leave(problem.discs[:, ends])
+    if problem.in_the_way is not None and not (free_from < NEVER).any():
+        clear = indices(~problem.in_the_way)
+        ends = clear[ending[clear].argsort()[:_MOST_ENDS]] if problem.goal >= 0 else ends
+        free_from = claims.last_leave(problem.discs[:, ends])
+    return ends[free_from < NEVER], free_from[free_from < NEVER]

@@ -19,7 +19,7 @@ from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 
-_WORK_SHARE, _MOST_WORK = 0.25, 7.0  # of a period, and ms, that a tick spends on searches
+_WORK_SHARE, _MOST_WORK = 0.25, 9.0  # of a period, and ms, that a tick spends on searches
 _SETTLED = 1.0  # s within `_STILL` of one pose after which a robot counts as standing
 _STILL = 0.2  # m, or rad
 _HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
@@ -68,7 +68,7 @@ class Traffic:
     def direct(
         self, fleet: Fleet, bodies: Bodies, nominal: Array, previous: Array, faulty: Array
     ) -> Directions:
-        """The twists to aim for, given the (3, own) admissible `nominal` ones and who has a fault."""
+        """The twists to aim for, given the (3, own) admissible `nominal` ones."""
         scheduled = np.zeros(len(self._own), bool)
         if not self._drivers:
             return Directions(nominal, scheduled)
