@@ -54,9 +54,8 @@ class Guide:
         self, fleet: Fleet, request: Request, bodies: Bodies, braking: Braking
     ) -> tuple[Request, Directions]:
         """The request of planners that would keep their turns, and the zones' speed limits."""
-        directions = self.traffic.direct(
-            fleet, bodies, request.admissible, braking.previous, request.faulty
-        )
+        circling = self._steering.circling & fleet.steering
+        directions = self.traffic.direct(fleet, bodies, request, braking.previous, circling)
         request = request.directed(directions.twists, directions.scheduled)
         return request.scaled(
             zone_scale(self._zones, self._drives, braking, request.admissible)

@@ -63,7 +63,8 @@ def turning_time(situation: Situation) -> Array:
 
 def off_the_roundabout(situation: Situation) -> Array:
     """Cutting across the middle of a roundabout, or swinging wide of it."""
-    return 20.0 * np.abs(ANGLES - situation.roundabout) * (situation.roundabout != 0)
+    nearest = -_TURNS[np.abs(_TURNS[:, None] + situation.roundabout).argmin(axis=0)]
+    return 20.0 * np.abs(ANGLES - nearest) * (situation.roundabout != 0)
 
 
 CRITICS = (

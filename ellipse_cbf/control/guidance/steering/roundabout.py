@@ -1,6 +1,7 @@
 """Robots that all head for one spot go round it anticlockwise.
 
 Dodging one neighbour at a time leaves a gap in the middle, which tempts some in and ends in a knot.
+Taking turns is about half as quick, so on open floor robots with routes join too.
 """
 
 import numpy as np
@@ -8,33 +9,42 @@ from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, dot, indices, unit
 from ellipse_cbf.control.guard.bodies import SIGHT
+from ellipse_cbf.fleet.room import Room
 
 _CROWD = 3  # other robots that must be heading for the same spot
 _NEIGHBOURS = 8
-_NOTICE = 5.0  # s
+_NOTICE, _NOTICE_DISTANCE = 5.0, 4.0  # s, or m for a slow robot
 _SPACING, _LEAST_RADIUS = 2.4, 1.5  # reaches of a robot: its share of the circle, and the least
 _OUTWARD = 3.0  # rad by which a robot inside the circle turns out, for each radius that it is in
 _THROUGH = 0.7  # radii beyond the centre at which a robot has left
 _SMALL = 6  # robots; planners that do not go far off their way cannot take a larger circle
+_OPEN = 5.0  # reaches from the centre to any wall, for a robot to give up its route
 _LONGEST = 30.0  # s that a robot stays on one
 
 
 class Roundabouts:
     """The one that each robot is on. Arrays cover the own robots."""
 
-    def __init__(self, reach: Array) -> None:
-        self._reach, count = reach, len(reach)
+    def __init__(self, reach: Array, room: Room) -> None:
+        self._reach, self._room, count = reach, room, len(reach)
         self._centres, self._age = np.full(count, np.nan, complex), np.zeros(count)
         self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
         self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
         self.fellow = np.full(count, -1)  # another robot on the circle
 
-    def update(self, places: Array, velocities: Array, strict: Array, elapsed: float) -> None:
+    @property
+    def members(self) -> Array:
+        """(n,) bool: it is on a roundabout, or queues for one."""
+        return np.isfinite(self._centres)
+
+    def update(
+        self, places: Array, velocities: Array, strict: Array, routed: Array, elapsed: float
+    ) -> None:
         """`velocities` are what the planners want, or zero for a robot that is not steered."""
         self._centres[(velocities == 0) | (self._age > _LONGEST)] = np.nan
         if len(moving := indices(velocities != 0)) > _CROWD:
-            self._join(moving, places[moving], velocities[moving])
-        left = np.isfinite(self._centres)
+            self._join(moving, places[moving], velocities[moving], routed[moving])
+        left = self.members
         self._age = (self._age + elapsed) * left
         self.angles, self.queued = np.zeros(len(places)), self.queued & left
         while left.any():
@@ -47,12 +57,13 @@ class Roundabouts:
 
     def _circle(self, members: Array, places: Array, ways: Array, strict: bool) -> None:
         ahead, reach = self._centres[members].mean() - places, self._reach[members]
+        outside = (np.abs(ahead) > _radius(reach) + reach).all()  # so that there is room to queue
         if self.queued[members].all():
             self.queued[members] = False
-        elif strict and np.count_nonzero(~self.queued[members]) > _SMALL:
+        elif strict and outside and np.count_nonzero(~self.queued[members]) > _SMALL:
             self.queued[members[np.angle(ahead).argsort()[1::2]]] = True
         going = ~self.queued[members]
-        radius = max(_SPACING * reach[going].sum() / (2 * np.pi), _LEAST_RADIUS * reach.max())
+        radius = _radius(reach[going])
         share, past = radius / np.maximum(np.abs(ahead), 1e-9), -dot(ahead, ways)
         tangent = np.arcsin(np.minimum(share, 1)) + (_OUTWARD * (share - 1)).clip(0, 0.5)
         if len(members) >= _CROWD:
@@ -61,7 +72,7 @@ class Roundabouts:
         self.fellow[members] = np.where(members == on[0], on[-1], on[0])
         self._centres[members[going & (past > _THROUGH * radius)]] = np.nan
 
-    def _join(self, robots: Array, places: Array, velocities: Array) -> None:
+    def _join(self, robots: Array, places: Array, velocities: Array, routed: Array) -> None:
         """Give a centre to each robot that will pass close to a crowd of others at one time."""
         tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
         near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
@@ -69,8 +80,18 @@ class Roundabouts:
         apart, closing = places[near] - places, velocities - velocities[near]
         when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)
         size = self._reach[robots] + self._reach[robots[near]]
-        meets = real & (when > 0) & (when < _NOTICE) & (np.abs(apart - when * closing) < size)
+        soon = (when > 0) & ((when < _NOTICE) | (when * np.abs(velocities) < _NOTICE_DISTANCE))
+        meets = real & soon & (np.abs(apart - when * closing) < size)
         mean = (when * meets).sum(axis=0) / np.maximum(meets.sum(axis=0), 1)
         together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
         joins = (together >= _CROWD) & np.isnan(self._centres[robots])
-        self._centres[robots[joins]] = (places + mean * velocities)[joins]
+        centres = places + mean * velocities
+        if len(choosy := indices(joins & routed)):
+            needed = _OPEN * self._reach[robots[choosy]]
+            joins[choosy] = self._room.distance(centres[choosy], needed.max()) >= needed - 1e-6
+        self._centres[robots[joins]] = centres[joins]
+
+
+def _radius(reach: Array) -> float:
+    """Of a circle with room for robots of these reaches."""
+    return max(_SPACING * reach.sum() / (2 * np.pi), _LEAST_RADIUS * reach.max())

@@ -58,11 +58,16 @@ class Steering:
         self._turn_rate = np.where(drives.omni, np.inf, np.maximum(drives.upper[2], 0.25))
         self._reader, self._backing = IntentReader(drives), Backing(drives, rows)
         self._chosen, self._angle, self._abreast = np.zeros((3, count))  # rad, rad eased, and s
-        self._roundabouts, self._rows = Roundabouts(drives.reach), rows
+        self._roundabouts, self._rows = Roundabouts(drives.reach, room), rows
         self._crossings = Crossings(drives, priority[rows])
         self._pace = np.ones(count)
         self._detour, self._docked = np.zeros((2, count), bool)
         self._threat = np.full(count, -1)
+
+    @property
+    def circling(self) -> Array:
+        """(n,) bool: it is on a roundabout."""
+        return self._roundabouts.members
 
     def steer(
         self,
@@ -83,8 +88,8 @@ class Steering:
         self._pace[~active] = 1
         circles = self._roundabouts
         if self._tick % self._every == self._every // 4:  # a tick at which few choose
-            ways = intent.velocity * heading * (active & ~traffic.scheduled)
-            circles.update(scene.outlines.centre[: scene.own], ways, intent.strict, _REPLAN)
+            places, ways = scene.outlines.centre[: scene.own], intent.velocity * heading * active
+            circles.update(places, ways, intent.strict, traffic.scheduled, _REPLAN)
         self._tick += 1
         if len(due := indices(active & (self._slot == self._tick % self._every))):
             self._choose(fleet, scene, due, intent.take(due), traffic)

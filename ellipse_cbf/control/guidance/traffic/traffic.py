@@ -15,6 +15,7 @@ from ellipse_cbf.control.guidance.traffic.lattice import Floor
 from ellipse_cbf.control.guidance.traffic.plan import Plan
 from ellipse_cbf.control.guidance.traffic.route import Route
 from ellipse_cbf.control.guidance.traffic.schedule import Schedule
+from ellipse_cbf.control.request import Request
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
@@ -66,10 +67,10 @@ class Traffic:
             self._dispatcher.request(row)
 
     def direct(
-        self, fleet: Fleet, bodies: Bodies, nominal: Array, previous: Array, faulty: Array
+        self, fleet: Fleet, bodies: Bodies, request: Request, previous: Array, circling: Array
     ) -> Directions:
-        """The twists to aim for, given the (3, own) admissible `nominal` ones."""
-        scheduled = np.zeros(len(self._own), bool)
+        """The twists to aim for. Robots that are `circling` a roundabout are left to steering."""
+        nominal, scheduled = request.admissible, np.zeros(len(self._own), bool)
         if not self._drivers:
             return Directions(nominal, scheduled)
         self._fleet = fleet
@@ -80,7 +81,8 @@ class Traffic:
         )
         for row, driver in self._drivers.items():
             k, was_engaged = self._own[row], driver.engaged
-            driver.observe(places[k], headings[k], wanted[k], sent[k], faulty[k])
+            driver.observe(places[k], headings[k], wanted[k], sent[k], request.faulty[k])
+            driver.engaged &= not circling[k]
             if driver.engaged != was_engaged:
                 self._restart(driver, head_start=driver.engaged)
         self._watch_the_rest(bodies)
