@@ -167,7 +167,7 @@ class Result:
             return "giving way: waiting for its route"
         details = outcome.estimate.details | {State.SOLVER_FAILED: outcome.solution.error}
         return REASONS[state].format(
-            cause=name + outcome.estimate.remarks.get(self._causes[row], "") if name else "",
+            cause=(name or "what lies ahead") + outcome.estimate.remarks.get(self._causes[row], ""),
             detail=details.get(state),
             manner=traffic.orders[row].manner.value if row in traffic.orders else "",
         )

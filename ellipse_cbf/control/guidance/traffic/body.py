@@ -1,7 +1,7 @@
 """A robot as traffic sees it: a few discs in a row."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class Body:
             reverses=omni or robot.max_reverse_speed > 0,
             turn_rate=min(max(robot.max_turn_rate, 0.1), 2.0),
         )
+
+    def spun(self) -> "Body":
+        """The disc that it sweeps when it turns on the spot."""
+        reach = float(np.abs(self.rim).max(initial=self.radius))
+        return replace(self, centres=np.zeros(1, complex), radius=reach, core=reach)
 
     def discs(self, places: Array, headings: Array) -> Array:
         """(d, k) the centres at some poses, in units of `FINE` and rounded."""

@@ -20,6 +20,9 @@ _OFF_ROUTE = 0.7  # m from its route at which it needs a new one
 _IDLE = 1.0  # s of zero commands after which a robot has halted
 _FORGET = 60.0  # and after which its plan is dropped
 _DISSENT = 0.6  # s of commands that go against the plan after which something else is driving
+_DISTRUST = 1.5  # s for which it must then drive along its plan, to count as following it again
+_FACES = 1.0  # rad between its heading and its plan, up to which it faces that
+_RENEWAL = 1.5  # s within which a planner that repeats its plan is expected to do so again
 _STALL = 3.0  # s without headway, though it may go, after which it is stuck
 _PACE_MEMORY = 120.0  # s, time constant of the speed that its planner has asked for
 _USUAL_SPEED, _YIELDING_SPEED = 0.8, 0.3  # m/s
@@ -60,6 +63,8 @@ class Driver:
         self.waited = 0.0  # s lost to others on this trip
         self._pace, self._driven = 0.0, 0.0  # m/s that its planner asked for, and for how many m
         self._idle = self._dissent = self._stall = 0.0
+        self._renewal = math.inf  # s until its next plan is overdue
+        self._recovers = False  # it is told only to turn, and its plans have stopped
         self._agrees: list[bool] = []  # for each step of the route: the planner goes there itself
 
     @property
@@ -80,8 +85,10 @@ class Driver:
     def take_plan(self, plan: Plan | None, route: Route | None) -> bool:
         """Most plans repeat the last. Says whether this one calls for a new route."""
         before, self.plan = self.plan, plan
+        self._renewal = _RENEWAL
+        if not (plan and before and abs(plan.goal - before.goal) < ARRIVED):
+            self._dissent, self._renewal = 0.0, math.inf
         if not (plan and before and route and self.engaged):
-            self._dissent = 0.0
             return False
         plan.follow(self.place)
         return self._compare(route, before, plan)
@@ -122,10 +129,8 @@ class Driver:
             self.engaged = False
             return
         plan.follow(place)
-        follows = self._follows(plan, nominal, previous)
-        change = -self._period if follows else self._period
-        self._dissent = min(max(self._dissent + change * any(nominal), 0), _DISSENT)
-        if follows:
+        follows = self._weigh(plan.bearing(place, heading), nominal, previous)
+        if follows and any(nominal):
             self._pace = max(
                 math.hypot(*nominal[:2]), self._pace * (1 - self._period / _PACE_MEMORY)
             )
@@ -139,6 +144,10 @@ class Driver:
                 any(nominal) and follows and self._dissent == 0 and plan.off(place) < _OFF_PLAN
             )
             self._stall = 0.0
+
+    def keeps_to(self, route: Route) -> bool:
+        """Whether it is to drive the route: it follows its plan, or it is clearing the way."""
+        return self.engaged or (self.idle and route.at < route.last)
 
     def keeps_up(self, route: Route, limit: int) -> bool:
         """Count the steps reached. Says no if the robot is stuck, or too far off its route."""
@@ -168,6 +177,8 @@ class Driver:
         ahead = self._agrees[route.at + 1 : route.step_beyond(_HAND_OVER * STEP, route.last) + 1]
         ahead = ahead[: max(int(min(self.parting, route.last + 1)) - route.at - 1, 0)]
         pace = self._pace if self.engaged else self.cruise
+        if self._recovers:  # a follower would drive on after a small turn; a recovery does not
+            return Order(nominal)
         if self.body.roams and not all(ahead) and pace > 0:
             twist = follow(route, stop, self.place, self.heading, pace, self.dynamics)
             if not any(twist):
@@ -192,21 +203,37 @@ class Driver:
     def _limit(self, limit: int) -> int:
         return int(min(limit, self.pin, self.parting - 1))
 
-    def _follows(self, plan: Plan, nominal: Twist, previous: Twist) -> bool:
-        """Whether a command could be meant to follow the plan.
+    def _weigh(self, bearing: float, nominal: Twist, previous: Twist) -> bool:
+        """Count a command for or against a plan that leads off at `bearing`, and say which."""
+        follows, faces = self._follows(bearing, nominal, previous), abs(bearing) < _FACES
+        self._renewal -= self._period
+        self._recovers = faces and self._renewal < 0 and not any(nominal[:2])
+        if not follows:
+            self._dissent += self._period
+            if self._dissent >= _DISSENT:
+                self._dissent = _DISTRUST
+                self.plan = self.plan if self._renewal > 0 else None
+        elif any(nominal) and (self.engaged or self.body.omni or (faces and abs(nominal[2]) < 0.6)):
+            self._dissent = max(self._dissent - self._period, 0)
+        return follows
+
+    def _follows(self, bearing: float, nominal: Twist, previous: Twist) -> bool:
+        """Whether a command could be meant to follow a plan that leads off at `bearing`.
 
         Some planners ask only for a little more than the robot is doing. So a part of a command
         counts against the plan only if it is not a step back from the filter's own last one.
         """
-        bearing, velocity = plan.bearing(self.place, self.heading), complex(*nominal[:2])
-        way = cmath.exp(1j * bearing)
+        way, velocity = cmath.exp(1j * bearing), complex(*nominal[:2])
         onward, pull = (velocity / way).real, ((velocity - complex(*previous[:2])) / way).real
+        if not any(nominal):
+            return True
         if self.body.omni:
             return not (onward < 0.3 * abs(velocity) - 0.02 and pull <= 0.01)
         if nominal[0] < -0.02 and onward < 0 and pull <= 0.01:
             return False
         turn, turned = nominal[2], previous[2]
         insists = abs(turn) > 0.3 and (turn - turned) * turn > -0.01
-        away = turn * bearing < 0 and 0.4 < abs(bearing) < 2 and nominal[0] >= 0
+        slack = 0.4 if abs(turn) < 0.9 else 0.0  # rad; a hard turn needs a reason
+        away = turn * bearing < 0 and slack < abs(bearing) < 2 and nominal[0] >= 0
         spins = nominal[0] == 0 and turn * bearing < 0.3 * abs(turn) and abs(bearing) < 2
         return not (insists and (away or spins))

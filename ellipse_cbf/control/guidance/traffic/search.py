@@ -169,13 +169,10 @@ class _Moves:
 
 def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | None"]:
     """The way from pose 0 to the goal, or else to the best place where the robot can stay."""
-    costs, discs, period, count = (
-        problem.costs,
-        problem.discs,
-        problem.period,
-        problem.discs.shape[1],
-    )
+    costs, discs, period = problem.costs, problem.discs, problem.period
+    count = discs.shape[1]
     to_go = np.zeros(count) if problem.goal < 0 else dijkstra(costs, indices=problem.goal)
+    to_go = np.minimum(to_go, NEVER)
     yield 0.2 + count / 3000
     soonest = problem.start + period * dijkstra(costs.T, indices=0, unweighted=True)
     yield 0.2 + count / 3000
@@ -184,7 +181,7 @@ def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | No
     occupancy = _Occupancy(discs, soonest, claims, buffer)
     yield 0.5 + count / 4000 + len(claims.radii) / 3000
     # Going on is not worth it to a place that is in the way.
-    ending = _SHORT_OF_GOAL * np.minimum(to_go, NEVER)
+    ending = _SHORT_OF_GOAL * to_go
     if problem.in_the_way is not None:
         ending = np.where(problem.in_the_way, _IN_THE_WAY + ending[0], ending)
     ends, free_from = _ends(problem, claims, ending)
@@ -197,12 +194,8 @@ def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | No
     if len(ends) and ends[0] != problem.goal:
         bound = np.maximum(to_go - to_go[ends].max(), 0) + extra.min()
     cost = np.where(np.arange(count) == 0, 0, np.inf).astype(np.float32)
-    history, best, arrival, end = (
-        list[Array](),
-        min(to_go[0], NEVER) + problem.patience / period,
-        -1,
-        0,
-    )
+    history, best = list[Array](), to_go[0] + problem.patience / period
+    arrival, end = -1, 0
     for tick in range(min(_MOST_WAITS + int(min(to_go[0], 600)), _MOST_COSTS // count)):
         now, pending = problem.start + tick * period, len(occupancy)
         cost = moves.step(cost) if tick else cost

@@ -1,6 +1,5 @@
 """One tick of traffic: who follows a plan, who stands, and what each may do now."""
 
-import math
 import time
 from dataclasses import dataclass, field
 
@@ -15,14 +14,13 @@ from ellipse_cbf.control.guidance.traffic.lattice import Floor
 from ellipse_cbf.control.guidance.traffic.plan import Plan
 from ellipse_cbf.control.guidance.traffic.route import Route
 from ellipse_cbf.control.guidance.traffic.schedule import Schedule
+from ellipse_cbf.control.guidance.traffic.standing import Stance, Stances
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 
 _WORK_SHARE, _MOST_WORK = 0.25, 9.0  # of a period, and ms, that a tick spends on searches
-_SETTLED = 1.0  # s within `_STILL` of one pose after which a robot counts as standing
-_STILL = 0.2  # m, or rad
 _HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
 _GIVE_UP = 3  # searches in vain after which a robot counts as blocked
 
@@ -50,9 +48,7 @@ class Traffic:
         self._schedule = Schedule()
         self._dispatcher = Dispatcher(self._schedule, self._drivers)
         self._clearance = Clearance(room, FINE, 1.5)
-        count = len(fleet.robots)
-        self._anchors = np.full((2, count), np.nan, complex)  # place and heading
-        self._anchored = np.full(count, -math.inf)  # since when
+        self._stances = Stances(len(fleet.robots))
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """Take a robot's plan as complex points, or withdraw it."""
@@ -89,7 +85,7 @@ class Traffic:
         directions = Directions(nominal.copy(), scheduled, list(self._schedule.routes))
         for row, driver in self._drivers.items():
             route = self._schedule.routes.get(row)
-            if route and (driver.engaged or (driver.idle and route.at < route.last)):
+            if route and driver.keeps_to(route):
                 self._direct(driver, wanted[self._own[row]], directions)
         return directions
 
@@ -134,10 +130,7 @@ class Traffic:
             route = self._head_start(driver, driver.plan) or route
         self._schedule.impose(driver.row, route, self._fleet.margin)
         driver.start(route, driver.plan)
-        self._anchors[:, driver.row], self._anchored[driver.row] = (
-            (driver.place, driver.heading),
-            -math.inf,
-        )
+        self._stances.settle(driver.row, driver.place, driver.heading)
         if head_start:
             self._dispatcher.request(driver.row)
         return route
@@ -146,13 +139,8 @@ class Traffic:
         """A few steps straight on along the plan, so that it need not wait for a search."""
         if abs(plan.bearing(driver.place, driver.heading)) > 0.6 and not driver.body.omni:
             return None
-        steps = slice(
-            plan.cursor + 1,
-            plan.cursor
-            + 1
-            + _HEAD_START
-            + round(driver.dynamics.stopping_distance(driver.speed) / STEP),
-        )
+        count = _HEAD_START + round(driver.dynamics.stopping_distance(driver.speed) / STEP)
+        steps = slice(plan.cursor + 1, plan.cursor + 1 + count)
         places, headings = (
             np.append(driver.place, plan.places[steps]),
             np.append(driver.heading, plan.ways[steps]),
@@ -169,28 +157,23 @@ class Traffic:
 
     def _watch_the_rest(self, bodies: Bodies) -> None:
         """Enter the robots that stand without a route, and take out those that move without one."""
-        robots = indices(bodies.identity < GHOST)
-        rows, now, schedule = bodies.identity[robots], self._dispatcher.now, self._schedule
+        robots, schedule = indices(bodies.identity < GHOST), self._schedule
+        rows = bodies.identity[robots]
         poses = np.array([bodies.sweeps.origin[robots], bodies.sweeps.heading[robots]])
-        moved = ~(np.abs(poses - self._anchors[:, rows]).max(axis=0) < _STILL)
-        settled = now - self._anchored[rows] > _SETTLED
-        listed = np.isin(rows, list(schedule.routes))
-        for k in indices(moved | (settled & ~listed)).tolist():
-            row, (place, heading) = int(rows[k]), poses[:, k].tolist()
-            if moved[k]:
-                self._anchors[:, row], self._anchored[row] = (place, heading), now
+        for row, stance, place, heading in self._stances.changes(rows, poses, self._dispatcher.now):
             driver, route = self._drivers.get(row), schedule.routes.get(row)
-            if driver and route and (driver.engaged or (driver.idle and route.at < route.last)):
+            if driver and route and driver.keeps_to(route):
                 continue
-            if settled[k]:
-                standing = Route.standing(self._body(row), place, heading)
-                schedule.impose(row, standing, self._fleet.margin)
-                if driver:
-                    driver.start(standing, driver.plan)
-            else:
+            if stance is Stance.MOVES:
                 schedule.remove(row)
+                continue
+            body = self._body(row).spun() if stance is Stance.SPINS else self._body(row)
+            schedule.impose(row, route := Route.standing(body, place, heading), self._fleet.margin)
+            if driver:
+                driver.start(route, driver.plan)
         for row in schedule.routes.keys() - set(rows.tolist()):  # another node's, now far away
             schedule.remove(row)
+            self._stances.forget(row)
 
     def search(self, deadline: float | None) -> None:
         """Do this tick's share of the searches. Work is counted, not timed, so runs repeat."""

@@ -1,0 +1,138 @@
+"""Plans that change, stop coming, turn out wrong or are refused."""
+
+import numpy as np
+import pytest
+from errands import Errands, passage, trip
+
+from ellipse_cbf import InputError, SafetyFilter, State
+from fleets import BRICK, STAND, box, fleet_of
+
+PI = np.pi
+
+
+def queue():
+    """Two robots on their way to a corridor. The first has it, and the second waits."""
+    robots = [trip([-5.7, 0, 0], [5.5, -2]), trip([4, 2, PI], [-5.5, 2])]
+    robots[0]["priority"] = 10
+    loop = Errands(robots, **passage(length=4)).run(2.5)
+    assert loop.result.routes[0].waiting_place is None
+    assert loop.result.routes[1].waiting_place is not None
+    return loop
+
+
+@pytest.mark.parametrize(
+    ("hand", "silent"),
+    [
+        pytest.param(STAND, True, id="cancelled"),
+        pytest.param(STAND, False, id="paused"),
+        pytest.param([0, 0, 1.0], True, id="recovery spin"),
+        pytest.param([-0.15, 0, 0], True, id="recovery back-up"),
+        pytest.param([0, 0, -1.0], False, id="joystick spin"),
+        pytest.param([0.3, 0, -1.2], False, id="joystick"),
+        pytest.param([0.3, 0, -1.2], True, id="joystick without plans"),
+    ],
+)
+def test_a_robot_that_leaves_its_plan_is_obeyed_and_gives_up_its_turn(hand, silent):
+    loop = queue()
+    loop.hands[0], loop.mute = hand, {0} if silent else set()
+    loop.run(3)
+    assert loop.commands[-1][0] == pytest.approx(hand, abs=0.01)
+    loop.run(30, until=lambda: loop.plant.poses[1, 0] < -1)
+    assert loop.plant.poses[1, 0] < -1
+
+
+def test_a_robot_that_takes_up_its_plan_again_gets_a_new_turn():
+    loop = queue()
+    loop.hands[0] = [0, 0, 1.0]
+    loop.run(5).hands.clear()
+    assert loop.run(45).arrived
+
+
+def test_a_route_goes_round_the_circle_of_a_robot_that_spins():
+    loop = Errands([trip([-5, 0, 0], [3, 0]), BRICK | {"start": [0, 0, 0]}])
+    loop.hands[1] = [0, 0, 1.0]
+    assert loop.run(15).arrived
+    assert loop.said(0, "pulling aside for b")
+    assert np.array(loop.commands)[10:, 1, 2].min() == pytest.approx(1, abs=0.01)
+
+
+def test_a_withdrawn_plan_frees_the_way_at_once():
+    loop = queue()
+    loop.hands[0], loop.mute = STAND, {0}
+    loop.filters[0].set_plan("a", None)
+    loop.run(0.2)
+    assert set(loop.result.routes) == {1}
+    assert loop.result.routes[1].waiting_place is None
+
+
+def test_a_plan_that_is_sent_only_once_serves_to_the_end():
+    loop = queue()
+    loop.mute = {0, 1}
+    assert loop.run(45).arrived
+
+
+@pytest.mark.parametrize("stalled", [False, True])
+def test_a_robot_that_halts_in_a_door_holds_up_only_those_who_need_the_door(stalled):
+    robots = [trip([-2, 0, 0], [3.5, -2]), trip([4, 2, PI], [-3, 2]), trip([2, -2.2, 1], [4, 0.7])]
+    loop = Errands(robots, **passage())
+    loop.run(10, until=lambda: loop.plant.poses[0, 0] > -0.4)
+    if stalled:
+        loop.jammed = {0}
+    else:
+        loop.hands[0] = STAND
+    loop.run(22)
+    assert np.isfinite(loop.arrivals).tolist() == [False, False, True]
+    assert loop.result.states[1] is (State.GIVING_WAY if stalled else State.BLOCKED)
+    assert loop.result.causes[1] == "a"
+    loop.hands, loop.jammed = {}, set()
+    assert loop.run(35).arrived
+
+
+def test_a_plan_that_changes_aisle_changes_the_route():
+    pillar = {"polygon": box(-1, -1, 1, 1)}
+    safety = SafetyFilter(fleet_of([BRICK], rate=20, obstacles=[pillar]))
+    for side in (1, -1):
+        safety.set_plan("a", [[-5, 0], [-3, 0], [-1.5, 2 * side], [1.5, 2 * side], [4, 0]])
+        for _ in range(20):
+            route = safety.step([[-5, 0, 0]], [[0.01, 0, 0]]).routes[0].points
+        assert (side * route[:, 1]).max() == pytest.approx(2, abs=0.05)
+
+
+def test_a_plan_longer_than_what_is_scheduled_at_once_is_driven_without_a_stop():
+    loop = Errands([trip([0, 0, 0], [90, 0]), BRICK | {"start": [0, 3, 0]}], rate=10).run(120)
+    assert loop.arrived
+    assert np.array(loop.commands)[20:-40, 0, 0].min() == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    "plan", [[[0, 0]], [[0, 0], [0, 0]], [[40, 40], [50, 50]], np.zeros((0, 3))]
+)
+def test_a_plan_that_leads_nowhere_or_lies_elsewhere_changes_nothing(plan):
+    safety = SafetyFilter(fleet_of([BRICK]))
+    safety.set_plan("a", plan)
+    assert safety.step([[0, 0, 0]], [[0.01, 0, 0]]).states == [State.PASSED]
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        ([[0, 0], [np.nan, 1]], "point 1 of the plan of a is NaN"),
+        ([[0, 0], [1e300, 1]], "point 1 of the plan of a is NaN, infinite or beyond"),
+        ([[0, 0], [2001, 0]], "the plan of a is 2,001 m long; the limit is 2,000 m"),
+        (np.zeros((50_001, 2)), "the plan of a has 50,001 points; the limit is 50,000"),
+        ([0, 1], r"the plan of a must have shape \(k, 2\) or \(k, 3\), not \(2,\)"),
+        ("north", "the plan of a must be an array of numbers"),
+    ],
+)
+def test_a_bad_plan_is_refused_by_name_and_withdraws_the_last(plan, message):
+    safety = SafetyFilter(fleet_of([BRICK]))
+    safety.set_plan("a", [[0, 0, 0], [5, 0, 0]])
+    assert safety.step([[0, 0, 0]], [[0.01, 0, 0]]).routes
+    with pytest.raises(InputError, match=message):
+        safety.set_plan("a", plan)
+    assert not safety.step([[0, 0, 0]], [[0.01, 0, 0]]).routes
+
+
+def test_a_plan_for_another_filter_s_robot_is_refused():
+    with pytest.raises(InputError, match="a plan came for 'b', which this filter does not"):
+        SafetyFilter(fleet_of([BRICK, BRICK]), ["a"]).set_plan("b", [[0, 0], [1, 0]])

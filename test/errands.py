@@ -1,0 +1,104 @@
+"""A closed loop of robots with planners, which checks at every tick what may move a robot."""
+
+import numpy as np
+
+import oracle
+from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf.sim.planners import Planners
+from ellipse_cbf.sim.plant import Plant
+from fleets import BRICK, box, fleet_of
+
+KEPT = 0.05 - 0.002
+
+
+def trip(start, *goals, base=BRICK, **keys):
+    """A robot that plans its way to each of some goals."""
+    return base | {"start": start, "plan_topic": "NAME/plan"} | {"goals": goals} | keys
+
+
+def passage(width=1.1, length=0.15):
+    """The keys of two rooms, joined at the origin by a door or a corridor."""
+    x = length / 2
+    walls = [box(-x, side * width / 2, x, side * 3) for side in (-1, 1)]
+    return {"bounds": box(-x - 4.5, -3, x + 4.5, 3), "obstacles": [{"polygon": w} for w in walls]}
+
+
+class Errands:
+    """`hands` overrides nominal commands by row, `mute` holds back plans, `jammed` stops bases."""
+
+    def __init__(self, robots, nodes=None, **settings):
+        self.robots, self.fleet = robots, fleet_of(robots, **{"rate": 20} | settings)
+        self.nodes = nodes or ["".join(self.fleet.names)]
+        self.filters = [SafetyFilter(self.fleet, nodes and list(names)) for names in self.nodes]
+        self.plant, self.planners = Plant(self.fleet), Planners(self.fleet)
+        self.hands, self.mute, self.jammed = {}, set(), set()
+        self.poses, self.commands, self.gap = [], [], np.inf
+        self.reasons = [set() for _ in robots]
+        self.arrivals, self.fastest = np.full(len(robots), np.inf), np.zeros(len(robots))
+        self._last = np.zeros((len(robots), 3))
+
+    def run(self, seconds, until=None):
+        """Run until all have arrived, or `until` holds."""
+        for _ in range(round(seconds * self.fleet.rate)):
+            self._tick()
+            if until() if until else self.arrived:
+                break
+        assert self.gap >= KEPT
+        return self
+
+    @property
+    def arrived(self):
+        return np.isfinite(self.arrivals).all()
+
+    def track(self, row):
+        """(ticks, 3) the poses of one robot."""
+        return np.array(self.poses)[:, row]
+
+    def crossing(self, row, x=0.0):
+        """The second at which a robot first passed a line."""
+        sides = np.sign(self.track(row)[:, 0] - x)
+        return np.flatnonzero(sides != sides[0])[0] / self.fleet.rate
+
+    def said(self, row, text):
+        return any(text in reason for reason in self.reasons[row])
+
+    def _tick(self):
+        plant, poses = self.plant, self.plant.observed()
+        nominal = self.planners.twists(poses, plant.time)
+        for row, twist in self.hands.items():
+            nominal[row] = twist
+        commands, results = np.zeros_like(nominal), []
+        walkers = {"movers": plant.people()} if self.fleet.movers else {}
+        for names, safety in zip(self.nodes, self.filters, strict=True):
+            for row, plan in self.planners.news.items():
+                if self.fleet.names[row] in names and row not in self.mute:
+                    safety.set_plan(self.fleet.names[row], plan)
+            self.result = safety.step(poses, nominal, **walkers)
+            commands += self.result.commands
+            results.append(self.result)
+            for row in map(self.fleet.names.index, names):
+                self.reasons[row].add(self.result.reasons[row])
+                self._check_promises(row, nominal[row], commands[row], self.result.states[row])
+        for safety, own in zip(self.filters, results, strict=True):
+            for result in results:
+                if result is not own:
+                    safety.receive(result.report)
+        self._last = commands
+        plant.command(commands * [[row not in self.jammed] for row in range(len(commands))])
+        plant.advance(1 / self.fleet.rate)
+        self.poses.append(plant.poses)
+        self.commands.append(commands)
+        there = self.planners.goals.arrived(plant.poses)
+        self.arrivals = np.where(there, np.minimum(self.arrivals, plant.time), self.arrivals)
+        if len(self.poses) % 3 == 0:
+            self.gap = min(self.gap, oracle.smallest_gap(self.robots, plant.poses))
+
+    def _check_promises(self, row, nominal, command, state):
+        robot, speed = self.robots[row], np.hypot(*command[:2])
+        self.fastest[row] = max(self.fastest[row], np.hypot(*nominal[:2]))
+        if robot.get("yields"):
+            return
+        if not nominal.any():
+            assert (np.abs(command) <= np.abs(self._last[row]) + 1e-9).all()
+        if state is State.GIVING_WAY:
+            assert speed <= self.fastest[row] + 1e-6
