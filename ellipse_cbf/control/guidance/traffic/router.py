@@ -1,5 +1,6 @@
 """Finds one robot a route that fits into a timetable."""
 
+from collections import defaultdict
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -70,6 +71,8 @@ class Router:
         """First along the plan and beside it, which is quick and mostly enough; then on a grid."""
         claims, plan, roams = self._claims(), self._plan, self._body.roams
         yield 0.1 + len(self._others) / 25
+        for new in self._floor.clearance.prepare(plan.places) if plan else ():
+            yield 1.0 * new
         lattice, way, meetings = self._lattice(free=False), None, []
         yield 0.5 + len(lattice.places) / 2000
         if plan:
@@ -180,16 +183,7 @@ class Router:
             yield 0.2 + len(self._wish.others) / 40 + discs.size / 6000
         costs = lattice.costs()
         yield 0.2 + costs.nnz / 50_000
-        in_the_way = None
-        if np.isinf(patience):
-            in_the_way, box = np.zeros(discs.shape[1], bool), Box.round(discs)
-            for body, track in self._wish.to_clear:
-                theirs = body.discs(track.places, track.ways)[:, track.here :]
-                if box.meets(Box.round(theirs), apart := self._body.apart(body, self._margin)[0]):
-                    tree = cKDTree(columns(theirs.ravel()))
-                    near = tree.query(columns(discs), distance_upper_bound=apart)[0] < apart
-                    in_the_way |= near.any(axis=0)
-                    yield 0.2 + discs.size / 8000
+        in_the_way = (yield from self._in_the_way(discs)) if np.isinf(patience) else None
         problem = Problem(
             costs, discs, lattice.goal, self._start, self._period, in_the_way, patience
         )
@@ -198,6 +192,25 @@ class Router:
         if way and lattice.tolls[way.poses].sum() * self._period > patience:
             return None
         return way
+
+    def _in_the_way(self, discs: Array) -> Generator[float, None, Array]:
+        """Which of the poses with these discs lie on a way that another needs."""
+        in_the_way, box, needed = (
+            np.zeros(discs.shape[1], bool),
+            Box.round(discs),
+            defaultdict(list),
+        )
+        for body, track in self._wish.to_clear:
+            theirs = body.discs(track.places, track.ways)[:, track.here :]
+            if box.meets(Box.round(theirs), apart := self._body.apart(body, self._margin)[0]):
+                needed[apart].append(theirs.ravel())
+        yield len(self._wish.to_clear) / 30
+        for apart, centres in needed.items():
+            tree = cKDTree(columns(np.unique(np.concatenate(centres))), balanced_tree=False)
+            for row in discs:
+                in_the_way |= tree.query(columns(row), distance_upper_bound=apart)[0] < apart
+                yield 0.2 + len(row) / 4000
+        return in_the_way
 
     def _obstacle_tolls(self, lattice: Lattice, discs: Array) -> Array:
         """For squeezing past a robot that stays, and for where it got stuck."""

@@ -22,7 +22,7 @@ _MOST_COSTS = 12_000_000  # poses times time steps; 48 MB
 _USUAL_MOVES = 8  # into one pose
 _IN_THE_WAY = 2000.0  # steps
 _SHORT_OF_GOAL = 2.0  # steps for each that is left to go
-_MOST_ENDS = 400
+_MOST_ENDS, _BLOCK = 400, 15  # places to wait at, and the `FINE`s of a square that is done at once
 
 
 @dataclass(frozen=True)
@@ -173,19 +173,18 @@ def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | No
     count = discs.shape[1]
     to_go = np.zeros(count) if problem.goal < 0 else dijkstra(costs, indices=problem.goal)
     to_go = np.minimum(to_go, NEVER)
-    yield 0.2 + count / 3000
+    yield 0.2 + count / 6000
     soonest = problem.start + period * dijkstra(costs.T, indices=0, unweighted=True)
-    yield 0.2 + count / 3000
+    yield 0.2 + count / 6000
     buffer, moves = period + _LEEWAY, _Moves(costs)
     yield 0.1 + costs.nnz / 30_000
     occupancy = _Occupancy(discs, soonest, claims, buffer)
-    yield 0.5 + count / 4000 + len(claims.radii) / 3000
+    yield 0.3 + count / 10_000 + len(claims.radii) / 10_000
     # Going on is not worth it to a place that is in the way.
     ending = _SHORT_OF_GOAL * to_go
     if problem.in_the_way is not None:
         ending = np.where(problem.in_the_way, _IN_THE_WAY + ending[0], ending)
-    ends, free_from = _ends(problem, claims, ending)
-    yield 0.2 + len(ends) / 100
+    ends, free_from = yield from _ends(problem, claims, ending)
     if len(ends) == 0 and problem.in_the_way is None:
         return None
     extra = ending[ends] * (ends != problem.goal)
@@ -227,15 +226,20 @@ def search(problem: Problem, claims: Claims) -> Generator[float, None, "Way | No
     return Way(*moves.trace(history, end), False, bool(problem.in_the_way[end]))
 
 
-def _ends(problem: Problem, claims: Claims, ending: Array) -> tuple[Array, Array]:
+def _ends(
+    problem: Problem, claims: Claims, ending: Array
+) -> Generator[float, None, tuple[Array, Array]]:
     """The poses to aim for, and from when the robot can stay at each.
 
     That is the goal, unless another robot stays there: then it is the best places to wait at.
     """
     ends = np.array([problem.goal] if problem.goal >= 0 else [], int)
     free_from = claims.last_leave(problem.discs[:, ends])
-    if problem.in_the_way is not None and not (free_from < NEVER).any():
-        clear = indices(~problem.in_the_way)
-        ends = clear[ending[clear].argsort()[:_MOST_ENDS]] if problem.goal >= 0 else ends
-        free_from = claims.last_leave(problem.discs[:, ends])
+    if problem.in_the_way is not None and (free_from >= NEVER).any():
+        clear = indices(~problem.in_the_way & (ending < NEVER))
+        ends = clear[ending[clear].argsort()[:_MOST_ENDS]]
+        blocks, free_from = (problem.discs[0, ends] / _BLOCK).round(), np.zeros(len(ends))
+        for block in np.unique(blocks):
+            free_from[blocks == block] = claims.last_leave(problem.discs[:, ends[blocks == block]])
+            yield 0.05 + len(claims.radii) / 100_000
     return ends[free_from < NEVER], free_from[free_from < NEVER]
