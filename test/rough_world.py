@@ -119,7 +119,7 @@ class RoughWorld:
         self.mail[node] = [letter for letter in self.mail[node] if letter[0] > self.now]
         seen = np.array([self.past[max(self.now - age, 0)][k] for k, age in enumerate(self.age)])
         seen[self.blind] = np.nan
-        result = safety.step(seen, self.nominal())
+        self.result = result = safety.step(seen, self.nominal())
         for row in self.rows[node]:
             self.check_limits(row, result.commands[row])
             delay = rng.choice([0, rng.integers(self.delay[row] + 1), *[self.delay[row]] * 4])
@@ -161,3 +161,18 @@ class RoughWorld:
         shapes = [oracle.support(*pair) for pair in zip(self.robots, self.poses, strict=True)]
         walls = 4 - np.array(shapes)[:, ::360].max()
         self.gap = min(self.gap, walls, oracle.least_gap(np.array([*shapes, self.pillar])))
+
+
+class PlanningWorld(RoughWorld):
+    """Now and then a robot gets a plan that starts straight ahead and then runs wild."""
+
+    routed = 0
+
+    def tick(self, node):
+        for row in self.rows[node][self.rng.uniform(size=len(self.rows[node])) < 0.1]:
+            x, y, yaw = self.poses[row]
+            start = [[x, y], [x + np.cos(yaw), y + np.sin(yaw)]]
+            targets = [*self.rng.permutation(self.poses)[:2, :2], self.rng.uniform(-6, 6, 2)]
+            self.filters[node].set_plan(self.fleet.names[row], [*start, *targets])
+        super().tick(node)
+        self.routed += len(self.result.routes)

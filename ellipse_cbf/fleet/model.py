@@ -170,7 +170,7 @@ class Fleet:
         None, "rad", -7, 7, "First phi of every line.", absent="its maximiser"
     )
     solver: str = key("text", "quadprog", "Any installed solver that qpsolvers knows.")
-    steering: bool = key("flag", True, "Whether robots are steered round what blocks them.")
+    steering: bool = key("flag", True, "Whether robots may be led round what blocks them.")
     pose_timeout: float = number(0.5, "s", 0.01, 5, "A robot whose pose is older is lost.")
     nominal_timeout: float = number(0.5, "s", 0.01, 60, "An older nominal command means stop.")
     peer_latency: float = number(

@@ -108,19 +108,31 @@ def write_twist(twist: "Triple | list[float]", kind: str, now: float, frame: str
 
 def read_path(data: bytes) -> tuple[str, Array]:
     """A Path's frame, and its (k, 2) points."""
-    if data[:2] == _PLAIN[:2]:
-        length = _HEADER.unpack_from(data, 4)[2]
-        end = 12 + length + -length % 4
-        count, frame = _LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
-        if (points := _even_poses(data[4:], end + 4, count)) is not None:
-            return frame.decode(errors="replace").lstrip("/"), points
-    message = deserialize_message(data, Path)
-    places = [(pose.pose.position.x, pose.pose.position.y) for pose in message.poses]
-    return message.header.frame_id.lstrip("/"), np.reshape(places, (-1, 2))
+    if data[:2] != _PLAIN[:2]:
+        message = deserialize_message(data, Path)
+        places = [(pose.pose.position.x, pose.pose.position.y) for pose in message.poses]
+        return message.header.frame_id.lstrip("/"), np.reshape(places, (-1, 2))
+    length = _HEADER.unpack_from(data, 4)[2]
+    end = 12 + length + -length % 4
+    count, frame = _LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
+    points = _even_poses(data[4:], end + 4, count)
+    if points is None:
+        points = _any_poses(data[4:], end + 4, count)
+    return frame.decode(errors="replace").lstrip("/"), points
+
+
+def _any_poses(data: bytes, start: int, count: int) -> Array:
+    """The points of `count` PoseStamped from `start` on."""
+    places = []
+    for _ in range(count):
+        start += 12 + _HEADER.unpack_from(data, start)[2]
+        places.append(struct.unpack_from("<2d", data, start + -start % 8))
+        start += -start % 8 + 56
+    return np.array(places)
 
 
 def _even_poses(data: bytes, start: int, count: int) -> "Array | None":
-    """The points of `count` PoseStamped from `start` on, if their frame names are equally long."""
+    """The same at one go, if their frame names are equally long."""
     if count == 0:
         return np.zeros((0, 2))
     length = _HEADER.unpack_from(data, start)[2]

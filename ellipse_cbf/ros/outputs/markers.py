@@ -138,7 +138,7 @@ class Markers:
         trail = self._trails[robot.name]
         if not trail or abs(trail[-1] - origin) > _TRAIL_STEP:
             trail.append(complex(origin))
-        nose = outline.centre + heading * outline.extent(heading)
+        nose = outline.centre + heading * outline.extent(np.array([heading]))
         envelope = plane(result.envelopes[row]) if fleet.method == "robust" else np.zeros(0)
         markers = [
             body,

@@ -8,7 +8,7 @@ from ellipse_cbf.control.cbf_qp import constraints, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS
 from ellipse_cbf.control.guard.stop_check import StopCheck, Verdict
-from rough_world import MARGIN, RoughWorld
+from rough_world import MARGIN, PlanningWorld, RoughWorld
 from tight_world import TightWorld
 
 KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
@@ -87,6 +87,13 @@ def test_polygons_keep_to_zones_and_get_at_most_the_slack_closer_inside_a_margin
     assert min(world.spare for world in worlds) > -EXACT
     assert max(world.used for world in worlds) > 0.001
     assert 0.9 < max(world.zone_speed / world.limit for world in worlds) <= 1 + 1e-5
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_plans_that_lead_into_each_other_and_through_walls_cannot_break_it(split, without_qp):
+    worlds = [PlanningWorld(seed, split).run(5) for seed in range(600, 604)]
+    assert KEPT <= min(world.gap for world in worlds) < 0.3
+    assert sum(world.routed for world in worlds) > 100
 
 
 def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monkeypatch):

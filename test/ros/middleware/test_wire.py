@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message, serialize_message
 
 from ellipse_cbf.ros.middleware import wire
@@ -45,3 +47,26 @@ def test_a_zero_or_nan_quaternion_is_no_pose(w):
     message = pose(0)
     message.pose.orientation.w = w
     assert wire.read_pose(serialize_message(message), "pose_stamped").value is None
+
+
+@pytest.mark.parametrize("plain", [True, False])
+@pytest.mark.parametrize("lengths", [[], [0], [3], [0] * 5, [4] * 5, [3, 0, 3], [0, 9, 1, 20]])
+def test_paths_decode_whatever_the_lengths_of_their_frames(lengths, plain, monkeypatch):
+    if not plain:
+        monkeypatch.setattr(wire, "_PLAIN", b"none")
+    for length in range(9):
+        message = Path(poses=[pose(k, -k / 2, 1, "f" * size) for k, size in enumerate(lengths)])
+        message.header.frame_id = "m" * length
+        frame, points = wire.read_path(serialize_message(message))
+        assert frame == "m" * length
+        assert points.tolist() == [[k, -k / 2] for k in range(len(lengths))]
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+@pytest.mark.parametrize("length", range(9))
+def test_paths_encode(count, length):
+    points, frame = np.arange(2.0 * count).reshape(-1, 2), "f" * length
+    expected = Path(poses=[pose(x, y) for x, y in points])
+    for part in (expected, *expected.poses):
+        wire.set_header(part, 7.25, frame)
+    assert deserialize_message(wire.write_path(points, 7.25, frame), Path) == expected

@@ -15,7 +15,7 @@ AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
 _PACE_MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
 _TURNING_MEMORY = 60.0  # the same while it slows down only to turn
 _COURSE_MEMORY = 1.5  # s, time constant of its course during a detour
-_UNASKED = 0.1  # m that a robot may still drive once it is told only to turn
+_UNASKED = 0.13  # m beyond its stopping distance that a robot drives when told only to turn
 _HOLD = 1.05  # s for which a detour then keeps its heading: most planners plan again by then
 _STRICT = 1.0  # rad
 
@@ -39,7 +39,8 @@ class IntentReader:
         self._drives, count = drives, drives.count
         self._course, self._strict = np.ones(count, complex), np.zeros(count, bool)
         self._cruise = np.zeros(count)
-        self._turning, self._unasked = np.zeros((2, count))  # s and m since it was told to drive
+        self._turning = np.zeros(count)  # s since it was told to drive
+        self._left = np.zeros(count)  # m that it may drive from there
 
     def read(
         self, nominal: Array, wanted: Array, previous: Array, heading: Array, detour: Array
@@ -53,7 +54,6 @@ class IntentReader:
         fade = np.where(turning, *(math.exp(-period / t) for t in (_TURNING_MEMORY, _PACE_MEMORY)))
         self._cruise = cruise = np.maximum(speed, self._cruise * fade) * asks
         self._turning = (self._turning + period) * spins
-        self._unasked = (self._unasked + period * np.hypot(previous[0], previous[1])) * spins
 
         # A planner turns harder, and slows down more, the further off its way the robot points.
         bearing = np.arctan2(turn * AIM * cruise, speed) * ~drives.omni
@@ -68,7 +68,17 @@ class IntentReader:
         pace = np.where(spins, cruise, np.minimum(speed / np.maximum(facing.real, 1e-9), cruise))
         velocity = np.where(drives.omni, linear, np.where(wanted[0] < 0, -pace, pace) * facing)
         travels = asks & (~spins | (detour & (self._turning <= _HOLD)))
-        return Intent(velocity, bearing, cruise, travels, self._unasked < _UNASKED, self._strict)
+        may_drive = self._may_drive(np.hypot(previous[0], previous[1]), spins)
+        return Intent(velocity, bearing, cruise, travels, may_drive, self._strict)
+
+    def _may_drive(self, speed: Array, spins: Array) -> Array:
+        """Whether one more tick of driving still ends within `_UNASKED` of where it was told to."""
+        period, step = self._drives.period, self._drives.step[0]
+        faster = np.minimum(speed + step, np.maximum(self._cruise, speed))
+        stopping, later = period * np.array([speed, faster]) ** 2 / (2 * step)
+        self._left = np.where(spins, self._left, _UNASKED + stopping + period * speed)
+        self._left -= period * speed
+        return ~spins | (period * faster + later < self._left)
 
     def _on_detour(self, shown: Array, pull: Array, spins: Array, heading: Array) -> Array:
         """The bearing of the course that the robot has left, moved a little toward the `shown` one.

@@ -65,6 +65,10 @@ class Dispatcher:
         case.stuck = [*case.stuck[-3:], (place, self.now)]
         case.due = self.now + _RETRY
 
+    def parked(self, row: int) -> bool:
+        """Whether a robot of the schedule is not following a plan."""
+        return row not in self._drivers or not self._drivers[row].engaged
+
     def work(self, floor: Floor, margin: float) -> Work:
         """Search until nothing is due. The caller may stop at any point, and call again later."""
         self._floor, self._margin = floor, margin
@@ -232,7 +236,7 @@ class Dispatcher:
         """Whether two robots wait to pass one parked robot the same way."""
         row = self.cases[one.row].hindrance
         if (
-            not (one.plan and other.plan and row in table and self._parked(row))
+            not (one.plan and other.plan and row in table and self.parked(row))
             or self.cases[other.row].hindrance != row
         ):
             return False
@@ -241,9 +245,6 @@ class Dispatcher:
             plan.ways[np.abs(plan.places - place).argmin()] for plan in (one.plan, other.plan)
         )
         return bool((first / second).real > 0)
-
-    def _parked(self, row: int) -> bool:
-        return row not in self._drivers or not self._drivers[row].engaged
 
     def _loss(self, offer: Offer) -> float:
         """In seconds."""

@@ -1,7 +1,7 @@
 """One tick of traffic: who follows a plan, who stands, and what each may do now."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ellipse_cbf.fleet.room import Room
 
 _WORK_SHARE, _MOST_WORK = 0.25, 9.0  # of a period, and ms, that a tick spends on searches
 _HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
+_SWERVE = 20  # steps before a parked robot at which a car is left to steering
 _GIVE_UP = 3  # searches in vain after which a robot counts as blocked
 
 
@@ -78,7 +79,7 @@ class Traffic:
         for row, driver in self._drivers.items():
             k, was_engaged = self._own[row], driver.engaged
             driver.observe(places[k], headings[k], wanted[k], sent[k], request.faulty[k])
-            driver.engaged &= not circling[k]
+            driver.engaged &= not (circling[k] or self._swerves(driver))
             if driver.engaged != was_engaged:
                 self._restart(driver, head_start=driver.engaged)
         self._watch_the_rest(bodies)
@@ -110,6 +111,19 @@ class Traffic:
         if order.manner is Manner.WAITING and driver.speed < driver.cruise / 2:
             driver.waited += self._period
             self._dispatcher.review(row)
+
+    def _swerves(self, driver: Driver) -> bool:
+        """Whether a car has a parked robot just ahead. Routes cannot pass that, but steering can."""
+        robot, body, plan = driver.robot, driver.body, driver.plan
+        if body.roams or robot.evasion == "slow" or not (plan and self._fleet.steering):
+            return False
+        ahead = plan.track(plan.cursor, 0, _SWERVE)
+        discs = body.discs(ahead.places, ahead.ways)
+        return any(
+            distances(discs, route.discs).min() < body.apart(route.body, self._fleet.margin)[1]
+            for row, route in self._schedule.routes.items()
+            if row != driver.row and self._dispatcher.parked(row)
+        )
 
     def _chain(self, row: int) -> list[int]:
         """Who blocks a robot for good, who blocks that one, and so on; empty if it can hope."""
@@ -193,5 +207,6 @@ class Traffic:
 
     def _body(self, row: int) -> Body:
         if row not in self._bodies:
-            self._bodies[row] = Body.of(self._fleet.robots[row])
+            body = Body.of(self._fleet.robots[row])
+            self._bodies[row] = replace(body, roams=body.roams and self._fleet.steering)
         return self._bodies[row]

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from errands import Errands, trip
 
 from ellipse_cbf import State, load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
-from fleets import CAR, DIFF, LIMITS, SLIM, Loop, box, ring
+from fleets import BRICK, CAR, DIFF, LIMITS, SLIM, Loop, box, ring
 
 SLOW = DIFF | {"max_speed": 0.5, "max_turn_rate": 0.5}
 KEYS = ("drive", "max_speed", "max_turn_rate", "max_accel", "max_turn_accel", "radius", "footprint")
@@ -109,3 +110,49 @@ def test_a_one_lane_corridor_is_reported_as_blocked():
     loop = Loop(ring([SLIM] * 2, 2), bounds=box(-3, -0.35, 3, 0.35)).run(12)
     assert loop.result.states == [State.BLOCKED] * 2
     assert loop.result.causes == ["b", "a"]
+
+
+def unplanned(robots, **settings):
+    """Robots under pure pursuit, whose plans the filter does not get."""
+    loop = Errands(robots, **settings)
+    loop.mute = set(range(len(robots)))
+    return loop
+
+
+@pytest.mark.parametrize("yaw", [0, 0.8, np.pi / 2])
+def test_pure_pursuit_gets_round_a_parked_robot(yaw):
+    loop = unplanned([trip([-3, 0, 0], [3, 0]), BRICK | {"start": [0, 0, yaw]}]).run(18)
+    assert loop.arrived
+    assert loop.said(0, "steered round b")
+
+
+@pytest.mark.parametrize("seconds", [2, 2.5, 3, 4])
+def test_a_robot_on_a_detour_that_is_told_only_to_turn_stops_driving(seconds):
+    loop = unplanned([trip([-3, 0, 0], [3, 0]), BRICK | {"start": [0, 0, 0]}]).run(seconds)
+    speed, told = loop.commands[-1][0, 0], len(loop.commands)
+    loop.hands[0] = [0, 0, 0.7]
+    driven = np.abs(np.array(loop.run(5).commands)[told:, 0, 0]).sum() / 20
+    assert driven < speed**2 / (2 * BRICK["max_accel"]) + 0.15
+
+
+@pytest.mark.parametrize("angle", [0.8, np.pi / 2, 2.2])
+@pytest.mark.parametrize("first", [0, 1])
+def test_slow_robots_take_turns_at_a_crossing_by_priority(angle, first):
+    ways = [3 * np.array([np.cos(yaw), np.sin(yaw)]) for yaw in (0, angle)]
+    robots = [
+        trip([*-way, yaw], way, evasion="slow", priority=5 if row == first else 1)
+        for row, (way, yaw) in enumerate(zip(ways, (0, angle), strict=True))
+    ]
+    loop = unplanned(robots).run(20)
+    assert loop.arrived
+    assert loop.said(1 - first, f"giving way: waiting for {'ab'[first]}")
+    assert not loop.said(first, "giving way")
+
+
+@pytest.mark.parametrize("plans", [False, True])
+def test_a_crowd_on_open_floor_goes_round_its_middle_anticlockwise(plans):
+    robots = [trip(robot["start"], robot["goal"]) for robot in ring([BRICK] * 5, 3.5)]
+    loop = (Errands if plans else unplanned)(robots).run(15)
+    places = np.array(loop.poses)[:, :, :2] @ [1, 1j]
+    assert loop.arrived
+    assert np.unwrap(np.angle(places / places[0]), axis=0)[-1] == pytest.approx(np.pi, abs=0.1)

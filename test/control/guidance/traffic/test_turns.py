@@ -50,6 +50,21 @@ def test_a_parked_robot_is_passed():
     assert np.ptp(loop.track(1), axis=0) == pytest.approx(0)
 
 
+def test_a_car_steers_round_a_parked_robot():
+    robots = [trip([-6, 0, 0], [5, 0], base=CAR), BRICK | {"start": [0, 0, PI / 2]}]
+    assert Errands(robots).run(22).arrived
+
+
+@pytest.mark.parametrize(
+    ("keys", "settings"), [({"evasion": "slow"}, {}), ({}, {"steering": False})]
+)
+def test_a_robot_that_may_not_be_steered_stops_before_a_parked_one(keys, settings):
+    robots = [trip([-3, 0, 0], [3, 0], **keys), BRICK | {"start": [0, 0, PI / 2]}]
+    loop = Errands(robots, **settings).run(15)
+    assert (loop.result.states[0], loop.result.causes[0]) == (State.BLOCKED, "b")
+    assert np.abs(loop.track(0)[:, 1:]).max() < 0.01
+
+
 def test_of_two_in_a_corridor_one_backs_out():
     robots = [trip([-2.2, 0, 0], [6, 1]), trip([0.5, 0, PI], [-6, 1])]
     loop = Errands(robots, **passage(length=6)).run(40)
