@@ -158,7 +158,10 @@ class Driver:
         )
         self._stall = self._stall + self._period if may_go and not moved else 0.0
         patience = _STALL + 2 * route.seconds[min(route.at + 1, route.last)]
-        if self._stall > patience or abs(route.place(route.at) - self.place) > _OFF_ROUTE:
+        # The next search starts at the route's end, so a robot that rests there must be near it.
+        rests = route.at == route.last and not route.arrives and self.speed < 0.02
+        off = abs(route.place(route.at) - self.place)
+        if self._stall > patience or off > (STEP if rests else _OFF_ROUTE):
             self._stall = 0.0
             return False
         return True

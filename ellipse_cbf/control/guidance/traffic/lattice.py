@@ -74,9 +74,12 @@ class Lattice:
         ring = int(np.sign(bearing)) * np.arange(turns + 1) % 8
         if lane:
             self._add_lanes(plan, poses, lane)
-        if not body.roams or abs(plan.places[plan.here] - start) < 1.5 * STEP:
+        off = abs(plan.places[plan.here] - start) / STEP
+        if not body.roams or off < 1.5:
             self.on_plan[ring] = True
             self._join(ring[-1:], poses[following : following + 1], 0)
+        elif free and off < 5:  # a last resort, for a place that is too tight for the grid
+            self._join(ring[-1:], poses[following : following + 1], _NO_ROOM)
         if not free:
             self._join(ring[:-1], ring[1:], 0)
         elif (

@@ -113,7 +113,7 @@ class Traffic:
             self._dispatcher.review(row)
 
     def _swerves(self, driver: Driver) -> bool:
-        """Whether a car has a parked robot just ahead. Routes cannot pass that, but steering can."""
+        """Whether a car has a parked robot just ahead. Only steering can take it past."""
         robot, body, plan = driver.robot, driver.body, driver.plan
         if body.roams or robot.evasion == "slow" or not (plan and self._fleet.steering):
             return False
