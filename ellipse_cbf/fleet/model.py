@@ -66,7 +66,9 @@ class Robot:
     priority: float = number(
         1.0, "", 0.01, 100, "The higher one of two gives way less, and goes first."
     )
-    evasion: str = choice("steer slow", "With `slow` the filter only scales the nominal twist.")
+    evasion: str = choice(
+        "steer slow", "With `slow` the twist is only scaled, except to get out of a margin."
+    )
     pose_topic: str = _topic("pose", "Where its pose arrives.")
     pose_type: str = choice(
         "pose_stamped pose_with_covariance_stamped odometry", "Message type of the pose."

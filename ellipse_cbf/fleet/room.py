@@ -25,12 +25,18 @@ class Speck:
 
     cells: Array  # (k,) complex centres
     pieces: Array  # their edges among the room's pieces
+    side: complex  # of a cell
 
     @property
     def text(self) -> str:
         """What people are told when a robot ignores them."""
         places = ", ".join(f"({cell.real:.2f}, {cell.imag:.2f})" for cell in self.cells)
         return f"ignoring stray map cells under it at {places}; erase them from the map"
+
+    def holds(self, point: complex) -> bool:
+        """Whether `point` is in one of the cells."""
+        local = (point - self.cells) / self.side
+        return bool((np.maximum(np.abs(local.real), np.abs(local.imag)) < 0.501).any())
 
     def distance(self, point: complex) -> float:
         """From `point` to the nearest cell's centre."""
@@ -82,7 +88,7 @@ class Room:
         pieces = np.unique(self.near(cells, np.full(len(cells), size))[1])
         pieces = pieces[pieces >= self._ends[-2]]  # the map's come last
         apart = np.abs(self.pieces.centre[pieces] - cells[:, None]).min(axis=0)
-        return Speck(cells, pieces[apart < 0.75 * size])
+        return Speck(cells, pieces[apart < 0.75 * size], self._grid.cell)
 
     def label(self, piece: int) -> str:
         """What a piece is part of."""

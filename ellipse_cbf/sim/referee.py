@@ -132,7 +132,8 @@ class Referee:
             if speck := self._room.speck_under(outline):
                 self._stray = np.append(self._stray, self._key(robot, speck.pieces))
                 self.warnings.append(f"{name}: {speck.text}")
-            if self._room.forbids(outline.centre, speck is not None)[0] and not self._closest.who:
+            stray = bool(speck and speck.holds(outline.centre[0]))
+            if self._room.forbids(outline.centre, stray)[0] and not self._closest.who:
                 who = f"{name} starts in an obstacle or out of bounds"
                 self._closest = Approach(-float(outline.inner[0]), who)
 

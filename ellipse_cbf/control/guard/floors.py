@@ -53,9 +53,11 @@ class Floors:
         slack = (h / 2).clip(0, SLACK) / (1 + remote)  # each of two nodes counts for itself
 
         # Entry: a new pair is inside, or a pair has settled below its floor. No command can do
-        # that, so a pose was corrected. Another node's robot must stand for its gap to be known.
-        sunk = np.maximum(h, mean) + _JITTERS * jitter < floor - _RESOLUTION
-        enters = (sunk | (~known & (h < margin))) & (~remote | (moving < _RESOLUTION))
+        # that, so a pose was corrected. But another node's floor may be up to the slack lower, and
+        # its robot must all but stand for the gap to be known.
+        lowest = floor - SLACK * (remote & (floor < margin)) - _RESOLUTION
+        sunk = np.maximum(h, mean) + _JITTERS * jitter < lowest
+        enters = (sunk | (~known & (h < margin))) & (~remote | (moving < slack / 2 + _RESOLUTION))
         floor = np.where(enters, np.minimum(h, mean) - slack, floor)
 
         # A floor only rises from there: when the margin does, and to keep the pair out of contact.

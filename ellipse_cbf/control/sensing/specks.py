@@ -19,10 +19,10 @@ class Specks:
         self._under: dict[int, Speck] = {}  # by own robot
 
     def look(self, robot: int, outline: Outlines) -> bool:
-        """Look under a robot that has a new place. Says whether stray cells are there."""
+        """Look under a robot that has a new place. Says whether its centre is in a stray cell."""
         if speck := self._room.speck_under(outline):
             self._under[robot] = speck
-        return speck is not None
+        return bool(speck and speck.holds(outline.centre[0]))
 
     def forget_left(self, bases: Array, margins: Array) -> None:
         """Drop the cells that their robots have left behind."""

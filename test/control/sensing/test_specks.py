@@ -36,6 +36,12 @@ def test_once_it_has_left_them_they_are_obstacles_again(tmp_path):
     assert loop.plant.poses[0, 0] == pytest.approx(0.05 + 0.06 + 0.4, abs=0.005)
 
 
+def test_a_stray_cell_does_not_excuse_a_robot_whose_centre_is_in_a_wall(tmp_path):
+    cells = [(60, 68), *[(row, 60) for row in range(40, 80)]]
+    loop = speckled(tmp_path, cells, [BRICK | {"start": [-0.03, 0.02, 0]}]).run(0.2, [GO])
+    assert loop.result.states == [State.OUTSIDE]
+
+
 def test_a_cell_beside_the_ones_under_it_still_counts(tmp_path):
     loop = speckled(tmp_path, [(60, 60), (60, 74)], [BRICK | {"start": [0, 0, 0]}]).run(3, [GO])
     assert loop.plant.poses[0, 0] == pytest.approx(0.7 - 0.06 - 0.5, abs=0.005)

@@ -7,7 +7,7 @@ import pytest
 
 import oracle
 from ellipse_cbf import InputError, SafetyFilter, State
-from fleets import BRICK, DIFF, EAST, GO, SLIM, WEST, Loop, fleet_of, ring
+from fleets import BRICK, DIFF, EAST, GO, SLIM, STAND, WEST, Loop, fleet_of, ring
 
 
 class OnePerRobot:
@@ -65,6 +65,31 @@ def test_robots_of_different_nodes_that_start_inside_the_margin_can_part():
     loop.run(10, [[-0.3, 0, 0.005]] * 2)
     assert loop.gap >= 0.025
     assert oracle.smallest_gap(robots, loop.plant.poses) > 0.5
+
+
+def started_late(robots):
+    """The first node's first report is lost, so that the two find the pair at different times."""
+    loop = split_loop(robots, steering=False, rate=20)
+    loop.filter.muted = (0,)
+    loop.run(0.2, [STAND] * 2).filter.muted = ()
+    return loop
+
+
+@pytest.mark.parametrize("leaver", [0, 1])
+def test_either_robot_can_leave_the_margin_of_an_idle_one_after_a_lost_report(leaver):
+    loop = started_late([BRICK | {"start": [0, 0, 0]}, BRICK | {"start": [1.03, 0, np.pi]}])
+    loop.run(10, [[-0.3 * (row == leaver), 0, 0] for row in (0, 1)])
+    assert oracle.smallest_gap(loop.robots, loop.plant.poses) > 0.5
+
+
+@pytest.mark.parametrize(("gap", "margin", "least"), [(0.03, 0.05, 0.025), (0.07, 0.2, 0.045)])
+def test_two_nodes_do_not_lower_each_other_s_floor_in_turn(gap, margin, least):
+    loop = started_late([BRICK | {"start": [0, y, 0]} for y in (0, 0.6 + gap)])
+    loop.filter.filters[0].tune(margin=margin)
+    for _ in range(6):
+        loop.run(2.5, [[0.01, 0, -0.3], STAND]).run(1.5, [STAND] * 2)
+        loop.run(2.5, [STAND, [0.01, 0, 0.3]]).run(1.5, [STAND] * 2)
+    assert min(oracle.signed_distance(loop.robots, poses) for poses in loop.poses[::5]) >= least
 
 
 def test_a_silent_peer_stops_the_near_first_and_recovery_needs_no_restart():
