@@ -195,6 +195,6 @@ class Result:
             if self.states[row] in (State.GIVING_WAY, State.YIELDING):
                 causes[row] = giving_way.cause
         for row, chain in traffic.blocked.items():
-            if self.states[row] is State.BLOCKED:
+            if chain and self.states[row] is State.BLOCKED:
                 causes[row] = chain[0]
         return causes

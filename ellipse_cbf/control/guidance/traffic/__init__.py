@@ -2,5 +2,6 @@
 
 Each new plan is fitted into a timetable of the routes already granted (`lattice`, `search`). Only
 the order of passing is kept (`schedule`), and each robot is held to it (`driver`, `follower`).
-`dispatcher` decides whose route is searched for next, and `traffic` runs one tick.
+`adherence` tells who follows a plan and `standing` who stands. `dispatcher` decides whose route is
+searched for next, `router` sets that search up, and `traffic` runs one tick.
 """

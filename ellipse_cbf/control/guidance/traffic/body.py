@@ -7,7 +7,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.fleet.shapes import shapes_of, width_of
 from ellipse_cbf.geometry.outlines import compass
 
 STEP = 0.2  # m between the steps of a route
@@ -33,9 +33,9 @@ class Body:
     def of(robot: Robot) -> "Body":
         """An omni base may face any way on its route, so it is one disc."""
         shape, omni = shapes_of([robot]), robot.drive == "omni"
-        box, rim = shape.rounded(), np.zeros(0, complex)
+        box, rim = shape.rounded(), shape.reach[0] * compass(8)
         long, short = sorted([box.major[0], box.minor[0]], reverse=True)
-        centres, radius, core = np.zeros(1, complex), shape.reach[0], shape.reach[0]
+        centres, radius, core = np.zeros(1, complex), shape.reach[0], width_of(robot) / 2
         if not omni:
             is_disc = long == short and not shape.cornered[0]
             count = 1 if is_disc else min(math.ceil(1.25 * long / short), _MOST_DISCS)
@@ -61,6 +61,10 @@ class Body:
         """The disc that it sweeps when it turns on the spot."""
         reach = float(np.abs(self.rim).max(initial=self.radius))
         return replace(self, centres=np.zeros(1, complex), radius=reach, core=reach)
+
+    def reversed(self) -> "Body":
+        """The robot with its tail as its nose."""
+        return replace(self, centres=-self.centres, rim=-self.rim, reverses=True)
 
     def discs(self, places: Array, headings: Array) -> Array:
         """(d, k) the centres at some poses, in units of `FINE` and rounded."""

@@ -256,9 +256,12 @@ class Dispatcher:
         """Whether to give up the robot's present route for the offers."""
         if not (offer := offers.get(driver.row)):
             return False
-        if table[driver.row].arrives and math.isinf(driver.parting):
+        if math.isfinite(driver.parting):
+            return True
+        if table[driver.row].arrives:
             return offer.arrives and offer.delay < _delay(driver, table) - _WORTH
-        return True
+        stays = offer.fit.booking.route.last == 0 and len(table[driver.row].enters) == 1
+        return offer.arrives or not stays  # staying anew would only wake the others
 
     def _grant(self, offers: dict[int, Offer], table: Timetable) -> bool:
         routes = self._schedule.routes

@@ -1,12 +1,12 @@
 """One robot with a plan: whether its planner still means it, and the twist that keeps its turn."""
 
-import cmath
 import math
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
+from ellipse_cbf.control.guidance.traffic.adherence import Adherence
 from ellipse_cbf.control.guidance.traffic.body import STEP, Body
 from ellipse_cbf.control.guidance.traffic.follower import Dynamics, Twist, follow
 from ellipse_cbf.control.guidance.traffic.plan import Plan
@@ -19,12 +19,10 @@ _OFF_PLAN = 1.0  # m from its plan at which a robot is not following it
 _OFF_ROUTE = 0.7  # m from its route at which it needs a new one
 _IDLE = 1.0  # s of zero commands after which a robot has halted
 _FORGET = 60.0  # and after which its plan is dropped
-_DISSENT = 0.6  # s of commands that go against the plan after which something else is driving
-_DISTRUST = 1.5  # s for which it must then drive along its plan, to count as following it again
-_FACES = 1.0  # rad between its heading and its plan, up to which it faces that
-_RENEWAL = 1.5  # s within which a planner that repeats its plan is expected to do so again
 _STALL = 3.0  # s without headway, though it may go, after which it is stuck
-_PACE_MEMORY = 120.0  # s, time constant of the speed that its planner has asked for
+_FUTILE, _ASIDE = 3, 10.0  # stalls at one place after which it is left to steering, and the s
+_ELSEWHERE = 0.5  # m from that place
+_ARRIVING = 8  # steps from its goal at which a planner slows down
 _USUAL_SPEED, _YIELDING_SPEED = 0.8, 0.3  # m/s
 _HAND_OVER = 3  # steps before its route leaves the plan at which the filter takes the wheel
 
@@ -51,7 +49,8 @@ class Driver:
     """A robot is `engaged`, and has to keep its turn, while its commands follow its plan."""
 
     def __init__(self, row: int, robot: Robot, body: Body, period: float) -> None:
-        self.row, self.robot, self.body, self._period = row, robot, body, period
+        self.row, self.robot, self._period = row, robot, period
+        self.body = self._body = body
         accels = min(robot.max_accel, 5.0), min(robot.max_turn_accel, 10.0)
         self.dynamics = Dynamics(robot.latency + period + 0.1, *accels)
         self.plan: Plan | None = None
@@ -61,10 +60,10 @@ class Driver:
         self.pin = math.inf  # the step that it must not pass: a search starts from there
         self.parting = math.inf  # the first step of its route that its planner has given up
         self.waited = 0.0  # s lost to others on this trip
-        self._pace, self._driven = 0.0, 0.0  # m/s that its planner asked for, and for how many m
-        self._idle = self._dissent = self._stall = 0.0
-        self._renewal = math.inf  # s until its next plan is overdue
-        self._recovers = False  # it is told only to turn, and its plans have stopped
+        self._adherence, self._driven = Adherence(body.omni, period), 0.0  # m along its plans
+        self._gear = 1  # -1 while its planner drives it backwards. Its tail then counts as its nose
+        self._idle = self._stall = self._aside = 0.0
+        self._stalls, self._stalled_at = 0, 0j
         self._agrees: list[bool] = []  # for each step of the route: the planner goes there itself
 
     @property
@@ -72,9 +71,14 @@ class Driver:
         """The speed to expect of it."""
         if not self.engaged:
             return min(self.robot.max_speed, _YIELDING_SPEED)
-        return (
-            max(self._pace, 0.05) if self._driven > 1 else min(self.robot.max_speed, _USUAL_SPEED)
-        )
+        if self._driven < 1:
+            return min(self.robot.max_speed, _USUAL_SPEED)
+        return max(self._adherence.pace, 0.05)
+
+    @property
+    def stuck(self) -> bool:
+        """Whether route after route has failed to get it away from where it is."""
+        return self._stalls >= _FUTILE
 
     @property
     def to_go(self) -> float:
@@ -85,9 +89,7 @@ class Driver:
     def take_plan(self, plan: Plan | None, route: Route | None) -> bool:
         """Most plans repeat the last. Says whether this one calls for a new route."""
         before, self.plan = self.plan, plan
-        self._renewal = _RENEWAL
-        if not (plan and before and abs(plan.goal - before.goal) < ARRIVED):
-            self._dissent, self._renewal = 0.0, math.inf
+        self._adherence.renew(bool(plan and before and abs(plan.goal - before.goal) < ARRIVED))
         if not (plan and before and route and self.engaged):
             return False
         plan.follow(self.place)
@@ -120,30 +122,43 @@ class Driver:
         self, place: complex, heading: complex, nominal: Twist, previous: Twist, faulty: bool
     ) -> None:
         """Take this tick's pose and nominal command, and decide whether it is `engaged`."""
-        self.place, self.heading, self.speed = place, heading, math.hypot(*previous[:2])
         self._idle = 0.0 if any(nominal) else self._idle + self._period
         self.idle = self.robot.yields and self._idle > 0 and not faulty
-        if self._idle > _FORGET:
+        self._stalls *= bool(self.plan) and abs(place - self._stalled_at) < _ELSEWHERE
+        self._aside = max(self._aside - self._period, 0) * self.stuck
+        plan = self.plan = None if self._idle > _FORGET else self.plan
+        if plan:
+            plan.follow(place)
+        if not (self.engaged or self.body.omni):
+            backwards = plan and nominal[0] < 0 and abs(plan.bearing(place, heading)) > 2
+            self._shift(-1 if backwards else 1)
+        self.place, self.heading = place, self._gear * heading
+        self.speed = math.hypot(*previous[:2])
+        self.engaged = bool(plan and self._follows(plan, nominal, previous))
+
+    def _follows(self, plan: Plan, nominal: Twist, previous: Twist) -> bool:
+        adherence, steps = self._adherence, len(plan.places) - plan.cursor
+        twists = self._geared(nominal), self._geared(previous)
+        bearing = plan.bearing(self.place, self.heading)
+        adherence.weigh(bearing, *twists, self.engaged, steps < _ARRIVING)
+        self._driven += self.speed * self._period * adherence.willing
+        if steps <= 3 and abs(plan.goal - self.place) < ARRIVED:
+            self.plan, self.waited = None, 0.0
+        elif adherence.lost and adherence.overdue:
             self.plan = None
-        if not (plan := self.plan):
-            self.engaged = False
-            return
-        plan.follow(place)
-        follows = self._weigh(plan.bearing(place, heading), nominal, previous)
-        if follows and any(nominal):
-            self._pace = max(
-                math.hypot(*nominal[:2]), self._pace * (1 - self._period / _PACE_MEMORY)
-            )
-            self._driven += self.speed * self._period
-        if plan.cursor >= len(plan.places) - 3 and abs(plan.goal - place) < ARRIVED:
-            self.plan, self.engaged, self.waited = None, False, 0.0
-        elif self.engaged:
-            self.engaged = self._idle < _IDLE and self._dissent < _DISSENT
-        else:
-            self.engaged = (
-                any(nominal) and follows and self._dissent == 0 and plan.off(place) < _OFF_PLAN
-            )
-            self._stall = 0.0
+        if not self.plan or self._aside:
+            return False
+        if self.engaged:
+            return self._idle < _IDLE and not adherence.lost
+        self._stall = 0.0
+        return any(nominal) and adherence.willing and plan.off(self.place) < _OFF_PLAN
+
+    def _shift(self, gear: int) -> None:
+        if gear != self._gear:
+            self._gear, self.body = gear, self._body if gear > 0 else self._body.reversed()
+
+    def _geared(self, twist: Twist) -> Twist:
+        return self._gear * twist[0], twist[1], twist[2]
 
     def keeps_to(self, route: Route) -> bool:
         """Whether it is to drive the route: it follows its plan, or it is clearing the way."""
@@ -162,6 +177,9 @@ class Driver:
         rests = route.at == route.last and not route.arrives and self.speed < 0.02
         off = abs(route.place(route.at) - self.place)
         if self._stall > patience or off > (STEP if rests else _OFF_ROUTE):
+            if self._stall > patience:
+                self._stalled_at = self._stalled_at if self._stalls else self.place
+                self._stalls, self._aside = self._stalls + 1, _ASIDE
             self._stall = 0.0
             return False
         return True
@@ -179,17 +197,16 @@ class Driver:
         leader = leader if stop == limit and leader >= 0 else route.cause
         ahead = self._agrees[route.at + 1 : route.step_beyond(_HAND_OVER * STEP, route.last) + 1]
         ahead = ahead[: max(int(min(self.parting, route.last + 1)) - route.at - 1, 0)]
-        pace = self._pace if self.engaged else self.cruise
-        if self._recovers:  # a follower would drive on after a small turn; a recovery does not
+        pace = self._adherence.top_speed if self.engaged else self.cruise
+        if self.engaged and self._adherence.recovers:  # a follower drives on after a small turn
             return Order(nominal)
         if self.body.roams and not all(ahead) and pace > 0:
             twist = follow(route, stop, self.place, self.heading, pace, self.dynamics)
             if not any(twist):
                 return Order(twist, Manner.WAITING, leader)
             cause = route.cause if route.cause >= 0 else leader
-            return Order(
-                twist, Manner.BACKING if route.gears[route.at + 1] < 0 else Manner.ASIDE, cause
-            )
+            manner = Manner.BACKING if route.gears[route.at + 1] < 0 else Manner.ASIDE
+            return Order(self._geared(twist), manner, cause)
         if stop == route.last and route.arrives:
             return Order(nominal)
         speed, left = math.hypot(*nominal[:2]), route.left(self.place, stop)
@@ -205,38 +222,3 @@ class Driver:
 
     def _limit(self, limit: int) -> int:
         return int(min(limit, self.pin, self.parting - 1))
-
-    def _weigh(self, bearing: float, nominal: Twist, previous: Twist) -> bool:
-        """Count a command for or against a plan that leads off at `bearing`, and say which."""
-        follows, faces = self._follows(bearing, nominal, previous), abs(bearing) < _FACES
-        self._renewal -= self._period
-        self._recovers = faces and self._renewal < 0 and not any(nominal[:2])
-        if not follows:
-            self._dissent += self._period
-            if self._dissent >= _DISSENT:
-                self._dissent = _DISTRUST
-                self.plan = self.plan if self._renewal > 0 else None
-        elif any(nominal) and (self.engaged or self.body.omni or (faces and abs(nominal[2]) < 0.6)):
-            self._dissent = max(self._dissent - self._period, 0)
-        return follows
-
-    def _follows(self, bearing: float, nominal: Twist, previous: Twist) -> bool:
-        """Whether a command could be meant to follow a plan that leads off at `bearing`.
-
-        Some planners ask only for a little more than the robot is doing. So a part of a command
-        counts against the plan only if it is not a step back from the filter's own last one.
-        """
-        way, velocity = cmath.exp(1j * bearing), complex(*nominal[:2])
-        onward, pull = (velocity / way).real, ((velocity - complex(*previous[:2])) / way).real
-        if not any(nominal):
-            return True
-        if self.body.omni:
-            return not (onward < 0.3 * abs(velocity) - 0.02 and pull <= 0.01)
-        if nominal[0] < -0.02 and onward < 0 and pull <= 0.01:
-            return False
-        turn, turned = nominal[2], previous[2]
-        insists = abs(turn) > 0.3 and (turn - turned) * turn > -0.01
-        slack = 0.4 if abs(turn) < 0.9 else 0.0  # rad; a hard turn needs a reason
-        away = turn * bearing < 0 and slack < abs(bearing) < 2 and nominal[0] >= 0
-        spins = nominal[0] == 0 and turn * bearing < 0.3 * abs(turn) and abs(bearing) < 2
-        return not (insists and (away or spins))

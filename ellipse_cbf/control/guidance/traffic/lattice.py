@@ -5,7 +5,7 @@ they also lie in lanes to the right of that, and on a grid with eight headings. 
 narrow for the grid is passed on the plan of a robot that comes through it.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,13 +32,13 @@ class Floor:
     """What a robot has to keep clear of, other robots aside."""
 
     clearance: Clearance
-    margin: float
+    margins: Callable[[Array], Array]  # m from walls, for a base at each of some places
 
     def room(self, body: Body, places: Array, headings: Array) -> Array:
         """m that the robot has to spare at each pose."""
         discs = self.clearance.at(places + headings * body.centres[:, None]).min(axis=0) - body.core
         rim = self.clearance.at(places + headings * body.rim[:, None]).min(axis=0, initial=np.inf)
-        return np.minimum(discs, rim) - self.margin - FINE / 3
+        return np.minimum(discs, rim) - self.margins(places) - FINE / 3
 
 
 class Lattice:
@@ -129,11 +129,12 @@ class Lattice:
             return
         order = slice(None, None, 1 if facing > 0 else -1)
         poses = self._add(track.places, track.ways * np.copysign(1, facing))
-        self._links, here, poses = np.append(self._links, poses), poses[track.here], poses[order]
-        sources = np.where(poses == here, 0, poses)
-        self._join(sources[:-1], poses[1:], _OFF_PLAN)
+        self._links = np.append(self._links, poses)
+        poses[track.here] = 0  # through the start, so that the robot can come back to its plan
+        poses = poses[order]
+        self._join(poses[:-1], poses[1:], _OFF_PLAN)
         if self._body.reverses:
-            self._join(sources[1:], poses[:-1], _OFF_PLAN + _BACKWARD)
+            self._join(poses[1:], poses[:-1], _OFF_PLAN + _BACKWARD)
 
     def add_grid(self, seeds: Array, rings: int, most: int) -> Work:
         """The free cells within `rings` cells of some complex points, or about `most` of them."""
@@ -151,7 +152,8 @@ class Lattice:
         for new in floor.clearance.prepare(cells[::4, ::4][near[::4, ::4]]):
             yield 1.0 * new
         free = near.copy()
-        free[near] = floor.clearance.at(cells[near]) > min(body.core, 0.5) * 0.8 + floor.margin
+        spare = floor.clearance.at(cells[near]) - floor.margins(cells[near])
+        free[near] = spare > min(body.core, 0.5) * 0.8
         for _ in range(rings):
             if np.count_nonzero(grown) < most:
                 grown = ndimage.maximum_filter(grown, 3) & free

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ellipse_cbf.fleet.room import Room
 _WORK_SHARE, _MOST_WORK = 0.25, 9.0  # of a period, and ms, that a tick spends on searches
 _HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
 _SWERVE = 20  # steps before a parked robot at which a car is left to steering
+_WARY = 0.4  # s at a driven vehicle's top speed that a route keeps from it, at least
 _GIVE_UP = 3  # searches in vain after which a robot counts as blocked
 
 
@@ -34,7 +36,7 @@ class Directions:
     scheduled: Array  # (own,) bool: it keeps to a route
     expected: list[int] = field(default_factory=list)  # rows that have a route, or stand
     orders: dict[int, Order] = field(default_factory=dict)  # those that are not the nominal command
-    blocked: dict[int, list[int]] = field(default_factory=dict)  # each robot of a chain of waits
+    blocked: dict[int, list[int]] = field(default_factory=dict)  # the chain of waits, if any
     routes: dict[int, tuple[Route, int, int]] = field(default_factory=dict)  # with step and limit
 
 
@@ -77,10 +79,10 @@ class Traffic:
             part[: len(wanted)].tolist() for part in (bodies.sweeps.origin, bodies.sweeps.heading)
         )
         for row, driver in self._drivers.items():
-            k, was_engaged = self._own[row], driver.engaged
+            k, before = self._own[row], (driver.engaged, driver.body)
             driver.observe(places[k], headings[k], wanted[k], sent[k], request.faulty[k])
             driver.engaged &= not (circling[k] or self._swerves(driver))
-            if driver.engaged != was_engaged:
+            if (driver.engaged, driver.body) != before:
                 self._restart(driver, head_start=driver.engaged)
         self._watch_the_rest(bodies)
         directions = Directions(nominal.copy(), scheduled, list(self._schedule.routes))
@@ -88,6 +90,8 @@ class Traffic:
             route = self._schedule.routes.get(row)
             if route and driver.keeps_to(route):
                 self._direct(driver, wanted[self._own[row]], directions)
+            elif driver.stuck:
+                directions.blocked[row] = []
         return directions
 
     def _direct(self, driver: Driver, nominal: tuple[float, float, float], out: Directions) -> None:
@@ -98,7 +102,9 @@ class Traffic:
             route = self._restart(driver, head_start=False)
         limit, leader = schedule.permit(row)
         out.routes[row] = route, route.at, limit
-        if route.at == route.last and (chain := self._chain(row)):
+        if driver.stuck:
+            out.blocked[row] = []
+        elif route.at == route.last and (chain := self._chain(row)):
             out.blocked[row] = chain
             if chain[-1] == row and driver.body.roams:  # steering may find a gap that it missed
                 return
@@ -194,7 +200,9 @@ class Traffic:
         if not self._drivers:
             return
         allowance = min(1e3 * _WORK_SHARE * self._period, _MOST_WORK)
-        floor = Floor(self._clearance, self._fleet.usual_wall_margin)
+        floor = Floor(
+            self._clearance, partial(self._room.wall_margins, usual=self._fleet.usual_wall_margin)
+        )
         for cost in self._dispatcher.work(floor, self._fleet.margin):
             allowance -= cost
             if allowance <= 0 or (deadline is not None and time.perf_counter() > deadline):
@@ -207,6 +215,10 @@ class Traffic:
 
     def _body(self, row: int) -> Body:
         if row not in self._bodies:
-            body = Body.of(self._fleet.robots[row])
+            robot = self._fleet.robots[row]
+            body = Body.of(robot)
+            if not robot.controlled:  # the guard keeps robots further from one that may set off
+                body, berth = body.spun(), _WARY * robot.max_speed
+                body = replace(body, radius=body.radius + 2 * berth, core=body.core + berth)
             self._bodies[row] = replace(body, roams=body.roams and self._fleet.steering)
         return self._bodies[row]

@@ -6,6 +6,7 @@ from errands import Errands, trip
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from fleets import BRICK, DIFF, LIMITS, SLIM, box
+from oracle import rotation
 
 ROOM = 4.6  # m; a station in each corner leaves a way between the doors
 BASES = [BRICK, BRICK, DIFF, SLIM, LIMITS | {"radius": 0.2, "drive": "diff"}]
@@ -27,8 +28,12 @@ def floor_plan(rng):
         for low, high in ((-wall, middle - half), (middle + half, ROOM + wall)):
             walls.append(corners[one] + np.array(box(ROOM, low, ROOM + wall, high))[:, order])
     places = np.array(box(0.85, 0.85, ROOM - 0.85, ROOM - 0.85))
-    keys = {"bounds": box(0, 0, *corners[-1] + ROOM), "obstacles": [{"polygon": w} for w in walls]}
-    return keys, (corners[:, None] + places).reshape(-1, 2)
+    turn = rotation(rng.choice([0, rng.uniform(0, 1.5)]))
+    keys = {
+        "bounds": box(0, 0, *corners[-1] + ROOM) @ turn,
+        "obstacles": [{"polygon": wall @ turn} for wall in walls],
+    }
+    return keys, (corners[:, None] + places).reshape(-1, 2) @ turn
 
 
 def errands(seed):

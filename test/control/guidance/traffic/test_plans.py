@@ -41,6 +41,41 @@ def test_a_robot_that_leaves_its_plan_is_obeyed_and_gives_up_its_turn(hand, sile
     assert loop.plant.poses[1, 0] < -1
 
 
+@pytest.mark.parametrize("hand", [[0, 0, 0.2], [-0.1, 0, 0], [0, 0, -1]])
+def test_a_joystick_takes_over_a_robot_that_is_being_backed_out(hand):
+    loop = Errands([trip([-1, 0, 0], [6, 1]), trip([1, 0, PI], [-6, 1])], **passage(length=6))
+    loop.run(8, until=lambda: loop.commands[-1][:, 0].min() < -0.6)
+    backing = int(loop.commands[-1][:, 0].argmin())
+    loop.hands[backing] = hand
+    assert loop.run(1.5).commands[-1][backing, 0] == pytest.approx(hand[0], abs=0.02)
+
+
+def test_a_detour_is_no_faster_than_a_planner_that_has_slowed_down():
+    loop = Errands([trip([-7, 0, 0], [3, 0]), BRICK | {"start": [0, 0, PI / 2]}]).run(3)
+    twists = loop.planners.twists
+    loop.planners.twists = lambda *now: twists(*now) / 4
+    assert loop.run(70).arrived
+    assert loop.said(0, "pulling aside for b")
+    assert np.array(loop.commands)[100:, 0, 0].max() < 0.2 + 1e-6
+
+
+def test_a_plan_that_is_driven_backwards_waits_its_turn_too():
+    robots = [trip([-3.5, 0, PI], [4, 0]), trip([1, 0, PI], [-3, 2])]
+    loop = Errands(robots, **passage(0.9))
+    loop.hands[0] = [-0.5, 0, 0]
+    loop.run(25, until=lambda: loop.plant.poses[0, 0] > 3)
+    assert loop.plant.poses[0, 0] > 3
+    assert loop.crossing(1) < loop.crossing(0)
+    assert loop.said(0, "waiting for b")
+    assert np.array(loop.commands)[:, 0, 0].max() <= 0
+
+
+def test_a_robot_that_cannot_drive_its_plan_stays_blocked():
+    loop = Errands([trip([-2, 0, 0], [3, 0], evasion="slow")], **passage(0.6)).run(20)
+    loop.reasons[0].clear()
+    assert loop.run(15).reasons[0] == {"no headway: blocked by an obstacle"}
+
+
 def test_a_robot_that_takes_up_its_plan_again_gets_a_new_turn():
     loop = queue()
     loop.hands[0] = [0, 0, 1.0]
@@ -82,7 +117,7 @@ def test_a_robot_that_halts_in_a_door_holds_up_only_those_who_need_the_door(stal
         loop.hands[0] = STAND
     loop.run(22)
     assert np.isfinite(loop.arrivals).tolist() == [False, False, True]
-    assert loop.result.states[1] is (State.GIVING_WAY if stalled else State.BLOCKED)
+    assert loop.result.states[1 - stalled] is State.BLOCKED
     assert loop.result.causes[1] == "a"
     loop.hands, loop.jammed = {}, set()
     assert loop.run(35).arrived

@@ -32,7 +32,10 @@ def step_some(schedule, rng, eagerness):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
     rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
-    floor, body = Floor(Clearance(Room(fleet), FINE, 1.5), MARGIN), Body.of(fleet.robots[0])
+    floor, body = (
+        Floor(Clearance(Room(fleet), FINE, 1.5), lambda _: MARGIN),
+        Body.of(fleet.robots[0]),
+    )
     starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
     schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)
     for row, start in enumerate(starts):

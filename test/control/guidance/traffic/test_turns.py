@@ -6,6 +6,7 @@ from errands import Errands, passage, trip
 
 from ellipse_cbf import State
 from fleets import BRICK, CAR, DIFF, SLIM, box
+from oracle import rotation
 
 PI = np.pi
 HEAD_ON = [([-3, 0.3, 0], [3.5, 1]), ([3, -0.2, PI], [-3.5, -1])]
@@ -63,6 +64,35 @@ def test_a_robot_that_may_not_be_steered_stops_before_a_parked_one(keys, setting
     loop = Errands(robots, **settings).run(15)
     assert (loop.result.states[0], loop.result.causes[0]) == (State.BLOCKED, "b")
     assert np.abs(loop.track(0)[:, 1:]).max() < 0.01
+
+
+@pytest.mark.parametrize("yaw", [0.4, 1.2])
+def test_small_robots_back_out_of_a_tight_corridor_that_runs_askew(yaw):
+    small = BRICK | {"footprint": box(-0.2, -0.155, 0.08, 0.155), "max_speed": 0.3}
+    turn, room = rotation(yaw).T, passage(0.5, length=2)
+    walls = [{"polygon": wall["polygon"] @ turn} for wall in room["obstacles"]]
+    robots = [
+        trip([*[-0.5 * way, 0] @ turn, yaw + PI * (way < 0)], [2.5 * way, -1] @ turn, base=small)
+        for way in (1, -1)
+    ]
+    assert Errands(robots, bounds=room["bounds"] @ turn, obstacles=walls).run(35).arrived
+
+
+def test_routes_use_the_smaller_wall_margin_of_a_zone():
+    zone = {"polygon": box(-4.5, -1, 4.5, 1), "wall_margin": 0.02}
+    robots = [trip([-2.2, 0, 0], [6, 1]), trip([0.5, 0, PI], [-6, 1])]
+    assert Errands(robots, **passage(0.9, 6), wall_margin=0.25, zones=[zone]).run(40).arrived
+
+
+def test_a_parked_vehicle_gets_a_wide_berth():
+    vehicle = BRICK | {"start": [0, 0, 1], "controlled": False}
+    assert Errands([trip([-5, 0, 0], [5, 0]), vehicle]).run(22).arrived
+
+
+def test_a_slow_omni_base_passes_a_parked_one_with_less_room_than_it_needs_to_turn():
+    square = BRICK | {"drive": "omni", "evasion": "slow"}
+    robots = [trip([-3, 0, 0], [3, 0], base=square), square | {"start": [0, 0.9, 0]}]
+    assert Errands(robots).run(12).arrived
 
 
 def test_of_two_in_a_corridor_one_backs_out():
