@@ -1,17 +1,23 @@
-"""Decides whose route is searched for next, and whether two robots should change places in line."""
+"""Decides whose route is searched for next, and grants what is found."""
 
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body
+from ellipse_cbf.control.guidance.traffic.body import STEP
+from ellipse_cbf.control.guidance.traffic.courtesy import same_way, ways_out
 from ellipse_cbf.control.guidance.traffic.driver import Driver
 from ellipse_cbf.control.guidance.traffic.lattice import Floor, Work
-from ellipse_cbf.control.guidance.traffic.plan import Track
-from ellipse_cbf.control.guidance.traffic.router import HORIZON, Offer, Router, Wish
-from ellipse_cbf.control.guidance.traffic.schedule import Booking, Schedule, Timetable
+from ellipse_cbf.control.guidance.traffic.plan import HORIZON
+from ellipse_cbf.control.guidance.traffic.precedence import (
+    SHORT_OF_GOAL,
+    WORTH,
+    Contest,
+    delay,
+    weight,
+)
+from ellipse_cbf.control.guidance.traffic.router import Offer, Router, Wish
+from ellipse_cbf.control.guidance.traffic.schedule import Schedule, Timetable
 
 _SEARCH_TIME = 0.4  # s that a robot can drive on while its route is searched for
 _RETRY = 0.5  # s until a robot that cannot arrive tries again; it doubles, up to
@@ -19,12 +25,8 @@ _LAST_RETRY = 4.0
 _REVIEW = 3.0  # s of waiting after which a robot looks for a better route
 _PATIENCE, _HURRIED = 2.0, 30.0  # s of delay up to which a robot keeps near its plan; and if
 _QUEUE = 2  # more robots than this wait for a route
-_WAY_OUT = 20  # steps by which a robot came, and will presumably leave
-_WORTH = 1.0  # s that a change must gain
 _LONG_DELAY = 2.0  # s from which going first is tried
 _STEP_ASIDE = 2.0  # s that a robot gets to set off in, when another is put before it
-_SHORT_OF_GOAL, _STILL_IN_THE_WAY = 8.0, 1000.0  # s that not arriving counts as
-_AGEING = 20.0  # s of waiting that double a robot's priority
 _EXTEND = 100  # steps before the end of the horizon at which the next part is searched for
 _STUCK_MEMORY = 10.0  # s
 
@@ -50,10 +52,10 @@ class Dispatcher:
         self._floor: Floor
         self._margin = 0.0
 
-    def request(self, row: int, delay: float = 0.0) -> None:
-        """Have a route searched for, in `delay` seconds at the latest."""
+    def request(self, row: int, seconds: float = 0.0) -> None:
+        """Have a route searched for, in `seconds` at the latest."""
         case = self.cases.setdefault(row, Case())
-        case.due = min(case.due, self.now + delay)
+        case.due = min(case.due, self.now + seconds)
 
     def review(self, row: int) -> None:
         """A robot is waiting, and the reason may have gone."""
@@ -105,7 +107,7 @@ class Dispatcher:
                     and math.isinf(driver.parting)
                     and not self._schedule.stranded(row)
                 )
-                rank = case.due + _LAST_RETRY * min(case.tries, 2) - math.log(_weight(driver))
+                rank = case.due + _LAST_RETRY * min(case.tries, 2) - math.log(weight(driver))
                 due.append(((content, rank), row))
         return min(due, default=((True, 0), None))[1]
 
@@ -123,8 +125,10 @@ class Dispatcher:
         offer = yield from self._find(self._wish(driver, table), table)
         offers = {row: offer} if offer else {}
         rival = self._drivers.get(offer.hindrance) if offer else None
-        if offer and rival and rival.engaged and self._may_go_first(driver, offer, rival):
-            offers = (yield from self._go_first(driver, offer, rival, table)) or offers
+        if offer and rival and rival.engaged and rival.plan and rival.row in table:
+            contest = Contest(driver, offer, rival, table[rival.row], self._margin)
+            if contest.is_open(SHORT_OF_GOAL + _HURRIED if self._busy() else _LONG_DELAY):
+                offers = (yield from self._go_first(contest, table)) or offers
         granted = self._improves(driver, offers, table) and self._grant(offers, table)
         for pinned in self._drivers.values():
             pinned.pin = math.inf
@@ -133,41 +137,20 @@ class Dispatcher:
         if granted and rival and rival.row in offers:
             self._conclude(rival, offers[rival.row], granted)
 
-    def _may_go_first(self, driver: Driver, offer: Offer, rival: Driver) -> bool:
-        """Whether it is worth two more searches."""
-        if _one_goal(driver, rival, self._margin):
-            return True
-        return self._loss(offer) > (_SHORT_OF_GOAL + _HURRIED if self._busy() else _LONG_DELAY)
-
     def _go_first(
-        self, driver: Driver, offer: Offer, rival: Driver, table: Timetable
+        self, contest: Contest, table: Timetable
     ) -> Generator[float, None, dict[int, Offer]]:
-        """Routes for both, if it is better for the two of them that `driver` is before `rival`.
-
-        Of two with one goal only the first can arrive. That is the one which can be there sooner.
-        """
-        theirs = table.get(rival.row)
-        if not (theirs and rival.plan and theirs.route is self._schedule.routes.get(rival.row)):
-            return {}
-        one_goal = _one_goal(driver, rival, self._margin)
-        if one_goal and not _sooner(driver, driver.to_go, rival, theirs):
+        """Routes for both robots, if the first of them wins the contest."""
+        driver, rival, routes = contest.driver, contest.rival, self._schedule.routes
+        if any(routes.get(row) is not table[row].route for row in (driver.row, rival.row)):
             return {}
         wish = self._wish(rival, table)
-        vacated = table | {rival.row: theirs.until(wish.start, _STEP_ASIDE)}
+        vacated = table | {rival.row: contest.theirs.until(wish.start, _STEP_ASIDE)}
         first = yield from self._find(self._wish(driver, table), vacated)
-        if not (first and first.arrives):
-            return {}
-        gain = _weight(driver) * (self._loss(offer) - first.delay)
-        if one_goal:
-            promising = _sooner(driver, first.fit.booking.enters[-1], rival, theirs)
-        else:
-            promising = gain > _WORTH * _weight(rival)
-        if not promising:
+        if not (first and contest.promising(first)):
             return {}
         second = yield from self._find(wish, table | {driver.row: first.fit.booking})
-        if not second or (second.in_the_way if one_goal else not second.arrives):
-            return {}
-        if not one_goal and gain < _weight(rival) * (second.delay - _delay(rival, table)) + _WORTH:
+        if not (second and contest.won(second)):
             return {}
         first.fit.booking.route.cause = rival.row
         return {driver.row: first, rival.row: second}
@@ -181,76 +164,32 @@ class Dispatcher:
         start = driver.sure_of(route, self._schedule.permit(driver.row)[0], _SEARCH_TIME)
         driver.pin = start = max(start, route.at)
         stuck = [place for place, when in case.stuck if self.now - when < _STUCK_MEMORY]
-        wide = case.tries % 4 == 2
-        others = [
-            other for other in self._drivers.values() if other.engaged and other is not driver
+        others = [one for one in self._drivers.values() if one.engaged and one is not driver]
+        to_clear = [
+            (other.body, other.plan.track(other.plan.cursor, 0, HORIZON))
+            for other in others
+            if other.plan and self._needs_way(other, driver, table)
         ]
-        patience = _HURRIED if self._busy() and not route.arrives else _PATIENCE
-        return Wish(
-            driver,
-            start,
-            self._to_clear(driver, table),
-            others,
-            patience,
-            stuck,
-            wide and not self._busy(),
-        )
+        to_clear, busy = to_clear + ways_out(driver, table), self._busy()
+        patience = _HURRIED if busy and not route.arrives else _PATIENCE
+        wide = case.tries % 4 == 2 and not busy
+        return Wish(driver, start, to_clear, others, patience, stuck, wide)
 
     def _busy(self) -> bool:
         """Whether so many robots wait for a route that a quick search is better than a good one."""
         routes = self._schedule.routes
-        return (
-            sum(
-                case.due <= self.now and not routes[row].arrives
-                for row, case in self.cases.items()
-                if row in routes
-            )
-            > _QUEUE
-        )
+        due = [row for row, case in self.cases.items() if case.due <= self.now and row in routes]
+        return sum(not routes[row].arrives for row in due) > _QUEUE
 
-    def _to_clear(self, driver: Driver, table: Timetable) -> list[tuple[Body, Track]]:
-        """The plans of those who cannot arrive yet, and the way out of a robot at its goal."""
-        tracks = [
-            (other.body, other.plan.track(other.plan.cursor, 0, HORIZON))
-            for row, other in self._drivers.items()
-            if other is not driver
-            and other.engaged
-            and other.plan
-            and row in table
-            and not (table[row].arrives or self._in_one_queue(driver, other, table))
-        ]
-        for row, booking in table.items() if driver.plan else ():
-            route = booking.route
-            if (
-                row != driver.row
-                and driver.plan
-                and route.last
-                and abs(route.place(route.last) - driver.plan.goal) < 1
-            ):
-                tracks.append(
-                    (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
-                )
-        return tracks
-
-    def _in_one_queue(self, one: Driver, other: Driver, table: Timetable) -> bool:
-        """Whether two robots wait to pass one parked robot the same way."""
-        row = self.cases[one.row].hindrance
-        if (
-            not (one.plan and other.plan and row in table and self.parked(row))
-            or self.cases[other.row].hindrance != row
-        ):
+    def _needs_way(self, other: Driver, driver: Driver, table: Timetable) -> bool:
+        """Whether `other` cannot arrive yet, and is not in one queue with `driver`."""
+        if other.row not in table or table[other.row].arrives:
             return False
-        place = table[row].route.places[-1]
-        first, second = (
-            plan.ways[np.abs(plan.places - place).argmin()] for plan in (one.plan, other.plan)
-        )
-        return bool((first / second).real > 0)
-
-    def _loss(self, offer: Offer) -> float:
-        """In seconds."""
-        if offer.arrives:
-            return offer.delay
-        return _STILL_IN_THE_WAY if offer.in_the_way else _SHORT_OF_GOAL + max(offer.delay, 0)
+        row = self.cases[driver.row].hindrance
+        both_wait = row in table and self.parked(row) and self.cases[other.row].hindrance == row
+        if both_wait and driver.plan and other.plan:
+            return not same_way(driver.plan, other.plan, table[row].route.places[-1])
+        return True
 
     def _improves(self, driver: Driver, offers: dict[int, Offer], table: Timetable) -> bool:
         """Whether to give up the robot's present route for the offers."""
@@ -259,7 +198,7 @@ class Dispatcher:
         if math.isfinite(driver.parting):
             return True
         if table[driver.row].arrives:
-            return offer.arrives and offer.delay < _delay(driver, table) - _WORTH
+            return offer.arrives and offer.delay < delay(driver, table[driver.row]) - WORTH
         stays = offer.fit.booking.route.last == 0 and len(table[driver.row].enters) == 1
         return offer.arrives or not stays  # staying anew would only wake the others
 
@@ -310,26 +249,3 @@ class Dispatcher:
             for row, driver in self._drivers.items()
             if driver.engaged
         }
-
-
-def _weight(driver: Driver) -> float:
-    """What a second of a robot's time is worth. It grows as the robot waits, so none starves."""
-    return driver.robot.priority * (1 + driver.waited / _AGEING)
-
-
-def _one_goal(one: Driver, other: Driver, margin: float) -> bool:
-    """Whether two robots cannot both stand at their goals."""
-    if not (one.plan and other.plan):
-        return False
-    return abs(one.plan.goal - other.plan.goal) < one.body.apart(other.body, margin)[0] * FINE
-
-
-def _sooner(driver: Driver, seconds: float, rival: Driver, theirs: Booking) -> bool:
-    """Whether arriving in `seconds` is a better claim to a goal than the rival's booking."""
-    return (seconds + 2 * _WORTH) / _weight(driver) < theirs.enters[-1] / _weight(rival)
-
-
-def _delay(driver: Driver, table: Timetable) -> float:
-    """The seconds that a robot's present route takes longer than its plan; 0 if it falls short."""
-    booking = table[driver.row]
-    return max(booking.enters[-1] - driver.to_go, 0.0) if booking.arrives else 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from ellipse_cbf.arrays import Array, dot, unit
 from ellipse_cbf.control.guidance.traffic.body import STEP
 
+HORIZON = 400  # steps of a plan that are scheduled at once
 _NEARLY = 0.3  # m; of places on a plan that are nearly as near as the nearest, the first counts
 _CARROT = 4  # steps ahead that a planner is taken to aim for
 

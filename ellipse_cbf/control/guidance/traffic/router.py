@@ -1,29 +1,25 @@
 """Finds one robot a route that fits into a timetable."""
 
-from collections import defaultdict
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, dot, indices
-from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body, distances
+from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.control.guidance.traffic import courtesy
+from ellipse_cbf.control.guidance.traffic.body import FINE, STEP
 from ellipse_cbf.control.guidance.traffic.driver import Driver
 from ellipse_cbf.control.guidance.traffic.lattice import Floor, Lattice
-from ellipse_cbf.control.guidance.traffic.plan import Plan, Track
+from ellipse_cbf.control.guidance.traffic.plan import HORIZON, Plan, Track
 from ellipse_cbf.control.guidance.traffic.route import Box, Route
 from ellipse_cbf.control.guidance.traffic.schedule import NEVER, Booking, Fit, Timetable
 from ellipse_cbf.control.guidance.traffic.search import Claims, Problem, Way, search
 
-HORIZON = 400  # steps of a plan that are scheduled at once
 _BEHIND = 40  # steps along which a robot may back up
 _AROUND, _MOST_SEEDS = 12, 80  # steps before and after a hindrance that get a grid, and in all
 _NEAR, _WIDE = (9, 1000), (40, 4000)  # rings and cells of that grid
-_SQUEEZE, _KEEP_RIGHT, _STUCK = 4.0, 1.0, 15.0  # tolls, in steps
-_ABOUT_THEN = 12.0  # s by which two robots may miss each other on paper and still meet
+_STUCK = 15.0  # steps of toll
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Wish:
 
     driver: Driver
     start: int  # the step of its present route from which the new one differs
-    to_clear: list[tuple[Body, Track]]  # ways that others need, on which it should not stay
+    to_clear: courtesy.Ways  # ways that others need, on which it should not stay
     others: list[Driver]  # where it meets one of these head-on, it keeps right
     patience: float  # s of delay that it accepts rather than to look further from its plan
     stuck_at: list[complex] = field(default_factory=list)  # places where it has just got stuck
@@ -80,18 +76,7 @@ class Router:
         if plan and (way is None or way.ticks[-1] >= len(way.ticks) or not way.arrives):
             meetings = yield from self._meetings(plan)
         if way is None and roams:
-            lattice, tracks = self._lattice(free=True), list(self._tracks())
-            for track in tracks:
-                lattice.add_track(track)
-            seeds = [
-                np.array([self._place]),
-                *self._seeds(meetings),
-                *[track.places for track in tracks],
-            ]
-            yield 0.6 + len(lattice.places) / 2000
-            yield from lattice.add_grid(
-                np.concatenate(seeds), *(_WIDE if self._wish.wide else _NEAR)
-            )
+            lattice = yield from self._grid(meetings)
             way = yield from self._search(lattice, claims, np.inf)
         if way is None:
             return None
@@ -116,6 +101,16 @@ class Router:
             )
         return lattice
 
+    def _grid(self, meetings: list["_Meeting"]) -> Generator[float, None, Lattice]:
+        """The lattice with others' ways, and a grid round them, the start and the meetings."""
+        lattice, seeds = self._lattice(free=True), [np.array([self._place]), *self._seeds(meetings)]
+        for track in self._tracks():
+            lattice.add_track(track)
+            seeds.append(track.places)
+        yield 0.6 + len(lattice.places) / 2000
+        yield from lattice.add_grid(np.concatenate(seeds), *(_WIDE if self._wish.wide else _NEAR))
+        return lattice
+
     def _claims(self) -> Claims:
         start = self._body.discs(np.array([self._place]), np.array([self._heading]))
         parts = [(np.zeros(0, complex), *np.zeros((3, 0)))]
@@ -132,26 +127,21 @@ class Router:
         times = self._start + self._period * np.arange(discs.shape[1])
         box, meetings = Box.round(discs), []
         for row, booking in self._others.items():
-            if box.meets(booking.route.box, self._radii[row].max()):
-                shared = booking.shared(discs, self._radii[row])
-                mine, theirs = np.nonzero(shared[:, : booking.final + 1])
-                if len(mine):
-                    miss = np.maximum(
-                        booking.enters[theirs] - times[mine], times[mine] - booking.leaves[theirs]
-                    )
-                    rank = 100 * np.maximum(miss - 1, 0) + times[mine]
-                    meetings.append(
-                        _Meeting(rank.min(), row, plan.here + mine[rank.argmin()], False)
-                    )
-                    if (stays := theirs == booking.final).any() and booking.leaves[
-                        booking.final
-                    ] >= NEVER:
-                        meetings.append(
-                            _Meeting(
-                                times[mine[stays][0]] + 1, row, plan.here + mine[stays][0], True
-                            )
-                        )
-                yield 0.05 + shared.size / 60_000
+            if not box.meets(booking.route.box, self._radii[row].max()):
+                continue
+            shared = booking.shared(discs, self._radii[row])
+            mine, theirs = np.nonzero(shared[:, : booking.final + 1])
+            when, steps = times[mine], plan.here + mine
+            if len(mine):
+                miss = np.maximum(booking.enters[theirs] - when, when - booking.leaves[theirs])
+                rank = 100 * np.maximum(miss - 1, 0) + when
+                meetings.append(_Meeting(rank.min(), row, steps[rank.argmin()], False))
+            if (
+                len(stays := indices(theirs == booking.final))
+                and booking.leaves[booking.final] >= NEVER
+            ):
+                meetings.append(_Meeting(when[stays[0]] + 1, row, steps[stays[0]], True))
+            yield 0.05 + shared.size / 60_000
         return meetings
 
     def _tracks(self) -> Iterator[Track]:
@@ -175,15 +165,23 @@ class Router:
     def _search(
         self, lattice: Lattice, claims: Claims, patience: float
     ) -> Generator[float, None, "Way | None"]:
-        discs = self._body.discs(lattice.places, lattice.headings)
-        if self._body.roams:
-            lattice.tolls += self._obstacle_tolls(lattice, discs)
+        body, margin, wish = self._body, self._margin, self._wish
+        discs = body.discs(lattice.places, lattice.headings)
+        if body.roams:
+            lattice.tolls += courtesy.squeeze_tolls(body, discs, self._others.values(), margin)
+            for spot in wish.stuck_at:
+                lattice.tolls += _STUCK * (np.abs(lattice.places - spot) < 0.7 * STEP)
             yield 0.2 + len(self._others) / 50 + discs.size / 30_000
-            lattice.preferences += self._keep_right(lattice)
-            yield 0.2 + len(self._wish.others) / 40 + discs.size / 6000
+            if self._plan:
+                lattice.preferences += courtesy.keep_right(
+                    lattice.places, self._plan, self._period, self._lane, wish.others
+                )
+            yield 0.2 + len(wish.others) / 40 + discs.size / 6000
         costs = lattice.costs()
         yield 0.2 + costs.nnz / 50_000
-        in_the_way = (yield from self._in_the_way(discs)) if np.isinf(patience) else None
+        in_the_way = None
+        if np.isinf(patience):
+            in_the_way = yield from courtesy.in_the_way(body, discs, wish.to_clear, margin)
         problem = Problem(
             costs, discs, lattice.goal, self._start, self._period, in_the_way, patience
         )
@@ -192,66 +190,6 @@ class Router:
         if way and lattice.tolls[way.poses].sum() * self._period > patience:
             return None
         return way
-
-    def _in_the_way(self, discs: Array) -> Generator[float, None, Array]:
-        """Which of the poses with these discs lie on a way that another needs."""
-        in_the_way, box, needed = (
-            np.zeros(discs.shape[1], bool),
-            Box.round(discs),
-            defaultdict(list),
-        )
-        for body, track in self._wish.to_clear:
-            theirs = body.discs(track.places, track.ways)[:, track.here :]
-            if box.meets(Box.round(theirs), apart := self._body.apart(body, self._margin)[0]):
-                needed[apart].append(theirs.ravel())
-        yield len(self._wish.to_clear) / 30
-        for apart, centres in needed.items():
-            tree = cKDTree(columns(np.unique(np.concatenate(centres))), balanced_tree=False)
-            for row in discs:
-                in_the_way |= tree.query(columns(row), distance_upper_bound=apart)[0] < apart
-                yield 0.2 + len(row) / 4000
-        return in_the_way
-
-    def _obstacle_tolls(self, lattice: Lattice, discs: Array) -> Array:
-        """For squeezing past a robot that stays, and for where it got stuck."""
-        tolls, box = np.zeros(discs.shape[1]), Box.round(discs)
-        for booking in self._others.values():
-            free, least = self._body.apart(booking.route.body, self._margin)
-            stays = booking.discs[:, booking.final, None]
-            if (
-                booking.final == 0
-                and booking.leaves[0] >= NEVER
-                and box.meets(Box.round(stays), free)
-            ):
-                near = indices(np.abs(discs[0] - stays[0]) < 3 * free)
-                apart = distances(discs[:, near], stays)[:, 0]
-                tolls[near] += _SQUEEZE * ((free - apart) / (free - least)).clip(0, 1)
-        for spot in self._wish.stuck_at:
-            tolls += _STUCK * (np.abs(lattice.places - spot) < 0.7 * STEP)
-        return tolls
-
-    def _keep_right(self, lattice: Lattice) -> Array:
-        """For being left of its lane where another's plan comes the other way at about then."""
-        plan, nothing = self._plan, np.zeros(len(lattice.places))
-        parts = [
-            (p.places[ahead], p.ways[ahead], ahead - p.cursor, np.full(len(ahead), other.cruise))
-            for other in self._wish.others
-            if (p := other.plan) and len(ahead := np.arange(p.cursor, len(p.places))[:HORIZON:2])
-        ]
-        if not (plan and parts):
-            return nothing
-        places, ways, steps, speeds = map(np.concatenate, zip(*parts, strict=True))
-        tree = cKDTree(columns(plan.places))
-        away, mine = tree.query(columns(places), distance_upper_bound=2 * self._lane)
-        mine = np.minimum(mine, len(plan.places) - 1)
-        apart = np.abs((mine - plan.here) * self._period - steps * STEP / speeds)
-        meets = np.isfinite(away) & (dot(plan.ways[mine], ways) < -0.7) & (apart < _ABOUT_THEN)
-        if not meets.any():
-            return nothing
-        opposed = ndimage.maximum_filter1d(np.bincount(mine[meets], minlength=len(plan.places)), 5)
-        step = tree.query(columns(lattice.places))[1]
-        right = ((plan.places[step] - lattice.places) / plan.ways[step]).imag
-        return _KEEP_RIGHT * (opposed[step] > 0) * (1 - right / self._lane).clip(0, 1)
 
     def _booking(self, lattice: Lattice, way: Way) -> Booking:
         """The steps that it keeps of its old route, then the new ones."""
@@ -290,12 +228,8 @@ class Router:
         if len(aside) == 0 or not self._others:
             return -1
         place = booking.route.places[aside[0]]
-        return min(
-            self._others,
-            key=lambda row: np.abs(
-                self._others[row].route.places[self._others[row].first :] - place
-            ).min(),
-        )
+        ahead = {row: other.route.places[other.first :] for row, other in self._others.items()}
+        return min(ahead, key=lambda row: np.abs(ahead[row] - place).min())
 
 
 class _Meeting(NamedTuple):
