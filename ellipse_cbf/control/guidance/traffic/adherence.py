@@ -11,7 +11,8 @@ _RENEWAL = 1.5  # s within which a planner that repeats its plan is expected to 
 _FACES = 1.0  # rad between its heading and its plan, up to which it faces that
 _GENTLE = 0.6  # rad/s up to which a command drives on rather than turns
 _WINDOW = 0.35  # m/s; some planners ask for at most this much more than the robot is doing
-_PACE_MEMORY, _SLOWING = 120.0, 0.4  # s, time constants of `pace` and of `top_speed`
+_STRAIGHT, _STEADY = 0.3, 0.6  # rad off its plan, and s, within and after which a speed is meant
+_PACE_MEMORY = 120.0  # s, time constant of `pace`
 
 
 class Adherence:
@@ -22,6 +23,7 @@ class Adherence:
         self._dissent, self._renewal = 0.0, math.inf  # s against the plan, and until it is overdue
         self.pace = 0.0  # m/s, the most that its planner has lately asked for
         self.top_speed = 0.0  # less, while it asks for less without having to
+        self._steady = 0.0  # s for which it has asked for the speed that it means
         self.recovers = False  # it is told only to turn, and its plans have stopped
 
     @property
@@ -63,8 +65,11 @@ class Adherence:
         if engaged or self._omni or (faces and gentle):
             self._dissent = max(self._dissent - period, 0)
         self.pace = max(speed, self.pace * (1 - period / _PACE_MEMORY))
-        if speed > 0 and gentle and not (windowed or arriving):
-            self.top_speed -= self.top_speed * min(period / _SLOWING, 1)
+        # A planner also slows down because of a detour, or of its window. That says nothing.
+        unprompted = abs(bearing) < _STRAIGHT and gentle and not (windowed or arriving)
+        self._steady = (self._steady + period) * (speed > 0 and unprompted)
+        if self._steady > _STEADY:
+            self.top_speed = speed
         self.top_speed = min(max(speed, self.top_speed), self.pace)
 
     def _follows(self, bearing: float, nominal: Twist, previous: Twist, windowed: bool) -> bool:

@@ -187,9 +187,10 @@ class Driver:
     def sure_of(self, route: Route, limit: int, seconds: float) -> int:
         """The step that it will need if it goes on for `seconds` and then stops."""
         distance = self.dynamics.stopping_distance(self.speed) + self.speed * seconds
-        return route.step_beyond(
-            distance + STEP / 2 if self.speed > 0.02 else 0, self._limit(limit)
-        )
+        distance = distance + STEP / 2 if self.speed > 0.02 else 0
+        if self.engaged and self._driven < STEP:  # some planners show their pace only on the move
+            distance = max(distance, 1.5 * STEP)
+        return route.step_beyond(distance, self._limit(limit))
 
     def order(self, route: Route, limit: int, leader: int, nominal: Twist) -> Order:
         """The nominal twist, slowed to stop at step `limit`; or the filter's own on a detour."""

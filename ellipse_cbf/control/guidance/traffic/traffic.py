@@ -13,7 +13,7 @@ from ellipse_cbf.control.guidance.traffic.dispatcher import Dispatcher
 from ellipse_cbf.control.guidance.traffic.driver import Driver, Manner, Order
 from ellipse_cbf.control.guidance.traffic.lattice import Floor
 from ellipse_cbf.control.guidance.traffic.plan import Plan
-from ellipse_cbf.control.guidance.traffic.route import Route
+from ellipse_cbf.control.guidance.traffic.route import Box, Route
 from ellipse_cbf.control.guidance.traffic.schedule import Schedule
 from ellipse_cbf.control.guidance.traffic.standing import Stance, Stances
 from ellipse_cbf.control.request import Request
@@ -165,15 +165,18 @@ class Traffic:
             np.append(driver.place, plan.places[steps]),
             np.append(driver.heading, plan.ways[steps]),
         )
-        route = Route(driver.body, places, headings, np.ones(len(places), bool), driver.cruise)
+        discs, count = driver.body.discs(places, headings), len(places)
+        box = Box.round(discs)
         for other in self._schedule.routes.values():
             free = driver.body.apart(other.body, self._fleet.margin)[0]
-            if (
-                route.box.meets(other.box, free)
-                and distances(route.discs, other.discs[:, other.at :]).min() < free
-            ):
-                return None
-        return route
+            if box.meets(other.box, free):
+                taken = distances(discs, other.discs[:, other.at :]).min(axis=1) < free
+                count = min(count, indices(taken).min(initial=count))
+        if count < 2:
+            return None
+        return Route(
+            driver.body, places[:count], headings[:count], np.ones(count, bool), driver.cruise
+        )
 
     def _watch_the_rest(self, bodies: Bodies) -> None:
         """Enter the robots that stand without a route, and take out those that move without one."""

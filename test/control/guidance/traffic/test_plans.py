@@ -59,6 +59,16 @@ def test_a_detour_is_no_faster_than_a_planner_that_has_slowed_down():
     assert np.array(loop.commands)[100:, 0, 0].max() < 0.2 + 1e-6
 
 
+def test_a_planner_that_asks_only_for_a_little_more_is_backed_out_at_its_real_pace():
+    loop = Errands([trip([-1.8, 0, 0], [6, 1]), trip([1, 0, PI], [-6, 1])], **passage(length=6))
+    twists, window = loop.planners.twists, np.array([0.2, 0, 0.4])
+    loop.planners.twists = lambda *now: twists(*now).clip(
+        loop.plant.twists - window, loop.plant.twists + window
+    )
+    assert loop.run(32).arrived
+    assert np.array(loop.commands)[:, :, 0].min() < -0.5
+
+
 def test_a_plan_that_is_driven_backwards_waits_its_turn_too():
     robots = [trip([-3.5, 0, PI], [4, 0]), trip([1, 0, PI], [-3, 2])]
     loop = Errands(robots, **passage(0.9))
