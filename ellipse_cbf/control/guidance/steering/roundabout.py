@@ -18,6 +18,7 @@ _SPACING, _LEAST_RADIUS = 2.4, 1.5  # reaches of a robot: its share of the circl
 _OUTWARD = 3.0  # rad by which a robot inside the circle turns out, for each radius that it is in
 _THROUGH = 0.7  # radii beyond the centre at which a robot has left
 _SMALL = 6  # robots; planners that do not go far off their way cannot take a larger circle
+_EMPTY = 0.7  # share of a robot's distance from the centre within which nobody may be
 _OPEN = 5.0  # reaches from the centre to any wall, for a robot to give up its route
 _LONGEST = 30.0  # s that a robot stays on one
 
@@ -43,7 +44,7 @@ class Roundabouts:
         """`velocities` are what the planners want, or zero for a robot that is not steered."""
         self._centres[(velocities == 0) | (self._age > _LONGEST)] = np.nan
         if len(moving := indices(velocities != 0)) > _CROWD:
-            self._join(moving, places[moving], velocities[moving], routed[moving])
+            self._join(moving, places, velocities[moving], routed[moving])
         left = self.members
         self._age = (self._age + elapsed) * left
         self.angles, self.queued = np.zeros(len(places)), self.queued & left
@@ -72,8 +73,9 @@ class Roundabouts:
         self.fellow[members] = np.where(members == on[0], on[-1], on[0])
         self._centres[members[going & (past > _THROUGH * radius)]] = np.nan
 
-    def _join(self, robots: Array, places: Array, velocities: Array, routed: Array) -> None:
-        """Give a centre to each robot that will pass close to a crowd of others at one time."""
+    def _join(self, robots: Array, everyone: Array, velocities: Array, routed: Array) -> None:
+        """Give a centre to each robot that will meet a crowd of others at one empty spot."""
+        places = everyone[robots]
         tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
         near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
         real, near = near < len(robots), np.minimum(near, len(robots) - 1)
@@ -86,6 +88,14 @@ class Roundabouts:
         together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
         joins = (together >= _CROWD) & np.isnan(self._centres[robots])
         centres = places + mean * velocities
+        if joins.any():  # on a busy floor, ways cross by chance, and others are in between
+            empty = cKDTree(columns(everyone)).query(columns(centres[joins]))[0]
+            away = np.abs(centres - places)[joins]
+            joins[joins] = empty > np.maximum(_EMPTY * away, 2 * self._reach[robots[joins]])
+        if joins.any():  # a new roundabout needs the whole crowd at once
+            spots = np.append(centres[joins], self._centres[self.members])
+            near = np.abs(centres[joins, None] - spots) < 2 * self._reach[robots[joins], None]
+            joins[joins] = near.sum(axis=1) > _CROWD
         if len(choosy := indices(joins & routed)):
             needed = _OPEN * self._reach[robots[choosy]]
             joins[choosy] = self._room.distance(centres[choosy], needed.max()) >= needed - 1e-6
