@@ -167,10 +167,7 @@ class Driver:
     def keeps_up(self, route: Route, limit: int) -> bool:
         """Count the steps reached. Says no if the robot is stuck, or too far off its route."""
         moved = route.advance(self.place, self.heading, min(limit + 1, route.last))
-        limit = int(min(limit, self.parting - 1))  # a search's pin is too brief to excuse it
-        may_go = route.at < limit and (
-            route.left(self.place, limit) > STEP or not self._agrees[limit]
-        )
+        may_go = route.at < min(limit, self.parting - 1)  # a pin is too brief to excuse it
         self._stall = self._stall + self._period if may_go and not moved else 0.0
         patience = _STALL + 2 * route.seconds[min(route.at + 1, route.last)]
         # The next search starts at the route's end, so a robot that rests there must be near it.
@@ -211,6 +208,9 @@ class Driver:
         if stop == route.last and route.arrives:
             return Order(nominal)
         speed, left = math.hypot(*nominal[:2]), route.left(self.place, stop)
+        if speed > 0 and left == 0 and route.at < stop:  # others wait for a turn, not for an arc
+            twist = follow(route, stop, self.place, self.heading, 0, self.dynamics)
+            return Order(twist, Manner.WAITING, leader)
         if speed > 0:
             share = min(self.dynamics.speed_to_stop_in(left) / speed, 1)
         else:  # a turn on the spot
