@@ -75,31 +75,46 @@ class Roundabouts:
 
     def _join(self, robots: Array, everyone: Array, velocities: Array, routed: Array) -> None:
         """Give a centre to each robot that will meet a crowd of others at one empty spot."""
-        places = everyone[robots]
-        tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
-        near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
-        real, near = near < len(robots), np.minimum(near, len(robots) - 1)
-        apart, closing = places[near] - places, velocities - velocities[near]
-        when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)
-        size = self._reach[robots] + self._reach[robots[near]]
-        soon = (when > 0) & ((when < _NOTICE) | (when * np.abs(velocities) < _NOTICE_DISTANCE))
-        meets = real & soon & (np.abs(apart - when * closing) < size)
-        mean = (when * meets).sum(axis=0) / np.maximum(meets.sum(axis=0), 1)
-        together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
-        joins = (together >= _CROWD) & np.isnan(self._centres[robots])
-        centres = places + mean * velocities
-        if joins.any():  # on a busy floor, ways cross by chance, and others are in between
-            empty = cKDTree(columns(everyone)).query(columns(centres[joins]))[0]
-            away = np.abs(centres - places)[joins]
-            joins[joins] = empty > np.maximum(_EMPTY * away, 2 * self._reach[robots[joins]])
-        if joins.any():  # a new roundabout needs the whole crowd at once
-            spots = np.append(centres[joins], self._centres[self.members])
-            near = np.abs(centres[joins, None] - spots) < 2 * self._reach[robots[joins], None]
-            joins[joins] = near.sum(axis=1) > _CROWD
-        if len(choosy := indices(joins & routed)):
-            needed = _OPEN * self._reach[robots[choosy]]
-            joins[choosy] = self._room.distance(centres[choosy], needed.max()) >= needed - 1e-6
-        self._centres[robots[joins]] = centres[joins]
+        crowded, centres = _crowds(everyone[robots], velocities, self._reach[robots])
+        new = crowded & np.isnan(self._centres[robots])
+        robots, centres, routed = robots[new], centres[new], routed[new]
+        if len(robots):
+            joins = self._empty(robots, centres, everyone)
+            joins[joins] = self._agreed(robots[joins], centres[joins])
+            joins[joins & routed] = self._open(robots[joins & routed], centres[joins & routed])
+            self._centres[robots[joins]] = centres[joins]
+
+    def _empty(self, robots: Array, centres: Array, everyone: Array) -> Array:
+        """Whether nobody is near the centres. On a busy floor, ways cross by chance."""
+        nearest = np.abs(centres[:, None] - everyone).min(axis=1)
+        away = np.abs(centres - everyone[robots])
+        return nearest > np.maximum(_EMPTY * away, 2 * self._reach[robots])
+
+    def _agreed(self, robots: Array, centres: Array) -> Array:
+        """Whether a whole crowd has each centre: a new roundabout needs it at once."""
+        spots = np.append(centres, self._centres[self.members])
+        near = np.abs(centres[:, None] - spots) < 2 * self._reach[robots, None]
+        return near.sum(axis=1) > _CROWD
+
+    def _open(self, robots: Array, centres: Array) -> Array:
+        """Whether the walls are far enough from the centres to give up a route for."""
+        needed = _OPEN * self._reach[robots]
+        return self._room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
+
+
+def _crowds(places: Array, velocities: Array, reach: Array) -> tuple[Array, Array]:
+    """Whether each robot will meet several others at one spot, and where."""
+    tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
+    near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
+    real, near = near < len(places), np.minimum(near, len(places) - 1)
+    apart, closing = places[near] - places, velocities - velocities[near]
+    when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)
+    size = reach + reach[near]
+    soon = (when > 0) & ((when < _NOTICE) | (when * np.abs(velocities) < _NOTICE_DISTANCE))
+    meets = real & soon & (np.abs(apart - when * closing) < size)
+    mean = (when * meets).sum(axis=0) / np.maximum(meets.sum(axis=0), 1)
+    together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
+    return together >= _CROWD, places + mean * velocities
 
 
 def _radius(reach: Array) -> float:

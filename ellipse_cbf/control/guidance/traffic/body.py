@@ -23,6 +23,7 @@ class Body:
     centres: Array  # (d,)
     radius: float  # of discs that hold the outline
     core: float  # of discs as wide as it is
+    reach: float  # of the outline, from the base
     rim: Array  # points of the outline that would meet a wall first
     omni: bool
     roams: bool  # whether the filter may drive it off its plan
@@ -50,6 +51,7 @@ class Body:
             centres,
             float(radius),
             float(core),
+            float(shape.reach[0]),
             rim,
             omni,
             roams=robot.evasion == "steer" and can_turn,
@@ -59,8 +61,7 @@ class Body:
 
     def spun(self) -> "Body":
         """The disc that it sweeps when it turns on the spot."""
-        reach = float(np.abs(self.rim).max(initial=self.radius))
-        return replace(self, centres=np.zeros(1, complex), radius=reach, core=reach)
+        return replace(self, centres=np.zeros(1, complex), radius=self.reach, core=self.reach)
 
     def reversed(self) -> "Body":
         """The robot with its tail as its nose."""

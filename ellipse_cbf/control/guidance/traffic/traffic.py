@@ -90,7 +90,7 @@ class Traffic:
             route = self._schedule.routes.get(row)
             if route and driver.keeps_to(route):
                 self._direct(driver, wanted[self._own[row]], directions)
-            elif driver.stuck:
+            if driver.stuck:
                 directions.blocked[row] = []
         return directions
 
@@ -102,9 +102,7 @@ class Traffic:
             route = self._restart(driver, head_start=False)
         limit, leader = schedule.permit(row)
         out.routes[row] = route, route.at, limit
-        if driver.stuck:
-            out.blocked[row] = []
-        elif route.at == route.last and (chain := self._chain(row)):
+        if route.at == route.last and not driver.stuck and (chain := self._chain(row)):
             out.blocked[row] = chain
             if chain[-1] == row and driver.body.roams:  # steering may find a gap that it missed
                 return
