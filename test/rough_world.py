@@ -4,6 +4,8 @@ It does the worst that the guarantee allows: every command has its own delay, ea
 acceleration, poses are old or missing, and reports between nodes are late, lost or cut off.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 import oracle
@@ -41,10 +43,14 @@ def random_robot(rng):
 
 
 class RoughWorld:
+    shared = False
+
     def __init__(self, seed, split=False):
         self.rng = rng = np.random.default_rng(seed)
         self.count = count = 5
         self.robots = [random_robot(rng) for _ in range(count)]
+        for robot in self.robots if self.shared else ():
+            robot.update({"max_accel": 1, "max_turn_accel": 2} | robot, shared_accel=True)
         room = self.furnish()
         rate, peer_latency = rng.choice([10, 20, 50]), rng.choice([0, 0.04, 0.15])
         self.fleet = fleet_of(
@@ -140,13 +146,16 @@ class RoughWorld:
         assert (np.abs(command - self.last[row]) <= self.stated[row] / self.fleet.rate + 1e-6).all()
         self.last[row] = command
 
+    def respond(self, asked, most):
+        return np.clip(asked, -most, most)
+
     def move(self):
         for row, queue in enumerate(self.commands):
             if arrived := [k for k, (when, _) in enumerate(queue) if when <= self.now]:
                 self.applied[row] = queue[arrived[-1]][1]
                 del queue[: arrived[-1] + 1]
         most = self.accel * self.step
-        change = np.clip(self.applied - self.twists, -most, most)
+        change = self.respond(self.applied - self.twists, most)
         mean = self.twists + np.where(np.isinf(most), change, change / 2)
         self.twists = self.twists + change
         turn = mean[:, 2] * self.step
@@ -161,6 +170,29 @@ class RoughWorld:
         shapes = [oracle.support(*pair) for pair in zip(self.robots, self.poses, strict=True)]
         walls = 4 - np.array(shapes)[:, ::360].max()
         self.gap = min(self.gap, walls, oracle.least_gap(np.array([*shapes, self.pillar])))
+
+
+class WheeledWorld(RoughWorld):
+    """Each of four wheels has one limit. Unless `told`, the filter takes the axes to be apart."""
+
+    shared = True
+
+    def __init__(self, seed, split=False, told=True):
+        super().__init__(seed, split)
+        self.accel, self.told = self.stated, told
+        if not told:
+            robots = tuple(replace(robot, shared_accel=False) for robot in self.fleet.robots)
+            self.filters = [SafetyFilter(replace(self.fleet, robots=robots))]
+
+    def check_limits(self, row, command):
+        seconds = (np.abs(command - self.last[row]) / self.stated[row]).sum()
+        assert seconds <= 1 / self.fleet.rate + 1e-5 or not self.told
+        super().check_limits(row, command)
+
+    def respond(self, asked, most):
+        wheels = np.array([[1, side, way] for side in (-1, 1) for way in (-1, 1)])
+        spins = np.clip(wheels @ (asked / most).T, -1, 1)
+        return np.linalg.lstsq(wheels, spins, rcond=None)[0].T * most
 
 
 class PlanningWorld(RoughWorld):

@@ -55,6 +55,9 @@ class Robot:
     max_turn_rate: float = _limit("rad/s", "Limit on the yaw rate; 0 forbids turning.", 0)
     max_accel: float = _limit("m/s^2", "What the base can do on each body axis, braking included.")
     max_turn_accel: float = _limit("rad/s^2", "The same for turning.")
+    shared_accel: bool = key(
+        "flag", False, "Driving and turning draw on one limit of the wheels, as on a mecanum base."
+    )
     latency: float = number(0.1, "s", 0, 5, "Worst age of a pose plus worst delay of a command.")
     pose_tolerance: float = number(
         0.05, "m", 0.001, 10, "Movement beyond the commands that still counts as pose error."

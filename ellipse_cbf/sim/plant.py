@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, wrap
-from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.drives import WHEELS, Drives
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet, Walker, column
 
@@ -41,9 +41,8 @@ class Plant:
         """Let time pass."""
         count = max(1, int(np.ceil(seconds / _STEP - 1e-9)))
         step = seconds / count
-        most = self._drives.step.T * step
         for _ in range(count):
-            self.twists = self.twists + np.clip(self._late(self._sent) - self.twists, -most, most)
+            self.twists = self.twists + self._change(self._late(self._sent) - self.twists, step)
             turn = self.twists[:, 2] * step
             chord = np.sinc(turn / (2 * np.pi)) * np.exp(1j * (self.poses[:, 2] + turn / 2))
             moved = plane(self.twists) * step * chord
@@ -62,6 +61,18 @@ class Plant:
     def people(self) -> Array:
         """(m, 2) where the walkers are."""
         return np.array([_walked(walker, self.time) for walker in self._walkers]).reshape(-1, 2)
+
+    def _change(self, asked: Array, seconds: float) -> Array:
+        """What the motors make of a change of twist: each axis is limited, or each wheel."""
+        most = self._drives.step.T * seconds
+        change = np.clip(asked, -most, most)
+        if self._drives.any_shared:
+            loads = asked / most @ WHEELS.T
+            shared = loads.clip(-1, 1) @ WHEELS / len(WHEELS)
+            shared *= most / np.maximum(np.abs(shared).sum(axis=1, keepdims=True), 1)  # no slip
+            overloaded = self._drives.shared & (np.abs(loads) > 1).any(axis=1)
+            change[overloaded] = shared[overloaded]
+        return change
 
     def _late(self, log: deque[tuple[float, Array]]) -> Array:
         """Each robot's row of the entry that was current half its latency ago."""

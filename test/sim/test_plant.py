@@ -27,6 +27,13 @@ def test_a_base_keeps_to_its_drive_and_limits(robot, twist):
     assert driven(robot, [3, 4, 9], 2).twists[0] == pytest.approx(twist)
 
 
+@pytest.mark.parametrize(("robot", "twist"), [(SLIM, [0.4, 0.4, 0.8]), (DIFF, [0.6, 0, 1.2])])
+def test_shared_wheels_need_the_time_of_all_axes_together(robot, twist):
+    robot = robot | {"shared_accel": True, "latency": 0}  # 0.6 s in all; 0.3 s at most for one axis
+    assert np.abs(driven(robot, twist, 0.55).twists[0] - twist).max() > 0.01
+    assert driven(robot, twist, 0.65).twists[0] == pytest.approx(twist)
+
+
 def test_latency_delays_the_command_and_ages_the_pose():
     robot = SLIM | {"latency": 0.2}
     assert driven(robot, [1, 0, 0], 0.3).twists[0, 0] == pytest.approx(2 * (0.3 - 0.1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, join
 from ellipse_cbf.control.cbf_qp.problem import Problem, Rows
-from ellipse_cbf.control.guard.drives import Box, Drives, snapped
+from ellipse_cbf.control.guard.drives import WHEELS, Box, Drives, snapped
 from ellipse_cbf.control.guard.history import Braking
 
 _FAN = np.exp(2j * np.pi * np.arange(1, 16) / 16)[:, None]  # tangents to the speed limit's circle
@@ -39,7 +39,7 @@ class InputSet:
         return Problem(self.target, self.lower, self.upper, self.floor, weight, rows)
 
     def _limit_rows(self, drives: Drives, robots: Array) -> list[Rows]:
-        """The limits that are no box: an omni's speed and a car's cone."""
+        """The limits that are no box: an omni's speed, a car's cone and shared wheels."""
         rows = []
         if len(omni := indices(robots & drives.omni)):
             normal = np.exp(1j * np.arctan2(self.target[1], self.target[0])[omni])
@@ -55,6 +55,14 @@ class InputSet:
             for side in (1, -1):
                 gain = np.array([-way, 0 * way, side * drives.turn_radius[cars]])
                 rows.append(Rows.on_each(cars, gain, 0 * way))
+        if drives.any_shared:
+            shared = indices(robots & drives.shared)
+            loads = np.concatenate([WHEELS, -WHEELS]).T[..., None] / drives.step[:, None, shared]
+            size = np.linalg.norm(loads, axis=0)  # rows in m/s, as the solver's tolerance is
+            bound = (1 + (loads * self.previous[:, None, shared]).sum(axis=0)) / size
+            rows.append(
+                Rows.on_each(np.tile(shared, 8), (loads / size).reshape(3, -1), bound.ravel())
+            )
         return rows
 
 
@@ -89,8 +97,9 @@ def _toward(drives: Drives, previous: Array, wanted: Array) -> Array:
     change = wanted - previous
     ticks = np.maximum(np.abs(change) / drives.step, 1)
     ticks[:2] = np.maximum(ticks[0], ticks[1])
-    if drives.any_car or drives.any_slow:
-        ticks = np.where(drives.car | drives.slow, ticks.max(axis=0), ticks)
+    if drives.any_car or drives.any_slow or drives.any_shared:
+        together = np.maximum(drives.ticks_to_rest(change), 1)
+        ticks = np.where(drives.car | drives.slow | drives.shared, together, ticks)
     return np.where(ticks > 1, previous + change / ticks, wanted)
 
 
@@ -99,8 +108,10 @@ def _scalings(drives: Drives, previous: Array, wanted: Array) -> tuple[Array, Ar
 
     The third array says where there is one at all, among factors from 0 to 1.
     """
-    divisor = np.where(wanted == 0, 1e-100, wanted)
-    ends = np.array([previous - drives.step, previous + drives.step]) / divisor
+    now, goal = previous / drives.step, wanted / drives.step  # each may change by 1
+    if drives.any_shared:  # and so may each wheel
+        now, goal = (np.vstack([axes, WHEELS @ axes * drives.shared]) for axes in (now, goal))
+    ends = np.array([now - 1, now + 1]) / np.where(np.abs(goal) < 1e-100, 1e-100, goal)
     least = np.maximum(ends.min(axis=0).max(axis=0), 0)
     most = np.minimum(ends.max(axis=0).min(axis=0), 1)
     exists = (least <= most) & ~(drives.car & (previous[0] * wanted[0] < 0))

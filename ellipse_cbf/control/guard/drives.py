@@ -18,6 +18,8 @@ ALONG = 0.1  # share of its speed with which a base may close in and still count
 _INSTANT = 1e9
 _UNASKED = 2.0  # m/s and rad/s that the filter may use unasked on an axis without a limit
 TOLERANCE = 1e-6  # m/s and rad/s by which a solver may miss a limit
+# With `shared_accel`, each row times a change, in periods of each axis, is one wheel's load.
+WHEELS = np.array([[1.0, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,14 @@ class Drives:
         self.limits = np.concatenate([self.upper, -self.lower])  # ordered as by `mirrored`
         accel = limit("max_accel", _INSTANT)
         self.step = period * np.array([accel, accel, limit("max_turn_accel", _INSTANT)])
+        self.shared = np.array([robot.shared_accel for robot in robots], bool)
         self.latency = limit("latency")
         self.shapes = shapes_of(robots)
         self.reach = self.shapes.reach  # no point of the outline is further from the base
         self.lever = self.reach - self.shapes.minor  # most growth per radian turned
         self.any_unlimited = bool((self.upper >= FASTEST).any())
         self.any_slow, self.any_car = bool(self.slow.any()), bool(self.car.any())
+        self.any_shared = bool(self.shared.any())
 
     def admissible(self, twists: Array) -> Array:
         """The nearest twists within the speed limits. A `slow` robot's is scaled as a whole."""
@@ -77,9 +81,15 @@ class Drives:
             twists[2, self.car] = np.clip(twists[2, self.car], -most, most)
         return twists
 
-    def ticks_to_rest(self, twists: Array) -> Array:
-        """Braking time in periods: that of the slowest axis."""
-        return (np.abs(twists) / self.step).max(axis=0)
+    def ticks_to_rest(self, twists: Array, rows: "Array | slice" = slice(None)) -> Array:
+        """The periods that it takes to shed a twist, or to make any change of that size.
+
+        That is the time of the slowest axis, or with `shared_accel` the sum over the axes.
+        """
+        ticks = np.abs(twists) / self.step[:, rows]
+        if self.any_shared:
+            return np.where(self.shared[rows], ticks.sum(axis=0), ticks.max(axis=0))
+        return ticks.max(axis=0)
 
     def brake(self, twists: Array, ticks: Array) -> Array:
         """One period of braking, with `ticks` to rest. Scaling keeps the robot on its arc."""
@@ -106,12 +116,15 @@ class Drives:
             lower, upper = np.maximum(lower, -cap), np.minimum(upper, cap)
         return Box(np.maximum(lower, previous - self.step), np.minimum(upper, previous + self.step))
 
-    def can_follow(self, twists: Array) -> Array:
-        """Which twists keep to the limits that are no box: the speed, and a car's cone."""
+    def can_follow(self, previous: Array, twists: Array) -> Array:
+        """Which twists keep to the limits that are no box: speed, a car's cone, shared wheels."""
         vx, vy, turn = np.abs(twists)
         follows = np.hypot(vx, vy) <= self.speed + TOLERANCE
         if self.any_car:
             follows &= np.minimum(turn, FASTEST) * self.turn_radius <= vx + TOLERANCE
+        if self.any_shared:
+            change = np.clip(np.abs(twists - previous) - TOLERANCE, 0, FASTEST)
+            follows &= ~self.shared | (self.ticks_to_rest(change) <= 1)
         return follows
 
     def _speed_scale(self, twists: Array) -> Array:

@@ -50,8 +50,8 @@ class StopCheck:
         brake, pairs = self._braking.commands, self._scene.pairs
         free = self._braking.located & ~held
         proposed = np.where(free, proposed, snapped(brake))
-        feasible = self._box.holds(proposed) & self._drives.can_follow(proposed)
-        commands = np.where(feasible, proposed, brake)
+        follows = self._drives.can_follow(self._braking.previous, proposed)
+        commands = np.where(self._box.holds(proposed) & follows, proposed, brake)
         sweeps, needs = self._needs(commands)
         if (needs.sum(axis=0) > self._spare).any():
             share = self._shares(needs)

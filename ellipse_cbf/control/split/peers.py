@@ -125,7 +125,7 @@ class Peers:
 
     def _stopping(self, rows: Array, top: Array) -> Array:
         """Seconds' worth of (6, k) speeds `top` that the longest stop from them covers."""
-        ticks = (top / np.tile(self._drives.step[:, rows], (2, 1))).max(axis=0)
+        ticks = self._drives.ticks_to_rest(np.maximum(top[:3], top[3:]), rows)
         return self._drives.period * braking_periods(ticks)
 
     def _grown(self, rows: Array, state: Array, age: Array) -> Sweeps:

@@ -36,6 +36,9 @@ class Watchdog(Node):
         accel = self._positive("max_accel", 1e9, "If set, the stop is a ramp at this many m/s^2.")
         turn = self._positive("max_turn_accel", 1e9, "The same for turning, in rad/s^2.")
         self._accel = accel, accel, turn
+        self._shared = declare(self, "shared_accel", False, "The axes share those limits.")
+        if not isinstance(self._shared, bool):
+            raise InputError(f"shared_accel must be true or false, not {self._shared!r}")
         self._out = outlet(self, wire.TYPES[self._kind], target)
         self.create_subscription(wire.TYPES[self._kind], source, self._relay, lossy(), raw=True)
         self.get_logger().info(f"guarding {target}")  # the first line of a log is slow to write
@@ -72,9 +75,8 @@ class Watchdog(Node):
 
     def _brake(self) -> float:
         """Send the last twist, scaled down as a whole. Returns the seconds since it hit zero."""
-        needed = max(
-            abs(speed) / accel for speed, accel in zip(self._twist, self._accel, strict=True)
-        )
+        axes = [abs(speed) / accel for speed, accel in zip(self._twist, self._accel, strict=True)]
+        needed = sum(axes) if self._shared else max(axes)
         past = time.monotonic() - self._deadline + _PERIOD - needed
         self._send([speed * -past / needed if past < 0 else 0.0 for speed in self._twist])
         return float(past)

@@ -8,7 +8,7 @@ from ellipse_cbf.control.cbf_qp import constraints, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS
 from ellipse_cbf.control.guard.stop_check import StopCheck, Verdict
-from rough_world import MARGIN, PlanningWorld, RoughWorld
+from rough_world import MARGIN, PlanningWorld, RoughWorld, WheeledWorld
 from tight_world import TightWorld
 
 KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
@@ -37,6 +37,17 @@ def test_hostile_fleets_keep_the_margin_and_still_come_close(seeds, split):
 @pytest.mark.parametrize("seed", range(100, 105))
 def test_the_stop_check_alone_keeps_the_margin(seed, split, without_qp):
     assert RoughWorld(seed, split).run(6).gap >= KEPT
+
+
+@pytest.mark.parametrize(("qp", "split"), [(True, False), (False, False), (False, True)])
+def test_bases_whose_wheels_share_one_limit_keep_the_margin(qp, split, request):
+    if not qp:
+        request.getfixturevalue("without_qp")
+    assert KEPT <= min(WheeledWorld(seed, split).run(5).gap for seed in range(700, 703)) < 0.3
+
+
+def test_they_lose_it_without_shared_accel(without_qp):
+    assert any(WheeledWorld(seed, told=False).run(6).gap < KEPT for seed in range(700, 720))
 
 
 @pytest.mark.parametrize("seed", range(200, 203))
