@@ -41,6 +41,7 @@ class Rig:
         self._odometry = bytearray(serialize_message(template))
         self._at = self._odometry.index(struct.pack("<d", 123.456))
         self._twists, self._sent_at, self._tick = np.zeros((len(floor.robots), 3)), [0.0] * 500, 0
+        self._probe_x, self._probe_speed = -50.0, 0.0
         self.delays, self.loop = list[float](), {"ticks": 0.0, "overruns": 0.0}
 
     def run(self, seconds: float) -> None:
@@ -60,6 +61,7 @@ class Rig:
                 if (data := box.take()) is not None:
                     self._twists[row] = wire.read_twist(data, "twist")[1]
             self._floor.move(self._twists)
+            self._probe_x -= self._probe_speed * PERIOD
             self._hear_diagnostics()
 
     def cpu_seconds(self) -> float:
@@ -79,7 +81,9 @@ class Rig:
         poses, nominal = self._floor.ask()
         self._tick, now = self._tick % 499 + 1, time.time()
         struct.pack_into("<iI", self._odometry, 4, int(now), int(now % 1 * 1e9))
-        for out, (x, y, yaw) in zip(self._poses, [*poses.tolist(), (-50, 0, 0)], strict=True):
+        for out, (x, y, yaw) in zip(
+            self._poses, [*poses.tolist(), (self._probe_x, 0, np.pi)], strict=True
+        ):
             struct.pack_into(
                 "<7d", self._odometry, self._at, x, y, 0, 0, 0, np.sin(yaw / 2), np.cos(yaw / 2)
             )
@@ -92,7 +96,8 @@ class Rig:
 
     def _hear_probe(self) -> None:
         if (data := self._commands[-1].take()) is not None:
-            tick = round(wire.read_twist(data, "twist")[1][0] / _PROBE)
+            self._probe_speed = wire.read_twist(data, "twist")[1][0]
+            tick = round(self._probe_speed / _PROBE)
             if self._sent_at[tick]:
                 self.delays.append(time.monotonic() - self._sent_at[tick])
                 self._sent_at[tick] = 0

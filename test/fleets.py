@@ -87,18 +87,19 @@ class Loop:
         self.filter, self.planner = SafetyFilter(self.fleet), GoToGoal(self.fleet)
         self.plant = Plant(fleet_of([robot | (actual or {}) for robot in robots], **settings))
         self.commands, self.poses, self.states, self.gap = [], [], [], np.inf
+        self.tracker = self.base = lambda rows: rows  # replace these to spoil poses or commands
 
     def run(self, seconds, nominal=None, blind=(), **extra):
         """Hold `nominal`, or drive to the goals until all have arrived."""
         for _ in range(round(seconds * self.fleet.rate)):
-            poses = self.plant.observed()
+            poses = self.tracker(self.plant.observed())
             if nominal is None and self.arrived:
                 break
             asked = self.planner.twists(poses) if nominal is None else nominal
             poses[list(blind)] = np.nan
             self.result = self.filter.step(poses, asked, **extra)
             controlled = [[robot.controlled] for robot in self.fleet.robots]
-            self.plant.command(np.where(controlled, self.result.commands, asked))
+            self.plant.command(self.base(np.where(controlled, self.result.commands, asked)))
             self.plant.advance(1 / self.fleet.rate)
             self.commands.append(self.result.commands)
             self.poses.append(self.plant.poses)
@@ -111,6 +112,10 @@ class Loop:
         return np.array(
             [oracle.shape(self.robots[row], p[row]).distance(shape) for p in self.poses]
         )
+
+    def seen(self, row=0):
+        """The states that a robot has been in."""
+        return {states[row] for states in self.states}
 
     @property
     def arrived(self):

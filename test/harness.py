@@ -55,6 +55,28 @@ def smallest_gap(robots, truths):
     return min(oracle.smallest_gap(robots, np.array(rows)) for rows in poses)
 
 
+class Base:
+    """Obeys the newest command at once. `shown` turns its true pose into the one published."""
+
+    def __init__(self, start, frame, kind):
+        self.place, self.twist, self.frame, self.kind = (
+            np.array(start, float),
+            (0, 0, 0),
+            frame,
+            kind,
+        )
+        self.shown, self.obeys = lambda place: place, True
+
+    def hear(self, message):
+        self.twist = values(message)
+
+    def move(self, seconds):
+        vx, vy, turn = np.multiply(self.twist, self.obeys * seconds)
+        shift = complex(vx, vy) * np.exp(1j * self.place[2])
+        self.place = self.place + np.array([shift.real, shift.imag, turn])
+        return pose(*self.shown(self.place), self.frame, self.kind)
+
+
 class Process:
     def __init__(self, command, log):
         self.path = log
@@ -75,6 +97,7 @@ class Lab:
         self.executor.add_node(self.node)
         self.processes, self.feeds, self.publishers, self.heard = [], {}, {}, defaultdict(list)
         self.status, self.path = {}, folder / "fleet.yaml"
+        self.bases, self.fed = {}, time.monotonic()
         self.node.create_timer(0.02, self._feed)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._diagnose, 50)
 
@@ -99,6 +122,15 @@ class Lab:
         """Publish `message` again and again, stamped `age` ago; with `age` None, as it is."""
         self.publisher(topic, type(message), qos)
         self.feeds[topic] = message, age
+        self.bases.pop(topic, None)
+
+    def base(self, name, start=(0, 0, 0), frame="map", kind=PoseStamped, command=Twist):
+        """A robot whose pose follows its commands, until its topic is fed something else."""
+        base = Base(start, frame, kind)
+        self.node.create_subscription(command, f"{name}/cmd_vel", base.hear, 1)
+        self.feed(f"{name}/pose", base.move(0))
+        self.bases[f"{name}/pose"] = base
+        return base
 
     def now(self):
         return self.node.get_clock().now().nanoseconds / 1e9
@@ -158,6 +190,8 @@ class Lab:
         assert not any("Traceback" in process.log for process in self.processes)
 
     def _feed(self):
+        seconds, self.fed = min(time.monotonic() - self.fed, 0.1), time.monotonic()
+        self.feeds |= {topic: (base.move(seconds), 0.0) for topic, base in self.bases.items()}
         for topic, (message, age) in self.feeds.items():
             if hasattr(message, "header") and age is not None:
                 stamp, now = message.header.stamp, self.now() - age

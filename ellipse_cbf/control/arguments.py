@@ -49,6 +49,12 @@ def as_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     return array
 
 
+def as_corrections(value: Any, count: int) -> Array:
+    """`value` as the corrections of `count` poses. A row that is not finite counts as none."""
+    corrections = as_array("corrections", value, (count, 3))
+    return np.where((np.abs(corrections) < 1e9).all(axis=1, keepdims=True), corrections, 0)
+
+
 def as_plan(name: str, points: Any) -> "Array | None":
     """A robot's plan as complex points; None if it is empty."""
     what = f"the plan of {name}"

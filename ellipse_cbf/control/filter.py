@@ -9,6 +9,7 @@ import numpy as np
 
 from ellipse_cbf.control.arguments import (
     as_array,
+    as_corrections,
     as_plan,
     as_seconds,
     check_tuning,
@@ -94,6 +95,7 @@ class SafetyFilter:
         movers: Any = None,
         *,
         pose_ages: Any = None,
+        corrections: Any = None,
         movers_age: float = 0.0,
         elapsed: float | None = None,
         stop: bool = False,
@@ -107,6 +109,8 @@ class SafetyFilter:
                 its robot.
             movers: (m, 2) positions of people. Any NaN means they are unknown, and stops all.
             pose_ages: (n,) seconds, added to each robot's `latency`.
+            corrections: (n, 3) the part of each pose's change since the last step that a
+                localiser made. It is not taken for movement.
             movers_age: seconds since the movers were there.
             elapsed: seconds since the last step, if that was not one period. Robots brake for
                 each period that was missed.
@@ -123,6 +127,7 @@ class SafetyFilter:
             nominal=as_array("nominal", nominal, (count, 3)).T.take(self._rows, 1),
             poses=as_array("poses", poses, (count, 3)),
             ages=np.maximum(ages, 0),
+            corrections=None if corrections is None else as_corrections(corrections, count),
             movers=as_array("movers", () if movers is None else movers, (-1, 2)),
             movers_age=as_seconds("movers_age", movers_age),
             elapsed=self._period if elapsed is None else as_seconds("elapsed", elapsed),

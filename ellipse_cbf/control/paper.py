@@ -11,7 +11,6 @@ from ellipse_cbf.control.cbf_qp.lines import PhiStates
 from ellipse_cbf.control.cbf_qp.problem import Rows
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import along, margins_of
-from ellipse_cbf.control.guard.history import History
 from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
 from ellipse_cbf.control.guidance.guide import Guidance
@@ -31,8 +30,7 @@ class PaperMethod:
 
     def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
-        self._room, self._history = room, History(drives, fleet.pose_timeout)
-        self._perception = Perception(fleet, rows, drives, room, self._history, ideal=True)
+        self._room, self._perception = room, Perception(fleet, rows, drives, room, ideal=True)
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(drives.period, fleet.start_phi)
 
@@ -45,7 +43,7 @@ class PaperMethod:
 
         # (2), (3): the states x_i and their ellipses; the nominal inputs u_nom,i.
         estimate = self._perception.look(fleet, given)
-        request = Request.of(drives, given.nominal, estimate.faults, given.stop)
+        request = Request.of(drives, given, estimate)
         braking, now = estimate.braking, estimate.braking.sweeps
         request = request.scaled(zone_scale(zones, drives, braking, request.admissible))
         reach = drives.reach + now.furthest() + np.maximum(fleet.margin, estimate.wall_margins)
@@ -84,7 +82,7 @@ class PaperMethod:
         verdict = Verdict(
             commands, sweeps.where(braking.located, now), cut=np.zeros(scene.own, bool)
         )
-        self._history.commit(commands, verdict.sweeps)
+        self._perception.history.commit(commands, verdict.sweeps)
         guidance, corrected = Guidance.none(request.admissible), differ(commands, allowed.target)
         return Outcome(estimate, request, scene, gaps, guidance, solution, verdict, corrected)
 

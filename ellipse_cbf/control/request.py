@@ -1,12 +1,13 @@
 """What the planners ask of one tick."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array, on_any_axis
 from ellipse_cbf.control.guard.drives import FASTEST, Drives
+from ellipse_cbf.control.sensing.perception import Estimate, Observation
+from ellipse_cbf.control.sensing.stalls import CRAWL, sizes
 from ellipse_cbf.control.states import Flags, State
 
 
@@ -20,17 +21,26 @@ class Request:
     faulty: Array  # (n,) bool: it must brake
     faults: Flags  # why, by rising rank
     slowed: Array  # (n,) bool: its commands above are scaled down for a zone
+    denied: Array  # (3, n) the nominal command of a robot whose only fault is a stall
 
     @staticmethod
-    def of(drives: Drives, nominal: Array, faults: Flags, stop: bool) -> "Request":
-        """From (3, n) nominal commands, which may be anything."""
-        faults = [(State.BAD_NOMINAL, ~np.isfinite(nominal).all(axis=0)), *faults]
-        if stop:
+    def of(drives: Drives, given: Observation, estimate: Estimate) -> "Request":
+        """From nominal commands, which may be anything."""
+        faults = [(State.BAD_NOMINAL, ~np.isfinite(given.nominal).all(axis=0)), *estimate.faults]
+        if given.stop:
             faults.append((State.STOPPED, np.ones(drives.count, bool)))
-        faulty = reduce(np.logical_or, [applies for _, applies in faults])
-        nominal = np.where(faulty, 0, nominal.clip(-FASTEST, FASTEST))
+        faulty = np.logical_or.reduce([applies for _, applies in faults])
+        nominal = np.where(faulty, 0, given.nominal.clip(-FASTEST, FASTEST))
+        stalled, denied = estimate.stalled, np.zeros_like(nominal)
+        if stalled.frozen.any() or stalled.unheeded.any():
+            # A base with a deadband is free to follow a faster command.
+            asked = sizes(drives.admissible(nominal))
+            unheeded = stalled.unheeded & asked.any(axis=0) & (asked <= CRAWL).all(axis=0)
+            faults = [(State.BLOCKED, unheeded), (State.POSE_FROZEN, stalled.frozen), *faults]
+            held = stalled.frozen | unheeded
+            faulty, denied, nominal = faulty | held, nominal * held, nominal * ~held
         idle, slowed = ~on_any_axis(nominal != 0), np.zeros(drives.count, bool)
-        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, slowed)
+        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, slowed, denied)
 
     def directed(self, twists: Array, scheduled: Array) -> "Request":
         """The request with the twists of traffic, for the robots that it has `scheduled`."""

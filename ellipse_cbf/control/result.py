@@ -11,7 +11,7 @@ from ellipse_cbf.control.guard.envelopes import Envelopes
 from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.outcome import Outcome
 from ellipse_cbf.control.split.reports import Report
-from ellipse_cbf.control.states import HAS_CAUSE, REASONS, State
+from ellipse_cbf.control.states import HAS_CAUSE, REASONS, UNHEEDED, State
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.barrier import phi_of
 from ellipse_cbf.geometry.separation import distance
@@ -160,6 +160,8 @@ class Result:
     def _reason(self, row: int) -> str:
         outcome, state, name = self._trace.outcome, self.states[row], self.causes[row]
         traffic, names = outcome.guidance.traffic, self._trace.names
+        if state is State.BLOCKED and outcome.request.faulty[self._trace.rows.searchsorted(row)]:
+            return UNHEEDED
         if state is State.BLOCKED and row in (chain := traffic.blocked.get(row, [])):
             cycle = [names[other] for other in (row, *chain)]
             return f"no way for any of them: {' waits for '.join(cycle)}"
@@ -197,4 +199,14 @@ class Result:
         for row, chain in traffic.blocked.items():
             if chain and self.states[row] is State.BLOCKED:
                 causes[row] = chain[0]
+        for row in trace.rows[trace.outcome.request.faulty].tolist():
+            causes[row] = -1
         return causes
+
+
+def stopped(result: Result, commands: Array) -> Result:
+    """A result like the last, for `commands` that brake every robot without a step."""
+    outcome = result._trace.outcome
+    everyone = [(State.STOPPED, np.ones_like(outcome.request.idle))]
+    outcome = replace(outcome, request=replace(outcome.request, faults=everyone))
+    return Result(commands, False, None, replace(result._trace, outcome=outcome))

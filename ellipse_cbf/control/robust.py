@@ -8,10 +8,10 @@ from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.floors import Floors
 from ellipse_cbf.control.guard.gaps import margins_of, measure
-from ellipse_cbf.control.guard.history import History
 from ellipse_cbf.control.guard.pairs import reachable_discs
 from ellipse_cbf.control.guard.stop_check import StopCheck
 from ellipse_cbf.control.guidance.guide import Guide
+from ellipse_cbf.control.guidance.probing import Probing
 from ellipse_cbf.control.guidance.yielding import NOTICE
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
@@ -27,13 +27,12 @@ class RobustMethod:
 
     def __init__(self, fleet: Fleet, rows: Array, room: Room, peers: Peers | None) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
-        self._room, self._history = room, History(drives, fleet.pose_timeout)
-        self._perception = Perception(fleet, rows, drives, room, self._history, peers)
+        self._room, self._perception = room, Perception(fleet, rows, drives, room, peers)
         self._reporter = Reporter(fleet, rows, drives, peers) if peers else None
         self._weight, self._yields = (
             column(fleet.robots, key)[rows] for key in ("priority", "yields")
         )
-        self._guide = Guide(fleet, rows, drives, room)
+        self._guide, self._probing = Guide(fleet, rows, drives, room), Probing(drives)
         self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
         # Pairs matter to these stages before they matter to the guard.
         self._foresight = constraints.BUFFER + NOTICE * self._yields
@@ -50,7 +49,7 @@ class RobustMethod:
 
         # Sensing: where everything is, and who must brake. An idle robot is not pushed.
         estimate = self._perception.look(fleet, given)
-        request = Request.of(drives, given.nominal, estimate.faults, given.stop)
+        request = Request.of(drives, given, estimate)
         braking, held = estimate.braking, request.faulty | (request.idle & ~self._yields)
 
         # Guidance: robots with plans keep their turns, and all slow down for zones.
@@ -66,8 +65,8 @@ class RobustMethod:
 
         # The gradient law proposes a line for each pair, and the guard measures along it.
         hints = self._lines.propose(scene, braking, horizons.whole, fleet.gamma)
-        gaps = measure(scene, hints, margins_of(scene, fleet.margin, estimate.wall_margins))
-        gaps = self._floors.apply(scene, gaps)
+        margins = margins_of(scene, fleet.margin, estimate.wall_margins)
+        gaps = self._floors.apply(scene, measure(scene, hints, margins, estimate.stalled.frozen))
         self._lines.adopt(scene, gaps)
 
         # Guidance proposes a direction.
@@ -81,10 +80,16 @@ class RobustMethod:
         problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
         solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
 
+        # A stalled robot is held but for a small movement, which shows when its pose is live again.
+        probes, probing = self._probing.commands(
+            estimate.stalled, request.denied, braking.previous, scene, gaps
+        )
+        proposed = np.where(probing, probes.clip(box.lower, box.upper), solution.twists)
+
         # The guard decides.
         check = StopCheck(drives, braking, box, scene, gaps, room.speed_zones)
-        verdict = check.verdict(solution.twists, held | solution.failed | solution.late)
-        self._history.commit(verdict.commands, verdict.sweeps)
+        verdict = check.verdict(proposed, (held & ~probing) | solution.failed | solution.late)
+        self._perception.history.commit(verdict.commands, verdict.sweeps)
         report = None
         if reporter:
             report = reporter.report(scene, gaps, braking, verdict, estimate.doubt)

@@ -27,6 +27,8 @@ class State(str, Enum):
     MOVERS_UNKNOWN = "movers_unknown"
     WAITING = "waiting"
     CONFLICT = "conflict"
+    ABSENT = "absent"
+    POSE_FROZEN = "pose_frozen"
     POSE_LOST = "pose_lost"
     POSE_JUMPED = "pose_jumped"
     STOPPED = "stopped"
@@ -53,9 +55,12 @@ REASONS = {
     State.MOVERS_UNKNOWN: "braking: the positions of the movers are missing or old",
     State.WAITING: "waiting for a first pose of {detail}",
     State.CONFLICT: "holding still: {detail}",
+    State.ABSENT: "not seen yet, so it counts as standing at its home",
+    State.POSE_FROZEN: "held: its pose does not follow its commands; a frozen pose or a stall",
     State.POSE_LOST: "braking: its pose is lost",
     State.POSE_JUMPED: "braking: its pose jumped and is not yet steady",
     State.STOPPED: "a stop was requested",
     State.UNCONTROLLED: "not commanded by this filter",
 }
+UNHEEDED = "no headway: its base does not follow so slow a command"  # a reason for BLOCKED
 HAS_CAUSE = {state for state, reason in REASONS.items() if "{cause}" in reason}

@@ -62,6 +62,7 @@ class Robot:
     pose_tolerance: float = number(
         0.05, "m", 0.001, 10, "Movement beyond the commands that still counts as pose error."
     )
+    home: Vector = key("vector", (), "Where it counts as standing until it is first seen.", **_POSE)
     controlled: bool = key(
         "flag", True, "False for a tracked vehicle that takes no commands. It needs `max_speed`."
     )
@@ -209,6 +210,11 @@ class Fleet:
     def names(self) -> list[str]:
         """The robots' names, in the order of the rows of every array."""
         return [robot.name for robot in self.robots]
+
+
+def homes(robots: Sequence[Robot]) -> "np.ndarray[Any, Any]":
+    """(3, n) each robot's `home`; NaN if it has none."""
+    return np.array([robot.home or (math.nan,) * 3 for robot in robots], float).T
 
 
 def column(robots: Sequence[Robot], name: str) -> "np.ndarray[Any, Any]":

@@ -8,6 +8,7 @@ only while that node is silent, so its work does not grow with the rest of the f
 import math
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ class PeerLinks:
         return Mailbox(self._node, Float64MultiArray, self._fast_topic(leader), raw=False)
 
     def _watch(self, row: int) -> PoseSource:
-        return pose_source(self._node, self._fleet.robots[row], self._fleet.frame)
+        robot = replace(self._fleet.robots[row], home=())  # it has been at work, so it has left
+        return pose_source(self._node, robot, self._fleet.frame)
 
     def _follow(
         self, sources: dict[int, Any], wanted: Iterable[int], make: Callable[[int], Any]

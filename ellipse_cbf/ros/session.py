@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rclpy.node import Node
@@ -18,13 +18,16 @@ from ellipse_cbf.ros.inputs.movers import MoversInput
 from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
 from ellipse_cbf.ros.inputs.plan import PlanInput
 from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.inputs.poses.source import PoseSource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.ros.middleware.runtime import seconds
+from ellipse_cbf.ros.pause import Pause
 from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
 
 _BUDGET = 0.8  # share of a period, from the start of a tick, that the filter may use up
+_LOOKING = 3.0  # s for a first pose to arrive, before its robot is taken to be at its home
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,14 @@ class Session:
             k for k, robot in enumerate(fleet.robots) if not robot.controlled
         ]
         wanted = {(fleet.robots[row], fleet.frame): row for row in self.tracked}
+        sources = before._sources(fleet.frame) if before else {}
         kept = before.close(set(wanted)) if before else {}
         self._channels = {row: kept.get(key) or _Channel(node, *key) for key, row in wanted.items()}
+        for channel in self._channels.values():
+            if (old := sources.get(channel.robot.name, channel.pose)) is not channel.pose:
+                channel.pose.inherit(old)
+        self._homed = [row for row in self.tracked if fleet.robots[row].home]
+        self._looking_until = time.monotonic() + _LOOKING
         self._own = [self._channels[row] for row in self.rows]
         self._plans = {row: own.plan for row, own in self._channels.items() if own.plan}
         for plan in self._plans.values():
@@ -90,6 +99,8 @@ class Session:
         self._world = column(fleet.robots, "command_frame") == "world"
         self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 / fleet.rate
         self._rested = 0.0
+        self._last: Snapshot | None = None
+        self._pause: Pause | None = None
 
     @property
     def fleet(self) -> Fleet:
@@ -103,6 +114,24 @@ class Session:
 
     def tick(self, beat: Beat, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
+        if beat.stalled and self._last and (self._pause or not self.at_rest):
+            self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
+            snapshot = replace(self._last, result=self._pause.brake(), hold=hold)
+        else:
+            if self._pause:
+                beat, self._pause = replace(beat, elapsed=self._pause.end(beat)), None
+            snapshot = self._last = self._step(beat, hold)
+        commands, now = snapshot.result.commands, seconds(self._node)
+        if self._world.any():
+            commands = rotated(commands, np.nan_to_num(snapshot.poses[:, 2]) * self._world)
+        for channel, twist in zip(self._own, commands[self.rows].tolist(), strict=True):
+            channel.send(twist, now)
+        if self._peers and snapshot.result.report:
+            self._peers.send(snapshot.result.report, beat)
+        self._rested = 0.0 if commands.any() else self._rested + 1 / self.fleet.rate
+        return snapshot
+
+    def _step(self, beat: Beat, hold: str) -> Snapshot:
         fleet, count = self.fleet, len(self._world)
         if beat.rewound:
             self._forget()
@@ -124,10 +153,15 @@ class Session:
         poses[rows] = [source.pose for source in sources.values()]
         ages[rows] = [beat.now - source.born for source in sources.values()]
         nominal[self.rows] = [own.nominal.poll(beat, fleet.nominal_timeout) for own in self._own]
-        yaw = np.nan_to_num(poses[:, 2]) * self._world if self._world.any() else None
-        if yaw is not None:
+        if self._world.any():
             with np.errstate(invalid="ignore"):
-                nominal = rotated(nominal, -yaw)
+                nominal = rotated(nominal, -np.nan_to_num(poses[:, 2]) * self._world)
+        if time.monotonic() < self._looking_until and np.isnan(poses[self._homed]).any():
+            hold = hold or "listening for the first poses"
+        corrections = None
+        if corrected := {row: s.correction for row, s in sources.items() if s.correction}:
+            corrections = np.zeros((count, 3))
+            corrections[list(corrected)] = list(corrected.values())
         people, people_age = np.zeros((0, 2)), 0.0
         if self._movers:
             self._movers.poll(beat)
@@ -137,18 +171,12 @@ class Session:
             nominal,
             people,
             pose_ages=ages,
+            corrections=corrections,
             movers_age=people_age,
             elapsed=beat.elapsed,
             stop=bool(hold),
             budget=max(_BUDGET / fleet.rate - (time.perf_counter() - beat.started), 0),
         )
-        commands = result.commands if yaw is None else rotated(result.commands, yaw)
-        now = seconds(self._node)
-        for channel, twist in zip(self._own, commands[self.rows].tolist(), strict=True):
-            channel.send(twist, now)
-        if self._peers and result.report:
-            self._peers.send(result.report, beat)
-        self._rested = 0.0 if commands.any() else self._rested + 1 / fleet.rate
         return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
 
     def take_plans(self) -> Iterator[None]:
@@ -197,6 +225,10 @@ class Session:
             if source:
                 source.close()
         return channels
+
+    def _sources(self, frame: str) -> dict[str, PoseSource]:
+        """The sources of poses in `frame`, by the robots' names."""
+        return {c.robot.name: c.pose for c in self._channels.values() if c.frame == frame}
 
     def _forget(self) -> None:
         for channel in self._channels.values():

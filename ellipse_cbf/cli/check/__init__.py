@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         kind = _DRIVES[robot.drive] if robot.controlled else "not controlled"
         _print(f"{robot.name} ({kind})", robots.describe(fleet, robot))
     print()
-    for warnings in (_settings(fleet), robots.warnings(fleet), _starts(fleet, survey.room)):
+    for warnings in (_settings(fleet), robots.warnings(fleet), _places(fleet, survey.room)):
         _warn(warnings)
     _warn(survey.warnings())
     if arguments.plot:
@@ -80,12 +80,12 @@ def _settings(fleet: Fleet) -> Iterator[str]:
             yield f"{key} is 0, so any pose error can mean contact"
 
 
-def _starts(fleet: Fleet, room: Room) -> Iterator[str]:
-    if not (placed := tuple(robot for robot in fleet.robots if robot.start)):
-        return
-    referee = Referee(replace(fleet, robots=placed), room)
-    referee.watch(0, np.array([robot.start for robot in placed]), np.zeros((0, 2)))
-    yield from referee.warnings
-    if worst := referee.tightest():
-        how = "overlap" if worst.gap < 0 else "are closer than the margin"
-        yield f"starts {how}: {worst.who}, gap {worst.gap:.3f} m"
+def _places(fleet: Fleet, room: Room) -> Iterator[str]:
+    for key in ("start", "home"):
+        if placed := tuple(robot for robot in fleet.robots if getattr(robot, key)):
+            referee = Referee(replace(fleet, robots=placed), room)
+            referee.watch(0, np.array([getattr(robot, key) for robot in placed]), np.zeros((0, 2)))
+            yield from referee.warnings
+            if worst := referee.tightest():
+                how = "overlap" if worst.gap < 0 else "are closer than the margin"
+                yield f"{key}s {how}: {worst.who}, gap {worst.gap:.3f} m"

@@ -21,6 +21,9 @@ _UNSTATED: _Problems = {
     ),
     "no max_speed, so any nominal speed is passed on": lambda r: math.isinf(r.max_speed),
     "latency is 0, which no real base has": lambda r: r.latency == 0,
+    "omni wheels share one limit between the axes; set shared_accel, or calibrate": lambda r: (
+        r.drive == "omni" and not (r.shared_accel or r.start or math.isinf(r.max_accel))
+    ),
     "odometry drifts, and that comes out of the margin": lambda r: bool(r.odom_origin),
 }
 _IMPLAUSIBLE: _Problems = {
@@ -45,7 +48,7 @@ _IMPLAUSIBLE: _Problems = {
         lambda r: shapes_of([r]).reach[0] > 5
     ),
     "a yaw is over a full turn; angles are in radians": (
-        lambda r: any(abs(pose[2]) > 7 for pose in (r.start, r.odom_origin) if pose)
+        lambda r: any(abs(pose[2]) > 7 for pose in (r.start, r.odom_origin, r.home) if pose)
     ),
 }
 

@@ -43,14 +43,15 @@ def margins_of(scene: Scene, margin: float, wall_margins: Array) -> Array:
     return plain + scene.bodies.padding[scene.pairs].sum(axis=0)
 
 
-def measure(scene: Scene, hints: Array, margins: Array) -> Gaps:
+def measure(scene: Scene, hints: Array, margins: Array, cramped: Array) -> Gaps:
     """The gaps along the normals `hints`, or along better ones where those leave no room.
 
-    Outlines that are closer than their margin are measured along their closest line.
+    The own robots that are `cramped` always get the lines that leave the most. Outlines that are
+    closer than their margin are measured along their closest line.
     """
     normal = np.where(np.abs(np.abs(hints) - 1) < 1e-12, hints, 1 + 0j)  # NaN fails the test too
     gaps = along(scene, normal, margins)
-    if len(tight := indices(gaps.spare < 0)):
+    if len(tight := indices((gaps.spare < 0) | cramped[scene.robots].any(axis=0))):
         normal[tight] = _widest(scene, tight, margins[tight])
         gaps = along(scene, normal, margins)
     return gaps

@@ -25,16 +25,21 @@ class InFlight:
             np.maximum(self._greatest[k], self._greatest[k - 1], out=self._greatest[k])
         self.fastest = (self._greatest * acting).max(axis=0)  # (6, n)
         self._slowest = np.where(acting, sent, np.inf).min(axis=0)
+        ahead, back = (sent * weights).sum(axis=0).reshape(2, 3, -1)
+        self.net, self.gross = ahead - back, ahead + back  # (3, n) m and rad that they add up to
+        # (6, n) older travel that no pose has shown; and the most of it, for a stalled robot.
+        self.unseen = self.reached = np.zeros_like(self.fastest)
 
     def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
         """The sweeps if `commands` are sent now, and braking from the next tick on.
 
         travel = the integral over the window of the greatest speed that can be acting, plus the
-        travel of the stop.
+        travel of the stop, plus what is `unseen`.
         """
         speeds, seconds = mirrored(commands), self._drives.stopping_seconds(commands)
         travel = (np.maximum(self._greatest, speeds) * self._weights).sum(axis=0) + speeds * seconds
         glide = net(np.minimum(self._slowest, speeds)) * seconds
+        travel = np.maximum(travel + self.unseen, self.reached)
         return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
 
     def time_to_rest(self, commands: Array) -> Array:
@@ -57,16 +62,22 @@ class Braking:
 class History:
     """What has been sent, and the sweeps that were last found safe."""
 
-    def __init__(self, drives: Drives, oldest_pose: float) -> None:
+    def __init__(self, drives: Drives, longest: float) -> None:
+        """A robot's delay may be up to `longest` seconds more than its latency."""
         self._drives, count = drives, drives.count
-        depth = int(np.ceil((drives.latency.max() + oldest_pose) / drives.period)) + 2
+        depth = int(np.ceil((drives.latency.max() + longest) / drives.period)) + 2
         self._buffer = np.zeros((2 * depth, 6, count))  # twice, so a slice never wraps
         self._depth, self._newest = depth, 0
         self._delay = self._window = self._weights = np.full(count, -1.0)
         self._behind = 0.0  # s by which the ticks lag the clock
         self._most_missed = int(np.ceil(drives.latency.max() / drives.period - 1e-9))
         self._last = np.zeros((3, count))
-        self._sweeps = Sweeps.still(np.zeros(count, complex), np.ones(count, complex))
+        self._sweeps: Sweeps | None = None
+
+    @property
+    def last(self) -> Array:
+        """(3, n) the newest commands."""
+        return self._last
 
     def catch_up(self, elapsed: float) -> bool:
         """Enter a braking command for each tick that was missed, and say whether any was.
@@ -95,7 +106,8 @@ class History:
         """Braking from these poses. A robot that is not `located` stays within its last sweep."""
         ticks = self._drives.ticks_to_rest(self._last)
         commands = self._drives.brake(self._last, ticks)
-        sweeps = flight.sweeps(origin, heading, commands).where(located, self._sweeps)
+        sweeps = flight.sweeps(origin, heading, commands)
+        sweeps = sweeps.where(located, self._sweeps or sweeps)
         return Braking(self._last, commands, self._drives.period * ticks, sweeps, flight, located)
 
     def commit(self, commands: Array, sweeps: Sweeps) -> None:

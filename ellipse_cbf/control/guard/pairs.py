@@ -67,9 +67,8 @@ def reachable_discs(
     stopping = drives.period * drives.ticks_to_rest(np.maximum(fastest[:3], fastest[3:]))
     # A stop covers half its time at full speed, and at most one period more.
     reaction = np.maximum(braking.flight.window + drives.period, reaction)
-    travel = fastest * np.maximum(reaction + stopping / 2, horizon)
-    if not braking.located.all():
-        travel = np.maximum(travel, braking.sweeps.travel)
+    travel = fastest * np.maximum(reaction + stopping / 2, horizon) + braking.flight.unseen
+    travel = np.maximum(travel, braking.sweeps.travel)  # of a robot that is lost or stalled
     length, width, _ = travel[:3] + travel[3:]
     around = length + width
     shifted = 0.5 * np.hypot(length, width) + around * travel[TURNS].max(axis=0)
@@ -79,12 +78,12 @@ def reachable_discs(
 
 
 def near_pairs(
-    bodies: Bodies, room: Room, discs: Discs, warning: float, seen: Array, ignored: Array
+    bodies: Bodies, room: Room, discs: Discs, warning: float, placed: Array, ignored: Array
 ) -> Scene:
     """Find the pairs, and add the pieces of the room that are part of one.
 
-    `warning` is the longest that an own robot may need to stop, and `seen` says which of them have
-    ever had a pose. The pairs with the keys `ignored` are left out.
+    `warning` is the longest that an own robot may need to stop, and `placed` says which of them
+    have a place at all. The pairs with the keys `ignored` are left out.
     """
     own = len(discs.radii)
     padded = discs.grown(bodies.padding[:own])
@@ -94,8 +93,8 @@ def near_pairs(
         used, index = np.unique(pieces, return_inverse=True)
         pairs = np.concatenate([pairs, [robots, len(bodies.identity) + index]], axis=1)
         bodies = Bodies.joined([bodies, Bodies.standing(PIECE + used, room.outlines(used))])
-    if not seen.all():
-        pairs = pairs[:, ~np.isin(pairs, indices(~seen)).any(axis=0)]
+    if not placed.all():
+        pairs = pairs[:, ~np.isin(pairs, indices(~placed)).any(axis=0)]
     keys = key_of(*bodies.identity[pairs])
     order = keys.argsort()
     if len(ignored):

@@ -7,7 +7,7 @@ from ellipse_cbf.control.guard.bodies import GHOST, MOVER, Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.envelopes import Sweeps
 from ellipse_cbf.control.sensing.tracking import Tracker
-from ellipse_cbf.fleet.model import Fleet, Movers, column
+from ellipse_cbf.fleet.model import Fleet, Movers
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 
@@ -42,13 +42,15 @@ class Vehicles:
         self._drives = Drives(robots, 1 / fleet.rate)
         self._limits = self._drives.limits.copy()
         self._limits[1::3] = self._drives.speed  # nothing is assumed of how it is driven
-        self._tracker = Tracker(
-            self._drives, column(robots, "pose_tolerance"), fleet.pose_timeout, True
-        )
+        self._tracker = Tracker(robots, self._drives, fleet.pose_timeout, wary=True)
 
     def unseen(self) -> Array:
-        """The rows of those that have never had a pose."""
-        return self._rows[~self._tracker.seen]
+        """The rows of those that have never had a pose, and have no home."""
+        return self._rows[~self._tracker.placed]
+
+    def absent(self) -> Array:
+        """The rows of those that count as standing at their homes."""
+        return self._rows[self._tracker.absent]
 
     def lost(self) -> Array:
         """The rows of those without a pose at this tick."""
@@ -58,15 +60,15 @@ class Vehicles:
         """Their bodies, given that an own robot needs up to `warning` seconds to stop."""
         tracker, drives = self._tracker, self._drives
         tracker.update(poses[self._rows].T, ages[self._rows], self._limits, elapsed)
-        unseen = tracker.age + drives.latency
-        sweeps = Sweeps.unchecked(tracker.origin, tracker.heading, self._limits, unseen)
-        sweeps.travel[TURNS] += self._limits[TURNS] * warning  # driving on is covered by `pursuit`
-        there = indices(tracker.seen)
+        unseen, limits = tracker.age + drives.latency, self._limits * tracker.seen
+        sweeps = Sweeps.unchecked(tracker.origin, tracker.heading, limits, unseen)
+        sweeps.travel[TURNS] += limits[TURNS] * warning  # driving on is covered by `pursuit`
+        there = indices(tracker.placed)
         known = Bodies.of(
             self._rows[there],
             drives.shapes.take(there),
             sweeps.take(there),
             padding=tracker.padding[there],
-            pursuit=drives.speed[there],
+            pursuit=(drives.speed * tracker.seen)[there],
         )
         return [known, *ghosts(self._rows, drives, tracker, sweeps)]

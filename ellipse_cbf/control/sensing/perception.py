@@ -9,8 +9,10 @@ from ellipse_cbf.control.guard.bodies import GHOST, SIGHT, Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.history import Braking, History
 from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.sensing.lag import MOST_LAG, Lag
 from ellipse_cbf.control.sensing.movers import Vehicles, ghosts, people
 from ellipse_cbf.control.sensing.specks import Specks
+from ellipse_cbf.control.sensing.stalls import Stalled, Stalls
 from ellipse_cbf.control.sensing.tracking import Tracker
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.states import Flags, State
@@ -18,6 +20,8 @@ from ellipse_cbf.fleet.model import Fleet, Movers, column
 from ellipse_cbf.fleet.room import Room
 
 _AGE_FADE = 0.05  # s by which the pose age allowed for shrinks each second
+_LATE = 0.01, 0.03  # s of lag beyond the latency at which a warning ends, and begins
+_LAGS = "it follows its commands later than its latency says, which slows it; calibrate it"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Observation:
 
     poses: Array  # (n, 3) of every robot, shared frame
     ages: Array  # (n,) s
+    corrections: "Array | None"  # (n, 3) the parts of the poses' changes that are no movement
     movers: Array  # (m, 2)
     movers_age: float
     elapsed: float  # s since the last tick
@@ -39,8 +44,9 @@ class Estimate:
 
     bodies: Bodies
     braking: Braking  # of the own robots
-    seen: Array  # (own,) bool: it has had a pose
-    doubt: Array  # (own,) m by which it may be off its believed pose; inf until it has been seen
+    placed: Array  # (own,) bool: it has had a pose, or has a home
+    stalled: Stalled
+    doubt: Array  # (own,) m by which it may be off its believed pose; inf unless it is placed
     wall_margins: Array  # (own,) m to keep from walls, where it is now
     ignored: Array  # keys of the pairs of a robot and a stray map cell under it
     warning: float  # s: the longest that an own robot may need to stop
@@ -52,7 +58,7 @@ class Estimate:
 
     def scene(self, room: Room, discs: Discs) -> Scene:
         """The bodies and the pieces of `room` that can enter the `discs`, in pairs."""
-        return near_pairs(self.bodies, room, discs, self.warning, self.seen, self.ignored)
+        return near_pairs(self.bodies, room, discs, self.warning, self.placed, self.ignored)
 
 
 class Perception:
@@ -64,16 +70,18 @@ class Perception:
         rows: Array,
         drives: Drives,
         room: Room,
-        history: History,
         peers: Peers | None = None,
         ideal: bool = False,
     ) -> None:
         """If `ideal`, every pose is believed and nothing is late."""
         self._fleet, self._rows, self._drives, self._room = fleet, rows, drives, room
-        self._history, self._peers, self._ideal = history, peers, ideal
+        self.history = History(drives, fleet.pose_timeout + MOST_LAG)
+        self._peers, self._ideal = peers, ideal
         self._names, self._movers = fleet.names, fleet.movers or Movers()
-        tolerance = column(fleet.robots, "pose_tolerance")[rows]
-        self._tracker = Tracker(drives, tolerance, fleet.pose_timeout, wary=not ideal)
+        robots = [fleet.robots[row] for row in rows]
+        self._tracker = Tracker(robots, drives, fleet.pose_timeout, wary=not ideal)
+        self._stalls, self._lag = Stalls(column(robots, "pose_tolerance")), Lag(len(rows))
+        self._stalled, self._late = self._stalls.stalled, np.zeros(len(rows), bool)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
         self._specks = Specks(room, rows, drives.reach)
@@ -82,7 +90,7 @@ class Perception:
     def look(self, fleet: Fleet, given: Observation) -> Estimate:
         """Take in one tick's observation. `fleet` has the margins as they are now."""
         drives, tracker = self._drives, self._tracker
-        missed = not self._ideal and self._history.catch_up(given.elapsed)
+        missed = not self._ideal and self.history.catch_up(given.elapsed)
         braking = self._follow(given)
         warning = float((braking.flight.window + braking.seconds).max()) + 2 * drives.period
         velocity = plane(braking.previous.T) * tracker.heading
@@ -90,7 +98,7 @@ class Perception:
             self._rows, drives.shapes, braking.sweeps, velocity=velocity, padding=tracker.padding
         )
         groups = [own, *ghosts(self._rows, drives, tracker, braking.sweeps)]
-        missing = [self._rows[~tracker.seen]]
+        missing = [self._rows[~tracker.placed]]
         if self._vehicles:
             groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
             missing.append(self._vehicles.unseen())
@@ -107,11 +115,14 @@ class Perception:
             groups += [people(self._movers, given.movers, given.movers_age)] if known else []
         wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
         self._look_underneath(wall_margins)
+        # The envelope of a robot that stalls in a door can leave it no room to be probed.
+        wall_margins = wall_margins / (1 + self._stalled.frozen)
         faults, details = self._faults(np.concatenate(missing), known)
         return Estimate(
             Bodies.joined(groups),
             braking,
-            tracker.seen,
+            tracker.placed,
+            self._stalled,
             tracker.doubt(),
             wall_margins,
             self._specks.ignored(),
@@ -120,7 +131,7 @@ class Perception:
             faults,
             details,
             self._remarks(),
-            self._specks.warnings(),
+            dict.fromkeys(self._rows[self._late].tolist(), _LAGS) | self._specks.warnings(),
         )
 
     def _follow(self, given: Observation) -> Braking:
@@ -128,10 +139,31 @@ class Perception:
         drives, tracker, ages = self._drives, self._tracker, given.ages[self._rows]
         timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
         self._age = np.maximum(timely, self._age - _AGE_FADE * drives.period)
-        delay = np.zeros(drives.count) if self._ideal else drives.latency + self._age
-        flight = self._history.in_flight(delay)
-        tracker.update(given.poses.T.take(self._rows, 1), ages, flight.fastest, given.elapsed)
-        return self._history.braking(flight, tracker.origin, tracker.heading, tracker.located)
+        history, corrections = self.history, given.corrections
+        flight = history.in_flight(np.zeros(drives.count) if self._ideal else self._delay())
+        tracker.update(
+            given.poses.T.take(self._rows, 1),
+            ages,
+            flight.fastest,
+            given.elapsed,
+            None if corrections is None else corrections.T.take(self._rows, 1),
+        )
+        if not self._ideal:
+            sent = history.last, min(given.elapsed, self._fleet.pose_timeout), flight
+            flight.unseen, flight.reached = self._stalls.update(
+                tracker.moved, tracker.located, *sent
+            )
+            self._stalled = self._stalls.stalled
+            self._lag.update(tracker.moved, tracker.located & ~tracker.found, *sent)
+            self._lag.forget(self._stalled.frozen | self._stalled.unheeded)
+        return history.braking(flight, tracker.origin, tracker.heading, tracker.located)
+
+    def _delay(self) -> Array:
+        """Each robot's latency and the age of its pose, or else its lag, if that is more."""
+        stated = self._drives.latency + self._age
+        excess = (self._lag.seconds - self._drives.period - stated).clip(0.0, MOST_LAG)
+        self._late = excess > np.where(self._late, *_LATE)
+        return stated + excess
 
     def _look_underneath(self, wall_margins: Array) -> None:
         """See what the room has where a robot has appeared. The guard keeps the others off it."""
@@ -145,12 +177,18 @@ class Perception:
 
     def _remarks(self) -> dict[int, str]:
         lost = self._rows[~self._tracker.located].tolist()
+        absent = self._rows[self._tracker.absent].tolist()
         if self._vehicles:
             lost += self._vehicles.lost().tolist()
+            absent += self._vehicles.absent().tolist()
         remarks = {first + row: ", whose pose is lost" for row in lost for first in (0, GHOST)}
+        remarks |= dict.fromkeys(
+            self._rows[self._stalled.frozen].tolist(), ", whose pose is frozen"
+        )
         if self._peers:
             remarks |= dict.fromkeys(self._peers.overdue().tolist(), ", whose node is silent")
-        return remarks
+            absent += self._peers.absent().tolist()
+        return remarks | dict.fromkeys(absent, ", which is taken to be at its home")
 
     def _faults(self, missing: Array, movers_known: bool) -> tuple[Flags, dict[State, str]]:
         tracker, everyone = self._tracker, np.ones(len(self._rows), bool)
@@ -159,6 +197,7 @@ class Perception:
         if not movers_known:
             faults.append((State.MOVERS_UNKNOWN, everyone))
         faults += [(State.POSE_LOST, ~tracker.located), (State.POSE_JUMPED, tracker.jumped)]
+        faults.append((State.ABSENT, tracker.absent))
         if len(missing):
             names = [self._names[row] for row in np.sort(missing)[:10]]
             more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""

@@ -1,13 +1,17 @@
-"""Judges each pose: missing, an impossible jump, or further than the commands allow."""
+"""Judges each pose: missing, a jump, or further and further than the commands allow."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ellipse_cbf.arrays import LINEAR, TURNS, Array, wrap
 from ellipse_cbf.control.guard.drives import FASTEST, Drives
+from ellipse_cbf.fleet.model import Robot, column, homes
 
 _SETTLE = 0.5  # s of steady poses after a jump
 _JUMP = np.array([[4.0], [10.0]])  # a jump exceeds the limits by these tolerances, in m and rad
 _TOLERANCE = np.array([1, 1, 2, 1, 1, 2])[:, None]  # 5 cm of tolerance also allow 0.1 rad
+_SUDDEN = 0.5  # share of the tolerance; more than that in one step is no gradual straying
 _SLIP = 0.05  # share of its speed by which a robot may drift, on any axis
 _CREEP = 0.01  # m/s and rad/s of drift at rest
 _PAUSE = 1.0  # s that a straying robot is held
@@ -18,42 +22,57 @@ _PADDING_FADE = 0.02  # m/s
 class Tracker:
     """The last believable pose of some robots. Every attribute has one entry per robot."""
 
-    def __init__(self, drives: Drives, tolerance: Array, timeout: float, wary: bool) -> None:
+    def __init__(self, robots: Sequence[Robot], drives: Drives, timeout: float, wary: bool) -> None:
         """Unless `wary`, any finite pose in time is believed."""
-        count = drives.count
+        count, tolerance, home = drives.count, column(robots, "pose_tolerance"), homes(robots)
         self._drives, self._timeout, self._wary = drives, timeout, wary
         self._jump, self._overdraft = _JUMP * tolerance, -_TOLERANCE * tolerance
-        self._claim = np.zeros((3, count))  # the last valid pose, believed or not
-        self.origin = self.claimed_origin = np.zeros(count, complex)
-        self.heading = self.claimed_heading = np.ones(count, complex)
+        x, y, yaw = self._claim = np.nan_to_num(home)  # the last valid pose, believed or not
+        self.origin = self.claimed_origin = x + 1j * y
+        self.heading = self.claimed_heading = np.exp(1j * yaw)
         self.seen = np.zeros(count, bool)  # at least once
+        self.absent = np.isfinite(home[0])  # never seen, and taken to be at its home
         self.located = np.zeros(count, bool)  # at this tick
         self.all_located = False
         self.found = np.zeros(count, bool)  # at this tick, and not at the one before
         self.jumped = np.zeros(count, bool)
         self.straying = np.zeros(count, bool)
+        self.moved = np.zeros((3, count))  # m and rad since the last pose, in the body frame
         self.age = np.zeros(count)  # s, of `origin` and `heading`
         self.padding = np.zeros(count)  # m to keep free round a robot that has strayed
-        self._claim_age = np.zeros(count)
+        self._valid, self._claim_age = np.zeros(count, bool), np.zeros(count)
         self._settling, self._pause = np.zeros(count), np.zeros(count)
         self._credit = np.zeros((6, count))
 
-    def update(self, poses: Array, ages: Array, allowed: Array, elapsed: float) -> None:
-        """Take (3, n) poses. `allowed` is the (6, n) fastest that each robot was told to move."""
-        valid = (np.abs(poses).max(axis=0) < 1e9) & (ages <= self._timeout)
+    @property
+    def placed(self) -> Array:
+        """Which robots have a place: a pose, however old, or a home."""
+        return self.seen | self.absent
+
+    def update(
+        self,
+        poses: Array,
+        ages: Array,
+        allowed: Array,
+        elapsed: float,
+        corrections: "Array | None" = None,
+    ) -> None:
+        """Take (3, n) poses. `allowed` is the (6, n) fastest that each robot was told to move.
+
+        `corrections` are the parts of the poses' changes that are known to be no movement.
+        """
+        finite = np.abs(poses).max(axis=0) < 1e9
+        valid = finite & (ages <= self._timeout)
         x, y, yaw = claim = np.where(valid, poses, self._claim)
         origin, heading = x + 1j * y, np.exp(1j * yaw)
         self._claim_age = self._claim_age + elapsed
         if self._wary:
-            turn = wrap(yaw - self._claim[2])
-            shift = (origin - self.claimed_origin) * np.exp(1j * (turn / 2 - yaw))
-            moved = np.array([shift.real, shift.imag, turn])
-            span = self._drives.latency + self._claim_age
-            self._watch_jumps(np.array([np.abs(shift), np.abs(turn)]), allowed, span, elapsed)
-            self._watch_straying(moved, allowed, span, elapsed)
+            change = (claim - self._claim) * self.seen
+            self._judge(change, yaw, corrections, valid, allowed, elapsed)
         self._claim, self.claimed_origin, self.claimed_heading = claim, origin, heading
-        located = valid & ~self.jumped
+        located, self._valid = valid & ~self.jumped, valid
         self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
+        self.absent = self.absent & ~finite  # even a pose that is too old shows it to have left
         self.all_located = bool(located.all())
         if self.all_located:
             self.origin, self.heading, self.age, self._claim_age = origin, heading, ages, ages
@@ -64,35 +83,68 @@ class Tracker:
         self.age = np.where(located, ages, self.age + elapsed)
 
     def doubt(self) -> Array:
-        """How far each outline may be from where it is believed to be; inf until it is seen."""
+        """How far each outline may be from where it is believed to be; inf without a place."""
         if self.all_located:
             return self.padding
         jump = np.abs(self.claimed_origin - self.origin) + self._drives.lever * self.jumped
-        return np.where(self.seen, self.padding + jump, np.inf)
+        return np.where(self.placed, self.padding + jump, np.inf)
 
-    def _watch_jumps(self, moved: Array, allowed: Array, span: Array, elapsed: float) -> None:
-        """`moved` is (2, n): the distance and the angle from the last pose."""
+    def _judge(
+        self,
+        change: Array,
+        yaw: Array,
+        corrections: "Array | None",
+        valid: Array,
+        allowed: Array,
+        elapsed: float,
+    ) -> None:
+        """Judge the (3, n) change of the poses, in the shared frame."""
+        span = self._drives.latency + self._claim_age
+        self.moved = _in_body(change, yaw)
+        jumps = self._too_fast(self.moved, allowed, span)
+        if corrections is not None:
+            self.moved = _in_body(change - corrections * (valid & self.seen), yaw - corrections[2])
+        self._settling -= elapsed
+        jumps |= self._watch_straying(valid & self._valid & ~jumps, allowed, span, elapsed)
+        self._settling[jumps] = _SETTLE
+        self.jumped = self._settling > 0
+
+    def _too_fast(self, moved: Array, allowed: Array, span: Array) -> Array:
+        """Which movements no base could make."""
         limits = self._drives.upper[::2]
         if self._drives.any_unlimited:
             commanded = [allowed[LINEAR].sum(axis=0), allowed[TURNS].sum(axis=0)]
             limits = np.where(limits < FASTEST, limits, commanded)
-        beyond = moved > limits * span + self._jump
-        self._settling -= elapsed
-        self._settling[self.seen & beyond.any(axis=0)] = _SETTLE
-        self.jumped = self._settling > 0
+        distance, angle = limits * span + self._jump
+        return (np.hypot(moved[0], moved[1]) > distance) | (np.abs(moved[2]) > angle)
 
-    def _watch_straying(self, moved: Array, allowed: Array, span: Array, elapsed: float) -> None:
-        """Keep an account per axis: commands pay in, movement draws out, and savings are capped."""
+    def _watch_straying(self, judged: Array, allowed: Array, span: Array, elapsed: float) -> Array:
+        """Keep an account per axis: commands pay in, movement draws out, and savings are capped.
+
+        One step that overdraws it is a correction of the pose. Returns the robots that made one.
+        """
         drift = _SLIP * allowed.max(axis=0) + _CREEP
-        credit = self._credit + elapsed * (allowed + drift) - np.concatenate([moved, -moved])
+        gain = elapsed * (allowed + drift) - np.concatenate([self.moved, -self.moved])
         cap = allowed * span
-        self._credit = np.where(self.located & ~self.jumped, np.minimum(credit, cap), cap)
+        self._credit = np.where(judged, np.minimum(self._credit + gain, cap), cap)
         overdrawn = self._credit < self._overdraft
-        if overdrawn.any():
-            strays, debt = overdrawn.any(axis=0), np.maximum(-self._credit, 0)
+        corrected = strays = overdrawn.any(axis=0)
+        if strays.any():
+            sudden = (overdrawn & (gain < _SUDDEN * self._overdraft)).any(axis=0)
+            corrected = sudden & (self._settling <= 0) & ~self.straying
+            debt, self._credit = np.maximum(-self._credit, 0), np.where(strays, 0, self._credit)
+            strays = strays & ~corrected
             debt[TURNS] *= self._drives.lever
             self.padding = np.minimum(self.padding + 2 * strays * debt.max(axis=0), _MOST_PADDING)
-            self._pause[strays], self._credit[:, strays] = _PAUSE, 0
+            self._pause[strays] = _PAUSE
         self.padding = np.maximum(self.padding - _PADDING_FADE * elapsed, 0)
         self._pause -= elapsed
         self.straying = self._pause > 0
+        return corrected
+
+
+def _in_body(change: Array, yaw: Array) -> Array:
+    """A (3, n) change of poses that ends at `yaw`, in the body frame halfway through it."""
+    turn = wrap(change[2])
+    shift = (change[0] + 1j * change[1]) * np.exp(1j * (turn / 2 - yaw))
+    return np.array([shift.real, shift.imag, turn])

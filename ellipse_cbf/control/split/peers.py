@@ -16,6 +16,7 @@ from ellipse_cbf.control.split.reports import (
     COMMITTED,
     EAGERNESS,
     PADDING,
+    POSE,
     STATE_SIZE,
     WINDOW,
     Report,
@@ -25,7 +26,7 @@ from ellipse_cbf.control.split.reports import (
     speed_up_step,
 )
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.model import Fleet, homes
 
 SILENT = 0.25  # s beyond `peer_latency` after which a robot's node counts as silent
 _FORGIVE = 2.0  # s after its last report that a conflicting node counts as gone
@@ -47,6 +48,8 @@ class Peers:
         self._ticks = promised_ticks(fleet)
         self._step = speed_up_step(self._drives, self._ticks)
         self._state = np.zeros((STATE_SIZE, len(fleet.robots)))
+        home = homes(fleet.robots)
+        self._state[POSE], self._homed = np.nan_to_num(home), np.isfinite(home[0])
         self._sent = np.full(len(fleet.robots), -np.inf)  # on the clock `_now`
         self._now, self._inbox = 0.0, list[tuple[Report, float]]()
         self._conflict, self._conflict_time = "", -np.inf
@@ -59,8 +62,12 @@ class Peers:
         return self._conflict if self._now - self._conflict_time < _FORGIVE else ""
 
     def unheard(self) -> Array:
-        """The rows that no node has reported a pose for."""
-        return indices(self._remote & np.isinf(self._sent))
+        """The rows that no node has reported a pose for, and that have no home."""
+        return indices(self._remote & np.isinf(self._sent) & ~self._homed)
+
+    def absent(self) -> Array:
+        """The `nearby` rows that count as standing at their homes."""
+        return self.nearby[np.isinf(self._sent[self.nearby])]
 
     def overdue(self) -> Array:
         """The `nearby` rows whose reports are overdue."""
@@ -80,7 +87,8 @@ class Peers:
             self._file(report, waited)
         self._inbox.clear()
         drives, state = self._drives, self._state
-        age = np.maximum(self._now - self._sent, self._usual_age)
+        heard = np.isfinite(self._sent)
+        age = np.where(heard, np.maximum(self._now - self._sent, self._usual_age), 0)
         apart_x = np.maximum(own.real.min() - state[0], state[0] - own.real.max())
         apart_y = np.maximum(own.imag.min() - state[1], state[1] - own.imag.max())
         # Two more seconds cover stopping, and the time to start listening to a node.
@@ -88,9 +96,10 @@ class Peers:
         spread += drives.speed * (age + drives.speed / drives.step[0] * drives.period + 2)
         turning = drives.upper[2] / drives.step[2] * drives.period
         near = np.maximum(apart_x, apart_y) < lookout + spread + drives.speed * turning
-        self.nearby = rows = indices(near & self._remote & np.isfinite(age))
+        self.nearby = rows = indices(near & self._remote & (heard | self._homed))
         state = state[:, rows]
         sweeps = self._grown(rows, state, age[rows])
+        sweeps = sweeps.where(heard[rows], Sweeps.still(sweeps.origin, sweeps.heading))
         velocity = plane(state[COMMAND].T) * sweeps.heading
         if (silent := self._silent(rows)).any():
             sweeps = self._seen_instead(rows, sweeps, poses[rows], ages[rows])
@@ -118,6 +127,7 @@ class Peers:
         if conflict:
             self._conflict, self._conflict_time = conflict, self._now
             return
+        self._homed[report.robots] = False  # its own node knows better
         sent = self._now - waited - self._fleet.peer_latency
         newer = np.isfinite(report.state).all(axis=0) & (sent >= self._sent[report.robots])
         self._state[:, report.robots[newer]] = report.state[:, newer]
@@ -159,4 +169,5 @@ class Peers:
         poses, ages = np.where(valid[:, None], poses, 0), np.where(valid, ages, 0)
         seconds = ages + drives.latency[rows] + 2 * drives.period + self._stopping(rows, limits)
         seen = Sweeps.unchecked(plane(poses), np.exp(1j * poses[:, 2]), limits, seconds)
-        return seen.where(valid & (seen.length < reported.furthest()), reported)
+        tighter = (seen.length < reported.furthest()) | np.isinf(self._sent[rows])
+        return seen.where(valid & tighter, reported)

@@ -52,15 +52,15 @@ class Reporter:
         self, scene: Scene, gaps: Gaps, braking: Braking, verdict: Verdict, doubt: Array
     ) -> Report:
         """This tick's report. `doubt` is how far each robot may be off its pose, or inf."""
-        commands, sweeps, seen = verdict.commands, verdict.sweeps, np.isfinite(doubt)
+        commands, sweeps, placed = verdict.commands, verdict.sweeps, np.isfinite(doubt)
         remote, gap = indices(scene.bodies.remote[scene.pairs[1]]), self.free_gap.copy()
         np.minimum.at(gap, scene.pairs[0, remote], np.maximum(gaps.allowance[remote], 0))
         stop = mirrored(commands) * self._drives.stopping_seconds(commands)
         state = np.empty((STATE_SIZE, len(doubt)))
-        yaw = np.where(seen, np.angle(sweeps.heading), np.nan)
+        yaw = np.where(placed, np.angle(sweeps.heading), np.nan)
         state[POSE] = sweeps.origin.real, sweeps.origin.imag, yaw
         state[COMMITTED], state[COMMAND] = np.maximum(sweeps.travel - stop, 0), commands
-        state[WINDOW], state[PADDING] = braking.flight.window, np.where(seen, doubt, 0)
+        state[WINDOW], state[PADDING] = braking.flight.window, np.where(placed, doubt, 0)
         state[EAGERNESS] = gap / self.free_gap
         self._promises.append(promised_speeds(commands, state[EAGERNESS], self._step, self._ticks))
         self._allowed = np.min(self._promises, axis=0)

@@ -17,7 +17,7 @@ from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.fleet.model import Fleet
 
 # The rows of `Report.state`.
-POSE = slice(0, 3)  # x, y, yaw; the yaw is NaN until the robot has been seen
+POSE = slice(0, 3)  # x, y, yaw; the yaw is NaN until the robot has a pose or a home
 COMMITTED = slice(3, 9)  # its travel without the stop, ordered as by `arrays.mirrored`
 COMMAND = slice(9, 12)
 WINDOW, PADDING = 12, 13  # its reaction time, and the room to give it for straying or a jump

@@ -31,6 +31,7 @@ from ellipse_cbf.ros.middleware.topics import Topic, topics_of
 
 _DISCOVERY = 1.5  # s
 _PATIENCE = 4.0  # s more for what is missing; DDS repeats a lost announcement after three
+_LOW = 0.6  # m above the floor that a base frame may be
 _OFFERED = QoSProfile(  # the filter's commands, with the defaults as the middleware resolves them
     depth=1,
     deadline=Infinite,
@@ -80,7 +81,17 @@ class _Inspection:
             problems += (
                 self._commands(topic) if topic.role == "cmd" else self._input(topic, heard[topic])
             )
-        return self._facts, problems
+        return self._facts, [*problems, *self._floor(heard)]
+
+    def _floor(self, heard: dict[Topic, Heard]) -> Iterator[str]:
+        """With y up, a robot that has not turned looks upright, but stands far off the floor."""
+        for topic, poses in heard.items():
+            last = poses[-1][1] if poses and topic.role == "pose" else None
+            if last and last.value and 0 <= last.value[1] < _LOW < abs(last.height):
+                yield (
+                    f"{topic.name} has the robot at z = {last.height:.2f} m and "
+                    f"y = {last.value[1]:.2f} m, as if y were up; stream poses with z up"
+                )
 
     def _spin(self, duration: float, done: Callable[[], bool] = lambda: False) -> None:
         end = time.monotonic() + duration
@@ -145,7 +156,9 @@ class _Inspection:
             if topic.role == "pose" and robot.pose_type == "odometry":
                 fix = f"set {topic.where}.odom_origin or localiser_topic"
             yield f"{topic.name} is in frame '{last.frame}', not '{fleet.frame}'; {fix}"
-        if last.value is None:
+        if tipped := [pose.flaw for _, pose in heard if "tipped" in pose.flaw]:
+            yield f"{topic.name} {tipped[-1]}"
+        elif last.value is None:
             yield f"{topic.name} holds no valid pose; see that the tracker can see the robot"
         if topic.role == "localiser":
             return

@@ -13,7 +13,7 @@ from rclpy.node import Node
 
 from ellipse_cbf.ros.middleware.runtime import seconds
 
-_STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
+STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
 _RESERVE = 0.25  # share of a period before a tick in which no chore starts
 _SPIN = 0.045  # s between looks at the services; each costs as much as ten robots' topics
 _POLL = 0.002  # s between looks at /clock
@@ -29,6 +29,7 @@ class Beat:
     started: float  # on `time.perf_counter`
     fault: str  # what is wrong with the clock, if anything
     rewound: bool  # whether the clock has just stepped back
+    stalled: bool = False  # whether /clock stands still, so that the steady clock paces the ticks
 
 
 class Pacer:
@@ -40,7 +41,7 @@ class Pacer:
         self._executor.add_node(node)
         self._chores: deque[Iterator[None]] = deque()
         self._simulated = bool(node.get_parameter("use_sim_time").value)
-        self._reading, self._changed, self._rewound_at = seconds(node), time.monotonic(), -_STALL
+        self._reading, self._changed, self._rewound_at = seconds(node), time.monotonic(), -STALL
         self._rewound, self._stalled = False, self._simulated
         self._due = self._last = self._time()
         self._spin_due = 0.0
@@ -73,7 +74,8 @@ class Pacer:
         if late > self.period:
             self._due = now
         rewound, self._rewound = self._rewound, False
-        return Beat(self._reading, elapsed, late, time.perf_counter(), self._fault(), rewound)
+        started = time.perf_counter()
+        return Beat(self._reading, elapsed, late, started, self._fault(), rewound, self._stalled)
 
     def _spin(self, timeout: float) -> None:
         try:
@@ -104,7 +106,7 @@ class Pacer:
             self._rewound, self._rewound_at = True, wall
         if reading != self._reading:
             self._reading, self._changed = reading, wall
-        stalled = self._simulated and (reading == 0 or wall - self._changed > _STALL)
+        stalled = self._simulated and (reading == 0 or wall - self._changed > STALL)
         if rewound or stalled != self._stalled:
             self._stalled = stalled
             self._due = self._time()
@@ -113,4 +115,4 @@ class Pacer:
     def _fault(self) -> str:
         if self._stalled:
             return "use_sim_time is set, and /clock is absent or stands still"
-        return "the clock stepped back" if time.monotonic() - self._rewound_at < _STALL else ""
+        return "the clock stepped back" if time.monotonic() - self._rewound_at < STALL else ""

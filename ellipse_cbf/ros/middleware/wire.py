@@ -17,6 +17,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.geometry.upright import flaw, planar
 
 TYPES: dict[str, Any] = {
     "pose_stamped": PoseStamped,
@@ -27,7 +28,7 @@ TYPES: dict[str, Any] = {
 }
 _PLAIN = b"\x00\x01\x00\x00"
 _HEADER, _LENGTH = struct.Struct("<iII"), struct.Struct("<I")
-_POSE, _TWIST = struct.Struct("<2d8x4d"), struct.Struct("<2d24xd")
+_POSE, _TWIST = struct.Struct("<7d"), struct.Struct("<2d24xd")
 
 
 class Pose(NamedTuple):
@@ -36,6 +37,8 @@ class Pose(NamedTuple):
     stamp: float  # s; 0 if unset
     frame: str
     value: Triple | None  # x, y and yaw; None if the message holds no valid pose
+    flaw: str = ""  # why not, as words that follow the topic's name
+    height: float = 0.0  # its z
 
 
 def type_name(kind: str) -> str:
@@ -49,12 +52,17 @@ def read_pose(data: bytes, kind: str) -> Pose:
         message = deserialize_message(data, TYPES[kind])
         pose = message.pose if kind == "pose_stamped" else message.pose.pose
         q, frame = pose.orientation, message.header.frame_id
-        value = _planar(pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
-        return Pose(stamp_of(message), frame.lstrip("/"), value)
+        values = pose.position.x, pose.position.y, pose.position.z, q.x, q.y, q.z, q.w
+        return _judged(stamp_of(message), frame, values)
     sec, nanosec, length = _HEADER.unpack_from(data, 4)
     frame, end = data[16 : 15 + length].decode(errors="replace"), _names_end(data, kind)
-    value = _planar(*_POSE.unpack_from(data, 4 + end + -end % 8))
-    return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value)
+    return _judged(sec + nanosec * 1e-9, frame, _POSE.unpack_from(data, 4 + end + -end % 8))
+
+
+def _judged(stamp: float, frame: str, values: tuple[float, ...]) -> Pose:
+    x, y, z, *quaternion = values
+    value = planar(x, y, *quaternion)
+    return Pose(stamp, frame.lstrip("/"), value, "" if value else flaw(x, y, *quaternion), z)
 
 
 class PoseReader:
@@ -65,16 +73,16 @@ class PoseReader:
         self._unpack = struct.Struct("").unpack_from
 
     def __call__(self, data: bytes) -> tuple[float, str, Triple | None]:
-        """The fields of a `Pose`."""
+        """The stamp, frame and value of a `Pose`."""
         if self._names and data.startswith(self._names, 12) and data.startswith(_PLAIN[:2]):
             sec, nanosec, x, y, qx, qy, qz, qw = self._unpack(data)
-            return sec + nanosec * 1e-9, self._frame, _planar(x, y, qx, qy, qz, qw)
+            return sec + nanosec * 1e-9, self._frame, planar(x, y, qx, qy, qz, qw)
         pose = read_pose(data, self._kind)
         if data[:2] == _PLAIN[:2]:
             end = _names_end(data, self._kind)
             self._names, self._frame = data[12 : 4 + end], pose.frame
             self._unpack = struct.Struct(f"<4xiI{end + -end % 8 - 8}x2d8x4d").unpack_from
-        return pose
+        return pose.stamp, pose.frame, pose.value
 
 
 def _names_end(data: bytes, kind: str) -> int:
@@ -190,10 +198,3 @@ def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
     """Fill in a geometry_msgs/Pose."""
     pose.position.x, pose.position.y = float(x), float(y)
     pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-
-
-def _planar(x: float, y: float, qx: float, qy: float, qz: float, qw: float) -> Triple | None:
-    """Trackers report a hidden body with a zero or a NaN quaternion."""
-    if not (0.8 < qx * qx + qy * qy + qz * qz + qw * qw < 1.2 and math.isfinite(x + y)):
-        return None
-    return x, y, math.atan2(2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz)

@@ -18,7 +18,7 @@ from ellipse_cbf.ros.session import Session, Snapshot
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDING}
 _ROUTINE |= {State.CORRECTED, State.BRAKING, State.SLOWED, State.GIVING_WAY, State.UNCONTROLLED}
-_WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL}
+_WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL, State.ABSENT}
 _QUIET = _ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
 _SMOOTHING = 0.02

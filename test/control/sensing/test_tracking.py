@@ -43,6 +43,41 @@ def test_a_jump_stops_the_robot_until_its_pose_is_steady_and_both_places_are_kep
     assert results[-1].commands[0, 0] < 0 < results[-1].commands[1, 0]
 
 
+@pytest.mark.parametrize("speed", [0, 0.5])
+@pytest.mark.parametrize("error", [[0, 0.08, 0], [0.2, 0, 0], [-0.5, 0, 0], [0, 0, 0.3], [0, 2, 0]])
+def test_a_corrected_pose_costs_half_a_second_and_no_room(error, speed):
+    loop = Loop([DIFF | {"start": EAST}]).run(1, [[speed, 0, 0]])
+    loop.tracker = lambda poses: poses + error
+    states = [states[0] for states in loop.run(1, [[speed, 0, 0]]).states]
+    assert states.count(State.POSE_JUMPED) in (25, 26)
+    assert State.STRAYING not in states
+
+
+def test_corrections_that_are_declared_cost_nothing_unless_they_are_large():
+    loop = Loop([DIFF | {"start": EAST}]).run(1, [GO])
+    for count in range(1, 10):
+        loop.tracker = lambda poses, count=count: poses + count * np.array([0.03, 0.1, 0.01])
+        loop.run(0.02, [GO], corrections=[[0.03, 0.1, 0.01]]).run(0.1, [GO])
+    assert loop.seen() == {State.LIMITED, State.PASSED}
+    loop.tracker = lambda poses: poses + np.array([5.27, 0.9, 0.09])
+    assert loop.run(0.02, [GO], corrections=[[5, 0, 0]]).result.states == [State.POSE_JUMPED]
+
+
+def test_a_robot_that_is_pushed_in_step_after_step_is_straying():
+    safety = SafetyFilter(fleet_of([DIFF]))
+    states = [safety.step([[0, k // 5 / 10, 0]], [STAND]).states[0] for k in range(50)]
+    assert states[-1] is State.STRAYING
+
+
+@pytest.mark.parametrize("latency", [0.06, 0.25])
+def test_a_base_that_is_later_than_stated_is_allowed_for_and_reported(latency):
+    robots = [SLIM | {"start": [-2, 0, 0]}, SLIM | {"start": WEST}]
+    loop = Loop(robots, {"latency": latency}, steering=False, alpha=100).run(5, [GO, STAND])
+    assert loop.gap > 0.05
+    assert State.STRAYING not in loop.seen()
+    assert ("later than its latency" in loop.result.warnings.get(0, "")) == (latency > 0.06)
+
+
 @pytest.mark.parametrize("actual", [{"max_accel": 0.7}, {"latency": 0.6}])
 def test_a_robot_that_brakes_worse_or_later_than_stated_is_reported_and_given_room(actual):
     robots = [SLIM | {"start": [-4, 0, 0]}, SLIM | {"start": WEST}]

@@ -53,7 +53,7 @@ def test_faults_of_a_pose_stop_its_robot_with_the_cause_and_it_recovers(lab):
     for name in "ab":
         lab.feed(f"{name}/cmd_vel_nominal", twist(0.2))
         lab.listen(f"{name}/cmd_vel")
-    lab.feed("a/pose", pose(0, 5))
+    lab.base("a", (0, 5, 0))
     node = lab.start("safety_filter")
     lab.says("a", "waiting for a first pose of b")
     lab.feed("b/pose", pose(3, frame="odom"))
@@ -61,28 +61,31 @@ def test_faults_of_a_pose_stop_its_robot_with_the_cause_and_it_recovers(lab):
     assert "waiting for a first pose of b" in node.log
     assert {values(message) for message in lab.heard["a/cmd_vel"]} == {(0, 0, 0)}
 
-    occluded = pose(0)
+    occluded, on_its_side, base = pose(0), pose(3), lab.base("b", (3, 0, 0))
+    on_its_side.pose.orientation.x = on_its_side.pose.orientation.w = math.sqrt(0.5)
     occluded.pose.orientation.w = 0.0
     for fault, age, text in (
         (occluded, 0, "pose is lost; b/pose holds no valid"),
+        (on_its_side, 0, "pose is lost; b/pose shows the robot tipped over by 90 degrees, as if y"),
         (pose(3), 116, "synchronise the clocks"),
     ):
-        lab.feed("b/pose", pose(3))
+        lab.feed("b/pose", base.move(0))
+        lab.bases["b/pose"] = base
         lab.sends("b/cmd_vel", 0.2, 0, 0)
         lab.feed("b/pose", fault, age=age)
         lab.says("b", text)
         lab.sends("b/cmd_vel", 0, 0, 0)
         lab.sends("a/cmd_vel", 0.2, 0, 0)
     assert "jumped" not in node.log
-    lab.feed("b/pose", pose(8))
+    lab.base("b", (18, 0, 0))
     lab.until(lambda: "b: braking: its pose jumped" in node.log)
     lab.sends("b/cmd_vel", 0.2, 0, 0)
 
 
 def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
     lab.fleet([DISC | {"nominal_type": "twist_stamped", "cmd_type": "twist_stamped"}, DISC])
-    lab.feed("a/pose", pose(0))
-    lab.feed("b/pose", pose(5))
+    lab.base("a", command=TwistStamped)
+    lab.feed("b/pose", pose(0, 5))
     lab.feed("b/cmd_vel_nominal", twist(0.3, kind=TwistStamped))
     lab.feed("a/cmd_vel_nominal", twist(0.3, kind=TwistStamped), age=116)
     sent = lab.listen("a/cmd_vel", TwistStamped)
@@ -109,15 +112,15 @@ def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
 
 def test_robots_stop_for_a_near_person_and_when_the_peoples_topic_is_stale(lab):
     lab.fleet([DISC], movers={"topic": "people"})
-    lab.feed("a/pose", pose(0))
+    base = lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist(0.2))
     lab.listen("a/cmd_vel")
     lab.start("safety_filter")
     lab.says("a", "movers are missing or old; see people")
     nobody, somebody = PoseArray(), PoseArray(poses=[Pose()])
-    somebody.header.frame_id, somebody.poses[0].position.x = "map", -0.7
     lab.feed("people", nobody)
     lab.sends("a/cmd_vel", 0.2, 0, 0)
+    somebody.header.frame_id, somebody.poses[0].position.x = "map", base.place[0] - 0.6
     lab.feed("people", somebody)
     lab.says("a", "a mover")
     lab.sends("a/cmd_vel", 0, 0, 0)

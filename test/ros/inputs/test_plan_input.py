@@ -19,7 +19,7 @@ def path(*points, frame="map"):
 
 def test_a_bad_plan_is_refused_by_name_and_the_robot_goes_on_without(lab):
     lab.fleet([BRICK | {"plan_topic": "NAME/plan"}])
-    lab.feed("a/pose", pose(0))
+    lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist(0.1))
     lab.listen("a/cmd_vel")
     lab.start("safety_filter")

@@ -42,7 +42,11 @@ def test_a_stream_that_is_slow_to_arrive_is_waited_for(lab):
 
 
 def test_each_kind_of_problem_is_named_with_its_fix(lab):
-    lab.fleet([SLIM] * 4)
+    lab.fleet([SLIM] * 6)
+    tipped, aloft = pose(0), pose(1, 0.1)
+    tipped.pose.orientation.y, tipped.pose.orientation.w, aloft.pose.position.z = 0.6, 0.8, -2.0
+    lab.feed("e/pose", tipped)
+    lab.feed("f/pose", aloft)
     lab.feed("b/pose", pose(0, frame="world"))
     lab.feed("c/pose", pose(0), age=0.2)
     lab.feed("d/pose", pose(0), age=116)
@@ -62,5 +66,7 @@ def test_each_kind_of_problem_is_named_with_its_fix(lab):
         "/lab bypasses the filter on a/cmd_vel; remap it to a/cmd_vel_nominal",
         "/lab cannot hear c/cmd_vel: incompatible QoS",
         "nothing listens on d/cmd_vel",
+        "e/pose shows the robot tipped over by 70 degrees, as if y were up",
+        "f/pose has the robot at z = -2.00 m and y = 0.10 m, as if y were up",
     ):
         assert text in out

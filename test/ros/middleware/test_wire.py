@@ -22,7 +22,7 @@ def test_poses_decode_whatever_the_lengths_of_their_frames(kind, plain, monkeypa
         message.header.stamp.sec, message.header.stamp.nanosec = 7, 500_000_000
         if kind == "odometry":
             message.child_frame_id = "c" * (length % 9)
-        stamp, frame, value = wire.read_pose(serialize_message(message), kind)
+        stamp, frame, value, *_ = wire.read_pose(serialize_message(message), kind)
         assert (stamp, frame) == (7.5, message.header.frame_id)
         assert value == pytest.approx((1.5, -2, 2.5))
         data = serialize_message(message)

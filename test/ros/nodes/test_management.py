@@ -16,7 +16,7 @@ from harness import LATCHED, pose, twist, values
 
 def cruising(lab, robots=(SLIM,), settings=(), **parameters):
     lab.fleet(list(robots), **dict(settings))
-    lab.feed("a/pose", pose(0))
+    lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist(0.5))
     return lab.listen("a/cmd_vel"), lab.start("safety_filter", **parameters)
 
@@ -82,7 +82,8 @@ def test_the_lifecycle_brings_robots_to_rest_before_it_lets_go_of_them(lab):
 def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab):
     cruising(lab, [SLIM, SLIM], {"steering": False})
     lab.feed("b/pose", pose(1.6))
-    lab.sends("a/cmd_vel", 0.5, 0, 0)
+    lab.feed("a/cmd_vel_nominal", twist(0))
+    lab.says("a", "is zero")
     unsuitable = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CONFIGURE))
     client = lab.node.create_client(ChangeState, "safety_filter/change_state")
     lab.until(client.service_is_ready)
@@ -100,13 +101,16 @@ def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab)
     assert not change("fleet", "other.yaml").successful
     assert change("use_sim_time", True).reason == "use_sim_time is fixed at start"
     assert change("margin", 1).successful
-    lab.sends("a/cmd_vel", 0, 0, 0)
+    lab.spin(0.1)
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
     status = lab.says("a", "blocked by b")
     assert (status["state"], status["cause"]) == ("blocked", "b")
     assert (float(status["clearance"]), float(status["correction"])) == (0.8, 0.5)
     assert 0 <= float(status["pose_age"]) < 0.5
     loop = lab.says("loop", "")
     assert int(loop["ticks"]) > int(loop["overruns"]) >= 0 < float(loop["tick_time"])
+    assert change("margin", 0.05).successful
+    lab.sends("a/cmd_vel", 0.5, 0, 0)
     (described,) = lab.call(
         "safety_filter/describe_parameters", DescribeParameters, names=["margin"]
     ).descriptors
@@ -130,7 +134,7 @@ def test_robots_join_and_leave_by_a_reload_and_a_bad_file_changes_nothing(lab):
     lab.fleet([SLIM, SLIM])
     assert lab.call("safety_filter/reload_fleet", Trigger).success
     lab.says("a", "waiting for a first pose of b")
-    lab.feed("b/pose", pose(9))
+    lab.base("b", (0, 9, 0))
     lab.feed("b/cmd_vel_nominal", twist(0.4))
     leaver = lab.listen("b/cmd_vel")
     lab.sends("b/cmd_vel", 0.4, 0, 0)
@@ -144,10 +148,10 @@ def test_robots_join_and_leave_by_a_reload_and_a_bad_file_changes_nothing(lab):
 def test_markers_show_the_whole_scene_in_a_form_that_rviz_takes(lab):
     settings = {"steering": False, "bounds": box(-5, -5, 5, 5)}
     cruising(lab, [SLIM, SLIM], settings, marker_rate=5)
-    lab.feed("b/pose", pose(0.95))
-    lab.says("a", " b")
     arrays = lab.listen("safety_filter/markers", MarkerArray)
-    lab.until(lambda: len(arrays) > 4 and any(array.markers[0].ns == "room" for array in arrays))
+    lab.until(lambda: any(array.markers[0].ns == "room" for array in arrays))
+    lab.feed("b/pose", pose(1.25))
+    lab.says("a", "blocked by b")
     shown = {(m.ns, m.id): m for array in arrays for m in array.markers if m.action == Marker.ADD}
     spaces = "robots names headings trails envelopes nominal safe lines gaps room"
     assert {space for space, _ in shown} == set(spaces.split())
@@ -157,7 +161,9 @@ def test_markers_show_the_whole_scene_in_a_form_that_rviz_takes(lab):
     )
     assert (shown["robots", 0].scale.x, shown["robots", 0].scale.y) == (0.8, 0.4)
     assert shown["robots", 0].color != shown["robots", 1].color
-    assert [point.x for point in shown["gaps", 0].points] == pytest.approx([0.55, 0.4])
+    assert [point.x for point in shown["gaps", 0].points] == pytest.approx(
+        [0.85, 0.4 + lab.bases["a/pose"].place[0]], abs=1e-3
+    )
 
 
 def test_a_polygon_and_a_zone_are_drawn_and_the_log_names_faults_of_the_map(lab):

@@ -3,8 +3,9 @@
 from rclpy.node import Node
 
 from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.ros.inputs.poses.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.poses.localiser import LocalisedOdometry
-from ellipse_cbf.ros.inputs.poses.odom_origin import AnchoredOdometry
+from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
 from ellipse_cbf.ros.inputs.poses.shared_frame import SharedFramePose
 from ellipse_cbf.ros.inputs.poses.source import PoseSource
 
@@ -13,6 +14,7 @@ def pose_source(node: Node, robot: Robot, frame: str) -> PoseSource:
     """The source that a robot's keys ask for. `frame` is the shared one."""
     if robot.localiser_topic:
         return LocalisedOdometry(node, robot, frame)
-    if robot.odom_origin:
-        return AnchoredOdometry(node, robot, frame)
+    if robot.pose_type == "odometry":
+        anchor = Anchor(robot) if robot.odom_origin else SharedAnchor(robot)
+        return OdometrySource(node, robot, frame, anchor)
     return SharedFramePose(node, robot, frame)

@@ -6,35 +6,38 @@ from collections import deque
 from rclpy.node import Node
 
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.geometry.poses import Triple, compose, inverse
-from ellipse_cbf.ros.inputs.headers import wrong_frame
-from ellipse_cbf.ros.inputs.poses.source import TopicSource
+from ellipse_cbf.geometry.poses import Triple, compose
+from ellipse_cbf.ros.inputs.poses.anchors import Anchor
+from ellipse_cbf.ros.inputs.poses.odometry import FIX, OdometrySource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
 from ellipse_cbf.ros.middleware.pacing import Beat
 
-_FIX = "pose_with_covariance_stamped"
 _HISTORY = 10.0  # s of odometry kept for a localiser's pose to be matched against
 _STANDING = 0.3  # s without movement before a pose from before that history is believed
+_SILENT = 2.0  # s of odometry without a localiser's pose, after which `home` is used
 _MOST_UNCORRECTED = 2.0  # m; a localiser that lets a robot go further has failed
+_LEVER = 0.5  # m; makes an angle comparable with a distance
 
 
-class LocalisedOdometry(TopicSource):
-    """`forget` keeps the localiser's pose, which will not come again."""
+class LocalisedOdometry(OdometrySource):
+    """Also reads the robot's `localiser_topic`."""
+
+    _anchor: "Localised"
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        super().__init__(node, robot, frame)
+        super().__init__(node, robot, frame, Localised(robot))
         # AMCL latches its pose and other localisers do not, and no one QoS hears both in full.
         self._fixes = [
-            Mailbox(node, wire.TYPES[_FIX], robot.localiser_topic, qos) for qos in (latched(), None)
+            Mailbox(node, wire.TYPES[FIX], robot.localiser_topic, qos) for qos in (latched(), None)
         ]
-        self._fix_problem, self._localised = "", Localised()
 
     def poll(self, beat: Beat) -> None:
-        """Take the localiser's newest pose, then the newest odometry."""
+        """Take the localiser's newest pose first."""
         for box in self._fixes:
-            if (data := box.take()) is not None:
-                self._take_fix(wire.read_pose(data, _FIX))
+            data = box.take()
+            if data is not None and (fix := self._fix(self._robot.localiser_topic, data)):
+                self._anchor.add_fix(*fix)
         super().poll(beat)
 
     def close(self) -> None:
@@ -43,35 +46,23 @@ class LocalisedOdometry(TopicSource):
         for box in self._fixes:
             box.close()
 
-    def _take_fix(self, fix: wire.Pose) -> None:
-        self._fix_problem = ""
-        if fix.frame != self._frame:
-            self._fix_problem = wrong_frame(self._robot.localiser_topic, fix.frame, self._frame)
-        elif fix.value:
-            self._localised.add_fix(fix.stamp, fix.value)
 
-    def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
-        self._localised.add_odometry(stamp, pose)
-        placed, problem = self._localised.pose()
-        if self._localised.unmatched and not problem:
-            problem = "its latched pose is older than the odometry, and may be off until it moves"
-        problem = problem and f"{self._robot.localiser_topic}: {problem}"
-        self.problem = self._fix_problem or self.problem or problem
-        return placed
+class Localised(Anchor):
+    """Where a localiser says that the odometry frame lies; until it speaks, at the `home`."""
 
-
-class Localised:
-    """Where a localiser says that the odometry frame lies."""
-
-    def __init__(self) -> None:
+    def __init__(self, robot: Robot) -> None:
+        super().__init__(robot)
+        self.origin, self._home, self._topic = None, robot.home, robot.localiser_topic
         self._history: deque[tuple[float, Triple]] = deque()
         self._fix: tuple[float, Triple] | None = None  # not yet matched
-        self._origin: Triple | None = None
         self._fixed_at, self._stamp = 0j, -math.inf
-        self.unmatched = False  # the origin rests on a pose from before any odometry
+        self._first: Triple | None = None  # the odometry at home, while the origin rests on that
+        self._before: tuple[Triple, float] | None = None  # the origin, and the size of a restart
+        self._doubt = ""
 
     def add_odometry(self, stamp: float, pose: Triple) -> None:
         """Take an odometry pose."""
+        super().add_odometry(stamp, pose)
         if self._history and stamp < self._history[-1][0]:
             self._history.clear()
         self._history.append((stamp, pose))
@@ -84,17 +75,48 @@ class Localised:
             self._fix, self._stamp = (stamp, pose), stamp
 
     def pose(self) -> tuple[Triple | None, str]:
-        """The newest odometry in the shared frame, or None and why."""
+        """The newest odometry in the shared frame, if that is known; and what is wrong."""
         if self._fix and (then := self._odometry_at(self._fix[0])):
-            self.unmatched = self._fix[0] < self._history[0][0]
-            self._origin, self._fix = compose(self._fix[1], inverse(then)), None
-            self._fixed_at = complex(*then[:2])
-        if self._origin is None:
-            return None, "no pose from the localiser matches the odometry yet"
-        newest = self._history[-1][1]
-        if abs(complex(*newest[:2]) - self._fixed_at) > _MOST_UNCORRECTED:
-            return None, f"the localiser has been silent for over {_MOST_UNCORRECTED:g} m"
-        return compose(self._origin, newest), ""
+            self._match(*self._fix, then)
+        silent = self._stamp == -math.inf and self._history[-1][0] - self._history[0][0] > _SILENT
+        if silent and self._home and not (self.origin or self.restarted):
+            x, y, yaw = self._home
+            self._place((x, y, yaw), self._newest)
+            self._first = self._newest
+            self._doubt = f"{self._topic} is silent, so it is taken to have started at its home"
+        if self.restarted:
+            return None, self._doubt
+        if self.origin is None:
+            return None, f"no pose on {self._topic} matches the odometry yet, and no home is in use"
+        if abs(complex(*self._newest[:2]) - self._fixed_at) > _MOST_UNCORRECTED:
+            return None, f"{self._topic} has been silent for over {_MOST_UNCORRECTED:g} m"
+        return compose(self.origin, self._newest), self._doubt
+
+    def _match(self, stamp: float, fix: Triple, odometry: Triple) -> None:
+        self._fix = None
+        # A localiser takes the jump of a restart for movement, and follows it.
+        if self._before and _apart(fix, compose(self._before[0], odometry)) < self._before[1] / 2:
+            self._doubt = f"its odometry has restarted, and {self._topic} has followed the jump"
+            return
+        self._place(fix, odometry)
+        if stamp < self._history[0][0]:
+            self._doubt = (
+                f"{self._topic}: its latched pose is older than the odometry, and may be off "
+                "until it moves"
+            )
+
+    def _watch(self, jumped: bool, zeroed: bool, pose: Triple) -> None:
+        if jumped or zeroed:
+            if self.origin:
+                self._before = self.origin, _apart(self._newest, pose)
+            self._history.clear()
+            self._first, self._doubt = None, ""
+        super()._watch(jumped, zeroed, pose)
+
+    def _place(self, pose: Triple, odometry: Triple) -> None:
+        super()._place(pose, odometry)
+        self._fixed_at, self._doubt = complex(*odometry[:2]), ""
+        self._fix = self._first = self._before = None
 
     def _odometry_at(self, stamp: float) -> Triple | None:
         (start, first), (end, last) = self._history[0], self._history[-1]
@@ -102,7 +124,7 @@ class Localised:
             return None
         if stamp < start:  # a latched pose: AMCL says nothing new while its robot stands
             still = math.dist(first, last) < 0.005 and end - start >= _STANDING
-            return first if still and self._origin is None else None
+            return self._first or (first if still and not (self.origin or self.restarted) else None)
         after = self._history[-1]
         for before in reversed(self._history):
             if before[0] <= stamp:
@@ -112,3 +134,8 @@ class Localised:
         (x0, y0, yaw0), (x1, y1, yaw1) = before[1], after[1]
         turn = math.remainder(yaw1 - yaw0, math.tau)
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0), yaw0 + share * turn
+
+
+def _apart(one: Triple, other: Triple) -> float:
+    turn = math.remainder(one[2] - other[2], math.tau)
+    return math.hypot(one[0] - other[0], one[1] - other[1], _LEVER * turn)

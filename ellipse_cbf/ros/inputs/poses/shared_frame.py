@@ -12,6 +12,4 @@ class SharedFramePose(TopicSource):
         if frame == self._frame:
             return pose
         self.problem = wrong_frame(self._robot.pose_topic, frame, self._frame)
-        if self._robot.pose_type == "odometry":
-            self.problem += "; odometry needs odom_origin or localiser_topic"
         return None

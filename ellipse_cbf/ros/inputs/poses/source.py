@@ -21,6 +21,11 @@ class PoseSource(ABC):
     pose = _UNKNOWN  # the last good one
     born = -math.inf  # s on the node's clock at which it was true
     problem = ""  # what is wrong with the newest message
+    correction: Triple | None = None  # the part of its change at the last poll that is no movement
+
+    def inherit(self, before: "PoseSource") -> None:
+        """Take over from the robot's source under another fleet file."""
+        self.pose = before.pose  # too old to use, but it shows that the robot has been seen
 
     def forget(self) -> None:
         """Drop what has been received."""
@@ -57,7 +62,8 @@ class TopicSource(PoseSource):
             return
         self._stamp, self.problem = stamp, skew(self._robot.pose_topic, stamp, beat)
         if pose is None:
-            self.problem = f"{self._robot.pose_topic} holds no valid position and orientation"
+            kind = self._robot.pose_type
+            self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
         elif placed := self._place(pose, frame, stamp or beat.now):
             self.pose, self.born = placed, born(stamp, beat)
 

@@ -127,7 +127,8 @@ def test_a_robot_that_halts_in_a_door_holds_up_only_those_who_need_the_door(stal
         loop.hands[0] = STAND
     loop.run(22)
     assert np.isfinite(loop.arrivals).tolist() == [False, False, True]
-    assert loop.result.states[1 - stalled] is State.BLOCKED
+    assert loop.result.states[1] is State.BLOCKED
+    assert (loop.result.states[0] is State.POSE_FROZEN) == stalled
     assert loop.result.causes[1] == "a"
     loop.hands, loop.jammed = {}, set()
     assert loop.run(35).arrived

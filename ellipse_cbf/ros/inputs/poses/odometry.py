@@ -1,0 +1,83 @@
+"""Poses from odometry, which an `Anchor` puts into the shared frame."""
+
+import math
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.geometry.poses import Triple, compose
+from ellipse_cbf.ros.inputs.headers import wrong_frame
+from ellipse_cbf.ros.inputs.poses.anchors import Anchor, SharedAnchor
+from ellipse_cbf.ros.inputs.poses.source import PoseSource, TopicSource
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.middleware.pacing import Beat
+
+FIX = "pose_with_covariance_stamped"
+_KEYS = "pose_topic", "pose_type", "odom_origin", "localiser_topic"  # what an anchor depends on
+
+
+class OdometrySource(TopicSource):
+    """A person can say where the robot is on NAME/initialpose, as RViz's 2D Pose Estimate does."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str, anchor: Anchor) -> None:
+        super().__init__(node, robot, frame)
+        self._anchor, self._told_topic = anchor, f"{robot.name}/initialpose"
+        self._told = Mailbox(node, wire.TYPES[FIX], self._told_topic, QoSProfile(depth=1))
+        self._refused: dict[str, str] = {}  # by topic: why its last pose was of no use
+
+    def inherit(self, before: PoseSource) -> None:
+        """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
+        if isinstance(before, OdometrySource) and all(
+            getattr(before._robot, key) == getattr(self._robot, key) for key in _KEYS
+        ):
+            self._anchor = before._anchor
+        super().inherit(before)
+
+    def forget(self) -> None:
+        """Drop the odometry, but not the anchor: a localiser's pose will not come again."""
+        super().forget()
+        self._anchor.restarts.forget()
+
+    def poll(self, beat: Beat) -> None:
+        """Take a person's word, then the newest odometry."""
+        self.correction = None
+        if (data := self._told.take()) is not None and (told := self._fix(self._told_topic, data)):
+            self._anchor.tell(told[1])
+        super().poll(beat)
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        super().close()
+        self._told.close()
+
+    def _fix(self, topic: str, data: bytes) -> tuple[float, Triple] | None:
+        """The stamp and the pose of a message that says where the robot is, if they can be used."""
+        fix = wire.read_pose(data, FIX)
+        self._refused.pop(topic, None)
+        if fix.frame != self._frame:
+            self._refused[topic] = wrong_frame(topic, fix.frame, self._frame)
+        elif fix.value is None:
+            self._refused[topic] = f"{topic} {fix.flaw}"
+        else:
+            return fix.stamp, fix.value
+        return None
+
+    def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
+        anchor, before = self._anchor, self._anchor.origin
+        if isinstance(anchor, SharedAnchor) and frame != self._frame:
+            self.problem = wrong_frame(self._robot.pose_topic, frame, self._frame)
+            self.problem += "; odometry needs odom_origin or localiser_topic"
+            return None
+        anchor.add_odometry(stamp, pose)
+        placed, problem = anchor.pose()
+        if placed and before and before != anchor.origin:
+            x, y, yaw = compose(before, pose)
+            self.correction = placed[0] - x, placed[1] - y, placed[2] - yaw
+        if anchor.restarted:
+            self.born, problem = -math.inf, problem or "its odometry has restarted"
+        if problem and anchor.origin is None:
+            problem += f"; say where it is on {self._told_topic}"
+        self.problem = "; ".join(filter(None, [*self._refused.values(), self.problem or problem]))
+        return placed
