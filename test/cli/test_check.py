@@ -42,6 +42,12 @@ def test_it_warns_of_what_weakens_the_guarantee(check, tmp_path):
         assert text in out
 
 
+def test_it_warns_of_homes_that_overlap_and_of_omni_wheels_that_do_not_share(check):
+    out = check([SLIM | {"home": [0, 0, 0]}, SLIM | {"home": [0.5, 0, 0], "shared_accel": True}])
+    assert "homes overlap: a and b" in out
+    assert "warning: a: omni wheels share one limit" in out
+
+
 def test_it_warns_of_degrees_and_of_a_goal_out_of_bounds(check):
     out = check([SLIM | {"start": [0, 0, 90], "goal": [0, 5]}], bounds=box(-3, -3, 3, 3))
     assert "a: a yaw is over a full turn" in out

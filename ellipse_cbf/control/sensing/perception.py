@@ -20,7 +20,6 @@ from ellipse_cbf.fleet.model import Fleet, Movers, column
 from ellipse_cbf.fleet.room import Room
 
 _AGE_FADE = 0.05  # s by which the pose age allowed for shrinks each second
-_LATE = 0.01, 0.03  # s of lag beyond the latency at which a warning ends, and begins
 _LAGS = "it follows its commands later than its latency says, which slows it; calibrate it"
 
 
@@ -80,8 +79,8 @@ class Perception:
         self._names, self._movers = fleet.names, fleet.movers or Movers()
         robots = [fleet.robots[row] for row in rows]
         self._tracker = Tracker(robots, drives, fleet.pose_timeout, wary=not ideal)
-        self._stalls, self._lag = Stalls(column(robots, "pose_tolerance")), Lag(len(rows))
-        self._stalled, self._late = self._stalls.stalled, np.zeros(len(rows), bool)
+        self._stalls = Stalls(column(robots, "pose_tolerance"))
+        self._stalled, self._lag = self._stalls.stalled, Lag(len(rows), drives.period)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
         self._specks = Specks(room, rows, drives.reach)
@@ -131,7 +130,7 @@ class Perception:
             faults,
             details,
             self._remarks(),
-            dict.fromkeys(self._rows[self._late].tolist(), _LAGS) | self._specks.warnings(),
+            dict.fromkeys(self._rows[self._lag.notable].tolist(), _LAGS) | self._specks.warnings(),
         )
 
     def _follow(self, given: Observation) -> Braking:
@@ -140,7 +139,8 @@ class Perception:
         timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
         self._age = np.maximum(timely, self._age - _AGE_FADE * drives.period)
         history, corrections = self.history, given.corrections
-        flight = history.in_flight(np.zeros(drives.count) if self._ideal else self._delay())
+        delay = self._lag.delay(drives.latency + self._age)
+        flight = history.in_flight(np.zeros(drives.count) if self._ideal else delay)
         tracker.update(
             given.poses.T.take(self._rows, 1),
             ages,
@@ -157,13 +157,6 @@ class Perception:
             self._lag.update(tracker.moved, tracker.located & ~tracker.found, *sent)
             self._lag.forget(self._stalled.frozen | self._stalled.unheeded)
         return history.braking(flight, tracker.origin, tracker.heading, tracker.located)
-
-    def _delay(self) -> Array:
-        """Each robot's latency and the age of its pose, or else its lag, if that is more."""
-        stated = self._drives.latency + self._age
-        excess = (self._lag.seconds - self._drives.period - stated).clip(0.0, MOST_LAG)
-        self._late = excess > np.where(self._late, *_LATE)
-        return stated + excess
 
     def _look_underneath(self, wall_margins: Array) -> None:
         """See what the room has where a robot has appeared. The guard keeps the others off it."""

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from PIL import Image
 
 from fleets import DIFF, SLIM, ring
@@ -93,6 +93,20 @@ def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart
     assert values(sent[-1])[0] > 0.2
     node.popen.kill()
     assert_at_rest_and_apart(lab, truth)
+
+
+def test_the_watchdogs_ramp_leaves_shared_wheels_the_time_of_all_axes(lab):
+    limits = {"max_accel": 1, "max_turn_accel": 2, "shared_accel": True}
+    lab.feed("cmd_vel_safe", twist(0.4, 0.4, 0.8, TwistStamped))
+    sent = lab.listen("cmd_vel", TwistStamped)
+    lab.start("watchdog", cmd_type="twist_stamped", timeout=0.5, **limits)
+    lab.sends("cmd_vel", 0.4, 0.4, 0.8)
+    del lab.feeds["cmd_vel_safe"]
+    lab.sends("cmd_vel", 0, 0, 0)
+    ramp = [m for m in sent if 0 < values(m)[0] < 0.4]
+    times = np.array([m.header.stamp.sec + m.header.stamp.nanosec / 1e9 for m in ramp])
+    slope = np.polyfit(times - times[0], [values(m)[0] for m in ramp], 1)[0]
+    assert slope == pytest.approx(-0.4 / 1.2, rel=0.05)
 
 
 def test_the_demo_arrives_and_draws_its_pictures(tmp_path):

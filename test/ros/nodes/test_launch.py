@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from fleets import SLIM
-from harness import Process, pose, twist, values
+from harness import Process, twist, values
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 
@@ -53,7 +53,7 @@ def test_the_simulation_drives_all_but_the_teleoperated_robot(lab, launch):
 
 def test_the_filter_passes_commands_in_its_namespace(lab, launch):
     lab.fleet([SLIM])
-    lab.feed("a/pose", pose(0))
+    lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist(0.5))
     lab.listen("a/cmd_vel")
     launch("filter.launch.py", f"fleet:={lab.path}", "controls:=a")

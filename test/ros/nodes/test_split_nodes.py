@@ -9,14 +9,14 @@ from pathlib import Path
 import pytest
 
 from fleets import SLIM
-from harness import pose, twist
+from harness import twist
 
 
 @pytest.mark.parametrize("claim", ["a", "''"])
 def test_nodes_share_a_fleet_and_hold_still_while_two_claim_one_robot(lab, claim):
     lab.fleet([SLIM, SLIM])
     for name, y in (("a", 0), ("b", 3)):
-        lab.feed(f"{name}/pose", pose(0, y))
+        lab.base(name, (0, y, 0))
         lab.feed(f"{name}/cmd_vel_nominal", twist(0.3))
         lab.listen(f"{name}/cmd_vel")
     first = lab.start("safety_filter", "first", controls="a")
