@@ -40,7 +40,7 @@ clean:
 	touch $@
 
 .venv/test.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[test,lint]'
+	.venv/bin/python -m pip install --quiet -e '.[test,physics,lint]'
 	touch $@
 
 .venv/bench.done: .venv/ros.done

@@ -41,6 +41,7 @@ setup(
         "ros": [f"ros-{name}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}" for name in ROS],
         "test": ["jsonschema", "pytest", "pytest-xdist"],
+        "physics": ["mujoco>=3.1"],  # for one test
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],
         "bench": ["pyrvo", "robotarium-python-simulator"],
     },

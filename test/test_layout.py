@@ -25,6 +25,7 @@ MAY_IMPORT = {
     "control.cbf_qp": GUARD,
     "control": BASE,
     "sim": CORE,
+    "calibration": BASE,
     "ros.middleware": BASE,
     "ros.inputs": WIRED,
     "ros.peer_links": [*WIRED, "ros.inputs"],
@@ -32,9 +33,10 @@ MAY_IMPORT = {
     "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause"],
     "ros.outputs": [*WIRED, "sim", "ros.session"],
     "ros.inspection": [*WIRED, "sim", "ros.inputs"],
+    "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs"],
     "ros.nodes": [*CORE, "sim", "ros"],
     "ros": ["errors"],
-    "cli": [*CORE, "sim", "ros"],
+    "cli": [*CORE, "sim", "calibration", "ros"],
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path

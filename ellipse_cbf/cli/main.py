@@ -3,7 +3,8 @@
 import argparse
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ellipse_cbf.errors import EllipseCbfError
@@ -17,6 +18,16 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+
+
+def _between(low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        with suppress(ValueError):
+            if low <= float(text) <= high:
+                return float(text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+
+    return number
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,6 +70,36 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--namespace", default="", help="the filter's, for --live")
     check.add_argument("--use-sim-time", action="store_true", help="compare stamps with /clock")
     check.add_argument("--listen", type=_positive, default=3.0, metavar="S", help="for --live")
+
+    calibrate = commands.add_parser(
+        "calibrate", help="drive one robot, and measure its latency and accelerations"
+    )
+    calibrate.add_argument("fleet", metavar="FILE", help=fleet)
+    calibrate.add_argument("robot", metavar="ROBOT", help="its name in the file")
+    calibrate.add_argument(
+        "--radius",
+        type=_between(0.1, 100),
+        required=True,
+        metavar="M",
+        help="of the free circle round the standing robot, which its whole outline stays in",
+    )
+    calibrate.add_argument(
+        "--safety-factor",
+        type=_between(1, 3),
+        default=1.25,
+        metavar="F",
+        help="multiplies the latency and divides the accelerations (default: %(default)s)",
+    )
+    calibrate.add_argument(
+        "--plot",
+        type=Path,
+        default=Path("calibration.png"),
+        metavar="PNG",
+        help="where to draw the runs (default: %(default)s)",
+    )
+    calibrate.add_argument("--yes", action="store_true", help="drive without asking")
+    calibrate.add_argument("--namespace", default="", help="the filter's")
+    calibrate.add_argument("--use-sim-time", action="store_true", help="keep time by /clock")
     return parser
 
 

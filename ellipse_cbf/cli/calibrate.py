@@ -1,0 +1,104 @@
+"""`ellipse-cbf calibrate`: drives one robot. Its keys go to stdout, and all talk to stderr."""
+
+import argparse
+import sys
+import textwrap
+
+from ellipse_cbf.calibration.moves import FORWARD, YAW, Move, X, top_speeds
+from ellipse_cbf.calibration.procedure import Calibration, calibrate
+from ellipse_cbf.calibration.records import Stopped
+from ellipse_cbf.calibration.trials import FIRST, room_in
+from ellipse_cbf.cli.outputs import PICTURES, prepare
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Fleet, Robot
+from ellipse_cbf.fleet.reader import load_fleet
+from ellipse_cbf.fleet.shipped import find_fleet
+from ellipse_cbf.fleet.values import is_topic
+from ellipse_cbf.ros import require_ros
+
+_MOST_NAMES = 10  # listed in an error
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Ask, drive and print. A run that is refused or stopped prints no keys, and returns 1."""
+    fleet = load_fleet(find_fleet(arguments.fleet))
+    row = _row(fleet, arguments.robot)
+    robot, radius, safety = fleet.robots[row], arguments.radius, arguments.safety_factor
+    if arguments.namespace.strip("/") and not is_topic(arguments.namespace):
+        raise InputError(f"{arguments.namespace!r} is not a valid namespace")
+    room, plan = room_in(radius, robot), _plan(robot, radius)
+    prepare(arguments.plot, PICTURES)
+    require_ros()
+    from ellipse_cbf.calibration.plot import write_plot  # these are slow to import
+    from ellipse_cbf.ros.calibrator import connected
+
+    _say(plan)
+    if not (arguments.yes or _agrees()):
+        _say("Nothing was sent.")
+        return 1
+    try:
+        with connected(fleet, row, arguments.namespace, arguments.use_sim_time) as base:
+            found = calibrate(base, robot, radius, fleet.pose_timeout, safety, _say)
+    except Stopped as reason:
+        _say(f"stopped: {reason}")
+        return 1
+    for note in found.notes:
+        _say(f"warning: {note}")
+    _say(f"Put these under robots.{robot.name}, in place of any that it has:")
+    print(as_yaml(found, safety), flush=True)
+    write_plot(arguments.plot, found, radius, room)
+    _say(f"Wrote {arguments.plot}")
+    return 0
+
+
+def as_yaml(found: Calibration, safety: float) -> str:
+    """The keys, indented as those of a robot, each with what was measured."""
+    remarks = {
+        "latency": f"measured: {found.delay:.3f} s of delay + {found.age:.3f} s of pose age",
+        "max_accel": f"measured: {found.accels[X]:.3g} m/s^2",
+        "max_turn_accel": f"measured: {found.accels[YAW]:.3g} rad/s^2",
+    }
+    lines = [f"# Calibrated with a safety factor of {safety:g}"]
+    for key, value in found.keys.items():
+        if isinstance(value, bool):
+            lines.append(f"{key}: {str(value).lower()}")
+        else:
+            lines.append(f"{f'{key}: {value:g}':<24}  # {remarks.get(key, 'the fastest tried')}")
+    return textwrap.indent("\n".join(lines), " " * 4)
+
+
+def _row(fleet: Fleet, name: str) -> int:
+    if name not in fleet.names:
+        names = ", ".join(fleet.names[:_MOST_NAMES]) + ", ..." * (len(fleet.names) > _MOST_NAMES)
+        raise InputError(f"{fleet.path} has no robot {name!r}; it has {names}")
+    row = fleet.names.index(name)
+    if not fleet.robots[row].controlled:
+        raise InputError(f"{name} has controlled: false, so it takes no commands")
+    return row
+
+
+def _plan(robot: Robot, radius: float) -> str:
+    tops = top_speeds(robot)
+    ways = [str(move) for move in tops if move.axis != YAW]
+    turn = tops.get(Move(YAW, 1))
+    lines = [
+        f"{robot.name} will be driven on {robot.cmd_topic} for a few minutes, with no filter.",
+        f"- Clear a circle of radius {radius:g} m round where it stands. It avoids nothing there.",
+        f"- It goes {', '.join(ways)}{', and turns both ways' if turn else ''}, in short runs.",
+        f"- It starts at {min(FIRST[X], tops[FORWARD]):g} m/s or less, and works up to "
+        f"{tops[FORWARD]:g} m/s{f' and {turn:.3g} rad/s' if turn else ''}.",
+        "- It starts and stops as hard as it can. Secure its load.",
+        "- Ctrl-C stops it. Keep its hardware emergency stop at hand.",
+    ]
+    return "\n".join(lines)
+
+
+def _agrees() -> bool:
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InputError("there is no terminal to ask on; add --yes to drive without asking")
+    print("Is the circle clear? Type yes to start: ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline(100).strip().lower() in ("y", "yes")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

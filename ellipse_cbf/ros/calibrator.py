@@ -1,0 +1,166 @@
+"""`ellipse-cbf calibrate` on the ROS graph: one robot's pose and commands, and nobody else's."""
+
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from rclpy.node import Node
+
+from ellipse_cbf.calibration.records import PERIOD, Reading, Stopped
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.inputs.emergency import EmergencyStop
+from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
+from ellipse_cbf.ros.middleware.runtime import ros_context, seconds
+from ellipse_cbf.ros.middleware.topics import topics_of
+
+_DISCOVERY = 3.5  # s to hear of other publishers; DDS repeats a lost announcement after three
+_PATIENCE = 4.0  # s more for what is missing
+_FAREWELL = 0.5  # s of zeros before it exits
+# Ctrl-Z is among them, since a suspended process would leave the base with its last command.
+_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP
+_TWISTS = {wire.type_name("twist"), wire.type_name("twist_stamped")}
+
+
+@contextmanager
+def connected(fleet: Fleet, row: int, namespace: str, use_sim_time: bool) -> Iterator["RosBase"]:
+    """The robot in `row`, ready to drive. However the block ends, the base is then sent zeros.
+
+    Raises:
+        Stopped: if it cannot be driven; nothing has been sent then.
+        KeyboardInterrupt: on any signal that asks the process to end.
+    """
+    signals: list[int] = []
+    handlers = {n: signal.signal(n, lambda caught, _: signals.append(caught)) for n in _SIGNALS}
+    try:
+        with ros_context(["--ros-args", "-p", f"use_sim_time:={str(use_sim_time).lower()}"]):
+            node = Node(f"ellipse_cbf_calibrate_{os.getpid()}", namespace=namespace)
+            try:
+                base = RosBase(node, fleet, row, lambda: bool(signals))
+                try:
+                    yield base
+                finally:
+                    base.stop()
+            finally:
+                node.destroy_node()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+class RosBase:
+    """A `Base` of the calibration."""
+
+    def __init__(self, node: Node, fleet: Fleet, row: int, interrupted: Callable[[], bool]) -> None:
+        """Returns when the robot is heard and listens."""
+        self._node, self._interrupted, self._timeout = node, interrupted, fleet.pose_timeout
+        self._robot = robot = fleet.robots[row]
+        self._frame = fleet.frame if robot.command_frame == "world" else "base_link"
+        self._topics = {topic.role: topic for topic in topics_of(fleet, [row])}
+        self._name = node.resolve_topic_name(robot.cmd_topic)
+        self._emergency, self._pacer = EmergencyStop(node), Pacer(node, PERIOD)
+        self._pose, self._odometry = pose_source(node, robot, fleet.frame), None
+        if robot.localiser_topic:
+            bare = replace(robot, localiser_topic="", odom_origin=(0.0, 0.0, 0.0))
+            self._odometry = pose_source(node, bare, fleet.frame)
+        self._await(self._missing, _DISCOVERY)
+        self._refuse_rivals(self._name)
+        self._refuse_rivals_behind_relays()
+        self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
+        self._await(self._unheard, 0)
+
+    def tick(self, twist: Triple) -> Reading:
+        """Send a command, and return after one period."""
+        if self._node.count_publishers(self._name) > 1:
+            self._refuse_rivals(self._name)
+        self._send(twist)
+        beat = self._wait()
+        if beat.fault:
+            raise Stopped(beat.fault)
+        pose, odometry = self._pose, self._odometry
+        smooth = (odometry.born, odometry.pose) if odometry else None
+        return Reading(beat.now, pose.pose, pose.born, pose.problem, smooth)
+
+    def stop(self) -> None:
+        """Send zeros, by the steady clock, which works when /clock does not."""
+        end = time.monotonic() + _FAREWELL
+        while time.monotonic() < end:
+            self._send((0.0, 0.0, 0.0))
+            time.sleep(PERIOD)
+
+    def _send(self, twist: Triple) -> None:
+        kind = self._robot.cmd_type
+        self._out.publish(wire.write_twist(twist, kind, seconds(self._node), self._frame))
+
+    def _wait(self) -> Beat:
+        beat = self._pacer.wait()
+        if self._interrupted():
+            raise KeyboardInterrupt
+        if self._emergency.engaged():
+            raise Stopped("the emergency stop is engaged")
+        for source in filter(None, (self._pose, self._odometry)):
+            source.poll(beat)
+        return beat
+
+    def _await(self, problem: Callable[[Beat], str], at_least: float) -> None:
+        start = time.monotonic()
+        while (found := problem(self._wait())) or time.monotonic() < start + at_least:
+            if found and time.monotonic() > start + at_least + _PATIENCE:
+                raise Stopped(found)
+
+    def _missing(self, beat: Beat) -> str:
+        pose, command = self._topics["pose"], self._topics["cmd"]
+        listeners = self._node.get_subscriptions_info_by_topic(self._name)
+        if beat.fault:
+            return beat.fault
+        if not beat.now - self._pose.born <= self._timeout:
+            sources = self._node.get_publishers_info_by_topic(
+                self._node.resolve_topic_name(pose.name)
+            )
+            return (
+                self._pose.problem
+                or pose.mismatch(end.topic_type for end in sources)
+                or f"no pose arrives on {pose.name}; start it, or correct {pose.setting}"
+            )
+        if not listeners:
+            return f"nothing listens on {command.name}; start the base or correct {command.setting}"
+        return command.mismatch(end.topic_type for end in listeners)
+
+    def _unheard(self, _: Beat) -> str:
+        if self._out.get_subscription_count():
+            return ""
+        return f"the base cannot hear {self._name}; subscribe volatile and without a deadline"
+
+    def _refuse_rivals(self, topic: str, allowed: str = "") -> None:
+        own = self._node.get_fully_qualified_name()
+        names = map(_name, self._node.get_publishers_info_by_topic(topic))
+        if rivals := sorted(set(names) - {own, allowed}):
+            raise Stopped(
+                f"another node commands the base on {topic}: {', '.join(rivals)}; stop it first"
+            )
+
+    def _refuse_rivals_behind_relays(self) -> None:
+        """With a watchdog in between, the base's own topic is another one."""
+        for end in self._node.get_subscriptions_info_by_topic(self._name):
+            try:
+                topics = self._node.get_publisher_names_and_types_by_node(
+                    end.node_name, end.node_namespace
+                )
+            except RuntimeError:  # the node has gone, or is no ROS node
+                continue
+            for topic, types in topics:
+                if _TWISTS.intersection(types):
+                    self._refuse_rivals(topic, allowed=_name(end))
+
+
+def _name(end: Any) -> str:
+    if "UNKNOWN" in end.node_name:
+        return "one that has not given its name yet"
+    return f"{end.node_namespace.rstrip('/')}/{end.node_name}"
