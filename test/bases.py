@@ -35,6 +35,7 @@ class Truth:
     gain: tuple = (1.0, 1.0, 1.0)
     top_speed: float = math.inf
     veer: float = 0.0  # rad that it turns unasked in each metre
+    turn_radius: float = 0.0
     world: bool = False
 
     @property
@@ -91,6 +92,9 @@ class Base:
         ]
         loads = [sum(loads)] * 3 if truth.shared else loads
         self.speeds = [v + c / max(k, 1) for v, c, k in zip(before, changes, loads, strict=True)]
+        if truth.turn_radius:
+            most = abs(self.speeds[0]) / truth.turn_radius
+            self.speeds[2] = min(max(self.speeds[2], -most), most)
         vx, vy, turn = ((a + b) / 2 * STEP for a, b in zip(before, self.speeds, strict=True))
         turn += truth.veer * abs(vx)
         self.position += complex(vx, vy) * cmath.exp(1j * (self.yaw + turn / 2))
@@ -137,9 +141,41 @@ def drawn(seed):
         pose_age=draw.uniform(0, 0.06),
         stamped=draw.random() < 0.8,
         noise=draw.choice([0, 0.001, 0.003, 0.01]),
+        turn_radius=robot.get("min_turn_radius", 0),
         veer=draw.uniform(-0.03, 0.03),
     )
     return robot, truth, draw.uniform(2.3 if robot["drive"] == "ackermann" else 1.2, 3.5)
+
+
+def worst_excess(truth, robot, seed, seconds=30):
+    """By what share of its top speed a base leaves the range of the commands within `latency`.
+
+    That is the guarantee's claim about speeds. The commands change as quickly as the keys allow.
+    """
+    draw, base = random.Random(seed), Base(truth, seed)
+    omni = robot["drive"] == "omni"
+    tops = np.array([robot["max_speed"], robot["max_speed"], robot["max_turn_rate"]])
+    lowest = -np.minimum(tops, [robot.get("max_reverse_speed", 9), 9, 9])
+    steps = PERIOD * np.array([robot["max_accel"], robot["max_accel"], robot["max_turn_accel"]])
+    left = robot["latency"] - truth.pose_age - 1 / truth.pose_rate  # for the command's delay
+    sent, wish, worst = deque([np.zeros(3)], maxlen=int(left / PERIOD) + 2), np.zeros(3), 0.0
+    for _ in range(round(seconds / PERIOD)):
+        for axis in (0, 1, 2) if omni else (0, 2):
+            if draw.random() < 0.03:
+                wish[axis] = draw.choice([lowest[axis], 0, tops[axis]])
+        change = np.clip(wish - sent[-1], -steps, steps)
+        if truth.turn_radius:  # straight toward a twist in the cone, and by way of rest
+            most = abs(wish[0]) / truth.turn_radius
+            change = np.clip(wish, [-9, 0, -most], [9, 0, most]) * (wish[0] * sent[-1][0] >= 0)
+            change -= sent[-1]
+            change /= max(np.abs(change / steps).max(), 1)
+        if robot["shared_accel"]:
+            change /= max(np.abs(change / steps).sum(), 1)
+        sent.append(sent[-1] + change)
+        base.tick(tuple(sent[-1]))
+        beyond = np.maximum(base.speeds - np.max(sent, axis=0), np.min(sent, axis=0) - base.speeds)
+        worst = max(worst, (beyond / tops).max())
+    return worst
 
 
 def rammed(make, robot, seed, seconds, margin=0.05):

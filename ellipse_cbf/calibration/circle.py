@@ -115,9 +115,11 @@ class Circle:
         """
         start = Place(0j, 0.0)
         along = start.after(run.course, np.linspace(0, run.cruise, _LENGTHS))
+        arcs, straight = along.stops(run.course, run.stop)
         end = start.after(run.course, np.linspace(run.hold - run.latest, run.cruise + run.stop, 3))
-        centres = end.position + self._loop * np.exp(1j * end.yaw) * np.array([[1j], [-1j]])
-        return np.concatenate([along.position, *along.stops(run.course, run.stop)]), centres
+        ends, yaws = np.append(end.position, straight[-1]), np.append(end.yaw, along.yaw[-1])
+        centres = ends + self._loop * np.exp(1j * yaws) * np.array([[1j], [-1j]])
+        return np.concatenate([along.position, arcs, straight]), centres
 
     def _needs(self, run: Run, start: Place) -> tuple[Any, Any]:
         """The radius that a run from `start` takes, and that of turning round after it."""

@@ -48,12 +48,18 @@ def fit_run(times: Array, travel: Array, start: float, stop: float) -> Fit:
         ramps = _ramp(times - start - rise_lag, rise) - _ramp(times - stop - fall_lag, fall)
         return offset + gain * ramps - travel
 
+    def penalised(values: Array) -> Array:
+        """Edges that overlap would draw the same trapezoid as shorter ones at a lower gain."""
+        rise_lag, fall_lag, rise, fall = values[2:]
+        overlap = (start + rise_lag + rise / 2) - (stop + fall_lag - fall / 2)
+        return np.append(residuals(list(values)), 10 * max(overlap, 0))
+
     span, short, long = float(np.ptp(times)), DURATIONS[0], DURATIONS[-1]
     lower, upper = [-np.inf, 0, -span, -span, short, short], [np.inf, 10, span, span, long, long]
     guess = np.clip(_guess(times, travel, start, stop), lower, upper)
-    best = least_squares(residuals, guess, bounds=(lower, upper), xtol=1e-4, ftol=1e-4)
+    best = least_squares(penalised, guess, bounds=(lower, upper), xtol=1e-4, ftol=1e-4)
     variance = max(2 * best.cost / max(len(times) - len(guess), 1), _FINEST**2)
-    linear = best.jac[:, :4]  # a short edge has no slope by its duration, so `misfit` covers those
+    linear = best.jac[:-1, :4]  # not the durations: a short one has no slope, so they get `misfit`
     inverse = np.linalg.pinv(linear)
     errors = np.sqrt(variance * (inverse**2).sum(axis=1))
 
@@ -85,7 +91,10 @@ def _ramp(since: Array, duration: "float | Array") -> Array:
 
 
 def _guess(times: Array, travel: Array, start: float, stop: float) -> list[float]:
-    """A base with equal edges, which is half way when the real one is."""
-    hold, total = stop - start, travel[-1] - travel[0]
-    lag = times[np.argmax(travel - travel[0] >= total / 2)] - (start + stop) / 2
-    return [travel[0], total / hold, lag, lag, hold / 3, hold / 3]
+    """A base that cruises along the line through the middle of the travel."""
+    covered = np.maximum.accumulate(travel - travel[0])
+    total = max(float(covered[-1]), _FINEST)
+    early, late = np.interp([0.3 * total, 0.7 * total], covered, times)
+    span = max(late - early, _FINEST) / 0.4  # that the whole travel would take at that speed
+    rise = early - 0.3 * span
+    return [travel[0], total / span, rise - start, rise + span - stop, span / 3, span / 3]

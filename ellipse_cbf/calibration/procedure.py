@@ -27,13 +27,16 @@ from ellipse_cbf.calibration.moves import (
 from ellipse_cbf.calibration.records import Base, Stopped
 from ellipse_cbf.calibration.runs import SLOWEST, Run
 from ellipse_cbf.calibration.trials import Trial, Trials
+from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.model import Robot
 
 _GROWTH = 1.1, 2.0  # the least and the most by which one step is faster than the last
 _SAG = 0.9  # a base whose gain falls to this share has reached its own top speed
+_OVERSHOOT = 0.3  # share by which one step may seem too fast; the ramps are judged more closely
 _REPEATS = 3, 8  # the fewest and the most steps at top speed
 _SURE = 1.15  # they go on until an edge can be no more than this much longer than it seems
 _RAMP_REPEATS = 3
+_MOST_LATENCY = keys_of(Robot)["latency"].high
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,13 @@ def calibrate(
         say("Ramps on all axes at once")
         combined = stages.ramps(together, printed, shared=False)
         if shared := values.falls_behind(combined, ramps):
-            say("It fell behind. The same, with the acceleration shared")
+            say("The same, with the acceleration shared between the axes")
             combined = stages.ramps(together, printed, shared=True)
     delay, age = values.delay(ramps + combined), values.age(pilot.ages)
+    if (latency := values.rounded(safety * (delay + age), up=True)) > _MOST_LATENCY:
+        raise Stopped(f"a latency of {latency:g} s is more than a fleet file may state")
     keys: dict[str, float | bool] = {
-        "latency": values.rounded(safety * (delay + age), up=True),
+        "latency": latency,
         "max_accel": float(printed[0]),
         **({"max_turn_accel": float(printed[YAW])} if np.isfinite(printed[YAW]) else {}),
         "shared_accel": shared,
@@ -112,11 +117,12 @@ class _Stages:
                     continue
                 self._say(f"{str(move).capitalize()} at {speed:.2f} {move.unit}")
                 fit, self.speeds[move] = self._step(move, speed).fits[move.axis], speed
+                values.refuse_excess(move.axis, [fit], _OVERSHOOT)
                 if not (slower := fits.get(move)):
                     if max(edge.lag - 2 * edge.error for edge in (fit.rise, fit.fall)) > SLOWEST:
                         raise Stopped(f"the base lags its commands by more than {SLOWEST:g} s")
                 elif fit.gain + 3 * fit.gain_error < _SAG * (slower.gain - 3 * slower.gain_error):
-                    self.speeds[move] *= fit.gain / slower.gain
+                    self.speeds[move] *= fit.gain / (slower.gain + 2 * slower.gain_error)
                     self.saturated.add(move)
                 fits[move] = fit
 

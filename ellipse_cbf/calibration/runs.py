@@ -80,15 +80,15 @@ class Experience:
         return self._known[move].speed
 
     def learn(self, move: Move, speed: float, fit: Fit) -> None:
-        """Take in a step."""
-        rise, fall = fit.rise, fit.fall
-        surely = max(self._known[move].surely, fall.lag - 2 * fall.error)
+        """Take in a step. What was expected of it stands, as far as its noise leaves that open."""
+        rise, fall, before = fit.rise, fit.fall, self._known[move].at(speed)
+        surely = max(before.surely, fall.lag - 2 * fall.error)
         self._known[move] = _Response(
             speed,
-            fit.gain,
+            _nearest(before.gain, fit.gain, fit.gain_error),
             soonest=max(rise.lag - 2 * rise.error, 0),
-            latest=max(rise.lag, 0) + 2 * rise.error,
-            stop=max(fall.lag + 2 * fall.error, surely),
+            latest=max(_nearest(before.latest, rise.lag, rise.error), 0),
+            stop=max(_nearest(before.stop, fall.lag, fall.error), surely),
             surely=surely,
             duration=max(min(rise.duration, fall.duration, 2 * rise.lag, 2 * fall.lag), 0),
         )
@@ -108,3 +108,8 @@ class Experience:
         soonest = max(min(response.soonest for response in known), middle)
         latest, stop = max(latest + longer, middle), _ALLOWANCE * max(stop + longer, middle)
         return Run(twist, ramps, 2 * latest + self._cruise, course, soonest, latest, stop)
+
+
+def _nearest(expected: float, measured: float, error: float) -> float:
+    """The value within two standard errors of a measurement that is nearest to the expected."""
+    return min(max(expected, measured - 2 * error), measured + 2 * error)

@@ -19,6 +19,7 @@ from ellipse_cbf.fleet.shapes import shapes_of
 FIRST = np.array([0.1, 0.1, 0.25])  # m/s and rad/s of the first runs
 _FIRST_CROSSING = 8.0  # s; in a small circle they are so slow that its radius takes this long
 _TRANSIT = np.array([0.3, 0.3, 1.0])  # m/s and rad/s at most between runs
+_LEG_STOP = 0.1  # share of the room that a stop from those speeds may take
 _LEAST_ROOM = 0.4  # m between the outline and the edge
 _CRUISE = 0.5, 10  # a run holds its speed for these seconds, and for this many poses
 _CLEAR = 12  # a travel of this many times the poses' noise cannot be mistaken
@@ -64,6 +65,9 @@ class Trials:
         self._least = np.maximum(first * SLOWEST, _CLEAR * pilot.noise)  # travel of a leg
         if self._least[X] > pilot.room / 2:
             raise Stopped(f"poses with {pilot.noise[X]:.3f} m of noise need a larger circle")
+        for move, speed in speeds.items():
+            if speed * (2 * SLOWEST + cruise) < _CLEAR / 2 * pilot.noise[move.axis]:
+                raise Stopped(f"the poses are too noisy to show {speed:g} {move.unit} {move}")
 
     def largest(self, plan: Callable[[float], Run]) -> Run:
         """The run at the largest share of its speed that suits the circle."""
@@ -102,7 +106,10 @@ class Trials:
         """The slow runs by which the robot gets about; none is faster than it has gone before."""
 
         def speed(move: Move) -> float:
-            return min(self.experience.speed(move), float(_TRANSIT[move.axis]))
+            most = min(self.experience.speed(move), float(_TRANSIT[move.axis]))
+            leg = self.experience.plan(twist_of(self._robot, move, most))
+            stop = leg.stop * math.hypot(*leg.course[:YAW])
+            return most / max(stop / (_LEG_STOP * self.pilot.room), 1)
 
         twists = [twist_of(self._robot, move, speed(move)) for move in self._moves]
         if self._robot.drive == "ackermann":

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.calibration.fit import Edge, duration_of, gain_of
+from ellipse_cbf.calibration.fit import Edge, Fit, duration_of, gain_of
 from ellipse_cbf.calibration.moves import BACKWARD, FORWARD, YAW, Move, X, Y, moves_in, top_speeds
 from ellipse_cbf.calibration.records import Stopped
 from ellipse_cbf.calibration.trials import Trial
@@ -15,7 +15,7 @@ from ellipse_cbf.fleet.model import Robot
 _SLIP = 0.05  # share of its speed by which the filter lets a base exceed its commands
 _SLUGGISH = 0.85  # a gain below this is worth a note
 _BLURRED = 1.5  # so is an acceleration that noise has lowered by this factor
-_BEHIND = 0.05  # share of a ramp's time by which axes may lag more together than alone
+_BEHIND = 0.1  # share of a ramp's time by which axes may lag more together than alone
 _AGE = 99  # percentile; the filter adds the age that it measures, which covers the rest
 _MOST = 1000.0  # that a key of the fleet file may be
 
@@ -82,27 +82,31 @@ def age(ages: Sequence[float]) -> float:
 
 
 def falls_behind(combined: Sequence[Trial], alone: Sequence[Trial]) -> bool:
-    """Whether some axis lags more when all ramp at once than when it ramps alone."""
+    """Whether some axis lags more when all ramp at once; or may, for all that the noise shows."""
     overlap = min(t.record.run.ramps[axis] for t in combined for axis in t.fits)
     for axis in combined[0].fits:
         together, apart = _lags_along(axis, combined), _lags_along(axis, alone)
         chance = apart.std() * math.sqrt(1 / len(together) + 1 / len(apart))
-        if together.mean() - apart.mean() > max(_BEHIND * overlap, chance):
+        if together.mean() - apart.mean() + chance > _BEHIND * overlap:
             return True
     return False
+
+
+def refuse_excess(axis: int, fits: Sequence[Fit], slack: float) -> None:
+    """Stop at a base that is faster than its commands, by more than the share `slack`."""
+    gain, error = gain_of(fits)
+    if gain - 3 * error > 1 + slack:
+        raise Stopped(f"{_goes_at(axis, gain)}; no keys make that safe")
 
 
 def speed_errors(ramps: Sequence[Trial]) -> list[str]:
     """Notes on a base that is slower than its commands. One that is faster is refused."""
     notes = []
-    for axis, name in ((X, "drives"), (Y, "moves sideways"), (YAW, "turns")):
+    for axis in (X, Y, YAW):
         if fits := [trial.fits[axis] for trial in ramps if axis in trial.fits]:
-            gain, error = gain_of(fits)
-            says = f"the base {name} at {gain:.0%} of the commanded speed"
-            if gain - 2 * error > 1 + _SLIP:
-                raise Stopped(f"{says}, which no keys make safe; correct its wheel size or track")
-            if gain < _SLUGGISH:
-                notes.append(f"{says}; correct its wheel size or track")
+            refuse_excess(axis, fits, _SLIP)
+            if (gain := gain_of(fits)[0]) < _SLUGGISH:
+                notes.append(_goes_at(axis, gain))
     return notes
 
 
@@ -163,3 +167,8 @@ def _lags(trial: Trial) -> Iterator[tuple[int, float, float]]:
 
 def _lags_along(axis: int, trials: Sequence[Trial]) -> Array:
     return np.array([lag for trial in trials for along, lag, _ in _lags(trial) if along == axis])
+
+
+def _goes_at(axis: int, gain: float) -> str:
+    does = ("drives", "moves sideways", "turns")[axis]
+    return f"the base {does} at {gain:.0%} of the commanded speed: correct its wheel size or track"
