@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.calibration.circle import Place
 from ellipse_cbf.calibration.moves import YAW, X, moves_in
 from ellipse_cbf.calibration.records import PERIOD, Base, Reading, Record, Stopped, travel_of
@@ -20,6 +21,7 @@ _ZERO: Triple = (0.0, 0.0, 0.0)
 _LISTEN = 2.0  # s of standing in which the poses' rate and noise are measured
 _FEWEST_POSES = 8  # in that time
 _STAND = 0.3  # s of standing before and after each run
+_LATELY = 0.1  # s over which its speed is seen
 _LONGEST_STOP = 10.0  # s
 _STILL = np.array([0.003, 0.003, 0.006])  # m and rad in `_STAND` that count as standing
 _FOLLOWS = 0.3, 2.0  # the least and the most of its commands that a base may cover
@@ -65,7 +67,8 @@ class Pilot:
         """
         start, turned = self.place, 0.0
         self._reading = self._base.tick(_ZERO)  # planning took time, which is not the pose's age
-        self._times, self._poses = [], []
+        born, pose = _smooth(self._reading)
+        self._times, self._poses = [born], [pose]
         self._stand(max(_STAND, 2 * self.interval))
         began, sent_at, sent, judged = self._reading.now, [], [], len(self._poses)
         while (time := self._reading.now - began) < run.end:
@@ -120,11 +123,21 @@ class Pilot:
         return bool((np.abs(late.mean(axis=0) - early.mean(axis=0)) <= self._blur).all())
 
     def _keep_inside(self, run: Run, stop: float) -> None:
+        """A stop must fit, both if the robot moves as it is told and if it moves as it is seen."""
         now, (x, y, yaw), born = self._reading[:3]
-        place = Place(complex(x, y) - self.centre, yaw)
-        ahead = place.after(run.course, max(now - born, 0) + PERIOD).furthest(run.course, stop)
-        if max(ahead, abs(place.position)) > self.room:
-            raise Stopped("the robot came near the circle's edge: it drifts, or its pose jumped")
+        place, late = Place(complex(x, y) - self.centre, yaw), max(now - born, 0) + PERIOD
+        for twist in (run.course, self._seen_twist()):
+            if max(place.after(twist, late).furthest(twist, stop), abs(place.position)) > self.room:
+                raise Stopped(
+                    "the robot came near the circle's edge: it drifts, or its pose jumped"
+                )
+
+    def _seen_twist(self) -> Array:
+        """How the robot has moved lately, less what may be noise."""
+        count = min(round(_LATELY / self.interval) + 2, len(self._poses))
+        moved = travel_of(self._poses[-count:])[-1]
+        seconds = max(self._times[-1] - self._times[-count], PERIOD)
+        return (moved - moved.clip(-self._blur, self._blur)) / seconds
 
     def _judge(self, run: Run, least: float, most: float) -> None:
         """The run so far should have covered between these seconds' worth of its twist."""

@@ -29,7 +29,6 @@ def run(arguments: argparse.Namespace) -> int:
     room, plan = room_in(radius, robot), _plan(robot, radius)
     prepare(arguments.plot, PICTURES)
     require_ros()
-    from ellipse_cbf.calibration.plot import write_plot  # these are slow to import
     from ellipse_cbf.ros.calibrator import connected
 
     _say(plan)
@@ -46,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         _say(f"warning: {note}")
     _say(f"Put these under robots.{robot.name}, in place of any that it has:")
     print(as_yaml(found, safety), flush=True)
+    from ellipse_cbf.calibration.plot import write_plot  # Matplotlib is slow to import
+
     write_plot(arguments.plot, found, radius, room)
     _say(f"Wrote {arguments.plot}")
     return 0

@@ -22,7 +22,7 @@ from ellipse_cbf.ros.middleware.runtime import ros_context, seconds
 from ellipse_cbf.ros.middleware.topics import topics_of
 
 _DISCOVERY = 3.5  # s to hear of other publishers; DDS repeats a lost announcement after three
-_PATIENCE = 4.0  # s more for what is missing
+_PATIENCE = 6.0  # s for what is missing
 _FAREWELL = 0.5  # s of zeros before it exits
 # Ctrl-Z is among them, since a suspended process would leave the base with its last command.
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP
@@ -112,7 +112,7 @@ class RosBase:
     def _await(self, problem: Callable[[Beat], str], at_least: float) -> None:
         start = time.monotonic()
         while (found := problem(self._wait())) or time.monotonic() < start + at_least:
-            if found and time.monotonic() > start + at_least + _PATIENCE:
+            if found and time.monotonic() > start + _PATIENCE:
                 raise Stopped(found)
 
     def _missing(self, beat: Beat) -> str:

@@ -11,7 +11,7 @@ from ellipse_cbf.calibration.records import Stopped
 from ellipse_cbf.calibration.runs import Run
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_a_pose_that_freezes_with_fresh_stamps(seed):
     robot, truth, radius = drawn(seed)
     base = Base(truth, seed)

@@ -55,8 +55,8 @@ class Bench:
     def until(self, condition):
         self.lab.until(lambda: self._step() or condition(), seconds=300)
 
-    def until_it_drives(self, speed=0.15):
-        self.until(lambda: self.base.speeds[0] > speed or self.popen.poll() is not None)
+    def until_it_drives(self):
+        self.until(lambda: self.base.speeds[0] > 0.05 or self.popen.poll() is not None)
         assert self.popen.poll() is None, self.log
 
     def finish(self):
@@ -100,7 +100,6 @@ def test_a_base_in_mujoco_is_calibrated_and_then_keeps_its_margin(lab):
     assert bench.base.furthest < RADIUS - REACH
     assert bench.plot.stat().st_size > 20_000
     keys = yaml.safe_load(bench.out.read_text())
-    print(keys)
     shares = np.divide([keys["max_accel"], keys["max_turn_accel"]], true_accelerations())
     assert ((shares > 0.5) & (shares < 0.85)).all()
     assert keys["shared_accel"] is True
@@ -123,7 +122,7 @@ def test_it_asks_first_and_ctrl_c_stops_the_robot_in_real_time(lab):
     assert "Clear a circle of radius 1.6 m" in bench.log
     assert not lab.node.count_publishers(f"{lab.namespace}/a/cmd_vel")
     os.write(keyboard, b"yes\n")
-    bench.until_it_drives(0.05)
+    bench.until_it_drives()
     bench.popen.send_signal(signal.SIGINT)
     bench.ends_at_rest(130, "interrupted")
     assert bench.commands[-1].header.frame_id == "base_link"
