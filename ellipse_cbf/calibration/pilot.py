@@ -13,11 +13,10 @@ import numpy as np
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.calibration.circle import Place
 from ellipse_cbf.calibration.moves import YAW, X, moves_in
-from ellipse_cbf.calibration.records import PERIOD, Base, Reading, Record, Stopped, travel_of
+from ellipse_cbf.calibration.records import PERIOD, ZERO, Base, Reading, Record, Stopped, travel_of
 from ellipse_cbf.calibration.runs import Run
 from ellipse_cbf.geometry.poses import Triple
 
-_ZERO: Triple = (0.0, 0.0, 0.0)
 _LISTEN = 2.0  # s of standing in which the poses' rate and noise are measured
 _FEWEST_POSES = 8  # in that time
 _STAND = 0.3  # s of standing before and after each run
@@ -34,7 +33,7 @@ class Pilot:
 
     def __init__(self, base: Base, room: float, pose_timeout: float, world: bool) -> None:
         self._base, self._timeout, self._world = base, pose_timeout, world
-        self._reading = base.tick(_ZERO)
+        self._reading = base.tick(ZERO)
         self._times: list[float] = []  # of the poses of this run
         self._poses: list[Triple] = []
         self.ages: list[float] = []  # s that each pose had reached when the next came
@@ -66,7 +65,7 @@ class Pilot:
             Stopped: near the edge, without a pose, or if the pose does not follow.
         """
         start, turned = self.place, 0.0
-        self._reading = self._base.tick(_ZERO)  # planning took time, which is not the pose's age
+        self._reading = self._base.tick(ZERO)  # planning took time, which is not the pose's age
         born, pose = _smooth(self._reading)
         self._times, self._poses = [born], [pose]
         self._stand(max(_STAND, 2 * self.interval))
@@ -85,7 +84,7 @@ class Pilot:
         self._come_to_rest(2 * run.stop - float(run.ramps.max()))
         self._judge(run, run.hold - run.latest, run.hold + run.stop)
         self.reckoned = start.after(run.course, run.cruise + run.stop)
-        commands = np.array([*sent_at, time]), np.array([*sent, _ZERO])
+        commands = np.array([*sent_at, time]), np.array([*sent, ZERO])
         return Record(run, *commands, np.array(self._times) - began, travel_of(self._poses))
 
     def _tick(self, twist: Triple) -> None:
@@ -105,7 +104,7 @@ class Pilot:
     def _stand(self, seconds: float) -> None:
         end = self._reading.now + seconds
         while self._reading.now < end:
-            self._tick(_ZERO)
+            self._tick(ZERO)
 
     def _come_to_rest(self, expected: float) -> None:
         window = max(_STAND, 3 * self.interval)

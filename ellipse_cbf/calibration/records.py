@@ -14,6 +14,7 @@ from ellipse_cbf.errors import EllipseCbfError
 from ellipse_cbf.geometry.poses import Triple
 
 PERIOD = 0.02  # s between commands
+ZERO: Triple = (0.0, 0.0, 0.0)
 
 
 class Stopped(EllipseCbfError):

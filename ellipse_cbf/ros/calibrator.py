@@ -10,7 +10,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ellipse_cbf.calibration.records import PERIOD, Reading, Stopped
+from ellipse_cbf.calibration.records import PERIOD, ZERO, Reading, Stopped
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
@@ -23,6 +23,7 @@ from ellipse_cbf.ros.middleware.topics import topics_of
 
 _DISCOVERY = 3.5  # s to hear of other publishers; DDS repeats a lost announcement after three
 _PATIENCE = 6.0  # s for what is missing
+_PAUSE_SKIP = 0.2  # s by which a paused /clock may have moved on, for a run to go on too
 _FAREWELL = 0.5  # s of zeros before it exits
 # Ctrl-Z is among them, since a suspended process would leave the base with its last command.
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP
@@ -66,9 +67,10 @@ class RosBase:
         self._topics = {topic.role: topic for topic in topics_of(fleet, [row])}
         self._name = node.resolve_topic_name(robot.cmd_topic)
         self._emergency, self._pacer = EmergencyStop(node), Pacer(node, PERIOD)
+        self._beat = self._pacer.wait()
         self._pose, self._odometry = pose_source(node, robot, fleet.frame), None
         if robot.localiser_topic:
-            bare = replace(robot, localiser_topic="", odom_origin=(0.0, 0.0, 0.0))
+            bare = replace(robot, localiser_topic="", odom_origin=ZERO)
             self._odometry = pose_source(node, bare, fleet.frame)
         self._await(self._missing, _DISCOVERY)
         self._refuse_rivals(self._name)
@@ -81,9 +83,11 @@ class RosBase:
         if self._node.count_publishers(self._name) > 1:
             self._refuse_rivals(self._name)
         self._send(twist)
-        beat = self._wait()
-        if beat.fault:
-            raise Stopped(beat.fault)
+        before, beat = self._beat.now, self._wait()
+        if fault := beat.fault:  # the base may or may not have paused with its clock
+            self._await(self._brake_while_paused, 0)
+            if not 0 <= (beat := self._beat).now - before <= _PAUSE_SKIP:
+                raise Stopped(fault)
         pose, odometry = self._pose, self._odometry
         smooth = (odometry.born, odometry.pose) if odometry else None
         return Reading(beat.now, pose.pose, pose.born, pose.problem, smooth)
@@ -92,7 +96,7 @@ class RosBase:
         """Send zeros, by the steady clock, which works when /clock does not."""
         end = time.monotonic() + _FAREWELL
         while time.monotonic() < end:
-            self._send((0.0, 0.0, 0.0))
+            self._send(ZERO)
             time.sleep(PERIOD)
 
     def _send(self, twist: Triple) -> None:
@@ -100,7 +104,7 @@ class RosBase:
         self._out.publish(wire.write_twist(twist, kind, seconds(self._node), self._frame))
 
     def _wait(self) -> Beat:
-        beat = self._pacer.wait()
+        beat = self._beat = self._pacer.wait()
         if self._interrupted():
             raise KeyboardInterrupt
         if self._emergency.engaged():
@@ -114,6 +118,11 @@ class RosBase:
         while (found := problem(self._wait())) or time.monotonic() < start + at_least:
             if found and time.monotonic() > start + _PATIENCE:
                 raise Stopped(found)
+
+    def _brake_while_paused(self, beat: Beat) -> str:
+        if beat.fault:
+            self._send(ZERO)
+        return beat.fault
 
     def _missing(self, beat: Beat) -> str:
         pose, command = self._topics["pose"], self._topics["cmd"]

@@ -100,3 +100,17 @@ def test_a_car_that_may_not_reverse_comes_round_in_the_least_circle():
     assert np.transpose(base.sent)[0].min() == 0
     assert base.furthest < 2.2 - REACH
     assert "max_speed" not in found.keys
+
+
+class Localised(Base):
+    """Its pose jumps by a few centimetres each second, and its odometry does not."""
+
+    def tick(self, twist):
+        reading = super().tick(twist)
+        (x, y, yaw), error = reading.pose, 0.02 * (int(self.now) % 3)
+        return reading._replace(pose=(x + error, y, yaw), odometry=(reading.born, reading.pose))
+
+
+def test_a_localiser_does_not_disturb_the_keys():
+    robot = ROBOT | {"max_turn_rate": 0}
+    assert calibrated(Localised(Truth()), robot).keys == calibrated(Base(Truth()), robot).keys

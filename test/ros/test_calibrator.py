@@ -29,7 +29,7 @@ class Bench:
     """Puts a base on the lab's topics. Simulated time moves on as soon as a command has come."""
 
     def __init__(self, lab, base, robot=ROBOT, simulated=True):
-        lab.fleet([robot])
+        lab.fleet([robot], pose_timeout=0.5 if simulated else 5)  # a busy host may stall
         self.lab, self.base, self.simulated = lab, base, simulated
         kind = TwistStamped if robot.get("cmd_type") == "twist_stamped" else Twist
         self.commands = lab.listen("a/cmd_vel", kind)
@@ -159,10 +159,12 @@ def test_a_lost_pose_stops_a_robot_with_a_localiser(lab):
     bench.ends_at_rest(1, "stopped: the pose is lost")
 
 
-def test_the_emergency_stop_stops_the_robot(lab):
+def test_it_brakes_while_the_clock_is_paused_and_obeys_the_emergency_stop(lab):
     bench = Bench(lab, Base(Truth())).start("--yes")
     button = lab.publisher("emergency_stop", Bool)
     bench.until_it_drives()
+    lab.sends("a/cmd_vel", 0, 0, 0)  # without steps of the base
+    bench.until(lambda: "Backward" in bench.log or bench.popen.poll() is not None)
     button.publish(Bool(data=True))
     bench.ends_at_rest(1, "the emergency stop is engaged")
 
