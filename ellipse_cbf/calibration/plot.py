@@ -12,7 +12,8 @@ from ellipse_cbf.calibration.moves import YAW, X, Y
 from ellipse_cbf.calibration.procedure import Calibration
 from ellipse_cbf.calibration.trials import Trial
 
-_SPAN = 0.1  # s between the poses from which a speed is drawn, to calm their noise
+_SPAN = 0.1, 0.3  # s between the poses from which a speed is drawn: the least, and the most
+_CALM = 20  # times their noise that the robot should move in that time
 _NAMES = {X: "forward, m/s", Y: "sideways, m/s", YAW: "turning, rad/s"}
 
 
@@ -24,7 +25,7 @@ def write_plot(path: Path, found: Calibration, radius: float, room: float) -> No
     columns = {"Step": steps, "Ramp at the printed rate": alone}
     if found.combined:
         columns["All axes at once"] = found.combined
-    size = 3.1 * (len(columns) + 1), 2.1 * len(axes) + 0.9
+    size = 3.1 * (len(columns) + 1), 2.1 * len(axes) + 0.7
     figure = Figure(figsize=size, constrained_layout=True)
     grid = figure.add_gridspec(len(axes), len(columns) + 1)
     for column, (title, trials) in enumerate(columns.items()):
@@ -34,8 +35,9 @@ def write_plot(path: Path, found: Calibration, radius: float, room: float) -> No
             _draw_run(panel, _first_along(trials, axis), axis, promise)
             panel.set(title=title * (row == 0), ylabel=_NAMES[axis] * (column == 0))
             panel.set_xlabel("s" * (axis == axes[-1]))
-    figure.legend(*panel.get_legend_handles_labels(), loc="lower right", frameon=False)
-    _draw_track(figure.add_subplot(grid[: max(len(axes) - 1, 1), -1]), found, radius, room)
+    entries = panel.get_legend_handles_labels()
+    figure.legend(*entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=3, frameon=False)
+    _draw_track(figure.add_subplot(grid[:, -1]), found, radius, room)
     figure.suptitle("    ".join(f"{key}: {value}".lower() for key, value in found.keys.items()))
     figure.savefig(path, dpi=80, bbox_inches="tight")
 
@@ -47,7 +49,8 @@ def _first_along(trials: Sequence[Trial], axis: int) -> Trial:
 def _draw_run(panel: Any, trial: Trial, axis: int, latency: float | None) -> None:
     record = trial.record
     times, travel = record.seen_at, record.travel[:, axis]
-    apart = max(round(_SPAN / float(np.median(np.diff(times)))), 1)
+    span = np.clip(_CALM * travel[times < 0].std() / abs(record.run.twist[axis]), *_SPAN)
+    apart = max(round(span / np.median(np.diff(times))), 1)
     speeds = (travel[apart:] - travel[:-apart]) / (times[apart:] - times[:-apart])
     sent_at = np.array([times[0], *record.sent_at, times[-1]])
     sent = np.array([0, *record.sent[:, axis], 0])

@@ -86,8 +86,8 @@ def falls_behind(combined: Sequence[Trial], alone: Sequence[Trial]) -> bool:
     overlap = min(t.record.run.ramps[axis] for t in combined for axis in t.fits)
     for axis in combined[0].fits:
         together, apart = _lags_along(axis, combined), _lags_along(axis, alone)
-        chance = apart.std() * math.sqrt(1 / len(together) + 1 / len(apart))
-        if together.mean() - apart.mean() + chance > _BEHIND * overlap:
+        chance = apart.std(axis=0) * math.sqrt(1 / len(together) + 1 / len(apart))
+        if (together.mean(axis=0) - apart.mean(axis=0) + chance > _BEHIND * overlap).any():
             return True
     return False
 
@@ -166,7 +166,9 @@ def _lags(trial: Trial) -> Iterator[tuple[int, float, float]]:
 
 
 def _lags_along(axis: int, trials: Sequence[Trial]) -> Array:
-    return np.array([lag for trial in trials for along, lag, _ in _lags(trial) if along == axis])
+    """(runs, 2) of the rise and the fall."""
+    lags = [lag for trial in trials for along, lag, _ in _lags(trial) if along == axis]
+    return np.reshape(lags, (-1, 2))
 
 
 def _goes_at(axis: int, gain: float) -> str:
