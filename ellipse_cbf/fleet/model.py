@@ -28,7 +28,10 @@ def _topic(leaf: str, description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Robot:
-    """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`."""
+    """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`.
+
+    In `plan_topic` and the TF keys, `NAME` stands for the robot's name.
+    """
 
     name: str = ""
     semi_axes: Vector = key("vector", (), "Outline: an ellipse along body x and y.", **_SIZE)
@@ -75,7 +78,18 @@ class Robot:
     )
     pose_topic: str = _topic("pose", "Where its pose arrives.")
     pose_type: str = choice(
-        "pose_stamped pose_with_covariance_stamped odometry", "Message type of the pose."
+        "pose_stamped pose_with_covariance_stamped odometry tf",
+        "Message type of the pose. With `tf`, it is read from `tf_topic` instead.",
+    )
+    tf_topic: str = _topic(
+        "tf", "TF: its transforms. The static ones are on this name + `_static`."
+    )
+    base_frame: str = key("text", "base_link", "TF: the frame that its outline is given in.")
+    odom_frame: str = key(
+        "text",
+        "",
+        "TF: links below this frame are odometry, and those above it a localiser's.",
+        absent="the one on its chain that is called `odom` or `*/odom`, if any",
     )
     odom_origin: Vector = key(
         "vector", (), "Where the odometry frame lies in the fleet's frame.", **_POSE
@@ -88,7 +102,7 @@ class Robot:
     plan_topic: str = key(
         "topic",
         "",
-        "The planner's nav_msgs/Path, for taking turns. `NAME` stands for the robot's name.",
+        "The planner's nav_msgs/Path, for taking turns.",
         absent="none; NAME/plan if it is simulated among obstacles",
     )
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")
@@ -191,6 +205,7 @@ class Fleet:
     bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
     zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts and doors.", section=Zone)
     map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
+    map_topic: str = key("topic", "", "A latched nav_msgs/OccupancyGrid, in place of `map`.")
     unknown_cells: str = choice("occupied free", "Meaning of unknown cells and the map's outside.")
     movers: Movers | None = key("section", None, "Turns on protection of people.", section=Movers)
     path: Path = Path()

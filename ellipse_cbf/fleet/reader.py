@@ -20,6 +20,7 @@ MAX_ZONES, MAX_ZONE_POINTS = 500, 100
 _Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
 _TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic", "plan_topic")
+_TF_KEYS = ("tf_topic", "base_frame", "odom_frame")
 
 
 def load_fleet(path: str | os.PathLike[str]) -> Fleet:
@@ -38,6 +39,12 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     users = dict.fromkeys(("emergency_stop", "fleet_reports"), ("the filter", "topic"))
     if "movers" in values:
         values["movers"] = _movers(values["movers"], users)
+    if topic := values.get("map_topic", "").lstrip("/"):
+        if "map" in values:
+            raise given["map_topic"].error("map_topic", "give either this or map, not both")
+        if topic in users:
+            raise given["map_topic"].error("map_topic", f"{topic} is in use by {users[topic][0]}")
+        users[topic] = "the map", "topic"
     values["robots"] = _robots(values["robots"], defaults, users)
     values["obstacles"] = tuple(
         _obstacle(item, f"obstacles[{k}]") for k, item in enumerate(values.get("obstacles", ()))
@@ -95,13 +102,16 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
         own = read_section(item, Robot, where)
         outlined = any(own.get(outline) for outline in _OUTLINES)
         values = {k: v for k, v in shared.items() if not (outlined and k in _OUTLINES)} | own
-        if "plan_topic" in values:
-            values["plan_topic"] = re.sub(r"\bNAME\b", name, values["plan_topic"])
-        for topic in _TOPICS[:-1]:
+        for key in values.keys() & {"plan_topic", *_TF_KEYS}:
+            values[key] = re.sub(r"\bNAME\b", name, values[key])
+        for key in values.keys() & _TF_KEYS[1:]:
+            values[key] = values[key].lstrip("/")
+        for topic in (*_TOPICS[:-1], "tf_topic"):
             values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
         robot = Robot(name=name, **values)
         places = mapping(defaults, "defaults") | mapping(item, where)
-        if mistake := _robot_mistake(robot) or _topic_mistake(robot, users):
+        mistake = _robot_mistake(robot) or _tf_mistake(robot, own, users)
+        if mistake := mistake or _topic_mistake(robot, users):
             raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])
         robots.append(robot)
     return tuple(robots)
@@ -113,7 +123,12 @@ def _planning(robot: Robot, fleet: Fleet, users: _Users) -> Robot:
     if robot.plan_topic or robot.via or not (robot.stops and robot.controlled) or topic in users:
         return robot
     bounds = Polygon(fleet.bounds)
-    walled = fleet.map or fleet.obstacles or bounds.convex_hull.area > bounds.area + 1e-6
+    walled = (
+        fleet.map
+        or fleet.map_topic
+        or fleet.obstacles
+        or bounds.convex_hull.area > bounds.area + 1e-6
+    )
     planned = fleet.method == "robust" and (walled or robot.goals)
     return replace(robot, plan_topic=topic) if planned else robot
 
@@ -140,6 +155,28 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
         return "goals", "give either this, or goal and via"
     if robot.yields and robot.evasion == "slow":
         return "yields", "a robot with evasion: slow cannot leave its path to yield"
+    return None
+
+
+def _tf_mistake(robot: Robot, own: dict[str, Any], users: _Users) -> tuple[str, str] | None:
+    """Enter a robot's TF topics in `users`. Robots may share them, but not a base frame on them."""
+    if robot.pose_type != "tf":
+        return next(((name, "needs pose_type: tf") for name in _TF_KEYS if name in own), None)
+    if "pose_topic" in own:
+        return "pose_topic", "is not read with pose_type: tf; give tf_topic"
+    if robot.base_frame == robot.odom_frame:
+        return "odom_frame", "must be above base_frame, not the same"
+    topic = robot.tf_topic.lstrip("/")
+    if (base := f"{topic} {robot.base_frame}") in users:
+        return "base_frame", (
+            f"{robot.base_frame} on {robot.tf_topic} is already the frame of {users[base][0]}; "
+            "on one topic each needs its own, as with base_frame: NAME/base_link"
+        )
+    users[base] = robot.name, "base_frame"
+    for name in (topic, f"{topic}_static"):
+        owner, use = users.setdefault(name, (robot.name, "tf_topic"))
+        if use != "tf_topic":
+            return "tf_topic", f"{name} is already the {use} of {owner}"
     return None
 
 
