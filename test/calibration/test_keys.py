@@ -22,7 +22,8 @@ def test_the_keys_are_safe_and_useful_and_the_runs_keep_to_all_limits(seed):
     turn_accel = min(truth.turn_accel, truth.accel / (truth.turn_radius or 1e-9))
     shares = keys["max_accel"] / min(truth.accel, truth.brake), keys["max_turn_accel"] / turn_accel
     assert all(0.35 < share < 0.9 for share in shares)
-    assert truth.latency <= keys["latency"] < 1.5 * truth.latency + 0.06
+    settled = truth.latency + truth.lag  # with the tail of its speed loop
+    assert truth.latency <= keys["latency"] < 1.25 * settled + 0.06
     assert worst_excess(truth, robot | keys, seed) < 0.05  # what the filter allows for slip
 
     vx, vy, turn = np.transpose(base.sent)
