@@ -7,9 +7,12 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install demo test lint test-jazzy bench reference clean
+.PHONY: install interfaces demo test lint test-jazzy bench reference clean
 
 install: .venv/ros.done
+
+# tf2_msgs and bond, which PyPI lacks. This needs a C++ compiler and Python's headers.
+interfaces: .venv/interfaces.done
 
 demo: .venv/ros.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO)
@@ -22,7 +25,7 @@ lint: .venv/test.done
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
-test-jazzy: .venv-jazzy/done
+test-jazzy: .venv-jazzy/interfaces.done
 	.venv-jazzy/bin/python -m pytest -n 2 test/ros
 
 bench: .venv/bench.done
@@ -50,4 +53,13 @@ clean:
 .venv-jazzy/done: setup.py
 	$(PYTHON) -m venv .venv-jazzy
 	.venv-jazzy/bin/python -m pip install --quiet -e '.[jazzy,test]'
+	touch $@
+
+.venv/interfaces.done: EXTRA = generators
+.venv/interfaces.done: .venv/ros.done
+.venv-jazzy/interfaces.done: EXTRA = jazzy-generators
+.venv-jazzy/interfaces.done: .venv-jazzy/done
+.venv/interfaces.done .venv-jazzy/interfaces.done: $(wildcard interfaces/*/msg/*.msg)
+	$(@D)/bin/python -m pip install --quiet -e '.[$(EXTRA)]'
+	interfaces/build.sh $(@D)
 	touch $@

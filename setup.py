@@ -7,6 +7,13 @@ from setuptools import find_packages, setup
 NAME = "ellipse_cbf"
 MESSAGES = ["geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs", "std-srvs"]
 ROS = ["rclpy[fastrtps]", *MESSAGES]
+# What `make interfaces` needs. The wheels do not name their own build dependencies.
+TOOLS = ["catkin_pkg", "cmake>=3.20,<4"]
+GENERATORS = ["ament-cmake", "ament-cmake-include-directories", "ament-package"]
+GENERATORS += ["rosidl-core-generators", "rosidl-default-generators"]
+KILTED_GENERATORS = [*GENERATORS, "ament-cmake-ros-core"]
+JAZZY_GENERATORS = [*GENERATORS, "python-cmake-module"]
+JAZZY_GENERATORS += [f"ament-cmake-{name}" for name in ("ros", "gmock", "gtest", "pytest")]
 
 setup(
     name=NAME,
@@ -40,6 +47,8 @@ setup(
     extras_require={
         "ros": [f"ros-{name}" for name in ROS],
         "jazzy": [f"ros-jazzy-{name}" for name in ROS],
+        "generators": [*TOOLS, *(f"ros-{name}" for name in KILTED_GENERATORS)],
+        "jazzy-generators": [*TOOLS, *(f"ros-jazzy-{name}" for name in JAZZY_GENERATORS)],
         "test": ["jsonschema", "pytest", "pytest-xdist"],
         "physics": ["mujoco>=3.1"],  # for one test
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],

@@ -1,5 +1,6 @@
 """Runs the real nodes as processes, and talks to them over DDS with ordinary messages."""
 
+import array
 import math
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from collections import defaultdict
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseStamped, Twist
+from nav_msgs.msg import OccupancyGrid
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -42,6 +44,15 @@ def pose(x, y=0.0, yaw=0.0, frame="map", kind=PoseStamped):
     return message
 
 
+def grid(cells, frame="map"):
+    """Cells of 5 cm from (-3, -3)."""
+    message = OccupancyGrid(data=array.array("b", np.ravel(cells).astype(np.int8).tobytes()))
+    message.header.frame_id, info = frame, message.info
+    info.resolution, (info.height, info.width) = 0.05, np.shape(cells)
+    info.origin.position.x = info.origin.position.y = -3.0
+    return message
+
+
 def smallest_gap(robots, truths):
     """Over the simulator's `truth` messages."""
     assert truths
@@ -70,10 +81,13 @@ class Base:
     def hear(self, message):
         self.twist = values(message)
 
-    def move(self, seconds):
+    def advance(self, seconds):
         vx, vy, turn = np.multiply(self.twist, self.obeys * seconds)
         shift = complex(vx, vy) * np.exp(1j * self.place[2])
         self.place = self.place + np.array([shift.real, shift.imag, turn])
+
+    def move(self, seconds):
+        self.advance(seconds)
         return pose(*self.shown(self.place), self.frame, self.kind)
 
 

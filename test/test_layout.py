@@ -9,12 +9,13 @@ PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
 GUARD = [*BASE, "control.guard"]
 CORE = [*BASE, "control"]
-WIRED = [*CORE, "ros.middleware"]
+WIRED = [*CORE, "tf", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
 MAY_IMPORT = {
     "arrays": [],
     "errors": [],
     "geometry": ["arrays"],
+    "tf": ["geometry"],
     "fleet": BASE,
     "control.guard": BASE,
     "control.states": [],
@@ -33,7 +34,7 @@ MAY_IMPORT = {
     "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause"],
     "ros.outputs": [*WIRED, "sim", "ros.session"],
     "ros.inspection": [*WIRED, "sim", "ros.inputs"],
-    "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs"],
+    "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs", "ros.inspection"],
     "ros.nodes": [*CORE, "sim", "ros"],
     "ros": ["errors"],
     "cli": [*CORE, "sim", "calibration", "ros"],

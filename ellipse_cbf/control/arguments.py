@@ -8,7 +8,9 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import keys_of
+from ellipse_cbf.fleet.maps import occupancy_grid
 from ellipse_cbf.fleet.model import Fleet
 
 MAX_PLAN_POINTS, MAX_PLAN_LENGTH = 50_000, 2_000  # and m
@@ -85,3 +87,12 @@ def as_seconds(name: str, value: float) -> float:
 
 def _shown(shape: tuple[int, ...]) -> str:
     return str(shape).replace("-1", "m")
+
+
+def as_grid(cells: Any, resolution: Any, origin: Any, unknown_is_blocked: bool) -> Grid:
+    """The arguments of `set_map`."""
+    try:
+        table, side = np.asarray(cells), float(resolution)
+    except (TypeError, ValueError):
+        raise InputError("a map needs a table of cells, and a number for its resolution") from None
+    return occupancy_grid(table, side, as_array("origin", origin, (3,)), unknown_is_blocked)

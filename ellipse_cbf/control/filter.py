@@ -10,6 +10,7 @@ import numpy as np
 from ellipse_cbf.control.arguments import (
     as_array,
     as_corrections,
+    as_grid,
     as_plan,
     as_seconds,
     check_tuning,
@@ -77,6 +78,34 @@ class SafetyFilter:
             plan = as_plan(name, points)
         finally:
             self._method.set_plan(row, plan)
+
+    def set_map(self, cells: Any, resolution: float, origin: Any = (0, 0, 0)) -> None:
+        """Give the map of a fleet with a `map_topic`, or a newer one.
+
+        Args:
+            cells: (rows, columns) as in a nav_msgs/OccupancyGrid: per cent, and -1 for unknown.
+            resolution: the side of a cell, in metres.
+            origin: x, y and yaw of the corner of the first cell, in the shared frame.
+        """
+        if room := self.prepare_map(cells, resolution, origin):
+            self.adopt_map(room)
+
+    def prepare_map(self, cells: Any, resolution: float, origin: Any) -> Room | None:
+        """The slow half of `set_map`, which may run in a thread beside `step`.
+
+        It gives None for the map in use. Adopt each result before preparing the next.
+        """
+        if not self._fleet.map_topic:
+            raise InputError("only a fleet with a `map_topic` takes maps")
+        grid = as_grid(cells, resolution, origin, self._fleet.unknown_cells == "occupied")
+        return (
+            None if self._room.has_map(grid) else Room(replace(self._fleet, grid=grid), self._room)
+        )
+
+    def adopt_map(self, prepared: Room) -> None:
+        """The quick half, between two steps."""
+        self._room.become(prepared)
+        self._method.notice_map()
 
     def receive(self, report: Report, waited: float | None = None) -> None:
         """Take another filter's report, which by the next step will have been here for `waited`.

@@ -37,6 +37,10 @@ class PaperMethod:
     def set_plan(self, row: int, points: "Array | None") -> None:
         """The paper has no use for plans."""
 
+    def notice_map(self) -> None:
+        """The room has changed."""
+        self._perception.notice_map()
+
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
         drives, zones = self._drives, self._room.speed_zones

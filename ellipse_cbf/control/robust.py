@@ -43,6 +43,11 @@ class RobustMethod:
         """Take a robot's plan as complex points, or withdraw it."""
         self._guide.traffic.set_plan(row, points)
 
+    def notice_map(self) -> None:
+        """The room has changed."""
+        self._perception.notice_map()
+        self._guide.traffic.notice_map()
+
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
         drives, room, reporter = self._drives, self._room, self._reporter

@@ -53,7 +53,7 @@ REASONS = {
     State.STRAYING: "braking and given room: it moved further than its commands allow",
     State.OUTSIDE: "braking: its pose is inside an obstacle or outside the bounds",
     State.MOVERS_UNKNOWN: "braking: the positions of the movers are missing or old",
-    State.WAITING: "waiting for a first pose of {detail}",
+    State.WAITING: "waiting for {detail}",
     State.CONFLICT: "holding still: {detail}",
     State.ABSENT: "not seen yet, so it counts as standing at its home",
     State.POSE_FROZEN: "held: its pose does not follow its commands; a frozen pose or a stall",

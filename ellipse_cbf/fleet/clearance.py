@@ -19,6 +19,10 @@ class Clearance:
         self._room, self._spacing, self._far = room, spacing, far
         self._tile = lru_cache(_MOST_TILES)(self._work_out)
 
+    def forget(self) -> None:
+        """Start afresh, since the room has changed."""
+        self._tile.cache_clear()
+
     def prepare(self, points: Array) -> Iterator[bool]:
         """Get the tiles of some complex points ready, one at a time. Yields whether it was new."""
         for key in np.unique(self._index(points)[0]).tolist():

@@ -25,6 +25,11 @@ class Grid:
     unknown: int = 0  # cells that the map does not know
     warnings: tuple[str, ...] = ()  # what is probably wrong with its file
 
+    def same_as(self, other: "Grid") -> bool:
+        """Whether both block the same cells."""
+        placed = (self.origin, self.cell, self.outside) == (other.origin, other.cell, other.outside)
+        return placed and np.array_equal(self.blocked, other.blocked)
+
     def contains(self, points: Array) -> Array:
         """Whether each complex point lies in a blocked cell."""
         local = (points - self.origin) / self.cell

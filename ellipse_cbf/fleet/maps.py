@@ -1,4 +1,4 @@
-"""Reads a Nav2 map the way nav2_map_server does."""
+"""Reads a Nav2 map the way nav2_map_server does, or takes the cells of an OccupancyGrid."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image
 
 from ellipse_cbf.arrays import Array
+from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.document import Node, read_document
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import choice, key, keys_of, number
@@ -16,6 +17,7 @@ from ellipse_cbf.fleet.values import mapping, read_value, require
 
 MAX_CELLS = 64_000_000
 MAX_EDGES = 2_000_000
+_FREE, _OCCUPIED = 25, 65  # per cent, as Nav2's map saver reads a grid; between them is unknown
 _UNEXPLORED = 205  # the grey in which map savers write unknown cells
 
 
@@ -61,6 +63,33 @@ def read_map(path: Path, unknown_is_blocked: bool) -> Grid:
     return grid
 
 
+def occupancy_grid(
+    cells: Array, resolution: float, origin: Array, unknown_is_blocked: bool
+) -> Grid:
+    """The same from (rows, columns) of percentages, with -1 for unknown, and an x, y and yaw."""
+    if cells.ndim != 2 or cells.dtype.kind not in "iu":
+        raise InputError("a map's cells must be a table of whole numbers")
+    if not 0 < cells.size <= MAX_CELLS:
+        raise InputError(f"a map must have from 1 to {MAX_CELLS:,} cells, not {cells.size:,}")
+    if not 0.001 <= resolution <= 100:
+        raise InputError(f"a map's resolution must be from 0.001 to 100 m, not {resolution:g}")
+    if not (np.abs(origin) <= 1e7).all():
+        raise InputError("a map's origin must be a valid pose")
+    occupied = (cells >= _OCCUPIED) & (cells <= 100)
+    unknown = ~occupied & ((cells < 0) | (cells > _FREE))
+    grid = Grid(
+        occupied | unknown if unknown_is_blocked else occupied,
+        unknown_is_blocked,
+        complex(*origin[:2]),
+        resolution * np.exp(1j * origin[2]),
+        unknown=int(np.count_nonzero(unknown)),
+        warnings=tuple(_turned(origin[2], cells, resolution)),
+    )
+    if grid.edge_count() > MAX_EDGES:
+        raise InputError(f"the map has more than the limit of {MAX_EDGES:,} wall edges")
+    return grid
+
+
 def _faults(
     file: _MapFile, shades: Array, blocked: Array, unknown_is_blocked: bool
 ) -> Iterator[str]:
@@ -71,11 +100,13 @@ def _faults(
             f"free_thresh: {file.free_thresh:g} makes {lost:.3g} m^2 of grey, unexplored cells "
             "free, so robots may drive there; set it to 0.196"
         )
-    if (
-        off := abs(np.exp(1j * file.origin[2]) - 1) * np.hypot(*shades.shape) * file.resolution
-    ) > 0.005:
+    yield from _turned(file.origin[2], shades, file.resolution)
+
+
+def _turned(yaw: float, cells: Array, resolution: float) -> Iterator[str]:
+    if (off := abs(np.exp(1j * yaw) - 1) * np.hypot(*cells.shape) * resolution) > 0.005:
         yield (
-            f"origin has a yaw of {file.origin[2]:g} rad. The filter turns the map by it, but "
+            f"origin has a yaw of {yaw:g} rad. The filter turns the map by it, but "
             f"Nav2's AMCL and static layer do not, so their walls differ by up to {off:.2f} m; "
             "set it to 0 for use with Nav2"
         )

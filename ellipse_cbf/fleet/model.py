@@ -91,6 +91,9 @@ class Robot:
         "TF: links below this frame are odometry, and those above it a localiser's.",
         absent="the one on its chain that is called `odom` or `*/odom`, if any",
     )
+    localiser_timeout: float = number(
+        2.0, "s", 0.01, 1000, "TF: the robot is lost when its localiser's link is older."
+    )
     odom_origin: Vector = key(
         "vector", (), "Where the odometry frame lies in the fleet's frame.", **_POSE
     )

@@ -21,6 +21,7 @@ _Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
 _TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic", "plan_topic")
 _TF_KEYS = ("tf_topic", "base_frame", "odom_frame")
+_TF_ONLY = (*_TF_KEYS, "localiser_timeout")
 
 
 def load_fleet(path: str | os.PathLike[str]) -> Fleet:
@@ -123,12 +124,7 @@ def _planning(robot: Robot, fleet: Fleet, users: _Users) -> Robot:
     if robot.plan_topic or robot.via or not (robot.stops and robot.controlled) or topic in users:
         return robot
     bounds = Polygon(fleet.bounds)
-    walled = (
-        fleet.map
-        or fleet.map_topic
-        or fleet.obstacles
-        or bounds.convex_hull.area > bounds.area + 1e-6
-    )
+    walled = fleet.map or fleet.obstacles or bounds.convex_hull.area > bounds.area + 1e-6
     planned = fleet.method == "robust" and (walled or robot.goals)
     return replace(robot, plan_topic=topic) if planned else robot
 
@@ -161,7 +157,7 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
 def _tf_mistake(robot: Robot, own: dict[str, Any], users: _Users) -> tuple[str, str] | None:
     """Enter a robot's TF topics in `users`. Robots may share them, but not a base frame on them."""
     if robot.pose_type != "tf":
-        return next(((name, "needs pose_type: tf") for name in _TF_KEYS if name in own), None)
+        return next(((name, "needs pose_type: tf") for name in own if name in _TF_ONLY), None)
     if "pose_topic" in own:
         return "pose_topic", "is not read with pose_type: tf; give tf_topic"
     if robot.base_frame == robot.odom_frame:

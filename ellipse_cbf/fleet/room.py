@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, indices, join, plane
+from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.shapes import round_obstacles
 from ellipse_cbf.fleet.zones import Zones
@@ -24,7 +25,7 @@ class Speck:
     """A few stray map cells."""
 
     cells: Array  # (k,) complex centres
-    pieces: Array  # their edges among the room's pieces
+    pieces: Array  # the numbers of their edges
     side: complex  # of a cell
 
     @property
@@ -46,8 +47,10 @@ class Speck:
 class Room:
     """Obstacles, bounds and the map. Polygons and cells become their edges, so concave is easy."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._grid = fleet.grid
+    def __init__(self, fleet: Fleet, before: "Room | None" = None) -> None:
+        """Pieces that were in the room `before` keep their numbers."""
+        self._grid, self.unmapped = fleet.grid, bool(fleet.map_topic and not fleet.grid)
+        self.warnings = fleet.grid.warnings if fleet.grid else ()
         self._round = round_obstacles(fleet.obstacles)
         self._solids = [
             Ring(plane(np.array(item.polygon))) for item in fleet.obstacles if item.polygon
@@ -57,7 +60,9 @@ class Room:
         self.pieces = join([pieces for pieces, _ in groups])
         self._labels = [label for _, label in groups]
         self._ends = np.cumsum([len(pieces.centre) for pieces, _ in groups])
+        self.numbers, self.fresh = _numbered(self.pieces, before)
         self.empty = len(self.pieces.centre) == 0
+        self.bare = self.empty and not fleet.grid  # a map that is all blocked has no edges either
         self._spacing = max(_SPACING, 4 * self.pieces.major.sum() / _MAX_POINTS)
         points, self._piece_of = sample(self.pieces, self._spacing)
         self._tree = cKDTree(columns(points), balanced_tree=False)
@@ -65,6 +70,14 @@ class Room:
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
         self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
         self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
+
+    def become(self, newer: "Room") -> None:
+        """Change in place, for every stage that holds this room."""
+        vars(self).update(vars(newer))
+
+    def has_map(self, grid: Grid) -> bool:
+        """Whether `grid` would change nothing."""
+        return self._grid is not None and self._grid.same_as(grid)
 
     def outlines(self, pieces: Array) -> Outlines:
         """Some of the pieces."""
@@ -88,11 +101,11 @@ class Room:
         pieces = np.unique(self.near(cells, np.full(len(cells), size))[1])
         pieces = pieces[pieces >= self._ends[-2]]  # the map's come last
         apart = np.abs(self.pieces.centre[pieces] - cells[:, None]).min(axis=0)
-        return Speck(cells, pieces[apart < 0.75 * size], self._grid.cell)
+        return Speck(cells, self.numbers[pieces[apart < 0.75 * size]], self._grid.cell)
 
     def label(self, piece: int) -> str:
-        """What a piece is part of."""
-        return self._labels[int(np.searchsorted(self._ends, piece, side="right"))]
+        """What a piece is part of, by its index or its number. Only the map's differ."""
+        return self._labels[int(np.searchsorted(self._ends[:-1], piece, side="right"))]
 
     def near(self, points: Array, radii: Array) -> tuple[Array, Array]:
         """Index pairs (point, piece) that include every piece within its radius of a point."""
@@ -137,6 +150,28 @@ def piece_groups(fleet: Fleet) -> list[tuple[Ellipses, str]]:
     ]
     groups += [(_edges(np.array(fleet.bounds)), "the bounds")] if fleet.bounds else []
     return groups + ([(fleet.grid.edges(), "the map")] if fleet.grid else [])
+
+
+def _numbered(pieces: Ellipses, before: Room | None) -> tuple[Array, Array]:
+    """Each piece's number, and whether it is new. A new one takes none that `before` used.
+
+    What the stages remember of a robot and a wall is kept under the wall's number.
+    """
+    count = len(pieces.centre)
+    if before is None or before.empty:
+        return np.arange(count), np.ones(count, bool)
+    old, new = (
+        np.column_stack([columns(each.centre), columns(each.axis * each.major), each.minor])
+        for each in (before.pieces, pieces)
+    )
+    distance, nearest = cKDTree(old, balanced_tree=False).query(new, distance_upper_bound=1e-6)
+    same = indices(np.isfinite(distance))
+    same = same[np.unique(nearest[same], return_index=True)[1]]  # a piece may be there twice
+    numbers, fresh = np.zeros(count, int), np.ones(count, bool)
+    numbers[same], fresh[same] = before.numbers[nearest[same]], False
+    unused = np.setdiff1d(np.arange(len(old) + count), before.numbers, assume_unique=True)
+    numbers[fresh] = unused[: fresh.sum()]
+    return numbers, fresh
 
 
 def _edges(ring: Array) -> Ellipses:

@@ -5,7 +5,6 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
@@ -15,6 +14,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
 from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.inspection.graph import TWISTS, name_of, offered_by
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
@@ -27,7 +27,6 @@ _PAUSE_SKIP = 0.2  # s by which a paused /clock may have moved on, for a run to 
 _FAREWELL = 0.5  # s of zeros before it exits
 # Ctrl-Z is among them, since a suspended process would leave the base with its last command.
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP
-_TWISTS = {wire.type_name("twist"), wire.type_name("twist_stamped")}
 
 
 @contextmanager
@@ -68,10 +67,7 @@ class RosBase:
         self._name = node.resolve_topic_name(robot.cmd_topic)
         self._emergency, self._pacer = EmergencyStop(node), Pacer(node, PERIOD)
         self._beat = self._pacer.wait()
-        self._pose, self._odometry = pose_source(node, robot, fleet.frame), None
-        if robot.localiser_topic:
-            bare = replace(robot, localiser_topic="", odom_origin=ZERO)
-            self._odometry = pose_source(node, bare, fleet.frame)
+        self._pose = pose_source(node, robot, fleet.frame)
         self._await(self._missing, _DISCOVERY)
         self._refuse_rivals(self._name)
         self._refuse_rivals_behind_relays()
@@ -88,9 +84,8 @@ class RosBase:
             self._await(self._brake_while_paused, 0)
             if not 0 <= (beat := self._beat).now - before <= _PAUSE_SKIP:
                 raise Stopped(fault)
-        pose, odometry = self._pose, self._odometry
-        smooth = (odometry.born, odometry.pose) if odometry else None
-        return Reading(beat.now, pose.pose, pose.born, pose.problem, smooth)
+        pose = self._pose
+        return Reading(beat.now, pose.pose, pose.born, pose.problem, pose.odometry)
 
     def stop(self) -> None:
         """Send zeros, by the steady clock, which works when /clock does not."""
@@ -109,8 +104,7 @@ class RosBase:
             raise KeyboardInterrupt
         if self._emergency.engaged():
             raise Stopped("the emergency stop is engaged")
-        for source in filter(None, (self._pose, self._odometry)):
-            source.poll(beat)
+        self._pose.poll(beat)
         return beat
 
     def _await(self, problem: Callable[[Beat], str], at_least: float) -> None:
@@ -125,7 +119,7 @@ class RosBase:
         return beat.fault
 
     def _missing(self, beat: Beat) -> str:
-        pose, command = self._topics["pose"], self._topics["cmd"]
+        pose, command = self._topics.get("tf") or self._topics["pose"], self._topics["cmd"]
         listeners = self._node.get_subscriptions_info_by_topic(self._name)
         if beat.fault:
             return beat.fault
@@ -158,18 +152,13 @@ class RosBase:
     def _refuse_rivals_behind_relays(self) -> None:
         """With a watchdog in between, the base's own topic is another one."""
         for end in self._node.get_subscriptions_info_by_topic(self._name):
-            try:
-                topics = self._node.get_publisher_names_and_types_by_node(
-                    end.node_name, end.node_namespace
-                )
-            except RuntimeError:  # the node has gone, or is no ROS node
-                continue
-            for topic, types in topics:
-                if _TWISTS.intersection(types):
+            topics = offered_by(self._node.get_publisher_names_and_types_by_node, end)
+            for topic, types in topics.items():
+                if TWISTS.intersection(types):
                     self._refuse_rivals(topic, allowed=_name(end))
 
 
 def _name(end: Any) -> str:
     if "UNKNOWN" in end.node_name:
         return "one that has not given its name yet"
-    return f"{end.node_namespace.rstrip('/')}/{end.node_name}"
+    return name_of(end)

@@ -1,7 +1,7 @@
 """One fleet file put to work: its topics, its filter, and the tick that joins them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,9 @@ from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.control.result import Result
 from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.inputs.map import MapInput
 from ellipse_cbf.ros.inputs.movers import MoversInput
 from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
 from ellipse_cbf.ros.inputs.plan import PlanInput
@@ -94,6 +96,9 @@ class Session:
         for plan in self._plans.values():
             plan.deliver(self.safety)
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
+        self._map: MapInput | None = None
+        if fleet.map_topic:
+            self._map = MapInput(node, self.safety, before._map if before else None)
         self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
@@ -158,6 +163,8 @@ class Session:
                 nominal = rotated(nominal, -np.nan_to_num(poses[:, 2]) * self._world)
         if time.monotonic() < self._looking_until and np.isnan(poses[self._homed]).any():
             hold = hold or "listening for the first poses"
+        if self._map:
+            hold = hold or self._map.hold
         corrections = None
         if corrected := {row: s.correction for row, s in sources.items() if s.correction}:
             corrections = np.zeros((count, 3))
@@ -185,6 +192,12 @@ class Session:
             if plan.poll(self.safety):
                 yield
 
+    def take_map(self, show: Callable[[Room], None]) -> Iterator[None]:
+        """A chore: hand a map that is ready to the filter, and then to `show`."""
+        if self._map and (room := self._map.poll()):
+            yield
+            show(room)
+
     def troubled(self, snapshot: Snapshot) -> list[int]:
         """The rows that may have `problems`; quicker than asking for each."""
         rows = [row for row, channel in self._channels.items() if channel.pose.problem]
@@ -199,7 +212,7 @@ class Session:
         if channel.pose.problem:
             yield channel.pose.problem
         elif snapshot.ages[row] > self.fleet.pose_timeout:
-            yield f"nothing arrives on {channel.robot.pose_topic}"
+            yield channel.pose.silence
         if channel.robot.controlled and channel.nominal.problem:
             yield channel.nominal.problem
         if channel.plan and channel.plan.problem:
@@ -221,7 +234,7 @@ class Session:
         channels = {(c.robot, c.frame): c for c in self._channels.values()}
         for key in channels.keys() - (keep or set()):
             channels.pop(key).close()
-        for source in (self._movers, self._peers, self._claim):
+        for source in (self._movers, self._map, self._peers, self._claim):
             if source:
                 source.close()
         return channels

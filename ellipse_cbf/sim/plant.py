@@ -23,6 +23,8 @@ class Plant:
             raise FleetError(
                 f"{fleet.path}: robots.{missing[0]}.start: a simulation needs [x, y, yaw]"
             )
+        if fleet.map_topic:
+            raise FleetError(f"{fleet.path}: map_topic: a simulation needs a file; give `map`")
         self._drives = Drives(fleet.robots, 1.0)  # so that its steps are accelerations
         self._walkers = fleet.movers.walkers if fleet.movers else ()
         self._noise, self._random = column(fleet.robots, "pose_noise"), np.random.default_rng(seed)

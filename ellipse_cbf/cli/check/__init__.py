@@ -33,6 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
         f"margin {fleet.margin:g} m, frame {fleet.frame}"
     )
     survey = Survey(fleet)
+    if fleet.map_topic:
+        print(f"The map comes on {fleet.map_topic}; name its file under `map` to have it checked.")
     if fleet.zones or not survey.room.empty:
         _print("The room", survey.describe())
     for robot in fleet.robots:
@@ -73,7 +75,8 @@ def _settings(fleet: Fleet) -> Iterator[str]:
     if fleet.method == "paper":
         yield "method: paper ignores latency and braking, and guarantees nothing on hardware"
     steered = any(robot.evasion == "steer" and robot.controlled for robot in fleet.robots)
-    if fleet.method == "robust" and fleet.steering and steered and not (fleet.map or fleet.bounds):
+    walled = fleet.map or fleet.map_topic or fleet.bounds
+    if fleet.method == "robust" and fleet.steering and steered and not walled:
         yield "steering may lead into walls that the filter does not know; add map or bounds"
     for key in ("margin", "wall_margin"):
         if getattr(fleet, key) == 0:

@@ -66,7 +66,10 @@ def describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
             f"{2 * width + walls + fleet.margin + BUFFER:.2f} m for two to pass, "
             f"{2 * (drives.reach[0] + robot.min_turn_radius) + walls:.2f} m to turn round",
         )
-    yield "pose", f"{robot.pose_topic} ({robot.pose_type})"
+    if robot.pose_type == "tf":
+        yield "pose", f"{fleet.frame} -> {robot.base_frame} on {robot.tf_topic}"
+    else:
+        yield "pose", f"{robot.pose_topic} ({robot.pose_type})"
     if robot.localiser_topic:
         yield "localiser", f"{robot.localiser_topic} (pose_with_covariance_stamped)"
     if robot.controlled:

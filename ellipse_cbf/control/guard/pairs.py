@@ -92,7 +92,8 @@ def near_pairs(
         robots, pieces = room.near(padded.centres, padded.radii)
         used, index = np.unique(pieces, return_inverse=True)
         pairs = np.concatenate([pairs, [robots, len(bodies.identity) + index]], axis=1)
-        bodies = Bodies.joined([bodies, Bodies.standing(PIECE + used, room.outlines(used))])
+        walls = Bodies.standing(PIECE + room.numbers[used], room.outlines(used))
+        bodies = Bodies.joined([bodies, walls])
     if not placed.all():
         pairs = pairs[:, ~np.isin(pairs, indices(~placed)).any(axis=0)]
     keys = key_of(*bodies.identity[pairs])

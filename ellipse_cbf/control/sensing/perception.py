@@ -86,6 +86,16 @@ class Perception:
         self._specks = Specks(room, rows, drives.reach)
         self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
 
+    def notice_map(self) -> None:
+        """Look again under the robots that a new map touches."""
+        tracker, room = self._tracker, self._room
+        self._specks.forget_gone()
+        outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
+        self._outside = room.forbids(outlines.centre)
+        if not room.empty:
+            robots, pieces = room.near(outlines.centre, outlines.outer)
+            self._outside[robots[room.fresh[pieces]]] = True  # until the next tick has looked
+
     def look(self, fleet: Fleet, given: Observation) -> Estimate:
         """Take in one tick's observation. `fleet` has the margins as they are now."""
         drives, tracker = self._drives, self._tracker
@@ -162,7 +172,7 @@ class Perception:
         """See what the room has where a robot has appeared. The guard keeps the others off it."""
         tracker = self._tracker
         self._specks.forget_left(tracker.origin, wall_margins)
-        if self._room.empty or not (new := tracker.found | self._outside | tracker.straying).any():
+        if self._room.bare or not (new := tracker.found | self._outside | tracker.straying).any():
             return
         outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
         stray = [self._specks.look(k, outlines.take(np.array([k]))) for k in indices(new).tolist()]
@@ -194,7 +204,10 @@ class Perception:
         if len(missing):
             names = [self._names[row] for row in np.sort(missing)[:10]]
             more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
-            details[State.WAITING] = ", ".join(names) + more
+            details[State.WAITING] = f"a first pose of {', '.join(names)}{more}"
+        if self._room.unmapped:
+            details[State.WAITING] = f"a first map on {self._fleet.map_topic}"
+        if State.WAITING in details:
             faults.append((State.WAITING, everyone))
         if self._peers and self._peers.conflict:
             details[State.CONFLICT] = self._peers.conflict

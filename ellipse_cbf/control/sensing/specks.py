@@ -20,9 +20,16 @@ class Specks:
 
     def look(self, robot: int, outline: Outlines) -> bool:
         """Look under a robot that has a new place. Says whether its centre is in a stray cell."""
-        if speck := self._room.speck_under(outline):
-            self._under[robot] = speck
-        return bool(speck and speck.holds(outline.centre[0]))
+        if (speck := self._room.speck_under(outline)) is None:
+            return False
+        self._under[robot] = speck
+        return speck.holds(outline.centre[0])
+
+    def forget_gone(self) -> None:
+        """Drop the cells that a new map has changed, before their numbers mean other walls."""
+        for robot, speck in list(self._under.items()):
+            if not np.isin(speck.pieces, self._room.numbers).all():
+                del self._under[robot]
 
     def forget_left(self, bases: Array, margins: Array) -> None:
         """Drop the cells that their robots have left behind."""

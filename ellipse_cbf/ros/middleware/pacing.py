@@ -50,6 +50,10 @@ class Pacer:
         """Run a generator in the slack between ticks, for as long as it lasts."""
         self._chores.append(chore)
 
+    def clear(self) -> None:
+        """Drop the chores that are under way."""
+        self._chores.clear()
+
     def busy(self, chore: "Iterator[None] | None") -> bool:
         """Whether a chore is still under way."""
         return chore in self._chores
@@ -81,8 +85,7 @@ class Pacer:
         try:
             self._executor.spin_once(timeout_sec=timeout)
         except Exception as error:
-            # Before Kilted, rclpy raises on a lifecycle request that does not suit the state. No
-            # request is a reason to let go of moving robots.
+            # No request is a reason to let go of moving robots.
             self._node.get_logger().error(f"a request failed: {error}")
 
     def _time(self) -> float:

@@ -53,6 +53,13 @@ def declare(node: Node, name: str, default: Any, description: str, **details: An
     return default if value is None else value
 
 
+def declare_flag(node: Node, name: str, default: bool, description: str) -> bool:
+    """A parameter that is true or false."""
+    if not isinstance(value := declare(node, name, default, description), bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return value
+
+
 def declare_fleet(node: Node) -> Fleet:
     """The fleet that the parameter `fleet` names."""
     name = str(declare(node, "fleet", "", "Path of the fleet file, or a shipped scenario's name."))

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.extra_types import tf_message
+
+_TF = "tf2_msgs/msg/TFMessage"
+_SHARED = "nominal", "tf", "tf_static"  # roles in which robots may use one topic
 
 
 @dataclass(frozen=True)
 class Topic:
     """A topic that the filter uses."""
 
-    row: int  # of its robot; -1 for the movers
-    role: str  # pose, localiser, nominal, cmd, plan or movers
+    row: int  # of its robot; -1 for the movers and the map
+    role: str  # pose, tf, tf_static, localiser, nominal, cmd, plan, movers or map
     name: str
     type: str  # such as geometry_msgs/msg/Twist
     where: str  # the section of the fleet file that sets it
@@ -33,34 +37,44 @@ class Topic:
     @property
     def setting(self) -> str:
         """The key that names it."""
-        return "movers.topic" if self.role == "movers" else f"{self.where}.{self.role}_topic"
+        if self.row < 0:
+            return "movers.topic" if self.role == "movers" else "map_topic"
+        return f"{self.where}.{self.role.removesuffix('_static')}_topic"
 
 
-def refuse_clashes(fleet: Fleet, resolve: Callable[[str], str]) -> None:
-    """Refuse topics that turn out to be the same once namespace and remapping are applied."""
+def refuse_unusable(fleet: Fleet, resolve: Callable[[str], str]) -> None:
+    """Refuse topics whose type is not installed, or that namespace and remapping make the same."""
+    if any(robot.pose_type == "tf" for robot in fleet.robots):
+        tf_message()
     seen = {
         resolve(name): ("", name) for name in ("emergency_stop", "fleet_reports", "/diagnostics")
     }
     for topic in topics_of(fleet, range(len(fleet.robots))):
-        name, sharing = resolve(topic.name), topic.type if topic.role == "nominal" else ""
+        name, sharing = resolve(topic.name), (topic.role + topic.type) * (topic.role in _SHARED)
         if name in seen and not (sharing and sharing == seen[name][0]):
             raise FleetError(f"{fleet.path}: {topic.setting} and {seen[name][1]} are both {name}")
         seen[name] = sharing, topic.setting
 
 
 def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
-    """The topics of the robots in `rows`, and that of the movers."""
+    """The topics of the robots in `rows`, and those of the movers and the map."""
     for row in rows:
         robot = fleet.robots[row]
-        kinds = {"pose": robot.pose_type}
+        kinds, where = {"pose": robot.pose_type}, f"robots.{robot.name}"
+        if robot.pose_type == "tf":
+            kinds = {}
+            yield Topic(row, "tf", robot.tf_topic, _TF, where)
+            yield Topic(row, "tf_static", f"{robot.tf_topic}_static", _TF, where)
         if robot.localiser_topic:
             kinds["localiser"] = "pose_with_covariance_stamped"
         if robot.controlled:
             kinds |= {"nominal": robot.nominal_type, "cmd": robot.cmd_type}
         for role, kind in kinds.items():
             name = getattr(robot, f"{role}_topic")
-            yield Topic(row, role, name, wire.type_name(kind), f"robots.{robot.name}")
+            yield Topic(row, role, name, wire.type_name(kind), where)
         if robot.controlled and robot.plan_topic:
-            yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", f"robots.{robot.name}")
+            yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", where)
     if fleet.movers:
         yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")
+    if fleet.map_topic:
+        yield Topic(-1, "map", fleet.map_topic, "nav_msgs/msg/OccupancyGrid", "")

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry, Path
-from rclpy.serialization import deserialize_message
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ellipse_cbf.arrays import Array
+from ellipse_cbf.errors import InputError
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
 
@@ -127,6 +128,27 @@ def read_path(data: bytes) -> tuple[str, Array]:
     if points is None:
         points = _any_poses(data[4:], end + 4, count)
     return frame.decode(errors="replace").lstrip("/"), points
+
+
+def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
+    """An OccupancyGrid's frame, (rows, columns) cells, resolution and origin.
+
+    Raises:
+        InputError: if the cells do not fill the grid.
+    """
+    if data[:2] != _PLAIN[:2]:
+        data = serialize_message(deserialize_message(data, OccupancyGrid))
+    length = _HEADER.unpack_from(data, 4)[2]
+    end = 12 + length + -length % 4
+    resolution, width, height = struct.unpack_from("<8xfII", data, 4 + end)
+    end += 20 + -(end + 20) % 8
+    x, y, _, qx, qy, qz, qw, count = struct.unpack_from("<7dI", data, 4 + end)
+    if count != width * height:
+        raise InputError(f"the map is {width} x {height}, but has {count:,} cells")
+    cells = np.frombuffer(data, np.int8, count, 64 + end).reshape(height, width)
+    origin = planar(x, y, qx, qy, qz, qw if qx or qy or qz or qw else 1)  # some leave it unset
+    frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
+    return frame, cells, float(f"{resolution:.7g}"), origin  # 0.05 has no exact float32
 
 
 def _any_poses(data: bytes, start: int, count: int) -> Array:

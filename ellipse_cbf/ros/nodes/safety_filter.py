@@ -18,17 +18,25 @@ from std_srvs.srv import Trigger
 from ellipse_cbf.control.arguments import LIVE_KEYS, check_tuning, controlled_rows
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
 from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
-from ellipse_cbf.ros.middleware.runtime import declare, declare_fleet, declare_names, run_node
-from ellipse_cbf.ros.middleware.topics import refuse_clashes
+from ellipse_cbf.ros.middleware.runtime import (
+    declare,
+    declare_flag,
+    declare_fleet,
+    declare_names,
+    run_node,
+)
+from ellipse_cbf.ros.middleware.topics import refuse_unusable
+from ellipse_cbf.ros.nodes.managed import Bond, answer_every_transition
 from ellipse_cbf.ros.nodes.reloading import start_loading
 from ellipse_cbf.ros.outputs.markers import ROOM_PERIOD, Markers
 from ellipse_cbf.ros.outputs.status import Status
 from ellipse_cbf.ros.session import Session, Snapshot
 
 _SUCCESS = TransitionCallbackReturn.SUCCESS
-_TYPES_PERIOD = 2.0  # s
+_TYPES_PERIOD, _MAP_PERIOD = 2.0, 0.05  # s
 
 
 class FilterNode(LifecycleNode):
@@ -41,11 +49,12 @@ class FilterNode(LifecycleNode):
             declare_names(self, "controls", "The robots to command; all if empty.") or None
         )
         controlled_rows(self._file, self._controls)
-        refuse_clashes(self._file, self.resolve_topic_name)
-        self._autostart = declare(self, "autostart", True, "Configure and activate at start.")
+        refuse_unusable(self._file, self.resolve_topic_name)
+        autostart = declare_flag(self, "autostart", True, "Configure and activate at start.")
+        bonded = declare_flag(self, "bond", False, "Wait for Nav2's lifecycle manager, and bond.")
+        self._autostart, self._bond = autostart and not bonded, Bond(self) if bonded else None
+        answer_every_transition(self)
         self._marker_rate = declare(self, "marker_rate", 10.0, "Hz of the markers.")
-        if not isinstance(self._autostart, bool):
-            raise InputError(f"autostart must be true or false, not {self._autostart!r}")
         if not (isinstance(self._marker_rate, int | float) and self._marker_rate > 0):
             raise InputError(f"marker_rate must be a number above 0, not {self._marker_rate!r}")
         for name, key in LIVE_KEYS.items():
@@ -68,7 +77,7 @@ class FilterNode(LifecycleNode):
         self._pacer = Pacer(self, 1 / self._file.rate)
         self._status, self._markers = Status(self), Markers(self)
         self._chores: dict[str, tuple[float, Iterator[None]]] = {}
-        self._listeners = 0
+        self._listeners, self._warned = 0, False
         self._emergency = EmergencyStop(self)
         group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
         self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
@@ -114,6 +123,8 @@ class FilterNode(LifecycleNode):
     def _tick(self, beat: Beat, ending: bool) -> None:
         emergency = self._emergency.engaged()
         swapping = self._follow_reload()
+        if self._bond:
+            self._bond.keep(self._active and not ending)
         if not (session := self._session):
             return
         if self._retune:
@@ -131,13 +142,15 @@ class FilterNode(LifecycleNode):
         self._start_chores(session, snapshot)
         if (ending or not self._configured) and session.at_rest:
             session.close()
+            self._pacer.clear()
             self._session = None
 
     def _open(self, fleet: Fleet) -> None:
         self._session = Session(self, fleet, self._controls, self._session)
         self._retune = True
         self._markers.prepare(fleet)
-        self._pacer.period, self._chores = 1 / fleet.rate, {}
+        self._pacer.period, self._chores, self._warned = 1 / fleet.rate, {}, False
+        self._pacer.clear()
         self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
         for warning in fleet.grid.warnings if fleet.grid else ():
             self.get_logger().warning(warning)
@@ -150,6 +163,7 @@ class FilterNode(LifecycleNode):
         now = time.monotonic()
         for name, period, chore in (
             ("plans", 0, session.take_plans()),
+            ("map", _MAP_PERIOD, session.take_map(self._show_map)),
             ("types", _TYPES_PERIOD, self._status.check_types(session)),
             (
                 "diagnostics",
@@ -164,6 +178,13 @@ class FilterNode(LifecycleNode):
             if now - started >= period and not self._pacer.busy(last):
                 self._chores[name] = now, chore
                 self._pacer.add(chore)
+
+    def _show_map(self, room: Room) -> None:
+        self._markers.set_walls(room.pieces)
+        self._listeners = 0  # so that the walls are sent at once
+        for warning in () if self._warned else room.warnings:
+            self.get_logger().warning(f"{self._file.map_topic}: {warning}")
+        self._warned = bool(room.warnings)
 
     def _tuning(self) -> dict[str, Any]:
         return {name: self.get_parameter(name).value for name in LIVE_KEYS}
@@ -192,7 +213,7 @@ class FilterNode(LifecycleNode):
         loading, done = self._reload
         try:
             fleet = loading.result()
-            refuse_clashes(fleet, self.resolve_topic_name)
+            refuse_unusable(fleet, self.resolve_topic_name)
         except Exception as error:  # whatever went wrong with the new file, the old one runs on
             answer = False, str(error) if isinstance(error, EllipseCbfError) else repr(error)
             self.get_logger().error(f"the fleet is unchanged: {answer[1]}")

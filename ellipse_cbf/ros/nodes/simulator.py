@@ -11,51 +11,17 @@ from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, rotated
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.fleet.model import Robot, column
-from ellipse_cbf.geometry.poses import Triple, compose, inverse
+from ellipse_cbf.fleet.model import column
 from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy, outlet
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer
 from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
+from ellipse_cbf.ros.outputs.trackers import tracker
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 
 _LEAST_RATE = 100  # Hz at which commands are looked for
 _LONGEST_STEP = 0.03  # s; if this process stalls, so does the floor
-_FIX_PERIOD = 0.5  # s between a simulated localiser's poses
-
-
-class _Tracker:
-    """Publishes one robot's pose the way its entry in the fleet file says."""
-
-    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._robot, self._frame, self._fixed_at = robot, frame, -math.inf
-        self._out = outlet(node, wire.TYPES[robot.pose_type], robot.pose_topic)
-        self._message = wire.TYPES[robot.pose_type]()
-        self._to_odom = None
-        if robot.odom_origin or robot.localiser_topic:
-            x, y, yaw = robot.odom_origin or robot.start
-            self._to_odom = inverse((x, y, yaw))
-        if robot.localiser_topic:
-            self._fix = wire.TYPES["pose_with_covariance_stamped"]()
-            self._fix_out = outlet(node, type(self._fix), robot.localiser_topic, latched())
-
-    def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
-        message, kind = self._message, self._robot.pose_type
-        wire.set_header(
-            message, stamp, f"{self._robot.name}/odom" if self._to_odom else self._frame
-        )
-        local = compose(self._to_odom, pose) if self._to_odom else pose
-        wire.set_pose(message.pose if kind == "pose_stamped" else message.pose.pose, *local)
-        if kind == "odometry":
-            moving = message.twist.twist
-            moving.linear.x, moving.linear.y, moving.angular.z = twist
-        self._out.publish(message)
-        if self._robot.localiser_topic and abs(stamp - self._fixed_at) > _FIX_PERIOD:
-            self._fixed_at = stamp
-            wire.set_header(self._fix, stamp, self._frame)
-            wire.set_pose(self._fix.pose.pose, *pose)
-            self._fix_out.publish(self._fix)
 
 
 class Simulator(Node):
@@ -71,7 +37,7 @@ class Simulator(Node):
             )
         self._plant, self._planner = Plant(fleet), Planners(fleet)
         self._planner.prepare()
-        self._trackers = [_Tracker(self, robot, fleet.frame) for robot in fleet.robots]
+        self._trackers = [tracker(self, robot, fleet.frame) for robot in fleet.robots]
         self._commands, self._nominal_outs = {}, {}
         for row, robot in enumerate(fleet.robots):
             if robot.controlled or robot.name in teleop:
@@ -111,10 +77,10 @@ class Simulator(Node):
     def _publish(self, now: float) -> None:
         plant, fleet = self._plant, self._fleet
         poses, people = plant.observed(), plant.people()
-        for tracker, pose, twist, age in zip(
+        for source, pose, twist, age in zip(
             self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
         ):
-            tracker.publish(pose, twist, now - age)
+            source.publish(pose, twist, now - age)
         nominal = rotated(self._planner.twists(poses, plant.time), poses[:, 2] * self._world)
         for row in self._plan_outs.keys() & self._planner.news:
             self._plan_outs[row].publish(wire.write_path(self._planner.news[row], now, fleet.frame))

@@ -14,6 +14,7 @@ from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import piece_groups
 from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
@@ -96,15 +97,20 @@ class Markers:
 
     def prepare(self, fleet: Fleet) -> None:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
-        pieces = join([pieces for pieces, _ in piece_groups(fleet)])
-        walls = pieces.take(np.flatnonzero(pieces.minor == 0))
-        walls = walls.take(np.argsort(-walls.major)[:_MOST_WALLS])
-        rings = pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(33)
-        starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
-        ends = np.append(walls.centre + walls.axis * walls.major, rings[1:])
-        self._frame, self._walls = fleet.frame, (starts, ends)
+        self._frame = fleet.frame
         self._zones = [plane(np.array([*zone.polygon, zone.polygon[0]])) for zone in fleet.zones]
         self._trails.clear()
+        self.set_walls(join([pieces for pieces, _ in piece_groups(fleet)]))
+
+    def set_walls(self, pieces: Ellipses) -> None:
+        """Draw these pieces of the room from now on."""
+        straight = np.flatnonzero(pieces.minor == 0)
+        if len(straight) > _MOST_WALLS:
+            straight = straight[np.argpartition(-pieces.major[straight], _MOST_WALLS)[:_MOST_WALLS]]
+        walls = pieces.take(straight)
+        rings = pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(33)
+        starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
+        self._walls = starts, np.append(walls.centre + walls.axis * walls.major, rings[1:])
 
     def publish_room(self) -> Iterator[None]:
         """A chore: the obstacles, the bounds, the map's walls and the zones."""

@@ -76,7 +76,7 @@ class Status:
             if problem := topic.mismatch(types.get(self._node.resolve_topic_name(topic.name), ())):
                 found.setdefault(topic.row, []).append(problem)
         self._mismatches = found
-        self._say("movers", "; ".join(found.get(-1, ())), "in order again")
+        self._say("shared topics", "; ".join(found.get(-1, ())), "in order again")
 
     def publish(self, session: Session, snapshot: Snapshot) -> Iterator[None]:
         """A chore: publish the statuses, if anyone listens."""

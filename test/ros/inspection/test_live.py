@@ -3,9 +3,12 @@
 import sys
 
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.node import Node
 
+from broadcaster import Broadcaster
 from fleets import SLIM, ring
-from harness import LATCHED, Process, pose, twist
+from harness import BEST_EFFORT, LATCHED, Process, grid, pose, twist
 
 
 def check(lab, meanwhile=lambda: None):
@@ -70,3 +73,52 @@ def test_each_kind_of_problem_is_named_with_its_fix(lab):
         "f/pose has the robot at z = -2.00 m and y = 0.10 m, as if y were up",
     ):
         assert text in out
+
+
+def test_chains_plans_and_the_map_are_checked(lab):
+    robot = SLIM | {"pose_type": "tf", "latency": 0.4, "plan_topic": "NAME/plan"}
+    lab.fleet([robot] * 3 + [robot | {"base_frame": "base"}, robot], map_topic="map")
+    Broadcaster(lab, "a"), Broadcaster(lab, "b", origin=None), Broadcaster(lab, "d")
+    for name, frame in (("a", "map"), ("b", "odom")):
+        plan = Path(poses=[pose(0), pose(1)])
+        plan.header.frame_id = frame
+        lab.feed(f"{name}/plan", plan)
+    lab.publisher("d/plan", Path, BEST_EFFORT), lab.publisher("e/plan", Path)
+    lab.publisher("map", OccupancyGrid, LATCHED).publish(grid([[0, -1]]))
+    status, out = check(lab)
+    assert status == 1
+    for text in (
+        "a on a/tf: map -> odom, odom -> base_footprint, base_footprint -> base_link (static)",
+        "\na's pose on a/tf: ",
+        "problem: b: on b/tf, the link map -> odom is missing",
+        "problem: nothing publishes c/tf; start it, or correct robots.c.tf_topic",
+        "problem: d: on d/tf, there is no frame base",
+        "\na/plan: a plan of 2 points",
+        "problem: b/plan is refused: it is in frame 'odom'",
+        "problem: nothing publishes c/plan",
+        "/lab on d/plan; make it reliable",
+        "\ne/plan: no plan came",
+        "\nmap: 2 x 1 cells of 0.05 m, 50% unknown",
+    ):
+        assert text in out
+    assert "problem: a: " not in out
+
+
+def test_a_mux_or_a_rival_is_found_behind_the_watchdog(lab):
+    lab.fleet([SLIM | {"cmd_topic": "a/safe"}, SLIM | {"cmd_topic": "b/safe"}])
+    mux = Node("twist_mux", namespace=lab.namespace)
+    for topic in ("a/cmd_vel", "a/joy"):
+        mux.create_subscription(Twist, topic, lambda _: None, 1)
+    mux.create_publisher(Twist, "a/wheels", 1)
+    lab.publisher("b/cmd_vel", Twist)
+    for name in "ab":
+        topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
+        lab.start("watchdog", f"{name}_watchdog", **topics)
+    lab.until(lambda: all("guarding" in process.log for process in lab.processes))
+    out = check(lab)[1].replace(lab.namespace, "")
+    mux.destroy_node()
+    assert "a/safe: /a_watchdog passes it on to /a/cmd_vel" in out
+    assert "/twist_mux is a mux between the filter and the base, so /a/joy can bypass" in out
+    assert "to a/cmd_vel_nominal, and set robots.a.cmd_topic: /a/wheels" in out
+    assert "/lab bypasses the filter on /b/cmd_vel" in out
+    assert out.count("bypass") == 2

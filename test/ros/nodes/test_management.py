@@ -79,15 +79,40 @@ def test_the_lifecycle_brings_robots_to_rest_before_it_lets_go_of_them(lab):
     lab.until(lambda: lab.node.count_publishers("a/cmd_vel") == 0)
 
 
+def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
+    status = pytest.importorskip("bond.msg", reason="needs bond: run `make interfaces`").Status
+    beats = lab.listen("bond", status)
+    cruising(lab, bond=True)
+
+    def change(number):
+        request = Transition(id=number)
+        assert lab.call("safety_filter/change_state", ChangeState, transition=request).success
+
+    change(Transition.TRANSITION_CONFIGURE)
+    lab.says("loop", "not active")
+    assert not beats
+    instances = set()
+    for _ in range(2):
+        beats.clear()
+        change(Transition.TRANSITION_ACTIVATE)
+        lab.until(lambda: len(beats) > 3)
+        assert {(beat.id, beat.active) for beat in beats} == {("safety_filter", True)}
+        change(Transition.TRANSITION_DEACTIVATE)
+        lab.until(lambda: not beats[-1].active)
+        instances |= {beat.instance_id for beat in beats}
+    assert len(instances) == 2
+
+
 def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab):
     cruising(lab, [SLIM, SLIM], {"steering": False})
     lab.feed("b/pose", pose(1.6))
     lab.feed("a/cmd_vel_nominal", twist(0))
     lab.says("a", "is zero")
-    unsuitable = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_CONFIGURE))
-    client = lab.node.create_client(ChangeState, "safety_filter/change_state")
-    lab.until(client.service_is_ready)
-    client.call_async(unsuitable)
+    for number in (Transition.TRANSITION_CONFIGURE, 200):
+        unsuitable = Transition(id=number)
+        assert not lab.call(
+            "safety_filter/change_state", ChangeState, transition=unsuitable
+        ).success
     assert lab.call("safety_filter/get_state", GetState).current_state.label == "active"
 
     def change(name, value):

@@ -65,6 +65,10 @@ class Traffic:
         ):
             self._dispatcher.request(row)
 
+    def notice_map(self) -> None:
+        """Search on the new map from now on."""
+        self._clearance.forget()
+
     def direct(
         self, fleet: Fleet, bodies: Bodies, request: Request, previous: Array, circling: Array
     ) -> Directions:

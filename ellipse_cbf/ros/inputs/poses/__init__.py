@@ -8,10 +8,13 @@ from ellipse_cbf.ros.inputs.poses.localiser import LocalisedOdometry
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
 from ellipse_cbf.ros.inputs.poses.shared_frame import SharedFramePose
 from ellipse_cbf.ros.inputs.poses.source import PoseSource
+from ellipse_cbf.ros.inputs.poses.tf import TfPose
 
 
 def pose_source(node: Node, robot: Robot, frame: str) -> PoseSource:
     """The source that a robot's keys ask for. `frame` is the shared one."""
+    if robot.pose_type == "tf":
+        return TfPose(node, robot, frame)
     if robot.localiser_topic:
         return LocalisedOdometry(node, robot, frame)
     if robot.pose_type == "odometry":

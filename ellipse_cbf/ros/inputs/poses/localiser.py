@@ -8,16 +8,16 @@ from rclpy.node import Node
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose
 from ellipse_cbf.ros.inputs.poses.anchors import Anchor
-from ellipse_cbf.ros.inputs.poses.odometry import FIX, OdometrySource
-from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
+from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
+from ellipse_cbf.ros.inputs.poses.restarts import apart
+from ellipse_cbf.ros.inputs.poses.told import Told
+from ellipse_cbf.ros.middleware.mailbox import latched, lossy
 from ellipse_cbf.ros.middleware.pacing import Beat
 
 _HISTORY = 10.0  # s of odometry kept for a localiser's pose to be matched against
 _STANDING = 0.3  # s without movement before a pose from before that history is believed
 _SILENT = 2.0  # s of odometry without a localiser's pose, after which `home` is used
 _MOST_UNCORRECTED = 2.0  # m; a localiser that lets a robot go further has failed
-_LEVER = 0.5  # m; makes an angle comparable with a distance
 
 
 class LocalisedOdometry(OdometrySource):
@@ -28,23 +28,14 @@ class LocalisedOdometry(OdometrySource):
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         super().__init__(node, robot, frame, Localised(robot))
         # AMCL latches its pose and other localisers do not, and no one QoS hears both in full.
-        self._fixes = [
-            Mailbox(node, wire.TYPES[FIX], robot.localiser_topic, qos) for qos in (latched(), None)
-        ]
+        self._fixes = Told(node, robot.localiser_topic, frame, latched(), lossy())
+        self._told.append(self._fixes)
 
     def poll(self, beat: Beat) -> None:
         """Take the localiser's newest pose first."""
-        for box in self._fixes:
-            data = box.take()
-            if data is not None and (fix := self._fix(self._robot.localiser_topic, data)):
-                self._anchor.add_fix(*fix)
+        if fix := self._fixes.take():
+            self._anchor.add_fix(*fix)
         super().poll(beat)
-
-    def close(self) -> None:
-        """Unsubscribe."""
-        super().close()
-        for box in self._fixes:
-            box.close()
 
 
 class Localised(Anchor):
@@ -95,7 +86,7 @@ class Localised(Anchor):
     def _match(self, stamp: float, fix: Triple, odometry: Triple) -> None:
         self._fix = None
         # A localiser takes the jump of a restart for movement, and follows it.
-        if self._before and _apart(fix, compose(self._before[0], odometry)) < self._before[1] / 2:
+        if self._before and apart(fix, compose(self._before[0], odometry)) < self._before[1] / 2:
             self._doubt = f"its odometry has restarted, and {self._topic} has followed the jump"
             return
         self._place(fix, odometry)
@@ -108,7 +99,7 @@ class Localised(Anchor):
     def _watch(self, jumped: bool, zeroed: bool, pose: Triple) -> None:
         if jumped or zeroed:
             if self.origin:
-                self._before = self.origin, _apart(self._newest, pose)
+                self._before = self.origin, apart(self._newest, pose)
             self._history.clear()
             self._first, self._doubt = None, ""
         super()._watch(jumped, zeroed, pose)
@@ -134,8 +125,3 @@ class Localised(Anchor):
         (x0, y0, yaw0), (x1, y1, yaw1) = before[1], after[1]
         turn = math.remainder(yaw1 - yaw0, math.tau)
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0), yaw0 + share * turn
-
-
-def _apart(one: Triple, other: Triple) -> float:
-    turn = math.remainder(one[2] - other[2], math.tau)
-    return math.hypot(one[0] - other[0], one[1] - other[1], _LEVER * turn)

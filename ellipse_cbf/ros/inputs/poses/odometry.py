@@ -3,18 +3,15 @@
 import math
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.inputs.poses.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.poses.source import PoseSource, TopicSource
-from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.middleware.pacing import Beat
 
-FIX = "pose_with_covariance_stamped"
 _KEYS = "pose_topic", "pose_type", "odom_origin", "localiser_topic"  # what an anchor depends on
 
 
@@ -23,9 +20,8 @@ class OdometrySource(TopicSource):
 
     def __init__(self, node: Node, robot: Robot, frame: str, anchor: Anchor) -> None:
         super().__init__(node, robot, frame)
-        self._anchor, self._told_topic = anchor, f"{robot.name}/initialpose"
-        self._told = Mailbox(node, wire.TYPES[FIX], self._told_topic, QoSProfile(depth=1))
-        self._refused: dict[str, str] = {}  # by topic: why its last pose was of no use
+        self._anchor, self._person = anchor, Told.by_a_person(node, robot.name, frame)
+        self._told = [self._person]
 
     def inherit(self, before: PoseSource) -> None:
         """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
@@ -43,26 +39,15 @@ class OdometrySource(TopicSource):
     def poll(self, beat: Beat) -> None:
         """Take a person's word, then the newest odometry."""
         self.correction = None
-        if (data := self._told.take()) is not None and (told := self._fix(self._told_topic, data)):
+        if told := self._person.take():
             self._anchor.tell(told[1])
         super().poll(beat)
 
     def close(self) -> None:
         """Unsubscribe."""
         super().close()
-        self._told.close()
-
-    def _fix(self, topic: str, data: bytes) -> tuple[float, Triple] | None:
-        """The stamp and the pose of a message that says where the robot is, if they can be used."""
-        fix = wire.read_pose(data, FIX)
-        self._refused.pop(topic, None)
-        if fix.frame != self._frame:
-            self._refused[topic] = wrong_frame(topic, fix.frame, self._frame)
-        elif fix.value is None:
-            self._refused[topic] = f"{topic} {fix.flaw}"
-        else:
-            return fix.stamp, fix.value
-        return None
+        for topic in self._told:
+            topic.close()
 
     def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
         anchor, before = self._anchor, self._anchor.origin
@@ -78,6 +63,7 @@ class OdometrySource(TopicSource):
         if anchor.restarted:
             self.born, problem = -math.inf, problem or "its odometry has restarted"
         if problem and anchor.origin is None:
-            problem += f"; say where it is on {self._told_topic}"
-        self.problem = "; ".join(filter(None, [*self._refused.values(), self.problem or problem]))
+            problem += f"; say where it is on {self._person.topic}"
+        refused = [topic.problem for topic in self._told]
+        self.problem = "; ".join(filter(None, [*refused, self.problem or problem]))
         return placed

@@ -7,6 +7,7 @@ from ellipse_cbf.geometry.poses import Triple
 
 _FASTEST = 10.0, 20.0  # m/s and rad/s, for a robot without limits
 _JUMP = 4.0, 10.0  # times `pose_tolerance`, in m and rad, beyond the speed limits
+_LEVER = 0.5  # m; makes an angle comparable with a distance
 _COASTING = 0.5  # s for which a robot whose odometry is silent may keep its speed
 
 
@@ -48,3 +49,9 @@ class Restarts:
         if gap > 0 and not (jumped or zeroed):
             self._speed, self._turn_rate = distance / gap, angle / gap
         return jumped, zeroed
+
+
+def apart(one: Triple, other: Triple) -> float:
+    """Metres between two poses, their angle included."""
+    turn = math.remainder(one[2] - other[2], math.tau)
+    return math.hypot(one[0] - other[0], one[1] - other[1], _LEVER * turn)

@@ -22,6 +22,12 @@ class PoseSource(ABC):
     born = -math.inf  # s on the node's clock at which it was true
     problem = ""  # what is wrong with the newest message
     correction: Triple | None = None  # the part of its change at the last poll that is no movement
+    odometry: tuple[float, Triple] | None = None  # `born` and the pose, without a localiser's jumps
+
+    @property
+    @abstractmethod
+    def silence(self) -> str:
+        """What to say when the pose is old and there is no `problem`."""
 
     def inherit(self, before: "PoseSource") -> None:
         """Take over from the robot's source under another fleet file."""
@@ -48,6 +54,11 @@ class TopicSource(PoseSource):
         self._read = wire.PoseReader(robot.pose_type)
         self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
 
+    @property
+    def silence(self) -> str:
+        """Names the topic."""
+        return f"nothing arrives on {self._robot.pose_topic}"
+
     def forget(self) -> None:
         """Drop what has been received."""
         super().forget()
@@ -66,6 +77,7 @@ class TopicSource(PoseSource):
             self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
         elif placed := self._place(pose, frame, stamp or beat.now):
             self.pose, self.born = placed, born(stamp, beat)
+            self.odometry = self.born, pose
 
     def close(self) -> None:
         """Unsubscribe."""

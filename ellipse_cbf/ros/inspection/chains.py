@@ -1,0 +1,53 @@
+"""A robot's chain in TF, read by the filter's own source."""
+
+from rclpy.node import Node
+
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros.inputs.poses.tf import TfPose
+from ellipse_cbf.ros.inspection.graph import Findings, publishers, unpublished
+from ellipse_cbf.ros.inspection.streams import aloft, judge_times
+from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.topics import Topic
+
+_SHARED = "; robots without a namespace, or with prefixed frames, need tf_topic: /tf"
+
+
+class TfChain:
+    """One robot's chain, and when its odometry came."""
+
+    def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
+        self._node, self._fleet, self._topic = node, fleet, topic
+        self._robot = fleet.robots[topic.row]
+        self._source = TfPose(node, self._robot, fleet.frame)
+        self._times: list[tuple[float, float]] = []  # arrivals and stamps
+        self._now, self.ready = 0.0, not publishers(node, topic.name)
+
+    def poll(self, beat: Beat) -> None:
+        """Take what has come."""
+        self._source.poll(beat)
+        self._now, motion = beat.now, self._source.motion
+        if motion and not (self._times and self._times[-1][1] == motion.stamp()):
+            self._times.append((beat.now, motion.stamp()))
+            self.ready = True
+
+    def judge(self, found: Findings) -> None:
+        """Add the chain and its timing, and what is wrong."""
+        source, topic, name = self._source, self._topic, self._robot.name
+        if problem := unpublished(self._node, topic):
+            found.problems.append(problem + _SHARED * bool(publishers(self._node, "/tf")))
+            return
+        if not source.motion:
+            keys = f"`frame` and {topic.where}.base_frame"
+            found.problems.append(f"{name}: {source.problem}; start its publisher, or see {keys}")
+            return
+        links = [*(source.localiser.links if source.localiser else ()), *source.motion.links]
+        way = ", ".join(f"{link}{' (static)' * link.static}" for link in links)
+        found.facts.append(f"{name} on {topic.name}: {way}")
+        before = len(found.problems)
+        judge_times(self._fleet, topic, f"{name}'s pose on {topic.name}", self._times, found)
+        if len(found.problems) > before:
+            return
+        if source.problem or self._now - source.born > self._fleet.pose_timeout:
+            found.problems.append(f"{name}: {source.problem or source.silence}")
+        else:
+            found.problems += aloft(topic.name, source.pose[1], source.height)

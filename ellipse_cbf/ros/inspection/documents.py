@@ -1,0 +1,83 @@
+"""Topics whose messages are large and rare: plans and the map."""
+
+import math
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.control.arguments import as_plan
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.maps import occupancy_grid
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.ros.inputs.headers import wrong_frame
+from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
+from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.topics import Topic
+
+
+class Document:
+    """One such topic, heard as the filter hears it."""
+
+    def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
+        self._node, self._fleet, self._topic, self._is_map = node, fleet, topic, topic.role == "map"
+        kind, qos = (OccupancyGrid, latched()) if self._is_map else (Path, QoSProfile(depth=1))
+        self._box = Mailbox(node, kind, topic.name, qos)
+        self._newest: bytes | None = None
+        self.ready = not (self._is_map and publishers(node, topic.name))
+
+    def poll(self, _: Beat) -> None:
+        """Keep the newest message."""
+        self._newest = self._box.take() or self._newest
+        self.ready |= self._newest is not None
+
+    def judge(self, found: Findings) -> None:
+        """Add what came, and what is wrong."""
+        name = self._topic.name
+        if problem := unpublished(self._node, self._topic) or self._unheard():
+            found.problems.append(problem)
+        elif self._newest:
+            try:
+                read = self._map if self._is_map else self._plan
+                found.facts.append(f"{name}: {read(self._newest, found)}")
+            except InputError as error:
+                found.problems.append(f"{name} is refused: {error}")
+        elif self._is_map:
+            found.problems.append(f"{name} has a publisher, but no map came; activate its server")
+        else:
+            found.facts.append(f"{name}: no plan came; give the robot a goal to have one checked")
+
+    def _unheard(self) -> str:
+        for end in publishers(self._node, self._topic.name):
+            qos, needed = end.qos_profile, "reliable" + " and transient-local" * self._is_map
+            volatile = self._is_map and qos.durability == DurabilityPolicy.VOLATILE
+            if volatile or qos.reliability == ReliabilityPolicy.BEST_EFFORT:
+                return (
+                    f"the filter cannot hear {name_of(end)} on {self._topic.name}; make it {needed}"
+                )
+        return ""
+
+    def _plan(self, data: bytes, _: Findings) -> str:
+        frame, points = wire.read_path(data)
+        self._require_frame(frame if len(points) else self._fleet.frame)
+        as_plan(self._fleet.robots[self._topic.row].name, points)
+        return f"a plan of {len(points)} points"
+
+    def _map(self, data: bytes, found: Findings) -> str:
+        frame, cells, resolution, origin = wire.read_grid(data)
+        self._require_frame(frame)
+        place: Array = np.array(origin or (math.nan,) * 3)
+        grid = occupancy_grid(cells, resolution, place, self._fleet.unknown_cells == "occupied")
+        found.problems += [f"{self._topic.name}: {warning}" for warning in grid.warnings]
+        rows, columns = cells.shape
+        return (
+            f"{columns} x {rows} cells of {resolution:g} m, {grid.unknown / cells.size:.0%} unknown"
+        )
+
+    def _require_frame(self, frame: str) -> None:
+        if frame != self._fleet.frame:
+            raise InputError(wrong_frame("it", frame, self._fleet.frame))

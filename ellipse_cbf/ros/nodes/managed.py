@@ -1,0 +1,60 @@
+"""What Nav2's lifecycle manager needs of a node: an answer to every transition, and a bond."""
+
+import time
+import uuid
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rclpy.lifecycle import LifecycleNode
+
+from ellipse_cbf.ros.middleware.extra_types import bond_status
+from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.middleware.runtime import seconds
+from ellipse_cbf.ros.middleware.wire import set_header
+
+_HEARTBEAT, _TIMEOUT = 0.1, 4.0  # s, as Nav2's own servers state them
+
+
+def answer_every_transition(node: LifecycleNode) -> None:
+    """Refuse a transition that does not suit the state. rclpy would raise, and send nothing."""
+    service = node._service_change_state
+    change = service.callback
+
+    def answer(request: ChangeState.Request, response: ChangeState.Response) -> Any:
+        try:
+            return change(request, response)
+        except RuntimeError:
+            asked, state = request.transition, node._state_machine.current_state[1]
+            node.get_logger().error(
+                f"transition {asked.label or asked.id} is refused, since the node is {state}; "
+                "for Nav2's lifecycle manager, start it with bond:=true"
+            )
+            response.success = False
+            return response
+
+    service.callback = answer
+
+
+class Bond:
+    """Heartbeats on `bond` while the node is active. They come from the tick itself.
+
+    Like Nav2's servers, the node does not mind if the manager falls silent.
+    """
+
+    def __init__(self, node: LifecycleNode) -> None:
+        self._node, kind = node, bond_status()
+        self._out = outlet(node, kind, "bond", 10)
+        self._message = kind(
+            id=node.get_name(), heartbeat_period=_HEARTBEAT, heartbeat_timeout=_TIMEOUT
+        )
+        self._due = 0.0
+
+    def keep(self, active: bool) -> None:
+        """Send a heartbeat if one is due. The last one says that the bond ends."""
+        message = self._message
+        if active and not message.active:
+            message.instance_id = str(uuid.uuid4())
+        if active != message.active or (active and time.monotonic() >= self._due):
+            message.active, self._due = active, time.monotonic() + _HEARTBEAT
+            set_header(message, seconds(self._node), "")
+            self._out.publish(message)

@@ -1,0 +1,69 @@
+"""Publishes a simulated robot's pose the way its entry in the fleet file says."""
+
+import math
+
+from rclpy.node import Node
+
+from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.geometry.poses import Triple, compose, inverse
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.extra_types import tf_message
+from ellipse_cbf.ros.middleware.mailbox import latched, outlet
+from ellipse_cbf.tf.messages import write_transforms
+from ellipse_cbf.tf.rigid import lifted
+
+_FIX_PERIOD = 0.5  # s between a simulated localiser's poses
+
+
+def tracker(node: Node, robot: Robot, frame: str) -> "_TopicTracker | _TfTracker":
+    """The one for a robot's `pose_type`."""
+    return (_TfTracker if robot.pose_type == "tf" else _TopicTracker)(node, robot, frame)
+
+
+class _TopicTracker:
+    """On `pose_topic`, and on `localiser_topic` if there is one."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
+        self._robot, self._frame, self._fixed_at = robot, frame, -math.inf
+        self._out = outlet(node, wire.TYPES[robot.pose_type], robot.pose_topic)
+        self._message = wire.TYPES[robot.pose_type]()
+        self._to_odom = None
+        if robot.odom_origin or robot.localiser_topic:
+            x, y, yaw = robot.odom_origin or robot.start
+            self._to_odom = inverse((x, y, yaw))
+        if robot.localiser_topic:
+            self._fix = wire.TYPES["pose_with_covariance_stamped"]()
+            self._fix_out = outlet(node, type(self._fix), robot.localiser_topic, latched())
+
+    def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
+        message, kind = self._message, self._robot.pose_type
+        wire.set_header(
+            message, stamp, f"{self._robot.name}/odom" if self._to_odom else self._frame
+        )
+        local = compose(self._to_odom, pose) if self._to_odom else pose
+        wire.set_pose(message.pose if kind == "pose_stamped" else message.pose.pose, *local)
+        if kind == "odometry":
+            moving = message.twist.twist
+            moving.linear.x, moving.linear.y, moving.angular.z = twist
+        self._out.publish(message)
+        if self._robot.localiser_topic and abs(stamp - self._fixed_at) > _FIX_PERIOD:
+            self._fixed_at = stamp
+            wire.set_header(self._fix, stamp, self._frame)
+            wire.set_pose(self._fix.pose.pose, *pose)
+            self._fix_out.publish(self._fix)
+
+
+class _TfTracker:
+    """Odometry from the robot's start, and a localiser's link above it."""
+
+    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
+        self._out, self._frame = outlet(node, tf_message(), robot.tf_topic, 10), frame
+        self._base, self._odom = robot.base_frame, robot.odom_frame or f"{robot.name}/odom"
+        x, y, yaw = robot.start
+        self._origin = (0.0, 0.0, 0.0) if self._odom == frame else (x, y, yaw)
+
+    def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
+        links = [(stamp, self._odom, self._base, lifted(compose(inverse(self._origin), pose)))]
+        if self._odom != self._frame:
+            links.append((stamp, self._frame, self._odom, lifted(self._origin)))
+        self._out.publish(write_transforms(links))
