@@ -40,8 +40,11 @@ class Node:
         return FleetError(f"{self.file}:{self.line}: {where + ': ' if where else ''}{problem}")
 
 
-def read_document(path: Path) -> Node:
-    """The tree of a YAML file."""
+def read_document(path: Path, repeats: list[Node] | None = None) -> Node:
+    """The tree of a YAML file.
+
+    A key that is given twice is refused. With `repeats` it is added there, and the last one counts.
+    """
     try:
         if path.is_dir():
             raise FleetError(f"{path}: this is a folder, not a file")
@@ -51,13 +54,13 @@ def read_document(path: Path) -> Node:
         raise FleetError(f"{path}: cannot read the file: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise FleetError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
-    return parse(_decode(data), path)
+    return parse(_decode(data), path, repeats=repeats)
 
 
-def parse(text: str, file: Path, first_line: int = 1) -> Node:
+def parse(text: str, file: Path, first_line: int = 1, repeats: list[Node] | None = None) -> Node:
     """The tree of YAML `text`, which starts at `first_line` of `file`."""
     try:
-        return _Builder(yaml.parse(text, _LOADER), file, first_line).document()
+        return _Builder(yaml.parse(text, _LOADER), file, first_line, repeats).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         source = "".join(text.split("\n")[line : line + 1])
@@ -79,8 +82,11 @@ def _decode(data: bytes) -> str:
 class _Builder:
     """Builds nodes from parser events, counting as it goes so that a bomb is refused early."""
 
-    def __init__(self, events: Iterator[Any], file: Path, first_line: int) -> None:
+    def __init__(
+        self, events: Iterator[Any], file: Path, first_line: int, repeats: list[Node] | None
+    ) -> None:
         self._events, self._file, self._first_line = events, file, first_line
+        self._repeats = repeats
         self._anchors: dict[str, Node] = {}
         self._count = 0
 
@@ -116,7 +122,7 @@ class _Builder:
             while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
                 value.append(self._node(child, depth + 1))
             if isinstance(event, yaml.MappingStartEvent):
-                value = _mapping(value[::2], value[1::2])
+                value = _mapping(value[::2], value[1::2], self._repeats)
         node = Node(value, here.file, here.line, self._count - before)
         if event.anchor:
             self._anchors[event.anchor] = node
@@ -128,13 +134,15 @@ class _Builder:
             raise here.error("", f"more than the limit of {MAX_VALUES:,} values, aliases expanded")
 
 
-def _mapping(names: list[Node], values: list[Node]) -> dict[str, Node]:
+def _mapping(names: list[Node], values: list[Node], repeats: list[Node] | None) -> dict[str, Node]:
     own: dict[str, Node] = {}
     for name, value in zip(names, values, strict=True):
         if not isinstance(name.value, str):
             raise name.error("", "a key must be a word")
         if name.value in own:
-            raise name.error(name.value, f"given twice; first on line {own[name.value].line}")
+            if repeats is None:
+                raise name.error(name.value, f"given twice; first on line {own[name.value].line}")
+            repeats.append(name)
         own[name.value] = Node(value.value, name.file, name.line, value.size)
     if (merge := own.pop("<<", None)) is not None:
         for source in merge.value if isinstance(merge.value, list) else [merge]:
