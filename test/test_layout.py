@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "control": BASE,
     "sim": CORE,
     "calibration": BASE,
+    "nav2": BASE,
     "ros.middleware": BASE,
     "ros.inputs": WIRED,
     "ros.peer_links": [*WIRED, "ros.inputs"],
@@ -37,7 +38,7 @@ MAY_IMPORT = {
     "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs", "ros.inspection"],
     "ros.nodes": [*CORE, "sim", "ros"],
     "ros": ["errors"],
-    "cli": [*CORE, "sim", "calibration", "ros"],
+    "cli": [*CORE, "sim", "calibration", "nav2", "ros"],
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ellipse_cbf.errors import EllipseCbfError
 from ellipse_cbf.fleet.shipped import scenarios
+from ellipse_cbf.nav2 import DISTROS
 
 
 def _positive(text: str) -> float:
@@ -54,6 +55,21 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--seed", type=int, default=0, help="of the pose noise")
     simulate.add_argument(
         "--require-arrival", action="store_true", help="fail on a missed goal too"
+    )
+
+    init = commands.add_parser("init", help="print a fleet file made from Nav2's parameter files")
+    init.add_argument(
+        "robots",
+        nargs="+",
+        metavar="NAME=PARAMS.yaml",
+        help="a robot's namespace and its Nav2 parameters; the file alone if it has no namespace",
+    )
+    init.add_argument("--map", type=Path, metavar="MAP.yaml", help="instead of the map's topic")
+    init.add_argument(
+        "--distro",
+        type=str.lower,
+        choices=DISTROS,
+        help="the robots' ROS release (default: $ROS_DISTRO, else a guess from each file)",
     )
 
     check = commands.add_parser("check", help="validate a fleet file and describe its robots")
