@@ -28,7 +28,7 @@ lint: .venv/test.done
 test-jazzy: .venv-jazzy/interfaces.done
 	.venv-jazzy/bin/python -m pytest -n 2 test/ros
 
-bench: .venv/bench.done
+bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH)
 
 reference: .venv/ros.done

@@ -9,7 +9,7 @@ from pathlib import Path
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"  # before NumPy is imported
 
-DEFAULT = ("core", "jam", "maps", "shapes", "buildings", "split", "node")
+DEFAULT = ("core", "jam", "maps", "shapes", "buildings", "split", "node", "inputs")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument(
     "parts", nargs="*", help=f"of {', '.join(DEFAULT)} and soak (ten minutes, on request)"

@@ -1,7 +1,6 @@
 """The filter node in a process of its own, and a busy floor that talks to it over DDS."""
 
 import os
-import struct
 import subprocess
 import sys
 import tempfile
@@ -13,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import deserialize_message
 
 from benchmarks.common import PERIOD, SLIM, BusyFloor, write_fleet
+from benchmarks.senders import KEYS, mapper, sender
 from ellipse_cbf.ros import keep_on_this_host
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, outlet
@@ -28,18 +27,15 @@ _PROBE = 1e-3  # m/s a tick; the probe's nominal speed tells which tick it came 
 
 
 class Rig:
-    """Sends Odometry and Twist at 50 Hz, and obeys. One more, distant robot is a probe."""
+    """Sends poses and Twist at 50 Hz, and obeys. One more, distant robot is a probe."""
 
-    def __init__(self, node: Node, floor: BusyFloor, pid: int) -> None:
+    def __init__(self, node: Node, floor: BusyFloor, pid: int, way: str, map_side: int) -> None:
         self._floor, self._pid, names = floor, pid, [f"r{k}" for k in range(len(floor.robots) + 1)]
-        self._poses = [outlet(node, Odometry, f"{name}/pose") for name in names]
+        self._send_poses = sender(node, names, way)
+        self._send_map = mapper(node, map_side) if map_side else None
         self._nominals = [outlet(node, Twist, f"{name}/cmd_vel_nominal") for name in names]
         self._commands = [Mailbox(node, Twist, f"{name}/cmd_vel") for name in names]
         self._diagnostics = Mailbox(node, DiagnosticArray, "/diagnostics", QoSProfile(depth=200))
-        template = Odometry()
-        template.header.frame_id, template.pose.pose.position.x = "map", 123.456
-        self._odometry = bytearray(serialize_message(template))
-        self._at = self._odometry.index(struct.pack("<d", 123.456))
         self._twists, self._sent_at, self._tick = np.zeros((len(floor.robots), 3)), [0.0] * 500, 0
         self._probe_x, self._probe_speed = -50.0, 0.0
         self.delays, self.loop = list[float](), {"ticks": 0.0, "overruns": 0.0}
@@ -80,14 +76,9 @@ class Rig:
     def _send(self) -> None:
         poses, nominal = self._floor.ask()
         self._tick, now = self._tick % 499 + 1, time.time()
-        struct.pack_into("<iI", self._odometry, 4, int(now), int(now % 1 * 1e9))
-        for out, (x, y, yaw) in zip(
-            self._poses, [*poses.tolist(), (self._probe_x, 0, np.pi)], strict=True
-        ):
-            struct.pack_into(
-                "<7d", self._odometry, self._at, x, y, 0, 0, 0, np.sin(yaw / 2), np.cos(yaw / 2)
-            )
-            out.publish(bytes(self._odometry))
+        self._send_poses([*poses.tolist(), (self._probe_x, 0, np.pi)], now)
+        if self._send_map and self._tick % 100 == 1:
+            self._send_map()
         for out, twist in zip(
             self._nominals, [*nominal.tolist(), (self._tick * _PROBE, 0, 0)], strict=True
         ):
@@ -110,13 +101,14 @@ class Rig:
 
 
 @contextmanager
-def running(count: int) -> Iterator[Rig]:
+def running(count: int, way: str = "Odometry", map_side: int = 0) -> Iterator[Rig]:
     """A rig of `count` robots and the probe, once commands flow."""
     keep_on_this_host(100)
-    floor = BusyFloor(count, SLIM | {"pose_type": "odometry"})
-    robots = [*floor.robots, {"radius": 0.1, "pose_type": "odometry"}]
+    floor = BusyFloor(count, SLIM | KEYS[way])
+    robots = [*floor.robots, {"radius": 0.1} | KEYS[way]]
+    keys = {"map_topic": "map", "unknown_cells": "free"} if map_side else {}
     with tempfile.TemporaryDirectory() as folder, ros_context([]):
-        path = write_fleet(Path(folder, "fleet.yaml"), robots)
+        path = write_fleet(Path(folder, "fleet.yaml"), robots, **keys)
         command = [
             sys.executable,
             "-m",
@@ -128,7 +120,7 @@ def running(count: int) -> Iterator[Rig]:
         process = subprocess.Popen([*command, "--log-level", "error"])
         node = Node("floor")
         try:
-            rig = Rig(node, floor, process.pid)
+            rig = Rig(node, floor, process.pid, way, map_side)
             for _ in range(60):
                 if len(rig.delays) < 100:
                     rig.run(1)

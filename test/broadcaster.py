@@ -30,7 +30,7 @@ class Broadcaster:
     `base.place` is its odometry. Set `origin` to None to silence the localiser.
     """
 
-    def __init__(self, lab, name, origin=(0, 0, 0), topic=None, prefix=""):
+    def __init__(self, lab, name, origin=(0, 0, 0), topic=None, prefix="", command=Twist):
         self.lab, self.origin, self.prefix, self.ticks = lab, origin, prefix, 0
         self.kind, topic = tf_message(), topic or f"{name}/tf"
         self.base, self.odometry = Base((0, 0, 0), "", None), True
@@ -38,7 +38,7 @@ class Broadcaster:
         static = link(f"{prefix}base_footprint", f"{prefix}base_link", (0.1, 0, 0), 0)
         self.static = lab.node.create_publisher(self.kind, f"{topic}_static", LATCHED)
         self.static.publish(self.kind(transforms=[static]))
-        lab.node.create_subscription(Twist, f"{name}/cmd_vel", self.base.hear, 1)
+        lab.node.create_subscription(command, f"{name}/cmd_vel", self.base.hear, 1)
         lab.node.create_timer(0.02, self._tick)
         self.moved = lab.now()
 

@@ -28,10 +28,7 @@ def _topic(leaf: str, description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Robot:
-    """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`.
-
-    In `plan_topic` and the TF keys, `NAME` stands for the robot's name.
-    """
+    """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`."""
 
     name: str = ""
     semi_axes: Vector = key("vector", (), "Outline: an ellipse along body x and y.", **_SIZE)
@@ -82,9 +79,12 @@ class Robot:
         "Message type of the pose. With `tf`, it is read from `tf_topic` instead.",
     )
     tf_topic: str = _topic(
-        "tf", "TF: its transforms. The static ones are on this name + `_static`."
+        "tf",
+        "TF: its transforms; the static ones are on this name + `_static`. `NAME` is filled in.",
     )
-    base_frame: str = key("text", "base_link", "TF: the frame that its outline is given in.")
+    base_frame: str = key(
+        "text", "base_link", "TF: the frame that its outline is given in, such as `NAME/base_link`."
+    )
     odom_frame: str = key(
         "text",
         "",
@@ -105,7 +105,7 @@ class Robot:
     plan_topic: str = key(
         "topic",
         "",
-        "The planner's nav_msgs/Path, for taking turns.",
+        "The planner's nav_msgs/Path, for taking turns. `NAME` stands for the robot's name.",
         absent="none; NAME/plan if it is simulated among obstacles",
     )
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")

@@ -61,6 +61,7 @@ class Chain:
         """Link k joins frames k and k + 1, either way round."""
         self.frames, self.links = frames, links
         self.moving = [link for link in links if not link.static]
+        self._steps = [(link, link.parent == one) for link, one in zip(links, frames, strict=False)]
 
     def cut(self, frame: str) -> tuple["Chain", "Chain"]:
         """The parts before and after one of its frames."""
@@ -69,13 +70,16 @@ class Chain:
 
     def stamp(self) -> float:
         """The latest time that all its links have reached; inf if all are static."""
-        return min([link.stamps[-1] for link in self.moving], default=math.inf)
+        latest = math.inf
+        for link in self.moving:
+            latest = min(latest, link.stamps[-1])
+        return latest
 
     def at(self, time: float) -> Rigid:
         """The last frame's pose in the first."""
         pose = IDENTITY
-        for frame, link in zip(self.frames, self.links, strict=False):
-            step = link.at(time) if link.parent == frame else inverse(link.at(time))
+        for link, down in self._steps:
+            step = link.at(time) if down else inverse(link.at(time))
             pose = step if pose is IDENTITY else compose(pose, step)
         return pose
 

@@ -77,6 +77,12 @@ def test_other_spellings_give_the_same_fleet(read, content):
         ("1.0", ".nan", 6, "max_speed: must be a number"),
         ("1.0", "", 6, "not empty; leave it out for unlimited"),
         ("1.0", "1 m/s", 6, "must be a number"),
+        ("drive: diff", "base_frame: foot", 5, "base_frame: needs pose_type: tf"),
+        ("drive: diff", "pose_type: tf\n    pose_topic: x", 6, "not read with pose_type: tf"),
+        ("drive: diff", "pose_type: tf\n    odom_frame: /base_link", 6, "must be above base_frame"),
+        ("margin: 0.05", "defaults: {pose_type: tf, tf_topic: /tf}", 7, "already the frame of tug"),
+        ("margin: 0.05", "map: a.yaml\nmap_topic: map", 2, "give either this or map"),
+        ("margin: 0.05", "map_topic: tug/cmd_vel", 3, "already the topic of the map"),
         ("cart", "my-cart", 7, "a name must suit a topic"),
         ("cart", "2nd", 7, "a name must suit a topic"),
         (

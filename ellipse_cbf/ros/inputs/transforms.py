@@ -5,7 +5,7 @@ from typing import ClassVar
 from rclpy.node import Node
 
 from ellipse_cbf.ros.middleware.extra_types import tf_message
-from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, lossy
 from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.tf.messages import read_transforms
 from ellipse_cbf.tf.tree import Tree
@@ -31,7 +31,7 @@ class TfInput:
     def __init__(self, key: tuple[Node, str], topic: str) -> None:
         self._key, self._users, self.tree = key, 0, Tree()
         self._moving = Mailbox(key[0], tf_message(), topic, lossy(_QUEUE))
-        self._static = Mailbox(key[0], tf_message(), f"{topic}_static", latched(_QUEUE))
+        self._static = QuietMailbox(key[0], tf_message(), f"{topic}_static", latched(_QUEUE))
         self._beat: Beat | None = None
         self.heard = False  # whether anything has come on the first
         self.refused = ""  # why a message was last dropped

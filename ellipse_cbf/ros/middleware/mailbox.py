@@ -3,6 +3,7 @@
 With a queue of one that always gives the newest message. It needs nothing that Humble lacks.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,6 +28,7 @@ class _Unscheduled(ReentrantCallbackGroup):
 
 
 _UNSCHEDULED = _Unscheduled()
+_QUIET = 5
 
 
 def lossy(depth: int = 1) -> QoSProfile:
@@ -62,6 +64,7 @@ class Mailbox:
             raw=raw,
         )
         self._take = self._subscription.handle.take_message
+        self._depth = self._subscription.qos_profile.depth
 
     def take(self) -> Any:
         """The oldest message in the queue, or None."""
@@ -70,7 +73,7 @@ class Mailbox:
 
     def drain(self) -> Iterator[Any]:
         """The messages in the queue, oldest first; at most its depth, however fast they come."""
-        for _ in range(self._subscription.qos_profile.depth):
+        for _ in range(self._depth):
             if (message := self.take()) is None:
                 return
             yield message
@@ -78,3 +81,25 @@ class Mailbox:
     def close(self) -> None:
         """Unsubscribe."""
         self._node.destroy_subscription(self._subscription)
+
+
+class QuietMailbox(Mailbox):
+    """For a topic that is nearly always empty, and in no hurry: only every fifth take looks.
+
+    Each of a fleet's has its turn at another tick.
+    """
+
+    _made = itertools.count()
+
+    def __init__(self, node: Node, kind: Any, topic: str, qos: QoSProfile) -> None:
+        super().__init__(node, kind, topic, qos)
+        self._skips = next(self._made) % _QUIET
+
+    def take(self) -> Any:
+        """The oldest message in the queue, or None. After a message it looks again at once."""
+        if self._skips:
+            self._skips -= 1
+            return None
+        if (message := super().take()) is None:
+            self._skips = _QUIET - 1
+        return message

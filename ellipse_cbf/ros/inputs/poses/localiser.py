@@ -11,7 +11,6 @@ from ellipse_cbf.ros.inputs.poses.anchors import Anchor
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
 from ellipse_cbf.ros.inputs.poses.restarts import apart
 from ellipse_cbf.ros.inputs.poses.told import Told
-from ellipse_cbf.ros.middleware.mailbox import latched, lossy
 from ellipse_cbf.ros.middleware.pacing import Beat
 
 _HISTORY = 10.0  # s of odometry kept for a localiser's pose to be matched against
@@ -27,8 +26,7 @@ class LocalisedOdometry(OdometrySource):
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         super().__init__(node, robot, frame, Localised(robot))
-        # AMCL latches its pose and other localisers do not, and no one QoS hears both in full.
-        self._fixes = Told(node, robot.localiser_topic, frame, latched(), lossy())
+        self._fixes = Told.by_a_localiser(node, robot.localiser_topic, frame)
         self._told.append(self._fixes)
 
     def poll(self, beat: Beat) -> None:

@@ -72,10 +72,10 @@ class TfPose(PoseSource):
             self._stamp, self.problem = stamp, ""
             pose: Rigid | None = self.motion.at(stamp)
             if pose and self.localiser:
-                self.odometry = born(stamp, beat), flattened(pose)
                 pose = self._place(pose, self.localiser, beat)
             if pose and (placed := self._upright(pose)):
                 self.pose, self.born = placed, born(stamp, beat)
+                self.odometry = self.born, self._anchor.odometry if self.localiser else placed
             self.problem = self.problem or skew(self._robot.tf_topic, stamp, beat)
 
     def close(self) -> None:

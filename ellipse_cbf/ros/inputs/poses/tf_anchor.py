@@ -18,6 +18,7 @@ class TfAnchor:
         self.origin: Rigid | None = None
         self.doubt = ""
         self._said, self._newest = IDENTITY, IDENTITY  # by the localiser, and by odometry
+        self.odometry: Triple = (0.0, 0.0, 0.0)  # the newest, in the plane
         self._told: Triple | None = None
         self._before: tuple[Rigid, float] | None = None  # `_said` at a restart, and its size
 
@@ -27,8 +28,9 @@ class TfAnchor:
 
     def update(self, stamp: float, odometry: Rigid, localiser: Chain) -> None:
         """Take an odometry pose, and the newest of the links above it."""
-        if any(self.restarts.add(stamp, flattened(odometry))) and (self.origin or self._before):
-            size = apart(flattened(self._newest), flattened(odometry))
+        last, self.odometry = self.odometry, flattened(odometry)
+        if any(self.restarts.add(stamp, self.odometry)) and (self.origin or self._before):
+            size = apart(last, self.odometry)
             self._before = self._said, max(size, self._before[1] if self._before else 0)
             self.origin, self.doubt = None, "its odometry has restarted"
         said, told = localiser.at(localiser.stamp()), self._told

@@ -6,23 +6,29 @@ from rclpy.qos import QoSProfile
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, lossy
 
 _KIND = "pose_with_covariance_stamped"
 
 
 class Told:
-    """One such topic, with a subscription for each of some QoS profiles."""
+    """One such topic, with one subscription or several."""
 
-    def __init__(self, node: Node, topic: str, frame: str, *profiles: QoSProfile) -> None:
-        self.topic, self._frame = topic, frame
-        self._boxes = [Mailbox(node, wire.TYPES[_KIND], topic, qos) for qos in profiles]
+    def __init__(self, topic: str, frame: str, *boxes: Mailbox) -> None:
+        self.topic, self._frame, self._boxes = topic, frame, boxes
         self.problem = ""  # why its last pose was of no use
 
     @staticmethod
     def by_a_person(node: Node, name: str, frame: str) -> "Told":
         """Where RViz's 2D Pose Estimate goes for a Nav2 robot."""
-        return Told(node, f"{name}/initialpose", frame, QoSProfile(depth=1))
+        topic = f"{name}/initialpose"
+        return Told(topic, frame, QuietMailbox(node, wire.TYPES[_KIND], topic, QoSProfile(depth=1)))
+
+    @staticmethod
+    def by_a_localiser(node: Node, topic: str, frame: str) -> "Told":
+        """AMCL latches its pose and other localisers do not, and no one QoS hears both in full."""
+        boxes = [Mailbox(node, wire.TYPES[_KIND], topic, qos) for qos in (latched(), lossy())]
+        return Told(topic, frame, *boxes)
 
     def take(self) -> tuple[float, Triple] | None:
         """The stamp and the pose of a new message, if they can be used."""
