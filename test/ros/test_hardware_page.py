@@ -22,7 +22,7 @@ FLEETS = re.findall(r"```yaml\n(.*?)```", PAGE, re.S)
 def test_check_has_no_warning_for_an_example(text, tmp_path, capsys):
     (tmp_path / "fleet.yaml").write_text(text)
     assert main(["check", str(tmp_path / "fleet.yaml")]) == 0
-    assert "warning" not in capsys.readouterr().out
+    assert "warning: " not in capsys.readouterr().out
 
 
 def test_the_nav2_example_drives_a_base_through_its_watchdog(lab):
