@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.common import PERIOD, SLIM, fleet_of, table
 from ellipse_cbf import SafetyFilter, State
 from ellipse_cbf.arrays import plane
+from ellipse_cbf.ros.session import BUDGET
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
 
@@ -49,5 +50,7 @@ def main() -> None:
     """Print the table."""
     header = "Steering | Budget | Median ms | Longest ms | Overruns | Solver failures"
     header += " | Smallest gap m | Far robots m/s"
-    rows = (run(budget, steering) for steering in (True, False) for budget in (None, 0.8 * PERIOD))
+    rows = (
+        run(budget, steering) for steering in (True, False) for budget in (None, BUDGET * PERIOD)
+    )
     table("A jam of 200 robots", header, rows)

@@ -87,25 +87,8 @@ class SafetyFilter:
             resolution: the side of a cell, in metres.
             origin: x, y and yaw of the corner of the first cell, in the shared frame.
         """
-        if room := self.prepare_map(cells, resolution, origin):
-            self.adopt_map(room)
-
-    def prepare_map(self, cells: Any, resolution: float, origin: Any) -> Room | None:
-        """The slow half of `set_map`, which may run in a thread beside `step`.
-
-        It gives None for the map in use. Adopt each result before preparing the next.
-        """
-        if not self._fleet.map_topic:
-            raise InputError("only a fleet with a `map_topic` takes maps")
-        grid = as_grid(cells, resolution, origin, self._fleet.unknown_cells == "occupied")
-        return (
-            None if self._room.has_map(grid) else Room(replace(self._fleet, grid=grid), self._room)
-        )
-
-    def adopt_map(self, prepared: Room) -> None:
-        """The quick half, between two steps."""
-        self._room.become(prepared)
-        self._method.notice_map()
+        if room := prepare_map(self, cells, resolution, origin):
+            adopt_map(self, room)
 
     def receive(self, report: Report, waited: float | None = None) -> None:
         """Take another filter's report, which by the next step will have been here for `waited`.
@@ -173,3 +156,33 @@ class SafetyFilter:
         overrun = outcome.estimate.missed or bool(outcome.solution.late.any())
         trace = Trace(outcome, blocked, self._rows, self._names, self._room)
         return Result(commands, overrun, outcome.report, trace)
+
+
+# What the package's own node does with a filter, beyond its public methods.
+
+
+def prepare_map(safety: SafetyFilter, cells: Any, resolution: float, origin: Any) -> Room | None:
+    """The slow half of `set_map`, which may run in a thread beside `step`.
+
+    It gives None for the map in use. Adopt each result before preparing the next.
+    """
+    fleet, room = safety.fleet, safety._room
+    if not fleet.map_topic:
+        raise InputError("only a fleet with a `map_topic` takes maps")
+    grid = as_grid(cells, resolution, origin, fleet.unknown_cells == "occupied")
+    return None if room.has_map(grid) else Room(replace(fleet, grid=grid), room)
+
+
+def adopt_map(safety: SafetyFilter, prepared: Room) -> None:
+    """The quick half, between two steps."""
+    safety._room.become(prepared)
+    safety._method.notice_map()
+
+
+def hand_over(before: SafetyFilter, after: SafetyFilter) -> None:
+    """Tell the filter of a new fleet file what no pose shows: who has stalled, or left home."""
+    theirs = {name: k for k, name in enumerate(before._own)}
+    pairs = [(theirs[name], k) for k, name in enumerate(after._own) if name in theirs]
+    after._method.stalls.inherit(before._method.stalls, *np.array(pairs, int).reshape(-1, 2).T)
+    if before._peers and after._peers:
+        after._peers.inherit(before._peers)

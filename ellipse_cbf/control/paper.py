@@ -31,6 +31,7 @@ class PaperMethod:
     def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
         self._room, self._perception = room, Perception(fleet, rows, drives, room, ideal=True)
+        self.stalls = self._perception.stalls
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(drives.period, fleet.start_phi)
 

@@ -28,6 +28,7 @@ class RobustMethod:
     def __init__(self, fleet: Fleet, rows: Array, room: Room, peers: Peers | None) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
         self._room, self._perception = room, Perception(fleet, rows, drives, room, peers)
+        self.stalls = self._perception.stalls
         self._reporter = Reporter(fleet, rows, drives, peers) if peers else None
         self._weight, self._yields = (
             column(fleet.robots, key)[rows] for key in ("priority", "yields")
@@ -97,7 +98,7 @@ class RobustMethod:
         self._perception.history.commit(verdict.commands, verdict.sweeps)
         report = None
         if reporter:
-            report = reporter.report(scene, gaps, braking, verdict, estimate.doubt)
+            report = reporter.report(scene, gaps, braking, verdict, estimate.doubt, estimate.absent)
 
         # Routes are searched for in the time that is left.
         self._guide.traffic.search(deadline)

@@ -100,6 +100,7 @@ class Robot:
     localiser_topic: str = key(
         "topic", "", "PoseWithCovarianceStamped that corrects the odometry, such as `amcl_pose`."
     )
+    initialpose_topic: str = _topic("initialpose", "Where a person places it, for odometry and TF.")
     nominal_topic: str = _topic("cmd_vel_nominal", "Where the planner or joystick publishes.")
     nominal_type: str = choice(_TWISTS, "Message type of the nominal command.")
     plan_topic: str = key(

@@ -94,7 +94,7 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
         problem = f"must name from 1 to the limit of {MAX_ROBOTS:,} robots, not {len(entries):,}"
         raise node.error("robots", problem)
     shared = read_section(defaults, Robot, "defaults")
-    robots = []
+    robots, placing = [], set()
     for name, item in entries.items():
         where = f"robots.{name}"
         if "/" in name or not is_topic(f"{name}/cmd_vel"):
@@ -107,10 +107,15 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
             values[key] = re.sub(r"\bNAME\b", name, values[key])
         for key in values.keys() & _TF_KEYS[1:]:
             values[key] = values[key].lstrip("/")
-        for topic in (*_TOPICS[:-1], "tf_topic"):
+        for topic in (*_TOPICS[:-1], "tf_topic", "initialpose_topic"):
             values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
         robot = Robot(name=name, **values)
         places = mapping(defaults, "defaults") | mapping(item, where)
+        if robot.initialpose_topic.lstrip("/") in placing:
+            raise places.get("initialpose_topic", item).error(
+                inside(where, "initialpose_topic"), "each robot needs a topic of its own"
+            )
+        placing.add(robot.initialpose_topic.lstrip("/"))
         mistake = _robot_mistake(robot) or _tf_mistake(robot, own, users)
         if mistake := mistake or _topic_mistake(robot, users):
             raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])

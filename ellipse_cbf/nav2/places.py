@@ -30,6 +30,8 @@ def pose_of(costmap: Group) -> Iterator[Setting]:
     else:
         yield Setting("tf_topic", robot.topic("tf"), "where Nav2's bringup remaps /tf")
     yield base.setting("base_frame")
+    if len(parts(robot.namespace)) != 1:
+        yield Setting("initialpose_topic", robot.topic("initialpose"), "where AMCL listens")
 
     frame = frame_of(robot)
     if parts(frame.value)[-1:] == ("odom",):

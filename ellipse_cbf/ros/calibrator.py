@@ -85,7 +85,7 @@ class RosBase:
             if not 0 <= (beat := self._beat).now - before <= _PAUSE_SKIP:
                 raise Stopped(fault)
         pose = self._pose
-        return Reading(beat.now, pose.pose, pose.born, pose.problem, pose.odometry)
+        return Reading(beat.now, pose.pose, pose.born, pose.problem, (pose.born, pose.odometry))
 
     def stop(self) -> None:
         """Send zeros, by the steady clock, which works when /clock does not."""

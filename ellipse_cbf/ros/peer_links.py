@@ -19,7 +19,7 @@ from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.control.split.reports import STATE_SIZE, Report, digest
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.poses import pose_source
-from ellipse_cbf.ros.inputs.poses.source import PoseSource
+from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Beat
@@ -42,7 +42,8 @@ class PeerLinks:
         self.poses: dict[int, PoseSource] = {}  # by row
         self._needed: dict[Any, float] = {}
         self._leader = np.full(len(fleet.robots), -1)  # each robot's node's first robot
-        self._ready, self._shared_at = time.monotonic() + _LISTEN + fleet.peer_latency, -math.inf
+        listen = LOOKING if any(robot.home for robot in fleet.robots) else _LISTEN
+        self._ready, self._shared_at = time.monotonic() + listen + fleet.peer_latency, -math.inf
 
     @property
     def hold(self) -> str:

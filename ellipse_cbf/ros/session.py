@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, indices, rotated
 from ellipse_cbf.control.arguments import controlled_rows
-from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.control.filter import SafetyFilter, hand_over
 from ellipse_cbf.control.result import Result
 from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
@@ -20,7 +20,7 @@ from ellipse_cbf.ros.inputs.movers import MoversInput
 from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
 from ellipse_cbf.ros.inputs.plan import PlanInput
 from ellipse_cbf.ros.inputs.poses import pose_source
-from ellipse_cbf.ros.inputs.poses.source import PoseSource
+from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Beat
@@ -28,8 +28,7 @@ from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.pause import Pause
 from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
 
-_BUDGET = 0.8  # share of a period, from the start of a tick, that the filter may use up
-_LOOKING = 3.0  # s for a first pose to arrive, before its robot is taken to be at its home
+BUDGET = 0.9  # share of a period, from the start of a tick, that the filter may use up
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,10 @@ class Session:
     def __init__(
         self, node: Node, fleet: Fleet, controls: list[str] | None, before: "Session | None" = None
     ) -> None:
-        """Takes over from `before`, and keeps the topics of robots that have not changed."""
+        """Takes over what `before` knew, and its topics of robots that have not changed."""
         self._node, self.safety = node, SafetyFilter(fleet, controls)
+        if before:
+            hand_over(before.safety, self.safety)
         self.rows: list[int] = controlled_rows(fleet, controls).tolist()
         self.tracked = self.rows + [
             k for k, robot in enumerate(fleet.robots) if not robot.controlled
@@ -90,7 +91,7 @@ class Session:
             if (old := sources.get(channel.robot.name, channel.pose)) is not channel.pose:
                 channel.pose.inherit(old)
         self._homed = [row for row in self.tracked if fleet.robots[row].home]
-        self._looking_until = time.monotonic() + _LOOKING
+        self._looking_until = time.monotonic() + LOOKING
         self._own = [self._channels[row] for row in self.rows]
         self._plans = {row: own.plan for row, own in self._channels.items() if own.plan}
         for plan in self._plans.values():
@@ -103,7 +104,7 @@ class Session:
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
         self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 / fleet.rate
-        self._rested = 0.0
+        self._rested, self._rewound, self._closed = 0.0, False, False
         self._last: Snapshot | None = None
         self._pause: Pause | None = None
 
@@ -119,10 +120,13 @@ class Session:
 
     def tick(self, beat: Beat, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
+        self._rewound |= beat.rewound  # a clock that is set back may stand still there
         if beat.stalled and self._last and (self._pause or not self.at_rest):
             self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
             snapshot = replace(self._last, result=self._pause.brake(), hold=hold)
         else:
+            if self._rewound:
+                beat, self._rewound = replace(beat, rewound=True), False
             if self._pause:
                 beat, self._pause = replace(beat, elapsed=self._pause.end(beat)), None
             snapshot = self._last = self._step(beat, hold)
@@ -182,7 +186,7 @@ class Session:
             movers_age=people_age,
             elapsed=beat.elapsed,
             stop=bool(hold),
-            budget=max(_BUDGET / fleet.rate - (time.perf_counter() - beat.started), 0),
+            budget=max(BUDGET / fleet.rate - (time.perf_counter() - beat.started), 0),
         )
         return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
 
@@ -231,6 +235,9 @@ class Session:
         self, keep: "set[tuple[Robot, str]] | None" = None
     ) -> dict[tuple[Robot, str], _Channel]:
         """Give up the topics, except for the channels to `keep`, which are returned."""
+        if self._closed:
+            return {}
+        self._closed = True
         channels = {(c.robot, c.frame): c for c in self._channels.values()}
         for key in channels.keys() - (keep or set()):
             channels.pop(key).close()

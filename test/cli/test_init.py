@@ -335,6 +335,7 @@ def test_one_robot_without_a_namespace(init):
     result = init(nav2(amcl={"scan_topic": "<robot_namespace>/scan"}), "p.yaml")
     robot = result.robot
     assert (robot.name, robot.tf_topic, robot.plan_topic) == ("robot", "/tf", "plan")
+    assert robot.initialpose_topic == "initialpose"
     assert (robot.nominal_topic, robot.cmd_topic) == ("cmd_vel_nominal", "cmd_vel")
     assert (result.fleet.map_topic, result.warnings) == ("map", "")
     assert "# scan_topic: scan " in result.text

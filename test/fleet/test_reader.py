@@ -83,6 +83,7 @@ def test_other_spellings_give_the_same_fleet(read, content):
         ("margin: 0.05", "defaults: {pose_type: tf, tf_topic: /tf}", 7, "already the frame of tug"),
         ("margin: 0.05", "map: a.yaml\nmap_topic: map", 2, "give either this or map"),
         ("margin: 0.05", "map_topic: tug/cmd_vel", 3, "already the topic of the map"),
+        ("margin: 0.05", "defaults: {initialpose_topic: here}", 1, "needs a topic of its own"),
         ("cart", "my-cart", 7, "a name must suit a topic"),
         ("cart", "2nd", 7, "a name must suit a topic"),
         (

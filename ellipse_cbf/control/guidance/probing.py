@@ -1,7 +1,8 @@
 """Finds out whether a stalled robot's pose is live, by a small movement there and back.
 
 It turns on the spot if there is room. If not, or once only its position is in doubt, it drives a
-little instead. Like all guidance this only proposes.
+little instead. So does every third stroke, for a base that cannot turn so gently.
+Like all guidance this only proposes.
 """
 
 import math
@@ -56,6 +57,7 @@ class Probing:
     def __init__(self, drives: Drives) -> None:
         self._drives, self._strokes = drives, dict[int, _Stroke]()
         self._ahead = np.zeros(drives.count)  # m that strokes have left each robot further on
+        self._begun = np.zeros(drives.count, int)  # strokes
 
     def commands(
         self, stalled: Stalled, asked: Array, previous: Array, scene: Scene, gaps: Gaps
@@ -68,6 +70,7 @@ class Probing:
         drives, stuck = self._drives, stalled.frozen | stalled.unheeded
         self._strokes = {k: s for k, s in self._strokes.items() if stuck[k] and not s.over}
         self._ahead *= stuck
+        self._begun *= stuck
         if not stuck.any():
             return previous, stuck
         probing, twists = stuck & asked.any(axis=0), np.zeros_like(previous)
@@ -93,7 +96,10 @@ class Probing:
         fits, drifted, most = _fit(k, scene, gaps), self._ahead[k], ALIVE[0, 0]
         ahead = speeds[0] > 0 and drifted < most and (fits[1] or drifted <= -most)
         back = speeds[0] > 0 and drifted > -most and drives.lower[0, k] < 0
-        if len(ways := indices(np.array([turns and fits[0], ahead, back]))):
+        third = self._begun[k] % 3 == 2 and drives.lower[0, k] < 0  # and it can come back
+        turns = turns and fits[0] and not (third and (ahead or back))
+        if len(ways := indices(np.array([turns, ahead, back]))):
+            self._begun[k] += 1
             self._strokes[k] = _Stroke(ways[0], drives.step[:, k], drives.period)
 
 

@@ -44,6 +44,7 @@ class Estimate:
     bodies: Bodies
     braking: Braking  # of the own robots
     placed: Array  # (own,) bool: it has had a pose, or has a home
+    absent: Array  # (own,) bool: it has had no pose, and has a home
     stalled: Stalled
     doubt: Array  # (own,) m by which it may be off its believed pose; inf unless it is placed
     wall_margins: Array  # (own,) m to keep from walls, where it is now
@@ -79,8 +80,8 @@ class Perception:
         self._names, self._movers = fleet.names, fleet.movers or Movers()
         robots = [fleet.robots[row] for row in rows]
         self._tracker = Tracker(robots, drives, fleet.pose_timeout, wary=not ideal)
-        self._stalls = Stalls(column(robots, "pose_tolerance"))
-        self._stalled, self._lag = self._stalls.stalled, Lag(len(rows), drives.period)
+        self.stalls = Stalls(column(robots, "pose_tolerance"))
+        self._stalled, self._lag = self.stalls.stalled, Lag(len(rows), drives.period)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
         self._specks = Specks(room, rows, drives.reach)
@@ -131,6 +132,7 @@ class Perception:
             Bodies.joined(groups),
             braking,
             tracker.placed,
+            tracker.absent,
             self._stalled,
             tracker.doubt(),
             wall_margins,
@@ -160,10 +162,10 @@ class Perception:
         )
         if not self._ideal:
             sent = history.last, min(given.elapsed, self._fleet.pose_timeout), flight
-            flight.unseen, flight.reached = self._stalls.update(
+            flight.unseen, flight.reached = self.stalls.update(
                 tracker.moved, tracker.located, *sent
             )
-            self._stalled = self._stalls.stalled
+            self._stalled = self.stalls.stalled
             self._lag.update(tracker.moved, tracker.located & ~tracker.found, *sent)
             self._lag.forget(self._stalled.frozen | self._stalled.unheeded)
         return history.braking(flight, tracker.origin, tracker.heading, tracker.located)

@@ -18,6 +18,7 @@ _FOLLOWS = 0.25  # share of the commanded movement that counts as an answer
 _OVERDUE = 0.05  # m beyond `pose_tolerance`, and twice as many rad
 _PATIENCE = 0.3  # s beyond the latency that a base may take to get going
 _LONG = 2.0  # s after which less than `_OVERDUE` is no noise either
+_TURNING = 1.0  # s after its heading has changed for which a robot counts as turning
 _PARTS = np.array([[1.0, 1, 0], [0, 0, 1]])  # which axes make up position and heading
 _PART_OF = np.array([0, 0, 1])
 
@@ -48,6 +49,7 @@ class Stalls:
         # How much of it was above a crawl, and for how many seconds that has been over `ALIVE`.
         self._brisk, self._waited = np.zeros((2, 2, count))
         self._wandered = np.zeros((3, count))  # all movement since the pose was last alive
+        self._unturned = np.full(count, np.inf)  # s since its heading was last alive
         self._stalled, self._frozen = np.zeros((2, 2, count), bool)
         self._turns, self._reached = np.zeros(count, bool), np.zeros((6, count))
 
@@ -55,7 +57,15 @@ class Stalls:
     def stalled(self) -> Stalled:
         """As of the last update."""
         frozen = self._frozen[0] | self._frozen[1]
-        return Stalled(frozen, (self._stalled[0] | self._stalled[1]) & ~frozen, self._turns)
+        # One that is seen to turn may go on. What it was told to drive stays in its envelope.
+        unheeded = (self._stalled[0] & (self._unturned > _TURNING)) | self._stalled[1]
+        return Stalled(frozen, unheeded & ~frozen, self._turns)
+
+    def inherit(self, before: "Stalls", theirs: Array, mine: Array) -> None:
+        """Take over the accounts of some robots from another filter."""
+        for name, account in vars(self).items():
+            if name != "_overdue":
+                account[..., mine] = getattr(before, name)[..., theirs]
 
     def update(
         self, moved: Array, located: Array, command: Array, seconds: float, flight: InFlight
@@ -74,6 +84,7 @@ class Stalls:
         speeds = sizes(command)
         self._brisk += seconds * speeds * (speeds > CRAWL)
 
+        self._unturned += seconds
         answered = self._answers()
         unanswered = ~answered[_PART_OF]
         self._seen *= unanswered
@@ -97,8 +108,9 @@ class Stalls:
         follows &= ~self._stalled
         alive = (sizes(self._seen) > ALIVE) | (follows & (sizes(self._wandered) > ALIVE))
         self._wandered *= ~alive[_PART_OF]
-        # A robot that moves may well ignore a slow command on another axis.
-        return follows | alive | alive[0] | (alive[1] & (self._brisk[0] == 0))
+        self._unturned[alive[1]] = 0
+        # A robot that drives may well ignore a slow turn.
+        return follows | alive | alive[0]
 
     def _judge(self, located: Array, flight: InFlight) -> None:
         due = sizes(np.maximum(np.abs(self._asked) - flight.gross, 0))

@@ -50,6 +50,7 @@ class Peers:
         self._state = np.zeros((STATE_SIZE, len(fleet.robots)))
         home = homes(fleet.robots)
         self._state[POSE], self._homed = np.nan_to_num(home), np.isfinite(home[0])
+        self._left = np.zeros(len(fleet.robots), bool)  # its node has seen it, so it has left home
         self._sent = np.full(len(fleet.robots), -np.inf)  # on the clock `_now`
         self._now, self._inbox = 0.0, list[tuple[Report, float]]()
         self._conflict, self._conflict_time = "", -np.inf
@@ -72,6 +73,11 @@ class Peers:
     def overdue(self) -> Array:
         """The `nearby` rows whose reports are overdue."""
         return self.nearby[self._silent(self.nearby)]
+
+    def inherit(self, before: "Peers") -> None:
+        """A robot that was reported under the last fleet file is not at its home."""
+        self._left |= np.isin(self._fleet.names, np.array(before._fleet.names)[before._left])
+        self._homed &= ~self._left
 
     def receive(self, report: Report, waited: float) -> None:
         """Queue a report that will have waited this long by the next tick."""
@@ -127,7 +133,9 @@ class Peers:
         if conflict:
             self._conflict, self._conflict_time = conflict, self._now
             return
-        self._homed[report.robots] = False  # its own node knows better
+        absent = np.isnan(report.state[POSE][2]) & np.isfinite(report.state[PADDING])
+        left = report.robots[~absent]
+        self._left[left], self._homed[left] = True, False
         sent = self._now - waited - self._fleet.peer_latency
         newer = np.isfinite(report.state).all(axis=0) & (sent >= self._sent[report.robots])
         self._state[:, report.robots[newer]] = report.state[:, newer]

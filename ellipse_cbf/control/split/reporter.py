@@ -49,10 +49,19 @@ class Reporter:
         )
 
     def report(
-        self, scene: Scene, gaps: Gaps, braking: Braking, verdict: Verdict, doubt: Array
+        self,
+        scene: Scene,
+        gaps: Gaps,
+        braking: Braking,
+        verdict: Verdict,
+        doubt: Array,
+        absent: Array,
     ) -> Report:
-        """This tick's report. `doubt` is how far each robot may be off its pose, or inf."""
-        commands, sweeps, placed = verdict.commands, verdict.sweeps, np.isfinite(doubt)
+        """This tick's report. `doubt` is how far each robot may be off its pose, or inf.
+
+        An `absent` robot gets no pose. The others know its home, and may know better.
+        """
+        commands, sweeps, placed = verdict.commands, verdict.sweeps, np.isfinite(doubt) & ~absent
         remote, gap = indices(scene.bodies.remote[scene.pairs[1]]), self.free_gap.copy()
         np.minimum.at(gap, scene.pairs[0, remote], np.maximum(gaps.allowance[remote], 0))
         stop = mirrored(commands) * self._drives.stopping_seconds(commands)
@@ -60,7 +69,7 @@ class Reporter:
         yaw = np.where(placed, np.angle(sweeps.heading), np.nan)
         state[POSE] = sweeps.origin.real, sweeps.origin.imag, yaw
         state[COMMITTED], state[COMMAND] = np.maximum(sweeps.travel - stop, 0), commands
-        state[WINDOW], state[PADDING] = braking.flight.window, np.where(placed, doubt, 0)
+        state[WINDOW], state[PADDING] = braking.flight.window, doubt
         state[EAGERNESS] = gap / self.free_gap
         self._promises.append(promised_speeds(commands, state[EAGERNESS], self._step, self._ticks))
         self._allowed = np.min(self._promises, axis=0)

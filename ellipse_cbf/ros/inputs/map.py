@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
-from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.control.filter import SafetyFilter, adopt_map, prepare_map
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.ros.inputs.headers import wrong_frame
@@ -41,7 +41,7 @@ class MapInput:
             return None
         self.hold = ""
         if room := done.result():
-            self._safety.adopt_map(room)
+            adopt_map(self._safety, room)
         return room
 
     def close(self) -> None:
@@ -57,4 +57,4 @@ class MapInput:
         frame, cells, resolution, origin = wire.read_grid(data)
         if frame != self._safety.fleet.frame:
             raise InputError(wrong_frame("it", frame, self._safety.fleet.frame))
-        return self._safety.prepare_map(cells, resolution, origin or (math.nan,) * 3)
+        return prepare_map(self._safety, cells, resolution, origin or (math.nan,) * 3)

@@ -40,7 +40,8 @@ class TfChain:
             keys = f"`frame` and {topic.where}.base_frame"
             found.problems.append(f"{name}: {source.problem}; start its publisher, or see {keys}")
             return
-        links = [*(source.localiser.links if source.localiser else ()), *source.motion.links]
+        parts = filter(None, (source.localiser, source.motion, source.mount))
+        links = [link for part in parts for link in part.links]
         way = ", ".join(f"{link}{' (static)' * link.static}" for link in links)
         found.facts.append(f"{name} on {topic.name}: {way}")
         before = len(found.problems)

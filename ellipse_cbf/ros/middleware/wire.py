@@ -60,6 +60,12 @@ def read_pose(data: bytes, kind: str) -> Pose:
     return _judged(sec + nanosec * 1e-9, frame, _POSE.unpack_from(data, 4 + end + -end % 8))
 
 
+def read_spread(data: bytes) -> float:
+    """The larger standard deviation of x and y in a PoseWithCovarianceStamped, which is rare."""
+    covariance = deserialize_message(data, PoseWithCovarianceStamped).pose.covariance
+    return math.sqrt(max(covariance[0], covariance[7], 0))
+
+
 def _judged(stamp: float, frame: str, values: tuple[float, ...]) -> Pose:
     x, y, z, *quaternion = values
     value = planar(x, y, *quaternion)

@@ -71,6 +71,7 @@ class FilterNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._check_parameters)
 
         self._session: Session | None = None
+        self._latest: Session | None = None  # outlasts a cleanup, for what it knows of the robots
         self._configured = self._active = False
         self._retune = False
         self._reload: tuple[futures.Future[Fleet], Future] | None = None
@@ -146,7 +147,7 @@ class FilterNode(LifecycleNode):
             self._session = None
 
     def _open(self, fleet: Fleet) -> None:
-        self._session = Session(self, fleet, self._controls, self._session)
+        self._session = self._latest = Session(self, fleet, self._controls, self._latest)
         self._retune = True
         self._markers.prepare(fleet)
         self._pacer.period, self._chores, self._warned = 1 / fleet.rate, {}, False

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf.control.filter import hand_over
 from fleets import EAST, GO, SLIM, STAND, WEST, Loop, facing, fleet_of
 
 AT_HOME = SLIM | {"home": WEST}
@@ -48,3 +49,19 @@ def test_a_node_keeps_clear_of_the_home_of_another_nodes_robot(heard):
             loop.filter.receive(other.step([UNSEEN] * 2, [STAND] * 2).report)
         loop.run(0.02, [GO, STAND], blind=[1])
     assert 0.05 <= loop.gap < 0.3
+
+
+@pytest.mark.parametrize("restarted", ["a", "b"])
+def test_a_robot_that_was_reported_stays_away_from_its_home_when_a_node_starts_afresh(restarted):
+    loop = facing(SLIM, SLIM | {"home": [0, 5, 0]})
+    loop.filter, other = SafetyFilter(loop.fleet, ["a"]), SafetyFilter(loop.fleet, ["b"])
+    loop.filter.receive(other.step([UNSEEN, WEST], [STAND] * 2).report)
+    loop.run(0.02, [STAND] * 2, blind=[1])
+    other = SafetyFilter(loop.fleet, ["b"])
+    if restarted == "a":
+        before, loop.filter = loop.filter, SafetyFilter(loop.fleet, ["a"])
+        hand_over(before, loop.filter)
+    for _ in range(200):
+        loop.filter.receive(other.step([UNSEEN] * 2, [STAND] * 2).report)
+        loop.run(0.02, [GO, STAND], blind=[1])
+    assert loop.gap >= 0.05

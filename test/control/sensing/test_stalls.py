@@ -5,7 +5,8 @@ import pytest
 from shapely.geometry import Polygon
 
 import oracle
-from ellipse_cbf import State
+from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf.control.filter import hand_over
 from fleets import BRICK, CAR, DIFF, EAST, GO, SLIM, STAND, Loop, door, facing
 from rough_world import MARGIN, RoughWorld
 
@@ -67,6 +68,29 @@ def test_a_live_heading_does_not_vouch_for_a_frozen_position():
     assert oracle.shape(DIFF, loop.plant.poses[0]).within(
         Polygon(loop.result.envelopes[0]).buffer(0.02)
     )
+
+
+def test_nor_does_it_at_a_crawl():
+    robots = [DIFF | {"start": [0, 0, 0]}, SLIM | {"start": [1.3, 0, 0]}]
+    loop = freeze(Loop(robots, steering=False, rate=25).run(0.2, [STAND] * 2), axes=slice(2))
+    for turn in [0.2, -0.2, -0.2, 0.2] * 6:
+        loop.run(0.6, [[0.05, 0, turn], STAND])
+    assert loop.gap > 0.045
+
+
+def test_a_base_that_cannot_turn_gently_is_tested_by_driving():
+    loop = stall(Loop([DIFF | {"start": EAST}], rate=25).run(1, [GO])).run(3, [GO])
+    loop.base = lambda twists: twists * (np.abs(twists) >= [0.05, 0.05, 0.6])
+    assert loop.run(7, [GO]).result.states == [State.PASSED]
+
+
+def test_the_filter_of_a_new_fleet_file_knows_how_far_a_frozen_robot_may_be():
+    loop = freeze(facing(DIFF, rate=25).run(1.5, [GO, STAND])).run(3, [GO, STAND])
+    loop.run(2, [GO, STAND], stop=True)
+    before, loop.filter = loop.filter, SafetyFilter(loop.fleet)
+    hand_over(before, loop.filter)
+    assert loop.run(6, [GO, GO]).gap > 0.045
+    assert loop.result.states[0] is State.POSE_FROZEN
 
 
 def test_a_pose_that_thaws_is_believed_again():

@@ -72,7 +72,8 @@ def test_driving_through_zero_is_no_restart(period):
     assert anchor.pose()[0] == pytest.approx((9 + 19 * period, 9, 0))
 
 
-def test_after_a_restart_a_localiser_is_believed_unless_it_has_followed_the_jump():
+@pytest.mark.parametrize(("place", "spread"), [((13.1, 0, 0), 0.5), ((20, 5, 1), 0.1)])
+def test_after_a_restart_a_localiser_is_believed_if_it_knows_better(place, spread):
     localised = Localised(replace(ROBOT, home=(0, 0, 0)))
     localised.add_fix(0.5, (13, 0, 0))
     assert standing(localised, 0, 1, (3, 0, 0))[0] == pytest.approx((13, 0, 0))
@@ -80,8 +81,13 @@ def test_after_a_restart_a_localiser_is_believed_unless_it_has_followed_the_jump
     assert standing(localised, 1, 5, (0, 0, 0))[0] is None
     localised.add_fix(4, (10.2, 0.3, 0.1))
     assert localised.pose() == (None, "its odometry has restarted, and fix has followed the jump")
-    localised.add_fix(4.5, (13.1, 0, 0))
-    assert localised.pose() == (pytest.approx((13.1, 0, 0)), "")
+    localised.add_fix(4.2, (12, 2, 1), spread=1.5)  # as AMCL's particles scatter
+    assert localised.pose() == (
+        None,
+        "its odometry has restarted, and fix has moved, and is unsure",
+    )
+    localised.add_fix(4.5, place, spread)
+    assert localised.pose() == (pytest.approx(place), "")
 
 
 def test_odometry_in_the_shared_frame_may_jump_anywhere_but_to_zero():

@@ -138,3 +138,30 @@ def test_a_clock_that_stands_still_is_a_pause_only_if_no_time_has_passed(lab, pa
     assert first > 0.7 if paused else first < 0.1
     assert "further than" not in node.log
     assert "does not follow" not in node.log
+
+
+def test_a_simulator_that_is_reset_to_time_zero_leaves_no_old_command_or_pose(lab):
+    lab.fleet([ROBOT])
+    sent, clock = lab.listen("a/cmd_vel"), Clock()
+    clock.clock.sec = 100
+    lab.feed("/clock", clock)
+    base = lab.base("a")
+    lab.feeds["a/pose"] = lab.feeds["a/pose"][0], None
+    del lab.bases["a/pose"]
+    lab.feed("a/cmd_vel_nominal", twist(0.05))
+    lab.start("safety_filter", use_sim_time=True)
+
+    def advance():
+        now = clock.clock.sec * 10**9 + clock.clock.nanosec + 2 * 10**7
+        clock.clock.sec, clock.clock.nanosec = divmod(now, 10**9)
+
+    running = lab.node.create_timer(0.02, advance)
+    lab.until(lambda: base.twist[0] > 0)
+    running.cancel()
+    del lab.feeds["a/pose"], lab.feeds["a/cmd_vel_nominal"]
+    lab.says("a", "/clock is absent or stands still")
+    clock.clock.sec = clock.clock.nanosec = 0
+    lab.spin(0.2)
+    running.reset()
+    lab.says("a", "its pose is lost")
+    assert values(sent[-1]) == (0, 0, 0)

@@ -4,6 +4,8 @@ import math
 
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rclpy.serialization import deserialize_message, serialize_message
 from std_srvs.srv import Trigger
 
@@ -92,10 +94,30 @@ def test_corrections_are_believed_and_a_restart_is_not(lab):
     x += restart()
     person = lab.publisher("a/initialpose", PoseWithCovarianceStamped)
     lab.until(person.get_subscription_count)
-    person.publish(pose(x, 1.2, kind=PoseWithCovarianceStamped))
+    person.publish(pose(x + 0.1, 1.2, kind=PoseWithCovarianceStamped))
     lab.says("a", "is unchanged; its localiser has not taken the pose that was given")
     robot.origin = x, 1.2, 0
     lab.until(lambda: lab.status["a"].message == "the nominal command is unchanged")
+
+
+def test_a_reboot_after_a_long_silence_is_remembered_through_a_cleanup(lab):
+    robot = Broadcaster(lab, "a")
+    robot.base.place[0] = 0.5
+    driving(lab, [ROBOT], speed=0)
+    lab.says("a", "is zero")
+    robot.odometry, robot.base.place = False, 0 * robot.base.place
+    lab.says("a", "nothing new arrives")
+    robot.odometry = True
+    lab.says("a", "braking: its pose is lost; its odometry has restarted")
+
+    def change(*labels):
+        for step in (Transition(label=label) for label in labels):
+            assert lab.call("safety_filter/change_state", ChangeState, transition=step).success
+
+    change("deactivate", "cleanup")
+    lab.until(lambda: lab.node.count_publishers("a/cmd_vel") == 0)
+    change("configure", "activate")
+    lab.says("a", "waiting for a first pose of a; its odometry has restarted")
 
 
 def test_the_simulator_publishes_tf(lab):

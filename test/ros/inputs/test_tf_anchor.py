@@ -1,5 +1,7 @@
 """When the place of TF's odometry frame is believed."""
 
+import math
+
 import pytest
 
 from ellipse_cbf.ros.inputs.poses.tf_anchor import TfAnchor
@@ -39,7 +41,7 @@ def test_a_localiser_that_agrees_with_a_person_is_believed_again():
     robot.at(4, 1)
     assert [robot.at(0, 1), robot.at(0, 1.1)] == [None, None]
     robot.anchor.tell((1, 0, 0))  # it was carried back to its start
-    assert [robot.at(0, 1.1), robot.at(0, 1.2)] == [1.1, 1.2]
+    assert [robot.at(0, 1.1), robot.at(0, 1.2)] == [1, 1.2]
     assert not robot.anchor.doubt
 
 
@@ -50,3 +52,28 @@ def test_a_person_takes_out_drift_only_where_no_localiser_does():
         robot.anchor.tell((5.5, 0, 0))
         assert [robot.at(4, 1), robot.at(4, 1)] == [expected] * 2
         assert robot.at(4, 2) == 6
+
+
+def test_a_localiser_that_scatters_after_a_restart_is_believed_once_it_changes_its_mind_at_rest():
+    robot = Robot(static=False)
+    robot.at(4, 1)
+    assert not any([robot.at(0, 1), robot.at(0, 3.5), *(robot.at(0, 3.2) for _ in range(100))])
+    assert robot.at(0, 9) == 9
+
+
+def test_a_localiser_that_was_silent_may_take_in_a_restart_late():
+    robot = Robot(static=False)
+    robot.at(4, 1)
+    for _ in range(100):
+        robot.now += 0.02
+        robot.anchor.update(robot.now, lifted((0, 0, 0)), robot.tree.chain("map", "odom"))
+    assert [robot.at(0, 3.2), robot.at(0, 3.2)] == [None, None]
+
+
+def test_driving_past_where_a_stale_localiser_has_the_robot_is_no_agreement():
+    robot = Robot(static=False)
+    robot.at(4, 0)
+    robot.at(0, 0)
+    robot.anchor.tell((4, 0, math.pi))
+    for x in range(400):
+        assert robot.at(x / 100, 0) == pytest.approx(4 - x / 100)

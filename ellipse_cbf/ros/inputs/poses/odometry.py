@@ -16,11 +16,11 @@ _KEYS = "pose_topic", "pose_type", "odom_origin", "localiser_topic"  # what an a
 
 
 class OdometrySource(TopicSource):
-    """A person can say where the robot is on NAME/initialpose, as RViz's 2D Pose Estimate does."""
+    """A person can say where the robot is on its `initialpose_topic`."""
 
     def __init__(self, node: Node, robot: Robot, frame: str, anchor: Anchor) -> None:
         super().__init__(node, robot, frame)
-        self._anchor, self._person = anchor, Told.by_a_person(node, robot.name, frame)
+        self._anchor, self._person = anchor, Told.by_a_person(node, robot.initialpose_topic, frame)
         self._told = [self._person]
 
     def inherit(self, before: PoseSource) -> None:
@@ -40,7 +40,7 @@ class OdometrySource(TopicSource):
         """Take a person's word, then the newest odometry."""
         self.correction = None
         if told := self._person.take():
-            self._anchor.tell(told[1])
+            self._anchor.tell(told.pose)
         super().poll(beat)
 
     def close(self) -> None:

@@ -8,6 +8,7 @@ from ellipse_cbf.geometry.poses import Triple
 _FASTEST = 10.0, 20.0  # m/s and rad/s, for a robot without limits
 _JUMP = 4.0, 10.0  # times `pose_tolerance`, in m and rad, beyond the speed limits
 _LEVER = 0.5  # m; makes an angle comparable with a distance
+_CONFIRMED = 0.3  # m
 _COASTING = 0.5  # s for which a robot whose odometry is silent may keep its speed
 
 
@@ -49,6 +50,14 @@ class Restarts:
         if gap > 0 and not (jumped or zeroed):
             self._speed, self._turn_rate = distance / gap, angle / gap
         return jumped, zeroed
+
+
+def confirms(claimed: Triple, expected: Triple, jump: float) -> bool:
+    """Whether a localiser has a robot where it should be, after a restart of size `jump`.
+
+    Most take the jump for driving. Some then follow it, and AMCL's particles scatter.
+    """
+    return apart(claimed, expected) < min(jump / 2, _CONFIRMED)
 
 
 def apart(one: Triple, other: Triple) -> float:

@@ -12,6 +12,7 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
 from ellipse_cbf.ros.middleware.pacing import Beat
 
+LOOKING = 5.0  # s for a first pose to arrive, before its robot is taken to be at its home
 _UNKNOWN: Triple = (math.nan, math.nan, math.nan)
 
 
@@ -22,7 +23,11 @@ class PoseSource(ABC):
     born = -math.inf  # s on the node's clock at which it was true
     problem = ""  # what is wrong with the newest message
     correction: Triple | None = None  # the part of its change at the last poll that is no movement
-    odometry: tuple[float, Triple] | None = None  # `born` and the pose, without a localiser's jumps
+
+    @property
+    @abstractmethod
+    def odometry(self) -> Triple:
+        """`pose` in a frame of its own, in which a localiser makes no jumps."""
 
     @property
     @abstractmethod
@@ -51,8 +56,13 @@ class TopicSource(PoseSource):
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._robot, self._frame, self._stamp = robot, frame, 0.0
-        self._read = wire.PoseReader(robot.pose_type)
+        self._read, self._unplaced = wire.PoseReader(robot.pose_type), _UNKNOWN
         self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
+
+    @property
+    def odometry(self) -> Triple:
+        """The pose as it came."""
+        return self._unplaced
 
     @property
     def silence(self) -> str:
@@ -77,7 +87,7 @@ class TopicSource(PoseSource):
             self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
         elif placed := self._place(pose, frame, stamp or beat.now):
             self.pose, self.born = placed, born(stamp, beat)
-            self.odometry = self.born, pose
+            self._unplaced = pose
 
     def close(self) -> None:
         """Unsubscribe."""

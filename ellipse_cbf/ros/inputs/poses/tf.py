@@ -19,23 +19,24 @@ from ellipse_cbf.ros.inputs.poses.tf_anchor import TfAnchor
 from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware.pacing import Beat
-from ellipse_cbf.tf.rigid import Rigid, compose, flattened
+from ellipse_cbf.tf.rigid import Rigid, compose, flattened, inverse, lifted
 from ellipse_cbf.tf.tree import Broken, Chain, Link
 
 _KEYS = "tf_topic", "base_frame", "odom_frame"  # what an anchor depends on
 
 
 class TfPose(PoseSource):
-    """After a restart, a person can say where the robot is on NAME/initialpose."""
+    """After a restart, a person can say where the robot is on its `initialpose_topic`."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._robot, self._frame, self._anchor = robot, frame, TfAnchor(robot)
         self._input = TfInput.open(node, robot.tf_topic)
-        self._told = Told.by_a_person(node, robot.name, frame)
+        self._told = Told.by_a_person(node, robot.initialpose_topic, frame)
         self._shape, self._stamp, self._broken = -1, math.nan, ""
         self.localiser: Chain | None = None  # None if there is no odometry frame
         self.height = 0.0  # of the base in the shared frame
         self.motion: Chain | None = None  # None if the chain is broken
+        self.mount = Chain([], [])  # the static links from there to the base
 
     @property
     def silence(self) -> str:
@@ -44,6 +45,11 @@ class TfPose(PoseSource):
         if oldest and oldest.refused:
             return f"the link {oldest} on {self._robot.tf_topic} holds no valid pose"
         return f"nothing new arrives for the link {oldest} on {self._robot.tf_topic}"
+
+    @property
+    def odometry(self) -> Triple:
+        """The base in the odometry frame."""
+        return flattened(self._on_base(self.motion.at(self._stamp))) if self.motion else self.pose
 
     def inherit(self, before: PoseSource) -> None:
         """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
@@ -62,10 +68,10 @@ class TfPose(PoseSource):
         """Look the pose up, if its odometry has moved on."""
         self.correction = None
         self._input.poll(beat)
-        if told := self._told.take():
-            self._anchor.tell(told[1])
         if self._shape != self._input.tree.shape:
             self._find_chain()
+        if (told := self._told.take()) and self.motion:
+            self._anchor.tell(flattened(compose(lifted(told.pose), inverse(self.mount.at(0)))))
         if not self.motion:
             self.problem = self._why_broken()
         elif (stamp := self.motion.stamp()) != self._stamp:
@@ -73,9 +79,8 @@ class TfPose(PoseSource):
             pose: Rigid | None = self.motion.at(stamp)
             if pose and self.localiser:
                 pose = self._place(pose, self.localiser, beat)
-            if pose and (placed := self._upright(pose)):
+            if pose and (placed := self._upright(self._on_base(pose))):
                 self.pose, self.born = placed, born(stamp, beat)
-                self.odometry = self.born, self._anchor.odometry if self.localiser else placed
             self.problem = self.problem or skew(self._robot.tf_topic, stamp, beat)
 
     def close(self) -> None:
@@ -87,7 +92,8 @@ class TfPose(PoseSource):
         robot, tree = self._robot, self._input.tree
         self._shape, self.localiser, self.motion = tree.shape, None, None
         try:
-            self.localiser, self.motion = _split(tree.chain(self._frame, robot.base_frame), robot)
+            chain = tree.chain(self._frame, robot.base_frame)
+            self.localiser, self.motion, self.mount = _split(chain, robot)
         except Broken as error:
             self._broken = str(error)
 
@@ -115,9 +121,14 @@ class TfPose(PoseSource):
             return None
         pose, self.problem = compose(anchor.origin, odometry), anchor.doubt
         if before and before != anchor.origin:
-            (x, y, yaw), was = flattened(pose), flattened(compose(before, odometry))
+            (x, y, yaw), was = (
+                flattened(self._on_base(each)) for each in (pose, compose(before, odometry))
+            )
             self.correction = x - was[0], y - was[1], yaw - was[2]
         return pose
+
+    def _on_base(self, pose: Rigid) -> Rigid:
+        return compose(pose, self.mount.at(0)) if self.mount.links else pose
 
     def _silent(self, localiser: Chain, now: float) -> Link | None:
         """A stamp that is post-dated, as AMCL's, counts from its arrival."""
@@ -133,8 +144,8 @@ class TfPose(PoseSource):
         return placed
 
 
-def _split(chain: Chain, robot: Robot) -> tuple[Chain | None, Chain]:
-    """The localiser's part of a chain, if it has one, and the part that moves with the robot."""
+def _split(chain: Chain, robot: Robot) -> tuple[Chain | None, Chain, Chain]:
+    """The localiser's part of a chain, if it has one; the part that moves; and the static rest."""
     way = " -> ".join(chain.frames[:10])
     if not chain.moving:
         raise Broken(f"every link of {way} is static, so nothing shows that it is still true")
@@ -142,6 +153,7 @@ def _split(chain: Chain, robot: Robot) -> tuple[Chain | None, Chain]:
     odom = robot.odom_frame or next(iter(named), "")
     if odom and odom not in chain.frames:
         raise Broken(f"its odom_frame {odom} is not on the chain {way}")
-    if odom and chain.cut(odom)[1].moving:
-        return chain.cut(odom)
-    return None, chain
+    chain, mount = chain.cut(chain.frames[chain.links.index(chain.moving[-1]) + 1])
+    if odom in chain.frames[:-1]:
+        return *chain.cut(odom), mount
+    return None, chain, mount

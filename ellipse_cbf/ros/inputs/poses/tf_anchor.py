@@ -1,26 +1,35 @@
 """Where TF's odometry frame lies in the shared frame, and when that is not to be believed."""
 
+import math
+
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
-from ellipse_cbf.ros.inputs.poses.restarts import Restarts, apart
+from ellipse_cbf.ros.inputs.poses.restarts import Restarts, apart, confirms
 from ellipse_cbf.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
 from ellipse_cbf.tf.tree import Chain
 
+_STANDS = 1.0  # s of standing after which a localiser has had time to take in all movement
+_STILL = 0.02  # m by which a pose may change without having moved
+
 
 class TfAnchor:
-    """Believes the localiser, except that after a restart it must have noticed.
+    """Believes the localiser, but after a restart only once it shows that it knows better.
 
-    Until it does, it goes on publishing the old place of the odometry frame, or one near that.
+    It does so by agreeing with where the robot last was, or with a person; or by changing its mind
+    while the robot stands, which only a new initial pose or a search of the whole map makes it do.
     """
 
     def __init__(self, robot: Robot) -> None:
         self.restarts = Restarts(robot)
         self.origin: Rigid | None = None
         self.doubt = ""
-        self._said, self._newest = IDENTITY, IDENTITY  # by the localiser, and by odometry
-        self.odometry: Triple = (0.0, 0.0, 0.0)  # the newest, in the plane
+        self._flat: Triple = (0.0, 0.0, 0.0)  # the newest odometry, in the plane
+        self._newest, self._said = IDENTITY, IDENTITY  # by odometry, and by the localiser
         self._told: Triple | None = None
-        self._before: tuple[Rigid, float] | None = None  # `_said` at a restart, and its size
+        self._expected: Rigid | None = None  # the origin, while the localiser is not believed
+        self._jump = 0.0  # m, of the restart
+        self._stood = math.inf, self._flat  # since when, and where
+        self._said_at, self._settled = math.nan, False  # its stamp; whether it saw the robot stand
 
     def tell(self, pose: Triple) -> None:
         """Take a person's word for where the robot is now."""
@@ -28,27 +37,33 @@ class TfAnchor:
 
     def update(self, stamp: float, odometry: Rigid, localiser: Chain) -> None:
         """Take an odometry pose, and the newest of the links above it."""
-        last, self.odometry = self.odometry, flattened(odometry)
-        if any(self.restarts.add(stamp, self.odometry)) and (self.origin or self._before):
-            size = apart(last, self.odometry)
-            self._before = self._said, max(size, self._before[1] if self._before else 0)
+        last, self._flat = self._flat, flattened(odometry)
+        if any(self.restarts.add(stamp, self._flat)) and (old := self.origin or self._expected):
+            self._expected = compose(compose(old, self._newest), inverse(odometry))
+            self._jump, self._stood = apart(last, self._flat), (stamp, self._flat)
             self.origin, self.doubt = None, "its odometry has restarted"
-        said, told = localiser.at(localiser.stamp()), self._told
-        news = said != self._said or not self.origin
-        self._said, self._newest, self._told = said, odometry, None
+        before, self._said = self._said, localiser.at(localiser.stamp())
+        told, self._told, self._newest = self._told, None, odometry
         # A localiser that is believed hears the person too, and answers for the robot.
-        if told and (self._before or not localiser.moving):
+        if told and (self._expected or not localiser.moving):
             self.origin = compose(lifted(told), inverse(odometry))
+            self._expected = self.origin if localiser.moving else None
             self.doubt = "its localiser has not taken the pose that was given, so it drifts"
             self.doubt *= bool(localiser.moving)
-        if self._before and (not self._near(self._before[0]) or self._near(self.origin)):
-            self._before, news = None, True
-        if news and not (self._before or (told and not localiser.moving)):
-            self.origin, self.doubt = said, ""
+        elif self._expected:
+            if self._knows_better(stamp, self._expected, before, localiser.stamp()):
+                self.origin, self._expected, self.doubt = self._said, None, ""
+        elif self._said != before or not self.origin:
+            self.origin = self._said
 
-    def _near(self, origin: Rigid | None) -> bool:
-        """Whether the localiser puts the robot where `origin` does, next to the restart's size."""
-        if not (origin and self._before):
-            return False
-        places = (flattened(compose(each, self._newest)) for each in (origin, self._said))
-        return apart(*places) < self._before[1] / 2
+    def _knows_better(self, now: float, expected: Rigid, before: Rigid, said_at: float) -> bool:
+        claimed, was, known = (
+            flattened(compose(origin, self._newest)) for origin in (self._said, before, expected)
+        )
+        if apart(self._flat, self._stood[1]) > _STILL:
+            self._stood = now, self._flat
+        standing = now - self._stood[0] > _STANDS
+        news = said_at != self._said_at or math.isinf(said_at)  # a static link is always up to date
+        changed_its_mind = standing and self._settled and apart(claimed, was) > _STILL
+        self._said_at, self._settled = said_at, standing and (news or self._settled)
+        return changed_its_mind or confirms(claimed, known, self._jump)

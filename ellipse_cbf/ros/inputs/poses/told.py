@@ -1,4 +1,6 @@
-"""Messages that say where a robot is: a localiser's, or a person's on NAME/initialpose."""
+"""Messages that say where a robot is: a localiser's, or a person's."""
+
+from typing import NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -11,6 +13,14 @@ from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, l
 _KIND = "pose_with_covariance_stamped"
 
 
+class Fix(NamedTuple):
+    """Where a robot is said to be."""
+
+    stamp: float
+    pose: Triple
+    spread: float = 0.0  # m, the standard deviation of the position
+
+
 class Told:
     """One such topic, with one subscription or several."""
 
@@ -19,9 +29,8 @@ class Told:
         self.problem = ""  # why its last pose was of no use
 
     @staticmethod
-    def by_a_person(node: Node, name: str, frame: str) -> "Told":
+    def by_a_person(node: Node, topic: str, frame: str) -> "Told":
         """Where RViz's 2D Pose Estimate goes for a Nav2 robot."""
-        topic = f"{name}/initialpose"
         return Told(topic, frame, QuietMailbox(node, wire.TYPES[_KIND], topic, QoSProfile(depth=1)))
 
     @staticmethod
@@ -30,8 +39,8 @@ class Told:
         boxes = [Mailbox(node, wire.TYPES[_KIND], topic, qos) for qos in (latched(), lossy())]
         return Told(topic, frame, *boxes)
 
-    def take(self) -> tuple[float, Triple] | None:
-        """The stamp and the pose of a new message, if they can be used."""
+    def take(self) -> Fix | None:
+        """A new message, if it can be used."""
         taken = None
         for box in self._boxes:
             if (data := box.take()) is None:
@@ -42,7 +51,7 @@ class Told:
             elif fix.value is None:
                 self.problem = f"{self.topic} {fix.flaw}"
             else:
-                taken = fix.stamp, fix.value
+                taken = Fix(fix.stamp, fix.value, wire.read_spread(data))
         return taken
 
     def close(self) -> None:
