@@ -1,6 +1,7 @@
 """Poses from odometry, which an `Anchor` puts into the shared frame."""
 
 import math
+from operator import attrgetter
 
 from rclpy.node import Node
 
@@ -12,7 +13,7 @@ from ellipse_cbf.ros.inputs.poses.source import PoseSource, TopicSource
 from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.middleware.pacing import Beat
 
-_KEYS = "pose_topic", "pose_type", "odom_origin", "localiser_topic"  # what an anchor depends on
+_KEYS = attrgetter("pose_topic", "pose_type", "odom_origin", "localiser_topic")  # an anchor's
 
 
 class OdometrySource(TopicSource):
@@ -25,9 +26,7 @@ class OdometrySource(TopicSource):
 
     def inherit(self, before: PoseSource) -> None:
         """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
-        if isinstance(before, OdometrySource) and all(
-            getattr(before._robot, key) == getattr(self._robot, key) for key in _KEYS
-        ):
+        if isinstance(before, OdometrySource) and _KEYS(before._robot) == _KEYS(self._robot):
             self._anchor = before._anchor
         super().inherit(before)
 

@@ -7,6 +7,7 @@ odometry frame, as from motion capture, is all of one piece.
 """
 
 import math
+from operator import attrgetter
 
 from rclpy.node import Node
 
@@ -22,7 +23,7 @@ from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.tf.rigid import Rigid, compose, flattened, inverse, lifted
 from ellipse_cbf.tf.tree import Broken, Chain, Link
 
-_KEYS = "tf_topic", "base_frame", "odom_frame"  # what an anchor depends on
+_KEYS = attrgetter("tf_topic", "base_frame", "odom_frame")  # what an anchor depends on
 
 
 class TfPose(PoseSource):
@@ -53,9 +54,7 @@ class TfPose(PoseSource):
 
     def inherit(self, before: PoseSource) -> None:
         """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
-        if isinstance(before, TfPose) and all(
-            getattr(before._robot, key) == getattr(self._robot, key) for key in _KEYS
-        ):
+        if isinstance(before, TfPose) and _KEYS(before._robot) == _KEYS(self._robot):
             self._anchor = before._anchor
         super().inherit(before)
 

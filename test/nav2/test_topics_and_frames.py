@@ -1,0 +1,156 @@
+"""The types, topics and frames that `init` finds, and the changes that it asks of Nav2."""
+
+import re
+
+import pytest
+from PIL import Image
+
+from nav2_files import MONITOR, STAMPED, dump, nav2
+
+
+@pytest.mark.parametrize(
+    ("distro", "nodes", "kind"),
+    [
+        ("humble", {"controller_server": STAMPED}, "twist"),
+        ("jazzy", {}, "twist"),
+        ("jazzy", {"controller_server": STAMPED}, "twist_stamped"),
+        ("jazzy", {"controller_server": STAMPED, "collision_monitor": MONITOR}, "twist"),
+        ("jazzy", {"/**": STAMPED}, "twist_stamped"),
+        ("kilted", {}, "twist_stamped"),
+        ("kilted", {"velocity_smoother": {"enable_stamped_cmd_vel": False}}, "twist"),
+    ],
+)
+def test_message_types(init, distro, nodes, kind):
+    robot = init(nav2(**nodes), distro=distro).robot
+    assert (robot.nominal_type, robot.cmd_type) == (kind, kind)
+
+
+@pytest.mark.parametrize(
+    ("distro", "nodes"),
+    [
+        ("humble", {"planner_server": {"GridBased": {"plugin": "a/B"}}}),
+        ("jazzy", {"bt_navigator": {"error_code_names": ["a"]}}),
+        ("kilted", {"bt_navigator": {"error_code_name_prefixes": ["a"]}}),
+    ],
+)
+def test_the_distro_is_guessed_from_the_file(init, distro, nodes):
+    result = init(nav2(**nodes), distro=None)
+    assert f"for {distro} (GUESS" in result.text
+    assert "GUESS" in result.line("nominal_type")
+
+
+def test_the_distro_of_the_shell(init, refusal, monkeypatch):
+    assert "give --distro" in refusal(nav2(), distro=None)
+    monkeypatch.setenv("ROS_DISTRO", "kilted")
+    assert init(nav2(), distro=None).robot.nominal_type == "twist_stamped"
+    assert init(nav2(), distro="jazzy").robot.nominal_type == "twist"
+    monkeypatch.setenv("ROS_DISTRO", "iron")
+    assert "is iron" in init(nav2(controller_server=STAMPED), distro=None).warnings
+
+
+def test_changes_on_humble(init):
+    server = {"progress_checker_plugin": "watch", "watch.movement_time_allowance": 15.0}
+    prose = init(nav2(controller_server=server), distro="humble").prose
+    assert "remap velocity_smoother's cmd_vel_smoothed to cmd_vel_nominal" in prose
+    assert "remap behavior_server's cmd_vel to cmd_vel_nominal" in prose
+    assert re.search(r"server.watch.movement_time_allowance \(line \d+\) from 15.0", prose)
+    assert not re.search("docking|monitor", prose)
+
+
+def test_changes_from_jazzy_on(init):
+    result = init(nav2(collision_monitor={"cmd_vel_out_topic": "wheels/cmd_vel"}))
+    assert result.robot.cmd_topic == "tug/wheels/cmd_vel"
+    assert re.search(r"cmd_vel_out_topic \(line \d+\) to cmd_vel_nominal", result.prose)
+    assert "remap docking_server's cmd_vel" in result.prose
+    assert "progress_checker.movement_time_allowance from 10.0" in result.prose
+    assert "behavior_server" not in result.prose
+
+
+def test_changes_that_are_made_are_not_asked_for_again(init):
+    monitor = {"cmd_vel_out_topic": "cmd_vel_nominal"}
+    server = {"progress_checker.movement_time_allowance": 3600.0}
+    result = init(nav2(collision_monitor=monitor, controller_server=server))
+    assert result.robot.cmd_topic == "tug/cmd_vel"
+    assert not re.search("cmd_vel_out_topic|allowance", result.prose)
+
+
+def test_one_robot_without_a_namespace(init):
+    result = init(nav2(amcl={"scan_topic": "<robot_namespace>/scan"}), "p.yaml")
+    robot = result.robot
+    assert (robot.name, robot.tf_topic, robot.plan_topic) == ("robot", "/tf", "plan")
+    assert robot.initialpose_topic == "initialpose"
+    assert (robot.nominal_topic, robot.cmd_topic) == ("cmd_vel_nominal", "cmd_vel")
+    assert (result.fleet.map_topic, result.warnings) == ("map", "")
+    assert "# scan_topic: scan " in result.text
+
+
+@pytest.mark.parametrize("key", ["site/tug", "/site/tug", "/**", "/*/tug", "<robot_namespace>"])
+def test_a_file_under_a_namespace(init, key):
+    robot = init({key: nav2()}, "/site/tug=p.yaml").robot
+    assert (robot.name, robot.radius, robot.cmd_topic) == ("site_tug", 0.31, "site/tug/cmd_vel")
+
+
+def test_one_file_for_several_robots(init, refusal):
+    tree = {"tug": nav2(), "cart": nav2(costmaps={"robot_radius": 0.5})}
+    fleet = init(tree, "tug=p.yaml", "cart=p.yaml").fleet
+    assert [robot.radius for robot in fleet.robots] == [0.31, 0.51]
+    assert "it is under tug, cart, not van" in refusal(tree, "van=p.yaml")
+
+
+def test_a_wildcard_fills_in_what_a_node_leaves_out(init):
+    assert (
+        init(nav2(**{"/**": {"robot_radius": 0.9, "footprint_padding": 0.1}})).robot.radius == 0.4
+    )
+
+
+@pytest.mark.parametrize("name", ["null", "no", "NAME", "base"])
+def test_names_that_mean_something_else(init, name):
+    robot = init(nav2(), f"{name}=p.yaml").robot
+    assert (robot.name, robot.tf_topic) == (name, f"{name}/tf")
+
+
+@pytest.mark.parametrize("prefix", ["<robot_namespace>", "$(var namespace)"])
+def test_prefixed_frames_share_one_tf_topic(init, prefix):
+    costmap = {"robot_radius": 0.3, "robot_base_frame": f"{prefix}/base_link"}
+    tree = nav2(costmaps=costmap, amcl={"odom_frame_id": f"{prefix}/odom"})
+    cart = init(tree, "tug=p.yaml", "cart=p.yaml").fleet.robots[1]
+    assert (cart.tf_topic, cart.base_frame) == ("/tf", "cart/base_link")
+    assert cart.odom_frame == "cart/odom"
+
+
+def test_scans_are_a_comment(init):
+    layer = {
+        "observation_sources": "front depth rear",
+        "front.topic": "<robot_namespace>/lidar",
+        "depth": {"topic": "points", "data_type": "PointCloud2"},
+    }
+    result = init(nav2(costmaps={"robot_radius": 0.3, "plugins": ["seen"], "seen": layer}))
+    assert re.match(
+        r" +# scan_topic: \[tug/lidar, tug/rear\] +# .*not read", result.line("scan_topic")
+    )
+
+
+@pytest.mark.parametrize(
+    ("costmap", "topic"),
+    [
+        ({}, "tug/map"),
+        ({"map_topic": "/map"}, "/map"),
+        ({"map_topic": "/map", "static_layer.map_topic": "/floor"}, "/floor"),
+        ({"plugins": ["obstacle_layer"]}, ""),
+    ],
+)
+def test_the_map_topic(init, costmap, topic):
+    assert init(nav2(costmaps={"robot_radius": 0.3} | costmap)).fleet.map_topic == topic
+
+
+def test_a_map_file_is_found_from_another_folder(init, refusal, tmp_path):
+    Image.new("L", (20, 20), 254).save(tmp_path / "lab.png")
+    keys = {"image": "lab.png", "resolution": 0.1, "origin": [0, 0, 0], "negate": 0}
+    name = "Büro #1: a.yaml"
+    (tmp_path / name).write_text(dump(keys | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    fleet = init(nav2(), "tug=p.yaml", "--map", name).fleet
+    assert fleet.grid is not None
+    assert not fleet.map_topic
+    (tmp_path / name).write_text(dump(keys))
+    assert f"{name}:1: occupied_thresh: missing" in refusal(nav2(), "p.yaml", "--map", name)
+    assert "there is no file" in refusal(nav2(), "p.yaml", "--map", "gone.yaml")
