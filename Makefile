@@ -17,8 +17,10 @@ interfaces: .venv/interfaces.done
 demo: .venv/ros.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO)
 
+# The node tests mostly wait, so they get more workers than the rest.
 test: lint
-	.venv/bin/python -m pytest -n 2
+	.venv/bin/python -m pytest -n 2 --ignore test/ros
+	.venv/bin/python -m pytest -n 3 test/ros
 
 lint: .venv/test.done
 	.venv/bin/ruff check .
@@ -26,7 +28,7 @@ lint: .venv/test.done
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/interfaces.done
-	.venv-jazzy/bin/python -m pytest -n 2 test/ros
+	.venv-jazzy/bin/python -m pytest -n 3 test/ros
 
 bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH)

@@ -94,7 +94,8 @@ class RobustMethod:
 
         # The guard decides.
         check = StopCheck(drives, braking, box, scene, gaps, room.speed_zones)
-        verdict = check.verdict(proposed, (held & ~probing) | solution.failed | solution.late)
+        held = (held & ~probing) | solution.failed | solution.late
+        verdict = check.verdict(proposed, held, estimate.stalled.frozen)
         self._perception.history.commit(verdict.commands, verdict.sweeps)
         report = None
         if reporter:

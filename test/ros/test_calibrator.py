@@ -109,7 +109,7 @@ def test_a_base_in_mujoco_is_calibrated_and_then_keeps_its_margin(lab):
     assert 0.05 <= gap < 0.1
     assert not states & {"straying", "pose_frozen", "pose_jumped", "pose_lost"}
 
-    assert "straying" in rammed(PhysicalBase, ROBOT, seed=0, seconds=4)[1]  # with the file's keys
+    assert "straying" in rammed(PhysicalBase, ROBOT, seed=0, seconds=14)[1]  # with the file's keys
 
 
 def test_it_asks_first_and_ctrl_c_stops_the_robot_in_real_time(lab):

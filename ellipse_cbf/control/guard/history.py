@@ -29,6 +29,7 @@ class InFlight:
         self.net, self.gross = ahead - back, ahead + back  # (3, n) m and rad that they add up to
         # (6, n) older travel that no pose has shown; and the most of it, for a stalled robot.
         self.unseen = self.reached = np.zeros_like(self.fastest)
+        self.frozen: Array | None = None  # (n,) bool: at its pose, or at the end of `unseen`
 
     def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
         """The sweeps if `commands` are sent now, and braking from the next tick on.
@@ -39,6 +40,8 @@ class InFlight:
         speeds, seconds = mirrored(commands), self._drives.stopping_seconds(commands)
         travel = (np.maximum(self._greatest, speeds) * self._weights).sum(axis=0) + speeds * seconds
         glide = net(np.minimum(self._slowest, speeds)) * seconds
+        if self.frozen is not None:
+            glide = np.where(self.frozen, net(self.unseen), glide)
         travel = np.maximum(travel + self.unseen, self.reached)
         return Sweeps(origin, heading, travel, glide, np.full(len(origin), np.inf))
 

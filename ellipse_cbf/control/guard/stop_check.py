@@ -45,8 +45,13 @@ class StopCheck:
             self._resting = braking.flight.time_to_rest(braking.commands)
             self._spare -= self._pursuit * self._resting[scene.pairs[0]]
 
-    def verdict(self, proposed: Array, held: Array) -> Verdict:
-        """Pass each command, or one between it and braking, or braking. The `held` robots brake."""
+    def verdict(self, proposed: Array, held: Array, frozen: Array) -> Verdict:
+        """Pass each command, or one between it and braking, or braking. The `held` robots brake.
+
+        The envelope of a `frozen` robot can grow past a margin while it stands. It may then make
+        any movement that needs no more than braking, or it could never show that its pose is live.
+        """
+        self._excused = frozen[self._scene.robots] & (self._pursuit == 0)
         brake, pairs = self._braking.commands, self._scene.pairs
         free = self._braking.located & ~held
         proposed = np.where(free, proposed, snapped(brake))
@@ -84,7 +89,8 @@ class StopCheck:
     def _at_fault(self, needs: Array) -> Array:
         """(2, p) the sides that must give up their command."""
         too_much = needs.sum(axis=0) > self._spare
-        return self._scene.commanded & too_much & ((needs > _NOISE) | (self._spare < 0))
+        overdrawn = (self._spare < 0) & ~self._excused
+        return self._scene.commanded & too_much & ((needs > _NOISE) | overdrawn)
 
     def _shares(self, needs: Array) -> Array:
         """(n,) how far from braking toward its command each robot can probably go."""

@@ -1,8 +1,8 @@
 """Finds out whether a stalled robot's pose is live, by a small movement there and back.
 
 It turns on the spot if there is room. If not, or once only its position is in doubt, it drives a
-little instead. So does every third stroke, for a base that cannot turn so gently.
-Like all guidance this only proposes.
+little instead. Every third stroke is ahead, as far as the guard lets it, in case the others get
+nowhere. Like all guidance this only proposes.
 """
 
 import math
@@ -94,9 +94,9 @@ class Probing:
         turns = speeds[2] > 0 and drives.upper[2, k] > 0 and not (drives.car[k] or turned)
         # A robot that could not come back must not creep on, stroke after stroke.
         fits, drifted, most = _fit(k, scene, gaps), self._ahead[k], ALIVE[0, 0]
-        ahead = speeds[0] > 0 and drifted < most and (fits[1] or drifted <= -most)
-        back = speeds[0] > 0 and drifted > -most and drives.lower[0, k] < 0
         third = self._begun[k] % 3 == 2 and drives.lower[0, k] < 0  # and it can come back
+        ahead = speeds[0] > 0 and drifted < most and (fits[1] or third or drifted <= -most)
+        back = speeds[0] > 0 and drifted > -most and drives.lower[0, k] < 0
         turns = turns and fits[0] and not (third and (ahead or back))
         if len(ways := indices(np.array([turns, ahead, back]))):
             self._begun[k] += 1

@@ -166,6 +166,7 @@ class Perception:
                 tracker.moved, tracker.located, *sent
             )
             self._stalled = self.stalls.stalled
+            flight.frozen = self._stalled.frozen if self._stalled.frozen.any() else None
             self._lag.update(tracker.moved, tracker.located & ~tracker.found, *sent)
             self._lag.forget(self._stalled.frozen | self._stalled.unheeded)
         return history.braking(flight, tracker.origin, tracker.heading, tracker.located)

@@ -7,7 +7,7 @@ from shapely.geometry import Polygon
 import oracle
 from ellipse_cbf import SafetyFilter, State
 from ellipse_cbf.control.filter import hand_over
-from fleets import BRICK, CAR, DIFF, EAST, GO, SLIM, STAND, Loop, door, facing
+from fleets import BRICK, CAR, DIFF, EAST, GO, SLIM, STAND, Loop, box, door, facing
 from rough_world import MARGIN, RoughWorld
 
 ALARMS = {State.POSE_FROZEN, State.POSE_JUMPED, State.POSE_LOST, State.STRAYING}
@@ -122,6 +122,13 @@ def test_it_also_does_so_in_a_door_too_narrow_to_turn_in(when):
     robot = BRICK | {"start": [-1.6, 0.05, -0.05], "goal": [1.5, 0]}
     loop = stall(Loop([robot], rate=25, **door(0.8)).run(when)).run(6)
     assert mend(loop).run(12).arrived
+
+
+def test_and_while_it_crabs_along_a_corridor():
+    robot, crab = SLIM | {"start": [-2, 0, -0.9]}, [[np.cos(0.9), np.sin(0.9), 0]]
+    loop = Loop([robot], rate=25, steering=False, bounds=box(-3, -0.5, 9, 0.5)).run(1.5, crab)
+    assert stall(loop).run(5, crab).result.states == [State.POSE_FROZEN]
+    assert mend(loop).run(7, crab).plant.poses[0, 0] > 0
 
 
 def test_a_stalled_robot_moves_only_while_it_is_asked_to():

@@ -43,6 +43,7 @@ def test_simulated_robots_take_turns_at_a_door_and_the_markers_show_how(lab):
     lab.start("simulator")
     lab.start("safety_filter", marker_rate=5)
     lab.until(lambda: any("giving way: waiting for " in s.message for s in lab.status.values()))
+    lab.until(lambda: truth)
 
     def places():
         return [value for p in truth[-1].poses for value in (p.position.x, p.position.y)]
