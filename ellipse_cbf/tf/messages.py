@@ -1,7 +1,8 @@
-"""Reads and writes tf2_msgs/TFMessage as CDR, at a fifth of the cost of its Python objects."""
+"""Reads and writes tf2_msgs/TFMessage as CDR, without building its Python objects."""
 
 import struct
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from ellipse_cbf.tf.rigid import Rigid
 
@@ -46,5 +47,6 @@ def write_transforms(transforms: Sequence[Transform]) -> bytes:
     return b"\x00\x01\x00\x00" + data
 
 
+@lru_cache(4096)
 def _name(text: bytes) -> str:
     return text.decode(errors="replace").lstrip("/")

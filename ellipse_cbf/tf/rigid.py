@@ -1,4 +1,4 @@
-"""Rigid transforms in space, as plain tuples: for one at a time, NumPy costs ten times more."""
+"""Rigid transforms in space, as plain tuples: for one at a time, NumPy is slower."""
 
 import math
 

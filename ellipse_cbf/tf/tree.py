@@ -10,7 +10,7 @@ from ellipse_cbf.tf.rigid import IDENTITY, Rigid, between, compose, inverse, nor
 
 MAX_FRAMES = 10_000
 MAX_NAME = 255  # characters
-_SAMPLES = 50  # kept of each link
+_SAMPLES = 20  # kept of each link, to match it to a slower one
 _REWIND = 0.5  # s; a stamp that goes back further is from a clock that has been set
 
 
@@ -36,7 +36,7 @@ class Link:
     def add(self, stamp: float, pose: Rigid, now: float) -> None:
         """Take a transform. One that repeats a stamp, or that was overtaken, is no news."""
         stamps = self.stamps
-        if stamps and (self.static or stamp < stamps[-1] - _REWIND):
+        if stamps and stamp < stamps[-1] - _REWIND:
             stamps.clear()
             self.poses.clear()
         if not stamps or stamp > stamps[-1]:
@@ -89,7 +89,9 @@ class Tree:
 
     def __init__(self) -> None:
         self._links: dict[str, Link] = {}  # by child
-        self.shape = 0  # changes whenever a link comes, goes or gets another parent
+        self.shape = (
+            0  # changes when a link comes, goes, gets another parent or is static and moves
+        )
         self.overflowed = False  # whether a frame has been left out for a limit
 
     def add(self, transform: Transform, static: bool, now: float) -> None:
@@ -100,7 +102,8 @@ class Tree:
             link.refused = pose is None
         if pose is None or child == parent:
             return
-        if not link or link.parent != parent or link.static != static:
+        moved = static and link and link.poses[-1] != pose
+        if not link or link.parent != parent or link.static != static or moved:
             full = not link and len(self._links) >= MAX_FRAMES
             if full or max(len(parent), len(child)) > MAX_NAME:
                 self.overflowed = True

@@ -136,6 +136,14 @@ def test_a_clock_that_steps_back_leaves_the_static_links():
         tree.chain("map", "base")
 
 
+def test_a_static_link_can_be_published_anew():
+    tree = tree_of(("map", "base"), static=True)
+    for x, changes in ((0, False), (1, True), (1, False)):
+        shape = tree.shape
+        tree.add((3.0, "map", "base", lifted((x, 0, 0))), True, 3.0)
+        assert (tree.chain("map", "base").at(0)[0], tree.shape != shape) == (x, changes)
+
+
 def test_a_message_that_is_cut_short_is_refused():
     data = write_transforms([(1.5, "map", "odom", IDENTITY)])
     for length in range(len(data)):

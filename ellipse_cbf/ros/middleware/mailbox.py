@@ -4,7 +4,6 @@ With a queue of one that always gives the newest message. It needs nothing that 
 """
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -71,12 +70,12 @@ class Mailbox:
         taken = self._take(self._kind, self._raw)
         return taken[0] if taken else None
 
-    def drain(self) -> Iterator[Any]:
+    def drain(self) -> list[Any]:
         """The messages in the queue, oldest first; at most its depth, however fast they come."""
-        for _ in range(self._depth):
-            if (message := self.take()) is None:
-                return
-            yield message
+        messages: list[Any] = []
+        while len(messages) < self._depth and (message := self.take()) is not None:
+            messages.append(message)
+        return messages
 
     def close(self) -> None:
         """Unsubscribe."""

@@ -16,7 +16,8 @@ class Restarts:
     """Follows one robot's odometry."""
 
     def __init__(self, robot: Robot) -> None:
-        self._robot = robot
+        self._latency, self._tolerance = robot.latency, robot.pose_tolerance
+        self._tops = min(robot.max_speed, _FASTEST[0]), min(robot.max_turn_rate, _FASTEST[1])
         self._last: tuple[float, Triple] | None = None
         self._speed = self._turn_rate = 0.0
 
@@ -32,13 +33,13 @@ class Restarts:
         last, self._last = self._last, (stamp, pose)
         if last is None:
             return False, False
-        robot, gap = self._robot, abs(stamp - last[0])
-        tolerance, span = robot.pose_tolerance, gap + robot.latency
+        gap, tolerance = abs(stamp - last[0]), self._tolerance
+        span, (speed, turn_rate) = gap + self._latency, self._tops
         distance = math.hypot(pose[0] - last[1][0], pose[1] - last[1][1])
         angle = abs(math.remainder(pose[2] - last[1][2], math.tau))
         jumped = (
-            distance > min(robot.max_speed, _FASTEST[0]) * span + _JUMP[0] * tolerance
-            or angle > min(robot.max_turn_rate, _FASTEST[1]) * span + _JUMP[1] * tolerance
+            distance > speed * span + _JUMP[0] * tolerance
+            or angle > turn_rate * span + _JUMP[1] * tolerance
         )
         zeroed = False
         if math.hypot(pose[0], pose[1]) < tolerance:

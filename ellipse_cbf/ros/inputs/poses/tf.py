@@ -20,7 +20,7 @@ from ellipse_cbf.ros.inputs.poses.tf_anchor import TfAnchor
 from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware.pacing import Beat
-from ellipse_cbf.tf.rigid import Rigid, compose, flattened, inverse, lifted
+from ellipse_cbf.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
 from ellipse_cbf.tf.tree import Broken, Chain, Link
 
 _KEYS = attrgetter("tf_topic", "base_frame", "odom_frame")  # what an anchor depends on
@@ -37,7 +37,7 @@ class TfPose(PoseSource):
         self.localiser: Chain | None = None  # None if there is no odometry frame
         self.height = 0.0  # of the base in the shared frame
         self.motion: Chain | None = None  # None if the chain is broken
-        self.mount = Chain([], [])  # the static links from there to the base
+        self.mount, self._offset = Chain([], []), IDENTITY  # the static links on to the base
 
     @property
     def silence(self) -> str:
@@ -70,7 +70,7 @@ class TfPose(PoseSource):
         if self._shape != self._input.tree.shape:
             self._find_chain()
         if (told := self._told.take()) and self.motion:
-            self._anchor.tell(flattened(compose(lifted(told.pose), inverse(self.mount.at(0)))))
+            self._anchor.tell(flattened(compose(lifted(told.pose), inverse(self._offset))))
         if not self.motion:
             self.problem = self._why_broken()
         elif (stamp := self.motion.stamp()) != self._stamp:
@@ -93,6 +93,7 @@ class TfPose(PoseSource):
         try:
             chain = tree.chain(self._frame, robot.base_frame)
             self.localiser, self.motion, self.mount = _split(chain, robot)
+            self._offset = self.mount.at(0)
         except Broken as error:
             self._broken = str(error)
 
@@ -127,7 +128,7 @@ class TfPose(PoseSource):
         return pose
 
     def _on_base(self, pose: Rigid) -> Rigid:
-        return compose(pose, self.mount.at(0)) if self.mount.links else pose
+        return compose(pose, self._offset) if self.mount.links else pose
 
     def _silent(self, localiser: Chain, now: float) -> Link | None:
         """A stamp that is post-dated, as AMCL's, counts from its arrival."""
