@@ -1,6 +1,7 @@
 # Each target sets up the virtual environment that it needs.
 PYTHON ?= python3
 SCENARIO ?= paper_four
+NODE_TESTS ?= test/ros
 
 # Nodes stay on this host. A sourced ROS, or the wheels of another environment, must not leak in.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
@@ -17,10 +18,8 @@ interfaces: .venv/interfaces.done
 demo: .venv/ros.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO)
 
-# The node tests mostly wait, so they get more workers than the rest.
 test: lint
-	.venv/bin/python -m pytest -n 2 --ignore test/ros
-	.venv/bin/python -m pytest -n 3 test/ros
+	.venv/bin/python -m pytest -n 2
 
 lint: .venv/test.done
 	.venv/bin/ruff check .
@@ -28,7 +27,7 @@ lint: .venv/test.done
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/interfaces.done
-	.venv-jazzy/bin/python -m pytest -n 3 test/ros
+	.venv-jazzy/bin/python -m pytest -n 2 $(NODE_TESTS)
 
 bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH)
