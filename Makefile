@@ -44,7 +44,7 @@ clean:
 	touch $@
 
 .venv/test.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[test,physics,lint]'
+	.venv/bin/python -m pip install --quiet -e '.[test,bags,view,physics,lint]'
 	touch $@
 
 .venv/bench.done: .venv/ros.done

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ellipse_cbf</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A cmd_vel safety filter for fleets of elliptical robots.</description>
   <maintainer email="maintainers@ellipse-cbf.invalid">The ellipse_cbf project</maintainer>
   <license>Apache-2.0</license>
@@ -18,6 +18,7 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rviz2</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>

@@ -5,8 +5,8 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "ellipse_cbf"
-MESSAGES = ["geometry-msgs", "nav-msgs", "visualization-msgs", "diagnostic-msgs", "std-srvs"]
-ROS = ["rclpy[fastrtps]", *MESSAGES]
+MESSAGES = [f"{name}-msgs" for name in ("geometry", "nav", "sensor", "visualization", "diagnostic")]
+ROS = ["rclpy[fastrtps]", *MESSAGES, "std-srvs"]
 # What `make interfaces` needs. The wheels do not name their own build dependencies.
 TOOLS = ["catkin_pkg", "cmake>=3.20,<4"]
 GENERATORS = ["ament-cmake", "ament-cmake-include-directories", "ament-package"]
@@ -17,7 +17,7 @@ JAZZY_GENERATORS += [f"ament-cmake-{name}" for name in ("ros", "gmock", "gtest",
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="A cmd_vel safety filter for fleets of elliptical robots.",
     maintainer="The ellipse_cbf project",
     maintainer_email="maintainers@ellipse-cbf.invalid",
@@ -49,6 +49,8 @@ setup(
         "jazzy": [f"ros-jazzy-{name}" for name in ROS],
         "generators": [*TOOLS, *(f"ros-{name}" for name in KILTED_GENERATORS)],
         "jazzy-generators": [*TOOLS, *(f"ros-jazzy-{name}" for name in JAZZY_GENERATORS)],
+        "bags": ["rosbags>=0.10"],
+        "view": ["viser>=1.0"],
         "test": ["jsonschema", "pytest", "pytest-xdist"],
         "physics": ["mujoco>=3.1"],  # for one test
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],

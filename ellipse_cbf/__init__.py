@@ -7,6 +7,7 @@ from ellipse_cbf.errors import EllipseCbfError, FleetError, InputError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.reader import load_fleet
 
+__version__ = "0.2.0"
 __all__ = [
     "EllipseCbfError",
     "Fleet",

@@ -7,18 +7,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ellipse_cbf import __version__
 from ellipse_cbf.errors import EllipseCbfError
 from ellipse_cbf.fleet.shipped import scenarios
 from ellipse_cbf.nav2 import DISTROS
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < 1e6:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
 
 
 def _between(low: float, high: float) -> Callable[[str], float]:
@@ -31,12 +23,16 @@ def _between(low: float, high: float) -> Callable[[str], float]:
     return number
 
 
+_seconds = _between(0.001, 1e6)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ellipse-cbf",
         description="Keeps a fleet of robots from colliding.",
         epilog="Exit status: 0 if all is well, 1 if the run or the check failed, 2 for bad input.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     fleet = f"a fleet file, or one of {', '.join(scenarios())}"
 
@@ -51,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--plot", type=Path, metavar="PNG", help="write snapshots and h_ij")
     simulate.add_argument("--animation", type=Path, metavar="GIF", help="write an animation")
     simulate.add_argument("--csv", type=Path, metavar="CSV", help="write every tick")
-    simulate.add_argument("--duration", type=_positive, metavar="S", help="instead of the file's")
+    simulate.add_argument("--duration", type=_seconds, metavar="S", help="instead of the file's")
     simulate.add_argument("--seed", type=int, default=0, help="of the pose noise")
     simulate.add_argument(
         "--require-arrival", action="store_true", help="fail on a missed goal too"
@@ -85,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--live", action="store_true", help="also look at the running ROS graph")
     check.add_argument("--namespace", default="", help="the filter's, for --live")
     check.add_argument("--use-sim-time", action="store_true", help="compare stamps with /clock")
-    check.add_argument("--listen", type=_positive, default=3.0, metavar="S", help="for --live")
+    check.add_argument("--listen", type=_seconds, default=3.0, metavar="S", help="for --live")
 
     calibrate = commands.add_parser(
         "calibrate", help="drive one robot, and measure its latency and accelerations"

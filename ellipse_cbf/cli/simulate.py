@@ -9,8 +9,8 @@ from dataclasses import asdict, replace
 from ellipse_cbf.cli.outputs import PICTURES, advance, prepare, progress_bar
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
-from ellipse_cbf.sim.recording import Frame, Table, line_table
-from ellipse_cbf.sim.run import Simulation, Tick
+from ellipse_cbf.sim.recording import Table, frame_of
+from ellipse_cbf.sim.run import Simulation
 
 _FRAME_RATE = 50  # Hz, the most that is kept for pictures
 
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
             if table:
                 table.add(tick.time, tick.poses, tick.nominal, tick.result)
             if (arguments.plot or arguments.animation) and count % every == 0:
-                frames.append(_frame(tick, fleet.method == "robust"))
+                frames.append(frame_of(tick, fleet.method == "robust"))
             advance(bar, tick.time, simulation.referee.arrived.sum(), len(fleet.robots))
     summary = simulation.referee.summary()
     print(json.dumps(asdict(summary), indent=2) if arguments.json else summary.text())
@@ -51,10 +51,3 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.animation:
             plots.write_animation(arguments.animation, fleet, frames)
     return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))
-
-
-def _frame(tick: Tick, envelopes: bool) -> Frame:
-    frame = Frame(tick.time, tick.poses, tick.people)
-    if tick.result:
-        frame = replace(frame, lines=line_table(tick.result))
-    return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame

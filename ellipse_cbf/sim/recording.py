@@ -1,13 +1,14 @@
 """What is kept of a run for plots and tables."""
 
 import csv
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.control.result import Result
+from ellipse_cbf.sim.run import Tick
 
 LINE_COLUMNS = (
     "first",
@@ -41,6 +42,14 @@ class Frame:
     people: Array  # (m, 2)
     lines: Array = field(default_factory=lambda: np.zeros((0, len(LINE_COLUMNS))))
     envelopes: Array = field(default_factory=lambda: np.zeros((0, 32, 2)))
+
+
+def frame_of(tick: Tick, envelopes: bool) -> Frame:
+    """What the pictures need of one tick."""
+    frame = Frame(tick.time, tick.poses, tick.people)
+    if tick.result:
+        frame = replace(frame, lines=line_table(tick.result))
+    return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame
 
 
 class Table:
