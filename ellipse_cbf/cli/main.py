@@ -39,6 +39,16 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="run a scenario through the real nodes, on this host")
     demo.add_argument("fleet", nargs="?", default="paper_four", metavar="FILE", help=fleet)
     demo.add_argument("--out", type=Path, default=Path("out"), help="folder for the pictures")
+    demo.add_argument("--view", action="store_true", help="also show it in a browser")
+
+    view = commands.add_parser("view", help="show the running fleet in a browser")
+    view.add_argument("--namespace", default="", help="the filter's")
+    view.add_argument("--host", default="127.0.0.1", help="the address to serve on (%(default)s)")
+    view.add_argument("--no-browser", action="store_true", help="only print the address")
+    for command in (demo, view):
+        command.add_argument(
+            "--port", type=int, help="of the view (default: 8080, or the next free)"
+        )
 
     simulate = commands.add_parser("simulate", help="run a scenario without ROS")
     simulate.add_argument("fleet", metavar="FILE", help=fleet)
