@@ -55,6 +55,12 @@ def indices(mask: Array) -> Array:
     return mask.nonzero()[0]
 
 
+def runs(counts: Array) -> tuple[Array, Array]:
+    """For runs of these lengths, laid end to end: each item's run, and its place in that."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) - (counts.cumsum() - counts)[which]
+
+
 # Rows of the (6, n) arrays that `mirrored` makes.
 LINEAR, TURNS = np.array([0, 1, 3, 4]), slice(2, None, 3)
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, plane
+from ellipse_cbf.control.sensing.scans.beams import MAX_BEAMS
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import occupancy_grid
-from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.model import Fleet, Mount, Robot
 
 MAX_PLAN_POINTS, MAX_PLAN_LENGTH = 50_000, 2_000  # and m
 LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
@@ -76,6 +77,26 @@ def as_plan(name: str, points: Any) -> "Array | None":
     if (length := np.abs(np.diff(places)).sum()) > MAX_PLAN_LENGTH:
         raise InputError(f"{what} is {length:,.0f} m long; the limit is {MAX_PLAN_LENGTH:,} m")
     return places
+
+
+def as_scan(name: str, points: Any) -> Array:
+    """A robot's scan as complex points."""
+    array = as_array(f"the scan of {name}", points, (-1, 2))
+    if len(array) > MAX_BEAMS:
+        raise InputError(
+            f"the scan of {name} has {len(array):,} points; the limit is {MAX_BEAMS:,}"
+        )
+    return np.ascontiguousarray(array).view(complex)[:, 0]
+
+
+def as_mount(fleet: Fleet, robot: Robot, lidar: Any) -> Mount:
+    """Where one of a robot's lidars is. Without `scan_mount`, that is at the base frame."""
+    if fleet.method != "robust":
+        raise InputError("scans need method: robust")
+    count = len(robot.scan_topic or robot.scan_mount) or 1
+    if not (isinstance(lidar, int | np.integer) and 0 <= lidar < count):
+        raise InputError(f"lidar must be from 0 to {count - 1} for {robot.name}, not {lidar!r}")
+    return robot.scan_mount[lidar] if robot.scan_mount else Mount()
 
 
 def as_seconds(name: str, value: float) -> float:

@@ -11,7 +11,9 @@ from ellipse_cbf.control.arguments import (
     as_array,
     as_corrections,
     as_grid,
+    as_mount,
     as_plan,
+    as_scan,
     as_seconds,
     check_tuning,
     controlled_rows,
@@ -21,6 +23,7 @@ from ellipse_cbf.control.paper import PaperMethod
 from ellipse_cbf.control.result import Result, Trace
 from ellipse_cbf.control.robust import RobustMethod
 from ellipse_cbf.control.sensing.perception import Observation
+from ellipse_cbf.control.sensing.scans.beams import Beams, PointReader
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.split.reports import Report
 from ellipse_cbf.errors import InputError
@@ -49,6 +52,7 @@ class SafetyFilter:
             if fleet.method == "robust"
             else PaperMethod(fleet, self._rows, self._room)
         )
+        self._readers: dict[tuple[int, int], PointReader] = {}
         self._headway = Headway(len(self._rows), self._period)
 
     @property
@@ -70,14 +74,32 @@ class SafetyFilter:
             points: (k, 2) or (k, 3) in the shared frame; a third column is ignored. None or an
                 empty plan withdraws the last one, and so does one that is refused.
         """
-        row = self._own.get(name) if isinstance(name, str) else None
-        if row is None:
-            raise InputError(f"a plan came for {name!r}, which this filter does not command")
-        plan = None
+        row, plan = self._row(name, "a plan"), None
         try:
             plan = as_plan(name, points)
         finally:
             self._method.set_plan(row, plan)
+
+    def set_scan(self, name: str, points: Any, *, lidar: int = 0, age: float | None = None) -> None:
+        """Give a robot's newest laser scan. From its first, the robot stops if they cease.
+
+        Args:
+            name: one of the robots that this filter commands.
+            points: (k, 2) in the base frame, in any order. Rows that are not finite are left out.
+                If all are, or the scan is refused, the robot stops until the next.
+            lidar: which of the robot's lidars, counted as in `scan_topic` and `scan_mount`.
+            age: its seconds at the next step, like `pose_ages`; by default, those of the pose.
+        """
+        row = self._row(name, "a scan")
+        robot, own = self._fleet.robots[row], int(self._rows.searchsorted(row))
+        mount = as_mount(self._fleet, robot, lidar)
+        try:
+            places, age = as_scan(name, points), None if age is None else as_seconds("age", age)
+        except InputError as error:
+            self._method.scans.refuse(own, lidar, str(error))
+            raise
+        reader = self._readers.setdefault((row, lidar), PointReader(mount))
+        self._method.scans.add(own, lidar, reader.read(places), age)
 
     def set_map(self, cells: Any, resolution: float, origin: Any = (0, 0, 0)) -> None:
         """Give the map of a fleet with a `map_topic`, or a newer one.
@@ -157,6 +179,12 @@ class SafetyFilter:
         trace = Trace(outcome, blocked, self._rows, self._names, self._room)
         return Result(commands, overrun, outcome.report, trace)
 
+    def _row(self, name: str, what: str) -> int:
+        row = self._own.get(name) if isinstance(name, str) else None
+        if row is None:
+            raise InputError(f"{what} came for {name!r}, which this filter does not command")
+        return row
+
 
 # What the package's own node does with a filter, beyond its public methods.
 
@@ -177,6 +205,17 @@ def adopt_map(safety: SafetyFilter, prepared: Room) -> None:
     """The quick half, between two steps."""
     safety._room.become(prepared)
     safety._method.notice_map()
+
+
+def hand_scan(
+    safety: SafetyFilter, row: int, lidar: int, scan: Beams | str, age: float | None
+) -> None:
+    """`set_scan` for beams, which also show where nothing is; or for why there are none."""
+    own, scans = int(safety._rows.searchsorted(row)), safety._method.scans
+    if isinstance(scan, str):
+        scans.refuse(own, lidar, scan)
+    else:
+        scans.add(own, lidar, scan, age)
 
 
 def hand_over(before: SafetyFilter, after: SafetyFilter) -> None:

@@ -33,6 +33,7 @@ class Outcome:
     solution: Solution
     verdict: Verdict
     corrected: Array  # (n,) bool: changed to keep clear of something
+    unseen: Array  # (n,) bool: kept from where no lidar has looked
     report: Report | None = None
 
     def flags(self, blocked: Array, rows: Array) -> Flags:
@@ -53,6 +54,7 @@ class Outcome:
             (State.YIELDING, idle & (steered | ordered)),
             (State.BRAKING, self.verdict.cut),
             (State.BLOCKED, blocked | (stranded & ~idle)),
+            (State.UNSEEN, self.unseen),
             (State.OVERRUN, self.solution.late),
             (State.SOLVER_FAILED, self.solution.failed),
             *self.request.faults,

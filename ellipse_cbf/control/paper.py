@@ -31,7 +31,7 @@ class PaperMethod:
     def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
         self._room, self._perception = room, Perception(fleet, rows, drives, room, ideal=True)
-        self.stalls = self._perception.stalls
+        self.stalls, self.scans = self._perception.stalls, self._perception.scans
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(drives.period, fleet.start_phi)
 
@@ -89,7 +89,10 @@ class PaperMethod:
         )
         self._perception.history.commit(commands, verdict.sweeps)
         guidance, corrected = Guidance.none(request.admissible), differ(commands, allowed.target)
-        return Outcome(estimate, request, scene, gaps, guidance, solution, verdict, corrected)
+        unseen = np.zeros(scene.own, bool)
+        return Outcome(
+            estimate, request, scene, gaps, guidance, solution, verdict, corrected, unseen
+        )
 
 
 def _by_body_twist(scene: Scene, h: Barrier) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ellipse_cbf.arrays import Array, columns, indices, join
-from ellipse_cbf.control.guard.bodies import GHOST, MOVER, PIECE
+from ellipse_cbf.control.guard.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
 from ellipse_cbf.control.guard.envelopes import Envelopes
 from ellipse_cbf.control.guard.pairs import Discs, Scene
 from ellipse_cbf.control.outcome import Outcome
@@ -14,6 +14,7 @@ from ellipse_cbf.control.split.reports import Report
 from ellipse_cbf.control.states import HAS_CAUSE, REASONS, UNHEEDED, State
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.barrier import phi_of
+from ellipse_cbf.geometry.capsules import Capsules
 from ellipse_cbf.geometry.separation import distance
 
 _SURVEY = 2.0  # m within which a clearance is reported
@@ -53,6 +54,8 @@ class Trace:
 
     def name(self, identity: int) -> str:
         """What to call a body."""
+        if identity >= SCANNED:
+            return f"something that its lidar {'sees' if identity < REMEMBERED else 'saw earlier'}"
         if identity >= PIECE:
             return self.room.label(identity - PIECE)
         return "a mover" if identity >= MOVER else self.names[identity % GHOST]
@@ -160,7 +163,8 @@ class Result:
     def _reason(self, row: int) -> str:
         outcome, state, name = self._trace.outcome, self.states[row], self.causes[row]
         traffic, names = outcome.guidance.traffic, self._trace.names
-        if state is State.BLOCKED and outcome.request.faulty[self._trace.rows.searchsorted(row)]:
+        own = int(self._trace.rows.searchsorted(row))
+        if state is State.BLOCKED and outcome.request.faulty[own]:
             return UNHEEDED
         if state is State.BLOCKED and row in (chain := traffic.blocked.get(row, [])):
             cycle = [names[other] for other in (row, *chain)]
@@ -168,6 +172,7 @@ class Result:
         if state is State.GIVING_WAY and not name:
             return "giving way: waiting for its route"
         details = outcome.estimate.details | {State.SOLVER_FAILED: outcome.solution.error}
+        details[State.SCAN_LOST] = outcome.estimate.scan_problems.get(own, "")
         return REASONS[state].format(
             cause=(name or "what lies ahead") + outcome.estimate.remarks.get(self._causes[row], ""),
             detail=details.get(state),
@@ -202,6 +207,15 @@ class Result:
         for row in trace.rows[trace.outcome.request.faulty].tolist():
             causes[row] = -1
         return causes
+
+
+def scanned_by(result: Result, row: int) -> tuple[Capsules, Array]:
+    """The pieces that a robot has made of its scans, and which of them are out of view by now."""
+    trace = result._trace
+    if not (scanned := trace.outcome.estimate.scanned):
+        return Capsules.none(), np.zeros(0, bool)
+    mine = indices(trace.rows[scanned.tags.robot] == row)
+    return scanned.pieces.take(mine), scanned.tags.identity[mine] >= REMEMBERED
 
 
 def stopped(result: Result, commands: Array) -> Result:

@@ -12,6 +12,7 @@ from ellipse_cbf.control.guard.pairs import reachable_discs
 from ellipse_cbf.control.guard.stop_check import StopCheck
 from ellipse_cbf.control.guidance.guide import Guide
 from ellipse_cbf.control.guidance.probing import Probing
+from ellipse_cbf.control.guidance.unseen import Unseen
 from ellipse_cbf.control.guidance.yielding import NOTICE
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
@@ -28,12 +29,13 @@ class RobustMethod:
     def __init__(self, fleet: Fleet, rows: Array, room: Room, peers: Peers | None) -> None:
         self._drives = drives = Drives([fleet.robots[row] for row in rows], 1 / fleet.rate)
         self._room, self._perception = room, Perception(fleet, rows, drives, room, peers)
-        self.stalls = self._perception.stalls
+        self.stalls, self.scans = self._perception.stalls, self._perception.scans
         self._reporter = Reporter(fleet, rows, drives, peers) if peers else None
         self._weight, self._yields = (
             column(fleet.robots, key)[rows] for key in ("priority", "yields")
         )
         self._guide, self._probing = Guide(fleet, rows, drives, room), Probing(drives)
+        self._unseen = Unseen(drives)
         self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
         # Pairs matter to these stages before they matter to the guard.
         self._foresight = constraints.BUFFER + NOTICE * self._yields
@@ -57,9 +59,12 @@ class RobustMethod:
         estimate = self._perception.look(fleet, given)
         request = Request.of(drives, given, estimate)
         braking, held = estimate.braking, request.faulty | (request.idle & ~self._yields)
+        asked = request.admissible
 
         # Guidance: robots with plans keep their turns, and all slow down for zones.
-        request, directions = self._guide.pace(fleet, request, estimate.bodies, braking)
+        request, directions = self._guide.pace(
+            fleet, request, estimate.bodies, estimate.scanned, braking
+        )
 
         # Guard: the commands that are possible at all, and the pairs that they can bring close.
         box = drives.box(braking.previous, request.admissible)
@@ -92,9 +97,15 @@ class RobustMethod:
         )
         proposed = np.where(probing, probes.clip(box.lower, box.upper), solution.twists)
 
+        # Only its planner may send a robot where no lidar has looked.
+        changed = probing | differ(proposed, allowed.target) | differ(guidance.twists, asked)
+        unseen = self._unseen.entered(
+            estimate.scanned, proposed, asked, changed & (probing | ~held)
+        )
+
         # The guard decides.
         check = StopCheck(drives, braking, box, scene, gaps, room.speed_zones)
-        held = (held & ~probing) | solution.failed | solution.late
+        held = (held & ~probing) | unseen | solution.failed | solution.late
         verdict = check.verdict(proposed, held, estimate.stalled.frozen)
         self._perception.history.commit(verdict.commands, verdict.sweeps)
         report = None
@@ -105,5 +116,5 @@ class RobustMethod:
         self._guide.traffic.search(deadline)
         corrected = differ(verdict.commands, allowed.target) | differ(wanted, guidance.twists)
         return Outcome(
-            estimate, request, scene, gaps, guidance, solution, verdict, corrected, report
+            estimate, request, scene, gaps, guidance, solution, verdict, corrected, unseen, report
         )

@@ -19,11 +19,13 @@ class State(str, Enum):
     CORRECTED = "corrected"
     BRAKING = "braking"
     BLOCKED = "blocked"
+    UNSEEN = "unseen"
     BAD_NOMINAL = "bad_nominal"
     OVERRUN = "overrun"
     SOLVER_FAILED = "solver_failed"
     STRAYING = "straying"
     OUTSIDE = "outside"
+    SCAN_LOST = "scan_lost"
     MOVERS_UNKNOWN = "movers_unknown"
     WAITING = "waiting"
     CONFLICT = "conflict"
@@ -47,11 +49,13 @@ REASONS = {
     State.CORRECTED: "corrected to keep clear of {cause}",
     State.BRAKING: "braking to stop clear of {cause}",
     State.BLOCKED: "no headway: blocked by {cause}",
+    State.UNSEEN: "braking: its way round would lead where no lidar has looked",
     State.BAD_NOMINAL: "braking: the nominal command is not finite",
     State.OVERRUN: "braking: the tick ran out of time",
     State.SOLVER_FAILED: "braking: {detail}",
     State.STRAYING: "braking and given room: it moved further than its commands allow",
     State.OUTSIDE: "braking: its pose is inside an obstacle or outside the bounds",
+    State.SCAN_LOST: "braking: {detail}",
     State.MOVERS_UNKNOWN: "braking: the positions of the movers are missing or old",
     State.WAITING: "waiting for {detail}",
     State.CONFLICT: "holding still: {detail}",

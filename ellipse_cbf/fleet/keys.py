@@ -22,6 +22,7 @@ class Key:
     length: int = 0  # of a vector; the fewest points of a list
     section: Any = None  # the dataclass of a nested mapping
     absent: str = ""  # what leaving it out means, where the default value does not say
+    most: int = 0  # if set, it takes one value or a list of up to so many, and gives a tuple
     live: bool = False  # also a ROS parameter that can change while running
 
     @property
@@ -34,6 +35,7 @@ class Key:
         """The values it takes, in words."""
         span = f"from {self.low:g} to {self.high:g}" if self.high < 1e7 else "in"
         amount = f"{span} {self.unit}".strip()
+        several = f", or a list of up to {self.most}" * bool(self.most)
         return {
             "number": f"a number {amount}",
             "flag": "true or false",
@@ -45,7 +47,7 @@ class Key:
             "section": "a mapping of keys",
             "sections": "a list of mappings",
             "named": "a mapping from names to keys",
-        }[self.kind]
+        }[self.kind] + several
 
 
 def key(kind: Kind, default: Any, description: str, **details: Any) -> Any:

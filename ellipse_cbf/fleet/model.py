@@ -15,6 +15,7 @@ Points = tuple[tuple[float, float], ...]
 Vector = tuple[float, ...]
 _SIZE: dict[str, Any] = {"unit": "m", "low": 0.001, "high": 1000, "length": 2}
 _POSE: dict[str, Any] = {"unit": "m, m, rad", "length": 3}
+MAX_LIDARS = 4
 _TWISTS = "twist twist_stamped"
 
 
@@ -24,6 +25,24 @@ def _limit(unit: str, description: str, low: float = 0.001) -> Any:
 
 def _topic(leaf: str, description: str) -> Any:
     return key("topic", "", description, absent=f"NAME/{leaf}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mount:
+    """Where a lidar sits in its robot's base frame."""
+
+    x: float = number(0.0, "m", -100, 100, "Ahead of the base frame.")
+    y: float = number(0.0, "m", -100, 100, "To the left of it.")
+    yaw: float = number(0.0, "rad", -7, 7, "Direction of the lidar's x axis.")
+    upside_down: bool = key("flag", False, "It is turned over about its x axis.")
+    fov: float | None = number(
+        None,
+        "rad",
+        0.1,
+        6.2832,
+        "Its field of view, centred on its x axis. Beams outside are ignored.",
+        absent="that of its scans",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +128,18 @@ class Robot:
         "The planner's nav_msgs/Path, for taking turns. `NAME` stands for the robot's name.",
         absent="none; NAME/plan if it is simulated among obstacles",
     )
+    scan_topic: tuple[str, ...] = key(
+        "topic", (), "Its lidar's sensor_msgs/LaserScan. `NAME` is filled in.", most=MAX_LIDARS
+    )
+    scan_mount: tuple[Mount, ...] = key(
+        "section",
+        (),
+        "Where each lidar sits, in the order of `scan_topic`.",
+        section=Mount,
+        most=MAX_LIDARS,
+        absent="from `tf_topic`",
+    )
+    scan_timeout: float = number(0.5, "s", 0.01, 5, "The robot stops when a scan is older.")
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")
     cmd_type: str = choice(_TWISTS, "Message type of the safe command.")
     command_frame: str = choice("body world", "Frame of the twists on both of those topics.")
@@ -181,7 +212,7 @@ class Fleet:
     frame: str = key("text", "map", "The frame that all poses share.")
     margin: float = number(0.05, "m", 0, 10, "Distance kept between outlines.", live=True)
     wall_margin: float | None = number(
-        None, "m", 0, 10, "Distance kept from obstacles, bounds and the map.", absent="`margin`"
+        None, "m", 0, 10, "Distance kept from walls and scanned things.", absent="`margin`"
     )
     method: str = choice("robust paper", "`paper` is the bare CBF-QP, without the guarantee.")
     alpha: float = number(
@@ -206,6 +237,9 @@ class Fleet:
         "named", MISSING, "The robots. A name is also the default topic namespace.", section=Robot
     )
     obstacles: tuple[Obstacle, ...] = key("sections", (), "Fixed obstacles.", section=Obstacle)
+    hidden_obstacles: tuple[Obstacle, ...] = key(
+        "sections", (), "Simulation: obstacles that only lidars can find.", section=Obstacle
+    )
     bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
     zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts and doors.", section=Zone)
     map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
@@ -224,6 +258,11 @@ class Fleet:
     def usual_wall_margin(self) -> float:
         """The distance kept from walls outside the zones."""
         return self.margin if self.wall_margin is None else self.wall_margin
+
+    @property
+    def as_it_is(self) -> "Fleet":
+        """The fleet with its hidden obstacles among the others, as a simulation's truth."""
+        return replace(self, obstacles=self.obstacles + self.hidden_obstacles, hidden_obstacles=())
 
     @property
     def names(self) -> list[str]:

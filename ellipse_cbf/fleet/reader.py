@@ -12,16 +12,15 @@ from shapely.geometry import MultiPoint, Polygon
 from ellipse_cbf.fleet.document import Node, read_document
 from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import read_map
-from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Points, Robot, Walker, Zone
+from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Points, Robot, Walker, Zone
 from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, require
+from ellipse_cbf.fleet.wiring import Mistake, Wiring
 
 MAX_ROBOTS = 10_000
 MAX_ZONES, MAX_ZONE_POINTS = 500, 100
-_Users = dict[str, tuple[str, str]]  # for each topic, whose it is and what for
 _OUTLINES = ("semi_axes", "radius", "footprint")
-_TOPICS = ("pose_topic", "localiser_topic", "nominal_topic", "cmd_topic", "plan_topic")
+_TOPICS = ("pose_topic", "nominal_topic", "cmd_topic", "tf_topic", "initialpose_topic")
 _TF_KEYS = ("tf_topic", "base_frame", "odom_frame")
-_TF_ONLY = (*_TF_KEYS, "localiser_timeout")
 
 
 def load_fleet(path: str | os.PathLike[str]) -> Fleet:
@@ -37,19 +36,17 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     require(root, Fleet, "")
     given = mapping(root, "")
     defaults = values.pop("defaults", Node(None, path, 1))
-    users = dict.fromkeys(("emergency_stop", "fleet_reports"), ("the filter", "topic"))
+    wiring = Wiring()
     if "movers" in values:
-        values["movers"] = _movers(values["movers"], users)
-    if topic := values.get("map_topic", "").lstrip("/"):
-        if "map" in values:
-            raise given["map_topic"].error("map_topic", "give either this or map, not both")
-        if topic in users:
-            raise given["map_topic"].error("map_topic", f"{topic} is in use by {users[topic][0]}")
-        users[topic] = "the map", "topic"
-    values["robots"] = _robots(values["robots"], defaults, users)
-    values["obstacles"] = tuple(
-        _obstacle(item, f"obstacles[{k}]") for k, item in enumerate(values.get("obstacles", ()))
-    )
+        values["movers"] = _movers(values["movers"], wiring)
+    if values.get("map_topic") and "map" in values:
+        raise given["map_topic"].error("map_topic", "give either this or map, not both")
+    if problem := wiring.claim(values.get("map_topic", ""), "the map", "topic"):
+        raise given["map_topic"].error("map_topic", problem)
+    values["robots"] = _robots(values["robots"], defaults, wiring)
+    for name in ("obstacles", "hidden_obstacles"):
+        items = enumerate(values.get(name, ()))
+        values[name] = tuple(_obstacle(item, f"{name}[{k}]") for k, item in items)
     if len(zones := values.get("zones", ())) > MAX_ZONES:
         raise given["zones"].error("zones", f"more than the limit of {MAX_ZONES} zones")
     values["zones"] = tuple(_zone(item, f"zones[{k}]") for k, item in enumerate(zones))
@@ -57,9 +54,11 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     if fleet.bounds:
         _check_polygon(fleet.bounds, given["bounds"], "bounds")
     fleet = replace(fleet, frame=fleet.frame.lstrip("/"), solver=fleet.solver.lower())
+    if fleet.method == "paper" and any(robot.scan_topic for robot in fleet.robots):
+        raise given["method"].error("method", "scan_topic needs method: robust")
     if "solver" in given:
         _check_solver(fleet.solver, given["solver"])
-    fleet = replace(fleet, robots=tuple(_planning(robot, fleet, users) for robot in fleet.robots))
+    fleet = replace(fleet, robots=tuple(_planning(robot, fleet, wiring) for robot in fleet.robots))
     if not fleet.map:
         return fleet
     map_path = path.parent / Path(fleet.map).expanduser()
@@ -88,13 +87,13 @@ def _check_solver(name: str, node: Node) -> None:
         raise node.error("solver", f"{name!r} is not installed; these are: {installed}")
 
 
-def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
+def _robots(node: Node, defaults: Node, wiring: Wiring) -> tuple[Robot, ...]:
     entries = node.value if isinstance(node.value, dict) else mapping(node, "robots")
     if not 0 < len(entries) <= MAX_ROBOTS:
         problem = f"must name from 1 to the limit of {MAX_ROBOTS:,} robots, not {len(entries):,}"
         raise node.error("robots", problem)
     shared = read_section(defaults, Robot, "defaults")
-    robots, placing = [], set()
+    robots = []
     for name, item in entries.items():
         where = f"robots.{name}"
         if "/" in name or not is_topic(f"{name}/cmd_vel"):
@@ -104,29 +103,32 @@ def _robots(node: Node, defaults: Node, users: _Users) -> tuple[Robot, ...]:
         outlined = any(own.get(outline) for outline in _OUTLINES)
         values = {k: v for k, v in shared.items() if not (outlined and k in _OUTLINES)} | own
         for key in values.keys() & {"plan_topic", *_TF_KEYS}:
-            values[key] = re.sub(r"\bNAME\b", name, values[key])
+            values[key] = _named(values[key], name)
         for key in values.keys() & _TF_KEYS[1:]:
             values[key] = values[key].lstrip("/")
-        for topic in (*_TOPICS[:-1], "tf_topic", "initialpose_topic"):
+        for topic in _TOPICS:
             values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
+        values["scan_topic"] = tuple(_named(each, name) for each in values.get("scan_topic", ()))
+        values["scan_mount"] = tuple(
+            Mount(**read_section(each, Mount, inside(where, "scan_mount")))
+            for each in values.get("scan_mount", ())
+        )
         robot = Robot(name=name, **values)
         places = mapping(defaults, "defaults") | mapping(item, where)
-        if robot.initialpose_topic.lstrip("/") in placing:
-            raise places.get("initialpose_topic", item).error(
-                inside(where, "initialpose_topic"), "each robot needs a topic of its own"
-            )
-        placing.add(robot.initialpose_topic.lstrip("/"))
-        mistake = _robot_mistake(robot) or _tf_mistake(robot, own, users)
-        if mistake := mistake or _topic_mistake(robot, users):
+        if mistake := _robot_mistake(robot) or wiring.add(robot, own):
             raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])
         robots.append(robot)
     return tuple(robots)
 
 
-def _planning(robot: Robot, fleet: Fleet, users: _Users) -> Robot:
+def _named(text: str, name: str) -> str:
+    return re.sub(r"\bNAME\b", name, text)
+
+
+def _planning(robot: Robot, fleet: Fleet, wiring: Wiring) -> Robot:
     """Give a plan topic to a simulated robot that cannot just drive straight at one goal."""
     topic = f"{robot.name}/plan"
-    if robot.plan_topic or robot.via or not (robot.stops and robot.controlled) or topic in users:
+    if robot.plan_topic or robot.via or not (robot.stops and robot.controlled) or topic in wiring:
         return robot
     bounds = Polygon(fleet.bounds)
     walled = fleet.map or fleet.obstacles or bounds.convex_hull.area > bounds.area + 1e-6
@@ -134,8 +136,7 @@ def _planning(robot: Robot, fleet: Fleet, users: _Users) -> Robot:
     return replace(robot, plan_topic=topic) if planned else robot
 
 
-def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
-    """The key at fault and the problem, if there is one."""
+def _robot_mistake(robot: Robot) -> Mistake:
     outlines = [name for name in _OUTLINES if getattr(robot, name)]
     if len(outlines) != 1:
         return (outlines or _OUTLINES)[-1], "give exactly one of semi_axes, radius and footprint"
@@ -154,44 +155,10 @@ def _robot_mistake(robot: Robot) -> tuple[str, str] | None:
             return name, "needs pose_type: odometry"
     if robot.goals and (robot.goal or robot.via):
         return "goals", "give either this, or goal and via"
+    if robot.scan_topic and len(robot.scan_mount) not in (0, len(robot.scan_topic)):
+        return "scan_mount", f"give one for each of the {len(robot.scan_topic)} scan topics"
     if robot.yields and robot.evasion == "slow":
         return "yields", "a robot with evasion: slow cannot leave its path to yield"
-    return None
-
-
-def _tf_mistake(robot: Robot, own: dict[str, Any], users: _Users) -> tuple[str, str] | None:
-    """Enter a robot's TF topics in `users`. Robots may share them, but not a base frame on them."""
-    if robot.pose_type != "tf":
-        return next(((name, "needs pose_type: tf") for name in own if name in _TF_ONLY), None)
-    if "pose_topic" in own:
-        return "pose_topic", "is not read with pose_type: tf; give tf_topic"
-    if robot.base_frame == robot.odom_frame:
-        return "odom_frame", "must be above base_frame, not the same"
-    topic = robot.tf_topic.lstrip("/")
-    if (base := f"{topic} {robot.base_frame}") in users:
-        return "base_frame", (
-            f"{robot.base_frame} on {robot.tf_topic} is already the frame of {users[base][0]}; "
-            "on one topic each needs its own, as with base_frame: NAME/base_link"
-        )
-    users[base] = robot.name, "base_frame"
-    for name in (topic, f"{topic}_static"):
-        owner, use = users.setdefault(name, (robot.name, "tf_topic"))
-        if use != "tf_topic":
-            return "tf_topic", f"{name} is already the {use} of {owner}"
-    return None
-
-
-def _topic_mistake(robot: Robot, users: _Users) -> tuple[str, str] | None:
-    """Enter a robot's topics in `users`. Only nominal topics may be shared, by robots alike."""
-    for name in _TOPICS if robot.controlled else _TOPICS[:2]:
-        # A leading slash makes no difference unless the node has a namespace.
-        topic = getattr(robot, name).lstrip("/")
-        role = f"{name} ({robot.nominal_type})" if name == "nominal_topic" else name
-        if topic in users and not (name == "nominal_topic" and users[topic][1] == role):
-            owner, use = users[topic]
-            return name, f"{topic} is already the {use} of {owner}; each needs a topic of its own"
-        if topic:
-            users[topic] = robot.name, role
     return None
 
 
@@ -229,12 +196,11 @@ def _check_polygon(points: Points, node: Node, where: str) -> None:
         raise node.error(where, "must have an area and not cross itself; list its corners in order")
 
 
-def _movers(node: Node, users: _Users) -> Movers:
+def _movers(node: Node, wiring: Wiring) -> Movers:
     values: dict[str, Any] = read_section(node, Movers, "movers")
     movers = Movers(**values)
-    if movers.topic.lstrip("/") in users:
-        raise node.value["topic"].error("movers.topic", f"{movers.topic} is the filter's own")
-    users[movers.topic.lstrip("/")] = "the movers", "topic"
+    if problem := wiring.claim(movers.topic, "the movers", "topic"):
+        raise node.value["topic"].error("movers.topic", problem)
     walkers = []
     for k, item in enumerate(values.get("walkers", ())):
         where = f"movers.walkers[{k}]"

@@ -10,13 +10,14 @@ from typing import Any
 
 from ellipse_cbf.fleet import document, maps, passages, reader, values
 from ellipse_cbf.fleet.keys import Key, keys_of
-from ellipse_cbf.fleet.model import Fleet, Movers, Obstacle, Robot, Walker, Zone
+from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Robot, Walker, Zone
 from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
 _SECTIONS = {
     "Top level": Fleet,
     "`robots.NAME` and `defaults`": Robot,
-    "`obstacles`": Obstacle,
+    "`scan_mount`": Mount,
+    "`obstacles` and `hidden_obstacles`": Obstacle,
     "`zones`": Zone,
     "`movers`": Movers,
     "`movers.walkers`": Walker,
@@ -74,7 +75,7 @@ def _object(section: Any) -> dict[str, Any]:
     keys = keys_of(section)
     return {
         "type": "object",
-        "properties": {name: _value(key) | _notes(key) for name, key in keys.items()},
+        "properties": {name: _values(key) | _notes(key) for name, key in keys.items()},
         "required": [name for name, key in keys.items() if key.required],
         "patternProperties": {"^(x-.*|<<)$": {}},
         "additionalProperties": False,
@@ -84,6 +85,13 @@ def _object(section: Any) -> dict[str, Any]:
 def _notes(key: Key) -> dict[str, Any]:
     notes = {"description": key.description + (f" In {key.unit}." if key.unit else "")}
     return notes | ({"default": key.default} if _default(key).startswith("`") else {})
+
+
+def _values(key: Key) -> dict[str, Any]:
+    one = _value(key)
+    return (
+        {"anyOf": [one, {"type": "array", "items": one, "maxItems": key.most}]} if key.most else one
+    )
 
 
 def _value(key: Key) -> dict[str, Any]:

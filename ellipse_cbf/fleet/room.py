@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices, join, plane
+from ellipse_cbf.arrays import Array, columns, indices, join, plane, runs
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.shapes import round_obstacles
@@ -16,7 +16,7 @@ from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.polygons import Ring
 
-_SPACING = 0.15  # m between the points that index the pieces
+SPACING = 0.15  # m between the points that index the pieces
 _MAX_POINTS = 4_000_000  # beyond this the spacing grows
 
 
@@ -63,10 +63,10 @@ class Room:
         self.numbers, self.fresh = _numbered(self.pieces, before)
         self.empty = len(self.pieces.centre) == 0
         self.bare = self.empty and not fleet.grid  # a map that is all blocked has no edges either
-        self._spacing = max(_SPACING, 4 * self.pieces.major.sum() / _MAX_POINTS)
+        self._spacing = max(SPACING, 4 * self.pieces.major.sum() / _MAX_POINTS)
         points, self._piece_of = sample(self.pieces, self._spacing)
         self._tree = cKDTree(columns(points), balanced_tree=False)
-        _, thinned = np.unique(np.round(points / _SPACING), return_index=True)
+        _, thinned = np.unique(np.round(points / SPACING), return_index=True)
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
         self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
         self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
@@ -184,8 +184,8 @@ def sample(pieces: Ellipses, spacing: float) -> tuple[Array, Array]:
     """Points along every piece, at most `spacing` apart, and the piece of each."""
     straight = pieces.minor == 0
     counts = np.ceil(np.where(straight, 2, 2 * np.pi) * pieces.major / spacing).astype(int) + 1
-    piece = np.repeat(np.arange(len(counts)), counts)
-    share = (np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]) / (counts[piece] - 1)
+    piece, step = runs(counts)
+    share = step / (counts[piece] - 1)
     local = np.where(straight[piece], 2 * share - 1, np.exp(2j * np.pi * share))
     each = pieces.take(piece)
     return each.centre + each.stretch(local * each.axis), piece

@@ -54,6 +54,15 @@ def inside(where: str, name: str) -> str:
 
 def read_value(node: Node, key: Key, where: str) -> Any:
     """One value, checked against its declaration."""
+    if not key.most:
+        return _one(node, key, where)
+    items = node.value if isinstance(node.value, list) else [node]
+    if len(items) > key.most:
+        raise _wrong(node, key, where)
+    return tuple(_one(item, key, where) for item in items)
+
+
+def _one(node: Node, key: Key, where: str) -> Any:
     if key.kind in ("section", "named"):
         return node
     if key.kind == "sections":

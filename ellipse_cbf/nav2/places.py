@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ellipse_cbf.errors import FleetError
+from ellipse_cbf.fleet.model import MAX_LIDARS
 from ellipse_cbf.nav2.document import parts
 from ellipse_cbf.nav2.parameters import COSTMAPS, Group, Parameters
 from ellipse_cbf.nav2.settings import Parameter, Setting, guess
@@ -55,19 +56,27 @@ def map_of(robot: Parameters) -> Setting:
 
 
 def scans_of(robot: Parameters) -> Iterator[Setting]:
-    """The LaserScan topics, as a comment."""
+    """The LaserScan topics."""
     try:
         scans = next(filter(None, _scan_lists(robot)), [])
-    except FleetError as error:  # nothing depends on them
+    except FleetError as error:  # the filter can do without them
         robot.slips.append(str(error))
         return
-    topics = {robot.topic(scan.value): scan for scan in scans}
-    for topic, scan in topics.items():
-        if topic.startswith("/"):
-            robot.slip(scan, f"{topic} is outside the namespace; is it this robot's scan?")
-    if names := list(topics):
-        comment = f"the filter does not read scans yet; {scans[0].source}"
-        yield Setting("scan_topic", names if names[1:] else names[0], comment, active=False)
+    topics = {_scan_topic(robot, scan): None for scan in scans}
+    if len(topics) > MAX_LIDARS:
+        robot.slip(scans[0], f"only the first {MAX_LIDARS} scan topics are read")
+    if names := list(topics)[:MAX_LIDARS]:
+        yield scans[0].setting("scan_topic", names if names[1:] else names[0])
+
+
+def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
+    """Files made for one robot say `/scan`, which cannot be meant for each of a fleet."""
+    topic = robot.topic(scan.value)
+    if not topic.startswith("/"):
+        return topic
+    own = robot.topic(topic.lstrip("/"))
+    robot.slip(scan, f"{topic} is outside the namespace; the fleet file says {own} instead")
+    return own
 
 
 def _scan_lists(robot: Parameters) -> Iterator[list[Parameter[str]]]:

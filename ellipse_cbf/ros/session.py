@@ -9,20 +9,16 @@ from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, indices, rotated
 from ellipse_cbf.control.arguments import controlled_rows
-from ellipse_cbf.control.filter import SafetyFilter, hand_over
+from ellipse_cbf.control.filter import SafetyFilter, hand_over, hand_scan
 from ellipse_cbf.control.result import Result
 from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.channel import Channel
 from ellipse_cbf.ros.inputs.map import MapInput
 from ellipse_cbf.ros.inputs.movers import MoversInput
-from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
-from ellipse_cbf.ros.inputs.plan import PlanInput
-from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.inputs.nominal import ZERO
 from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
-from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.pause import Pause
@@ -44,31 +40,6 @@ class Snapshot:
     hold: str  # why all robots are being stopped, if they are
 
 
-class _Channel:
-    """The topics of one robot that this node commands or tracks."""
-
-    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._node, self.robot, self.frame = node, robot, frame
-        self.pose = pose_source(node, robot, frame)
-        self.plan = PlanInput(node, robot, frame) if robot.controlled and robot.plan_topic else None
-        if robot.controlled:
-            self.nominal = NominalInput(node, robot)
-            self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
-            self._publish = self._out.handle.publish_raw  # `publish` less its checks
-            self._out_frame = frame if robot.command_frame == "world" else "base_link"
-
-    def send(self, twist: Triple | list[float], now: float) -> None:
-        self._publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
-
-    def close(self) -> None:
-        self.pose.close()
-        if self.plan:
-            self.plan.close()
-        if self.robot.controlled:
-            self.nominal.close()
-            self._node.destroy_publisher(self._out)
-
-
 class Session:
     """Reads the inputs, steps the filter and sends the commands."""
 
@@ -86,7 +57,7 @@ class Session:
         wanted = {(fleet.robots[row], fleet.frame): row for row in self.tracked}
         sources = before._sources(fleet.frame) if before else {}
         kept = before.close(set(wanted)) if before else {}
-        self._channels = {row: kept.get(key) or _Channel(node, *key) for key, row in wanted.items()}
+        self._channels = {row: kept.get(key) or Channel(node, *key) for key, row in wanted.items()}
         for channel in self._channels.values():
             if (old := sources.get(channel.robot.name, channel.pose)) is not channel.pose:
                 channel.pose.inherit(old)
@@ -96,6 +67,11 @@ class Session:
         self._plans = {row: own.plan for row, own in self._channels.items() if own.plan}
         for plan in self._plans.values():
             plan.deliver(self.safety)
+        self._scans = [
+            (row, index, scan)
+            for row, channel in self._channels.items()
+            for index, scan in enumerate(channel.scans)
+        ]
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
         self._map: MapInput | None = None
         if fleet.map_topic:
@@ -153,6 +129,9 @@ class Session:
             hold = self._claim.hold(beat) or hold
         for source in sources.values():
             source.poll(beat)
+        for row, index, scan in self._scans:
+            if taken := scan.poll(beat):
+                hand_scan(self.safety, row, index, *taken)
         rows = list(sources)
         poses, ages, nominal = (
             np.full((count, 3), np.nan),
@@ -207,6 +186,7 @@ class Session:
         rows = [row for row, channel in self._channels.items() if channel.pose.problem]
         rows += [row for row, own in zip(self.rows, self._own, strict=True) if own.nominal.problem]
         rows += [row for row, plan in self._plans.items() if plan.problem]
+        rows += [row for row, _, scan in self._scans if scan.problem]
         rows += snapshot.result.warnings
         return rows + indices(snapshot.ages > self.fleet.pose_timeout).tolist()
 
@@ -217,10 +197,7 @@ class Session:
             yield channel.pose.problem
         elif snapshot.ages[row] > self.fleet.pose_timeout:
             yield channel.pose.silence
-        if channel.robot.controlled and channel.nominal.problem:
-            yield channel.nominal.problem
-        if channel.plan and channel.plan.problem:
-            yield channel.plan.problem
+        yield from channel.problems()
         if row in snapshot.result.warnings:
             yield snapshot.result.warnings[row]
         if self._movers and snapshot.result.states[row] is State.MOVERS_UNKNOWN:
@@ -233,7 +210,7 @@ class Session:
 
     def close(
         self, keep: "set[tuple[Robot, str]] | None" = None
-    ) -> dict[tuple[Robot, str], _Channel]:
+    ) -> dict[tuple[Robot, str], Channel]:
         """Give up the topics, except for the channels to `keep`, which are returned."""
         if self._closed:
             return {}

@@ -53,9 +53,13 @@ class Plant:
             self._past.append((self.time, self.poses))
             self._forget()
 
+    def sensed(self) -> Array:
+        """(n, 3) the true poses at the time of the measurements that arrive now."""
+        return self._late(self._past)
+
     def observed(self) -> Array:
         """(n, 3) the poses as a tracker reports them now."""
-        poses = self._late(self._past)
+        poses = self.sensed()
         poses += self._noise[:, None] * self._random.uniform(-1, 1, poses.shape)
         poses[:, 2] = wrap(poses[:, 2])
         return poses

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.control.filter import SafetyFilter, hand_scan
 from ellipse_cbf.control.result import Result
+from ellipse_cbf.control.sensing.scans.beams import from_ranges
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.sim.lidars import Lidars
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
@@ -35,7 +37,7 @@ class Simulation:
     def __init__(self, fleet: Fleet, filtered: bool = True, seed: int = 0) -> None:
         self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), Planners(fleet)
         self._filter = SafetyFilter(fleet) if filtered else None
-        self.referee = Referee(fleet)
+        self._lidars, self.referee = Lidars(fleet, seed), Referee(fleet.as_it_is)
 
     def ticks(self) -> Iterator[Tick]:
         """Run until all have arrived or the fleet's `duration` is over."""
@@ -48,6 +50,7 @@ class Simulation:
             nominal = self._planner.twists(poses, plant.time)
             for row, plan in self._planner.news.items():
                 self._hand_over(row, plan)
+            self._scan(people)
             result = self._filter.step(poses, nominal, people) if self._filter else None
             yield Tick(plant.time, plant.poses, people, nominal, result)
             plant.command(np.where(controlled, result.commands, nominal) if result else nominal)
@@ -56,6 +59,13 @@ class Simulation:
                 self.referee.watch(plant.time, plant.poses, plant.people())
             if self.referee.arrived.all():
                 return
+
+    def _scan(self, people: Array) -> None:
+        plant, lidars = self._plant, self._lidars
+        if self._filter and lidars.mounts:
+            for row, index, sweep in lidars.scans(plant.time, plant.sensed(), people):
+                beams = from_ranges(sweep, lidars.mounts[row, index])
+                hand_scan(self._filter, row, index, beams, None)
 
     def _hand_over(self, row: int, plan: Array) -> None:
         if self._filter and self._fleet.robots[row].controlled:

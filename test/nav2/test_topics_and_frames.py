@@ -81,7 +81,7 @@ def test_one_robot_without_a_namespace(init):
     assert robot.initialpose_topic == "initialpose"
     assert (robot.nominal_topic, robot.cmd_topic) == ("cmd_vel_nominal", "cmd_vel")
     assert (result.fleet.map_topic, result.warnings) == ("map", "")
-    assert "# scan_topic: scan " in result.text
+    assert robot.scan_topic == ("scan",)
 
 
 @pytest.mark.parametrize("key", ["site/tug", "/site/tug", "/**", "/*/tug", "<robot_namespace>"])
@@ -118,16 +118,19 @@ def test_prefixed_frames_share_one_tf_topic(init, prefix):
     assert cart.odom_frame == "cart/odom"
 
 
-def test_scans_are_a_comment(init):
+def test_scans_are_those_of_the_costmap(init):
     layer = {
         "observation_sources": "front depth rear",
         "front.topic": "<robot_namespace>/lidar",
         "depth": {"topic": "points", "data_type": "PointCloud2"},
     }
     result = init(nav2(costmaps={"robot_radius": 0.3, "plugins": ["seen"], "seen": layer}))
-    assert re.match(
-        r" +# scan_topic: \[tug/lidar, tug/rear\] +# .*not read", result.line("scan_topic")
-    )
+    assert result.robot.scan_topic == ("tug/lidar", "tug/rear")
+
+
+def test_robots_that_share_a_file_for_one_robot_each_get_their_own_scan(init):
+    result = init(nav2(amcl={"scan_topic": "/scan"}), "tug=p.yaml", "cart=p.yaml")
+    assert [robot.scan_topic for robot in result.fleet.robots] == [("tug/scan",), ("cart/scan",)]
 
 
 @pytest.mark.parametrize(

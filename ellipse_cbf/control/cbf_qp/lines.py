@@ -22,7 +22,7 @@ _LOST_LINE = 0.02  # m below the margin at which a line of the paper's method st
 
 def _recall(angles: Memory, scene: Scene) -> tuple[Array, Array]:
     """Each pair's angle, and whether it has none."""
-    found, known = angles.recall(scene.keys)
+    found, known = angles.recall(scene.former)
     second = scene.bodies.identity[scene.pairs[1]]
     return found, ~known | ((second >= MOVER) & (second < PIECE))  # people come in no fixed order
 

@@ -12,7 +12,9 @@ from ellipse_cbf.geometry.outlines import Outlines
 # A body's identity is its robot's row in the fleet, or one of these plus an index.
 GHOST = 1 << 20  # where a pose that jumped claims its robot to be
 MOVER = 1 << 21
-PIECE = 1 << 22
+PIECE = 1 << 22  # of the room. All from here on count as walls
+SCANNED = 1 << 29
+REMEMBERED = 1 << 30  # scanned, and out of view since
 SIGHT = 5.0  # m between centres within which any stage wants to know of another robot
 _OPTIONAL = {"velocity": complex, "padding": float, "pursuit": float, "remote": bool}
 

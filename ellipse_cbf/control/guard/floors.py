@@ -44,7 +44,7 @@ class Floors:
 
     def _update(self, scene: Scene, gaps: Gaps) -> tuple[Array, Array, Array]:
         """Each pair's floor, mean gap and jitter."""
-        (floor, last_margin, mean, jitter), known = self._memory.recall(scene.keys)
+        (floor, last_margin, mean, jitter), known = self._memory.recall(scene.former)
         h, margin, bodies, other = gaps.h, gaps.margin, scene.bodies, scene.pairs[1]
         remote, moving = bodies.remote[other], gaps.braking.sum(axis=0)
         floor = np.where(known, floor, margin)

@@ -12,6 +12,7 @@ from ellipse_cbf.control.guard.bodies import PIECE, Bodies
 from ellipse_cbf.control.guard.drives import Box, Drives
 from ellipse_cbf.control.guard.envelopes import Envelopes
 from ellipse_cbf.control.guard.history import Braking
+from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.outlines import Outlines
 
@@ -39,9 +40,11 @@ class Scene:
     outlines: Outlines  # in the shared frame
     discs: Discs  # by which the pairs were found
     pairs: Array  # (2, p) rows of `bodies`; the first is an own robot, and the lower of two
-    keys: Array  # (p,) ascending; a pair keeps its key from tick to tick
+    keys: Array  # (p,) ascending; a pair keeps its key from tick to tick, until a new scan
+    former: Array  # (p,) the key under which each pair's line and floor were kept at the last tick
     commanded: Array  # (2, p) bool: which sides are own robots
     robots: Array  # (2, p) `pairs`, with the first repeated where the second is not an own robot
+    scanned: Scanned | None  # near or not
 
     @cached_property
     def envelopes(self) -> Envelopes:
@@ -78,32 +81,46 @@ def reachable_discs(
 
 
 def near_pairs(
-    bodies: Bodies, room: Room, discs: Discs, warning: float, placed: Array, ignored: Array
+    bodies: Bodies,
+    room: Room,
+    scanned: Scanned | None,
+    discs: Discs,
+    warning: float,
+    placed: Array,
+    ignored: Array,
 ) -> Scene:
-    """Find the pairs, and add the pieces of the room that are part of one.
+    """Find the pairs, and add the pieces of the room and the scans that are part of one.
 
     `warning` is the longest that an own robot may need to stop, and `placed` says which of them
     have a place at all. The pairs with the keys `ignored` are left out.
     """
     own = len(discs.radii)
     padded = discs.grown(bodies.padding[:own])
-    pairs = _near_bodies(bodies, padded, warning)
+    pairs, groups = _near_bodies(bodies, padded, warning), [bodies]
     if not room.empty:
         robots, pieces = room.near(padded.centres, padded.radii)
         used, index = np.unique(pieces, return_inverse=True)
         pairs = np.concatenate([pairs, [robots, len(bodies.identity) + index]], axis=1)
-        walls = Bodies.standing(PIECE + room.numbers[used], room.outlines(used))
-        bodies = Bodies.joined([bodies, walls])
+        groups.append(Bodies.standing(PIECE + room.numbers[used], room.outlines(used)))
+    before = None
+    if scanned and len(near := scanned.within(padded.centres, padded.radii)):
+        tags, known = scanned.tags.take(near), np.concatenate([group.identity for group in groups])
+        pairs = np.concatenate([pairs, [tags.robot, len(known) + np.arange(len(near))]], axis=1)
+        groups.append(Bodies.standing(tags.identity, scanned.pieces.take(near).outlines()))
+        before = np.append(known, tags.former)
+    bodies = Bodies.joined(groups)
     if not placed.all():
         pairs = pairs[:, ~np.isin(pairs, indices(~placed)).any(axis=0)]
     keys = key_of(*bodies.identity[pairs])
     order = keys.argsort()
     if len(ignored):
         order = order[~np.isin(keys[order], ignored)]
-    pairs = pairs.take(order, 1)
+    pairs, keys = pairs.take(order, 1), keys[order]
+    former = keys if before is None else key_of(*before[pairs])
     commanded = pairs < own
     robots = np.where(commanded, pairs, pairs[0])
-    return Scene(bodies, own, bodies.outlines(), discs, pairs, keys[order], commanded, robots)
+    outlines = bodies.outlines()
+    return Scene(bodies, own, outlines, discs, pairs, keys, former, commanded, robots, scanned)
 
 
 def key_of(first: Array, second: Array) -> Array:

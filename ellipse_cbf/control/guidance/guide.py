@@ -10,6 +10,7 @@ from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.guidance.escape import Escape
 from ellipse_cbf.control.guidance.steering.steering import Steered, Steering
 from ellipse_cbf.control.guidance.traffic.driver import Manner, Order
@@ -51,11 +52,18 @@ class Guide:
         self._yields = column(fleet.robots, "yields")[rows]
 
     def pace(
-        self, fleet: Fleet, request: Request, bodies: Bodies, braking: Braking
+        self,
+        fleet: Fleet,
+        request: Request,
+        bodies: Bodies,
+        scanned: Scanned | None,
+        braking: Braking,
     ) -> tuple[Request, Directions]:
         """The request of planners that would keep their turns, and the zones' speed limits."""
         circling = self._steering.circling & fleet.steering
-        directions = self.traffic.direct(fleet, bodies, request, braking.previous, circling)
+        directions = self.traffic.direct(
+            fleet, bodies, scanned, request, braking.previous, circling
+        )
         request = request.directed(directions.twists, directions.scheduled)
         return request.scaled(
             zone_scale(self._zones, self._drives, braking, request.admissible)

@@ -9,8 +9,10 @@ from ellipse_cbf.control.guard.bodies import GHOST, SIGHT, Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.history import Braking, History
 from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.sensing.lag import MOST_LAG, Lag
 from ellipse_cbf.control.sensing.movers import Vehicles, ghosts, people
+from ellipse_cbf.control.sensing.scans.scans import Scans
 from ellipse_cbf.control.sensing.specks import Specks
 from ellipse_cbf.control.sensing.stalls import Stalled, Stalls
 from ellipse_cbf.control.sensing.tracking import Tracker
@@ -42,6 +44,7 @@ class Estimate:
     """The state of the world at one tick."""
 
     bodies: Bodies
+    scanned: Scanned | None  # None if no robot has a lidar
     braking: Braking  # of the own robots
     placed: Array  # (own,) bool: it has had a pose, or has a home
     absent: Array  # (own,) bool: it has had no pose, and has a home
@@ -53,12 +56,15 @@ class Estimate:
     missed: bool  # whether a tick was missed since the last
     faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
+    scan_problems: dict[int, str]  # by own robot
     remarks: dict[int, str]  # by identity: why a body's place is not known for sure
     warnings: dict[int, str]  # by row: what people should know, whatever the state
 
     def scene(self, room: Room, discs: Discs) -> Scene:
         """The bodies and the pieces of `room` that can enter the `discs`, in pairs."""
-        return near_pairs(self.bodies, room, discs, self.warning, self.placed, self.ignored)
+        return near_pairs(
+            self.bodies, room, self.scanned, discs, self.warning, self.placed, self.ignored
+        )
 
 
 class Perception:
@@ -84,6 +90,7 @@ class Perception:
         self._stalled, self._lag = self.stalls.stalled, Lag(len(rows), drives.period)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
+        self.scans = Scans(fleet, rows, drives)
         self._specks = Specks(room, rows, drives.reach)
         self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
 
@@ -123,13 +130,16 @@ class Perception:
         if known and len(given.movers):
             known = bool((np.abs(given.movers) < 1e9).all())
             groups += [people(self._movers, given.movers, given.movers_age)] if known else []
+        bodies = Bodies.joined(groups)
+        scanned = self.scans.look(bodies, tracker, given.elapsed, fleet.margin)
         wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
         self._look_underneath(wall_margins)
         # The envelope of a robot that stalls in a door can leave it no room to be probed.
         wall_margins = wall_margins / (1 + self._stalled.frozen)
         faults, details = self._faults(np.concatenate(missing), known)
         return Estimate(
-            Bodies.joined(groups),
+            bodies,
+            scanned,
             braking,
             tracker.placed,
             tracker.absent,
@@ -141,6 +151,7 @@ class Perception:
             missed,
             faults,
             details,
+            self.scans.problems,
             self._remarks(),
             dict.fromkeys(self._rows[self._lag.notable].tolist(), _LAGS) | self._specks.warnings(),
         )
@@ -200,6 +211,8 @@ class Perception:
         tracker, everyone = self._tracker, np.ones(len(self._rows), bool)
         faults = [(State.STRAYING, tracker.straying), (State.OUTSIDE, self._outside.copy())]
         details = {}
+        if self.scans.problems:
+            faults.append((State.SCAN_LOST, np.isin(indices(everyone), list(self.scans.problems))))
         if not movers_known:
             faults.append((State.MOVERS_UNKNOWN, everyone))
         faults += [(State.POSE_LOST, ~tracker.located), (State.POSE_JUMPED, tracker.jumped)]

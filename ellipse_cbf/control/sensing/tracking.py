@@ -36,11 +36,13 @@ class Tracker:
         self.all_located = False
         self.found = np.zeros(count, bool)  # at this tick, and not at the one before
         self.jumped = np.zeros(count, bool)
+        self.leapt = np.zeros(count, bool)  # `moved` is a jump
         self.straying = np.zeros(count, bool)
         self.moved = np.zeros((3, count))  # m and rad since the last pose, in the body frame
         self.age = np.zeros(count)  # s, of `origin` and `heading`
         self.padding = np.zeros(count)  # m to keep free round a robot that has strayed
-        self._valid, self._claim_age = np.zeros(count, bool), np.zeros(count)
+        self.claim_age = np.zeros(count)  # s, of the last valid pose
+        self._valid = np.zeros(count, bool)
         self._settling, self._pause = np.zeros(count), np.zeros(count)
         self._credit = np.zeros((6, count))
 
@@ -65,7 +67,7 @@ class Tracker:
         valid = finite & (ages <= self._timeout)
         x, y, yaw = claim = np.where(valid, poses, self._claim)
         origin, heading = x + 1j * y, np.exp(1j * yaw)
-        self._claim_age = self._claim_age + elapsed
+        self.claim_age = self.claim_age + elapsed
         if self._wary:
             change = (claim - self._claim) * self.seen
             self._judge(change, yaw, corrections, valid, allowed, elapsed)
@@ -75,9 +77,9 @@ class Tracker:
         self.absent = self.absent & ~finite  # even a pose that is too old shows it to have left
         self.all_located = bool(located.all())
         if self.all_located:
-            self.origin, self.heading, self.age, self._claim_age = origin, heading, ages, ages
+            self.origin, self.heading, self.age, self.claim_age = origin, heading, ages, ages
             return
-        self._claim_age = np.where(valid, ages, self._claim_age)
+        self.claim_age = np.where(valid, ages, self.claim_age)
         self.origin = np.where(located, origin, self.origin)
         self.heading = np.where(located, heading, self.heading)
         self.age = np.where(located, ages, self.age + elapsed)
@@ -99,7 +101,7 @@ class Tracker:
         elapsed: float,
     ) -> None:
         """Judge the (3, n) change of the poses, in the shared frame."""
-        span = self._drives.latency + self._claim_age
+        span = self._drives.latency + self.claim_age
         self.moved = _in_body(change, yaw)
         jumps = self._too_fast(self.moved, allowed, span)
         if corrections is not None:
@@ -107,7 +109,7 @@ class Tracker:
         self._settling -= elapsed
         jumps |= self._watch_straying(valid & self._valid & ~jumps, allowed, span, elapsed)
         self._settling[jumps] = _SETTLE
-        self.jumped = self._settling > 0
+        self.leapt, self.jumped = jumps, self._settling > 0
 
     def _too_fast(self, moved: Array, allowed: Array, span: Array) -> Array:
         """Which movements no base could make."""

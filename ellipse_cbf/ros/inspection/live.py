@@ -15,6 +15,7 @@ from ellipse_cbf.ros.inspection.chains import TfChain
 from ellipse_cbf.ros.inspection.commands import Commands
 from ellipse_cbf.ros.inspection.documents import Document
 from ellipse_cbf.ros.inspection.graph import Findings, publishers, subscribers
+from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.inspection.streams import Stream
 from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
 from ellipse_cbf.ros.middleware.runtime import ros_context, seconds
@@ -40,6 +41,7 @@ _CHECKS: dict[str, Callable[[Node, Fleet, Topic], _Check]] = {  # by role; the r
     "tf": TfChain,
     "plan": Document,
     "map": Document,
+    "scan": ScanStream,
 }
 
 

@@ -114,6 +114,8 @@ def judge_times(
         key, limit = "latency", fleet.robots[topic.row].latency
         if fleet.movers and topic.role == "movers":
             key, limit = "timeout", fleet.movers.timeout
+        if topic.role == "scan":
+            key, limit = "scan_timeout", fleet.robots[topic.row].scan_timeout
         if oldest > limit:
             found.problems.append(
                 f"{name} gets {oldest:.3f} s old, more than {topic.where}.{key} of "

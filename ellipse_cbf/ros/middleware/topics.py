@@ -17,7 +17,7 @@ class Topic:
     """A topic that the filter uses."""
 
     row: int  # of its robot; -1 for the movers and the map
-    role: str  # pose, tf, tf_static, localiser, nominal, cmd, plan, movers or map
+    role: str  # pose, tf, tf_static, localiser, nominal, cmd, plan, scan, movers or map
     name: str
     type: str  # such as geometry_msgs/msg/Twist
     where: str  # the section of the fleet file that sets it
@@ -74,6 +74,8 @@ def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
             yield Topic(row, role, name, wire.type_name(kind), where)
         if robot.controlled and robot.plan_topic:
             yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", where)
+        for name in robot.scan_topic if robot.controlled else ():
+            yield Topic(row, "scan", name, "sensor_msgs/msg/LaserScan", where)
     if fleet.movers:
         yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")
     if fleet.map_topic:

@@ -1,5 +1,6 @@
 """The `simulator` node: the plant and its planners behind a fleet file's topics."""
 
+import array
 import math
 import sys
 from collections.abc import Callable
@@ -8,8 +9,10 @@ import numpy as np
 from geometry_msgs.msg import Pose, PoseArray
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from sensor_msgs.msg import LaserScan
 
 from ellipse_cbf.arrays import Array, rotated
+from ellipse_cbf.control.sensing.scans.beams import Sweep
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import column
 from ellipse_cbf.ros.middleware import wire
@@ -17,6 +20,7 @@ from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer
 from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
 from ellipse_cbf.ros.outputs.trackers import tracker
+from ellipse_cbf.sim.lidars import Lidars
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 
@@ -25,7 +29,7 @@ _LONGEST_STEP = 0.03  # s; if this process stalls, so does the floor
 
 
 class Simulator(Node):
-    """Publishes poses, plans and nominal commands, and obeys `cmd_topic`."""
+    """Publishes poses, plans, scans and nominal commands, and obeys `cmd_topic`."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -50,6 +54,11 @@ class Simulator(Node):
             row: outlet(self, Path, fleet.robots[row].plan_topic)
             for row in self._planner.planning
             if row in self._nominal_outs
+        }
+        self._lidars = Lidars(fleet)
+        self._scan_outs = {
+            (row, index): outlet(self, LaserScan, fleet.robots[row].scan_topic[index], lossy())
+            for row, index in self._lidars.mounts
         }
         self._driven = [row for row in range(len(fleet.robots)) if row not in self._commands]
         self._world = column(fleet.robots, "command_frame") == "world"
@@ -81,6 +90,8 @@ class Simulator(Node):
             self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
         ):
             source.publish(pose, twist, now - age)
+        for row, index, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
+            self._scan_outs[row, index].publish(self._scan(row, index, sweep, now))
         nominal = rotated(self._planner.twists(poses, plant.time), poses[:, 2] * self._world)
         for row in self._plan_outs.keys() & self._planner.news:
             self._plan_outs[row].publish(wire.write_path(self._planner.news[row], now, fleet.frame))
@@ -94,6 +105,14 @@ class Simulator(Node):
             self._movers_out.publish(self._array(people, now))
         if self._truth_out.get_subscription_count():
             self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
+
+    def _scan(self, row: int, index: int, sweep: Sweep, now: float) -> LaserScan:
+        robot, count = self._fleet.robots[row], len(sweep.ranges)
+        message = LaserScan(**vars(sweep) | {"ranges": array.array("f", sweep.ranges.tobytes())})
+        message.angle_max = sweep.angle_min + sweep.angle_increment * (count - 1)
+        frame = f"{robot.name}/lidar_{index}" if robot.scan_mount else robot.base_frame
+        wire.set_header(message, now - self._plant.pose_age[row], frame)
+        return message
 
     def _array(self, poses: Array, now: float) -> PoseArray:
         message = PoseArray(poses=[Pose() for _ in poses])

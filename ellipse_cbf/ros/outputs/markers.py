@@ -9,7 +9,8 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ellipse_cbf.arrays import Array, join, plane
+from ellipse_cbf.arrays import Array, join, plane, unit
+from ellipse_cbf.control.result import scanned_by
 from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import piece_groups
@@ -30,6 +31,7 @@ _TRAIL, _TRAIL_STEP = 60, 0.08  # points, and m between them
 Colour = tuple[float, float, float, float]
 _FREE, _CORRECTED, _HELD = (0.2, 0.5, 0.9, 0.8), (1.0, 0.55, 0.0, 0.9), (0.85, 0.1, 0.1, 0.9)
 _GREY, _DARK, _GREEN = (0.55, 0.55, 0.55, 0.9), (0.1, 0.1, 0.1, 1.0), (0.1, 0.7, 0.2, 1.0)
+_SEEN, _REMEMBERED = (0.9, 0.1, 0.5, 1.0), (0.9, 0.6, 0.75, 1.0)
 _ROUTE = (0.55, 0.3, 0.8, 0.8)
 _COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED, State.SLOWED), _FREE)
 _COLOURS |= dict.fromkeys(
@@ -74,6 +76,7 @@ class Markers:
                 other = plane(pairs.other_point[mine])
                 markers += self._robot(fleet, snapshot, row)
                 markers += self._route(snapshot, row) if fleet.robots[row].plan_topic else []
+                markers += self._scanned(snapshot, row) if fleet.robots[row].scan_topic else []
                 markers += [
                     self._segments(
                         "lines", row, touch - 0.5j * normal, touch + 0.5j * normal, _DARK, 0.008
@@ -180,6 +183,18 @@ class Markers:
         return [
             self._path("routes", row, Marker.LINE_STRIP, points, _ROUTE, 0.025),
             self._path("waiting_places", row, Marker.SPHERE_LIST, place, _CORRECTED, 0.18),
+        ]
+
+    def _scanned(self, snapshot: Snapshot, row: int) -> list[Marker]:
+        """The pieces that a robot has made of its scans; a lone point is drawn as a dash."""
+        pieces, remembered = scanned_by(snapshot.result, row)
+        half = unit(pieces.half) * np.maximum(np.abs(pieces.half) + pieces.radius, 0.02)
+        starts, ends = pieces.centre - half, pieces.centre + half
+        return [
+            self._segments("scanned", row, starts[~remembered], ends[~remembered], _SEEN, 0.05),
+            self._segments(
+                "remembered", row, starts[remembered], ends[remembered], _REMEMBERED, 0.05
+            ),
         ]
 
     def _body(self, row: int, outline: Outlines, colour: Colour) -> Marker:

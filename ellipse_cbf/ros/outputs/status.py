@@ -19,6 +19,7 @@ _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatu
 _ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDING}
 _ROUTINE |= {State.CORRECTED, State.BRAKING, State.SLOWED, State.GIVING_WAY, State.UNCONTROLLED}
 _WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL, State.ABSENT}
+_WARNINGS |= {State.UNSEEN}
 _QUIET = _ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
 _SMOOTHING = 0.02
@@ -59,8 +60,9 @@ class Status:
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
             state = None if result.states[row] in _QUIET else result.states[row]
             # Who blocks a robot can change every tick, so that alone is not worth a line.
-            if self._logged.get(row, (None, [])) != (state, words):
-                self._logged[row] = state, words
+            gist = words + [result.reasons[row]] * (state is State.SCAN_LOST)
+            if self._logged.get(row, (None, [])) != (state, gist):
+                self._logged[row] = state, gist
                 text = "; ".join([result.reasons[row], *words] if state else words)
                 self._say(session.fleet.robots[row].name, text, "in order again")
             if not (state or words):

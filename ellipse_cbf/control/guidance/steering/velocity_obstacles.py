@@ -13,7 +13,8 @@ from scipy.spatial import cKDTree
 from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane
 from ellipse_cbf.control.guard.bodies import PIECE, SIGHT
 from ellipse_cbf.control.guard.pairs import Scene
-from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.control.guard.scanned import Scanned
+from ellipse_cbf.fleet.room import SPACING, Room
 from ellipse_cbf.geometry.ellipses import Ellipses
 
 _NEIGHBOURS = 8
@@ -76,12 +77,11 @@ def conflicts(
     ratio = np.clip(np.sqrt(rank / priority[bodies.identity[robots]]), 0.3, 1.5)
     duty = np.where(np.abs(velocity) > 0.1, ratio, 1)
     obstacles = _Obstacles.of(them.centre - me.centre, velocity, both, real * duty, duty)
-    if not room.empty:
-        index = room.landmarks.query(xy, _LANDMARKS, distance_upper_bound=reach)[1].T
-        points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
+    if marks := _landmarks(room, scene.scanned, robots, me.centre, reach):
+        points, counts = marks
         hugging = _form(me, berth.walls + _WALL_COMFORT + bodies.padding[robots])
         share = berth.to_dock / (np.abs(velocities[0]) * horizon[0] + 1e-9)
-        counts = (index < room.landmarks.n) & (berth.to_dock > 0)
+        counts = counts & (berth.to_dock > 0)
         walls = _Obstacles.of(
             points - me.centre, 0j, hugging, counts, share.clip(1e-3, _WALL_HORIZON)
         )
@@ -103,6 +103,32 @@ def conflicts(
             axis=2
         )
     return urgency, threat
+
+
+def _landmarks(
+    room: Room, scanned: Scanned | None, robots: Array, centres: Array, reach: float
+) -> tuple[Array, Array] | None:
+    """(m, r) the points of walls and of scanned things near each robot, and which are real."""
+    found = []
+    if not room.empty:
+        index = room.landmarks.query(columns(centres), _LANDMARKS, distance_upper_bound=reach)[1].T
+        points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
+        found.append((points, index < room.landmarks.n))
+    if scanned:
+        points, real = (
+            np.zeros((_LANDMARKS, len(robots)), complex),
+            np.zeros((_LANDMARKS, len(robots)), bool),
+        )
+        for k, robot in enumerate(robots.tolist()):
+            near = scanned.fixtures(robot).samples(SPACING)[0]
+            near = near[np.abs(near - centres[k]).argsort()[:_LANDMARKS]]
+            points[: len(near), k], real[: len(near), k] = near, True
+        found.append((points, real))
+    if not found:
+        return None
+    return np.concatenate([points for points, _ in found]), np.concatenate(
+        [real for _, real in found]
+    )
 
 
 def _form(ellipses: Ellipses, pad: Array) -> list[Array]:

@@ -1,7 +1,7 @@
 """Decides whose route is searched for next, and grants what is found."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 from ellipse_cbf.control.guidance.traffic.body import STEP
@@ -39,17 +39,20 @@ class Case:
     tries: int = 0  # searches in a row that did not get it to its goal
     hindrance: int = -1  # who stood in its way then
     stuck: list[tuple[complex, float]] = field(default_factory=list)  # where, and when
+    obstructed: bool = False  # its lidar sees something on its route
 
 
 class Dispatcher:
     """Runs one search at a time, a little at each tick."""
 
-    def __init__(self, schedule: Schedule, drivers: dict[int, Driver]) -> None:
-        self._schedule, self._drivers = schedule, drivers
+    def __init__(
+        self, schedule: Schedule, drivers: dict[int, Driver], floor: Callable[[int], Floor]
+    ) -> None:
+        """`floor` gives what the robot of a row has to keep clear of now."""
+        self._schedule, self._drivers, self._floor = schedule, drivers, floor
         self.cases: dict[int, Case] = {}
         self.now = 0.0
         self._job: Work | None = None
-        self._floor: Floor
         self._margin = 0.0
 
     def request(self, row: int, seconds: float = 0.0) -> None:
@@ -67,13 +70,18 @@ class Dispatcher:
         case.stuck = [*case.stuck[-3:], (place, self.now)]
         case.due = self.now + _RETRY
 
+    def obstructed(self, row: int) -> None:
+        """A robot needs a way round something that has turned up."""
+        self.request(row)
+        self.cases[row].obstructed = True
+
     def parked(self, row: int) -> bool:
         """Whether a robot of the schedule is not following a plan."""
         return row not in self._drivers or not self._drivers[row].engaged
 
-    def work(self, floor: Floor, margin: float) -> Work:
+    def work(self, margin: float) -> Work:
         """Search until nothing is due. The caller may stop at any point, and call again later."""
-        self._floor, self._margin = floor, margin
+        self._margin = margin
         self._wake()
         while self._job or (row := self._next()) is not None:
             self._job = self._job or self._serve(row)  # type: ignore[arg-type]
@@ -130,6 +138,7 @@ class Dispatcher:
             if contest.is_open(SHORT_OF_GOAL + _HURRIED if self._busy() else _LONG_DELAY):
                 offers = (yield from self._go_first(contest, table)) or offers
         granted = self._improves(driver, offers, table) and self._grant(offers, table)
+        case.obstructed = False
         for pinned in self._drivers.values():
             pinned.pin = math.inf
         yield 0.2 + len(table) / 20
@@ -156,7 +165,7 @@ class Dispatcher:
         return {driver.row: first, rival.row: second}
 
     def _find(self, wish: Wish, table: Timetable) -> Generator[float, None, "Offer | None"]:
-        return Router(wish, table, self._floor, self._margin).offer()
+        return Router(wish, table, self._floor(wish.driver.row), self._margin).offer()
 
     def _wish(self, driver: Driver, table: Timetable) -> Wish:
         """What to search for. The robot is pinned to the step at which the search starts."""
@@ -195,7 +204,8 @@ class Dispatcher:
         """Whether to give up the robot's present route for the offers."""
         if not (offer := offers.get(driver.row)):
             return False
-        if math.isfinite(driver.parting):
+        obstructed = driver.row in self.cases and self.cases[driver.row].obstructed
+        if math.isfinite(driver.parting) or (offer.arrives and obstructed):
             return True
         if table[driver.row].arrives:
             return offer.arrives and offer.delay < delay(driver, table[driver.row]) - WORTH

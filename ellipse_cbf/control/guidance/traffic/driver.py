@@ -61,7 +61,7 @@ class Driver:
         self.parting = math.inf  # the first step of its route that its planner has given up
         self.waited = 0.0  # s lost to others on this trip
         self._adherence, self._driven = Adherence(body.omni, period), 0.0  # m along its plans
-        self._gear = 1  # -1 while its planner drives it backwards. Its tail then counts as its nose
+        self.gear = 1  # -1 while its planner drives it backwards. Its tail then counts as its nose
         self._idle = self._stall = self._aside = 0.0
         self._stalls, self._stalled_at = 0, 0j
         self._agrees: list[bool] = []  # for each step of the route: the planner goes there itself
@@ -132,7 +132,7 @@ class Driver:
         if not (self.engaged or self.body.omni):
             backwards = plan and nominal[0] < 0 and abs(plan.bearing(place, heading)) > 2
             self._shift(-1 if backwards else 1)
-        self.place, self.heading = place, self._gear * heading
+        self.place, self.heading = place, self.gear * heading
         self.speed = math.hypot(*previous[:2])
         self.engaged = bool(plan and self._follows(plan, nominal, previous))
 
@@ -154,11 +154,11 @@ class Driver:
         return any(nominal) and adherence.willing and plan.off(self.place) < _OFF_PLAN
 
     def _shift(self, gear: int) -> None:
-        if gear != self._gear:
-            self._gear, self.body = gear, self._body if gear > 0 else self._body.reversed()
+        if gear != self.gear:
+            self.gear, self.body = gear, self._body if gear > 0 else self._body.reversed()
 
     def _geared(self, twist: Twist) -> Twist:
-        return self._gear * twist[0], twist[1], twist[2]
+        return self.gear * twist[0], twist[1], twist[2]
 
     def keeps_to(self, route: Route) -> bool:
         """Whether it is to drive the route: it follows its plan, or it is clearing the way."""

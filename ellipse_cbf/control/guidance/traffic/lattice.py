@@ -14,6 +14,7 @@ from scipy import ndimage, sparse
 from ellipse_cbf.arrays import Array, dot, indices, unit
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body
 from ellipse_cbf.control.guidance.traffic.plan import Track
+from ellipse_cbf.control.guidance.traffic.sightings import Sightings
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.geometry.outlines import compass
 
@@ -33,11 +34,17 @@ class Floor:
 
     clearance: Clearance
     margins: Callable[[Array], Array]  # m from walls, for a base at each of some places
+    sightings: Sightings | None = None  # of the robot that is searched for
+
+    def at(self, points: Array) -> Array:
+        """m from each complex point to the nearest wall or scanned thing."""
+        walls = self.clearance.at(points)
+        return np.minimum(walls, self.sightings.clearance(points)) if self.sightings else walls
 
     def room(self, body: Body, places: Array, headings: Array) -> Array:
         """m that the robot has to spare at each pose."""
-        discs = self.clearance.at(places + headings * body.centres[:, None]).min(axis=0) - body.core
-        rim = self.clearance.at(places + headings * body.rim[:, None]).min(axis=0, initial=np.inf)
+        discs = self.at(places + headings * body.centres[:, None]).min(axis=0) - body.core
+        rim = self.at(places + headings * body.rim[:, None]).min(axis=0, initial=np.inf)
         return np.minimum(discs, rim) - self.margins(places) - FINE / 3
 
 
@@ -88,6 +95,11 @@ class Lattice:
             and dot(plan.ways[plan.here], self.headings[0]) > _ALIGNED
         ):
             self._join(self._ring[:1], poses[plan.here - 1 : plan.here], _OFF_PLAN + _BACKWARD)
+
+    def obstruct(self, places: Array) -> None:
+        """Put a toll on the plan at these of its points, and on the steps before and after."""
+        near = np.abs(self.places - places[:, None]).min(axis=0, initial=np.inf) < 1.5 * STEP
+        self.tolls[len(_WAYS) :] += _NO_ROOM * (near & self.on_plan)[len(_WAYS) :]
 
     def _add_lanes(self, plan: Track, middle: Array, lane: float) -> None:
         ahead = slice(plan.here, -1)
@@ -152,7 +164,7 @@ class Lattice:
         for new in floor.clearance.prepare(cells[::4, ::4][near[::4, ::4]]):
             yield 1.0 * new
         free = near.copy()
-        spare = floor.clearance.at(cells[near]) - floor.margins(cells[near])
+        spare = floor.at(cells[near]) - floor.margins(cells[near])
         free[near] = spare > min(body.core, 0.5) * 0.8
         for _ in range(rings):
             if np.count_nonzero(grown) < most:

@@ -1,12 +1,13 @@
 """Finds one robot a route that fits into a timetable."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.control.guard.bodies import SCANNED
 from ellipse_cbf.control.guidance.traffic import courtesy
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP
 from ellipse_cbf.control.guidance.traffic.driver import Driver
@@ -19,6 +20,7 @@ from ellipse_cbf.control.guidance.traffic.search import Claims, Problem, Way, se
 _BEHIND = 40  # steps along which a robot may back up
 _AROUND, _MOST_SEEDS = 12, 80  # steps before and after a hindrance that get a grid, and in all
 _NEAR, _WIDE = (9, 1000), (40, 4000)  # rings and cells of that grid
+_IN_SIGHT = 25  # steps
 _STUCK = 15.0  # steps of toll
 
 
@@ -62,6 +64,8 @@ class Router:
         self._plan = plan.track(plan.nearest(self._place), _BEHIND, HORIZON) if plan else None
         self._lane = self._body.apart(self._body, margin)[0] * FINE / 2 + 0.05  # m right of a plan
         self._radii: dict[int, Array] = {}
+        self._obstructed = np.zeros(0, int)  # steps of the plan at which its lidar sees something
+        self._backs = not floor.sightings or floor.sightings.sees_behind(self._body, driver.gear)
 
     def offer(self) -> Generator[float, None, "Offer | None"]:
         """First along the plan and beside it, which is quick and mostly enough; then on a grid."""
@@ -69,6 +73,11 @@ class Router:
         yield 0.1 + len(self._others) / 25
         for new in self._floor.clearance.prepare(plan.places) if plan else ():
             yield 1.0 * new
+        if plan and roams and self._floor.sightings:
+            near = slice(plan.here + 1, plan.here + 1 + _IN_SIGHT)
+            hit = self._floor.sightings.in_the_way(self._body, plan.places[near], plan.ways[near])
+            self._obstructed = near.start + indices(hit)
+            yield 2.0  # with its clearances
         lattice, way, meetings = self._lattice(free=False), None, []
         yield 0.5 + len(lattice.places) / 2000
         if plan:
@@ -88,17 +97,21 @@ class Router:
                 yield 0.05 + shared[row].size / 80_000
         hindrance = min((m for m in meetings if way.arrives or m.stays), default=_NOBODY).row
         booking.route.cause = hindrance if hindrance >= 0 else self._met(booking)
+        if len(self._obstructed):
+            booking.route.cause = SCANNED
         fit = Fit(booking, self._wish.start - self._own.first, shared)
         return Offer(
             fit, self._source, self._delay(booking, way), way.arrives, way.in_the_way, hindrance
         )
 
     def _lattice(self, free: bool) -> Lattice:
-        lattice = Lattice(self._body, self._floor, self._place, self._heading)
+        body = self._body if self._backs else replace(self._body, reverses=False)
+        lattice = Lattice(body, self._floor, self._place, self._heading)
         if self._plan:
             lattice.add_plan(
                 self._plan, free, self._lane if self._body.roams and self._others else 0
             )
+            lattice.obstruct(self._plan.places[self._obstructed])
         return lattice
 
     def _grid(self, meetings: list["_Meeting"]) -> Generator[float, None, Lattice]:
@@ -157,7 +170,11 @@ class Router:
         if not (plan := self._plan):
             return []
         chosen = np.zeros(len(plan.places), bool)
-        for step in [plan.here, *[meeting.step for meeting in sorted(meetings)]]:
+        for step in [
+            plan.here,
+            *self._obstructed[-1:],
+            *[meeting.step for meeting in sorted(meetings)],
+        ]:
             if chosen.sum() < _MOST_SEEDS:
                 chosen[max(step - 2 * _AROUND, 0) : step + _AROUND] = True
         return [plan.places[chosen]]

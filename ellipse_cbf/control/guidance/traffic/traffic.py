@@ -1,6 +1,7 @@
 """One tick of traffic: who follows a plan, who stands, and what each may do now."""
 
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices
 from ellipse_cbf.control.guard.bodies import GHOST, Bodies
+from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body, distances
 from ellipse_cbf.control.guidance.traffic.dispatcher import Dispatcher
 from ellipse_cbf.control.guidance.traffic.driver import Driver, Manner, Order
@@ -15,6 +17,7 @@ from ellipse_cbf.control.guidance.traffic.lattice import Floor
 from ellipse_cbf.control.guidance.traffic.plan import Plan
 from ellipse_cbf.control.guidance.traffic.route import Box, Route
 from ellipse_cbf.control.guidance.traffic.schedule import Schedule
+from ellipse_cbf.control.guidance.traffic.sightings import Sightings, Watch
 from ellipse_cbf.control.guidance.traffic.standing import Stance, Stances
 from ellipse_cbf.control.request import Request
 from ellipse_cbf.fleet.clearance import Clearance
@@ -49,8 +52,10 @@ class Traffic:
         self._bodies: dict[int, Body] = {}
         self._drivers: dict[int, Driver] = {}
         self._schedule = Schedule()
-        self._dispatcher = Dispatcher(self._schedule, self._drivers)
+        self._dispatcher = Dispatcher(self._schedule, self._drivers, self._floor)
         self._clearance = Clearance(room, FINE, 1.5)
+        self._scanned: Scanned | None = None
+        self._watches: dict[int, Watch] = defaultdict(Watch)
         self._stances = Stances(len(fleet.robots))
 
     def set_plan(self, row: int, points: "Array | None") -> None:
@@ -70,13 +75,19 @@ class Traffic:
         self._clearance.forget()
 
     def direct(
-        self, fleet: Fleet, bodies: Bodies, request: Request, previous: Array, circling: Array
+        self,
+        fleet: Fleet,
+        bodies: Bodies,
+        scanned: Scanned | None,
+        request: Request,
+        previous: Array,
+        circling: Array,
     ) -> Directions:
         """The twists to aim for. Robots that are `circling` a roundabout are left to steering."""
         nominal, scheduled = request.admissible, np.zeros(len(self._own), bool)
         if not self._drivers:
             return Directions(nominal, scheduled)
-        self._fleet = fleet
+        self._fleet, self._scanned = fleet, scanned
         self._dispatcher.now += self._period
         wanted, sent = nominal.T.tolist(), previous.T.tolist()
         places, headings = (
@@ -104,6 +115,11 @@ class Traffic:
         if not driver.keeps_up(route, schedule.permit(row)[0]):
             self._dispatcher.stuck(row, route.place(min(route.at + 1, route.last)))
             route = self._restart(driver, head_start=False)
+        watch, now = self._watches[row], self._dispatcher.now
+        if self._scanned and driver.body.roams and watch.due(now):
+            sightings = self._sightings(row)
+            if sightings and watch.obstructed(sightings, route, now):
+                self._dispatcher.obstructed(row)
         limit, leader = schedule.permit(row)
         out.routes[row] = route, route.at, limit
         if route.at == route.last and not driver.stuck and (chain := self._chain(row)):
@@ -205,13 +221,22 @@ class Traffic:
         if not self._drivers:
             return
         allowance = min(1e3 * _WORK_SHARE * self._period, _MOST_WORK)
-        floor = Floor(
-            self._clearance, partial(self._room.wall_margins, usual=self._fleet.usual_wall_margin)
-        )
-        for cost in self._dispatcher.work(floor, self._fleet.margin):
+        for cost in self._dispatcher.work(self._fleet.margin):
             allowance -= cost
             if allowance <= 0 or (deadline is not None and time.perf_counter() > deadline):
                 return
+
+    def _floor(self, row: int) -> Floor:
+        margins = partial(self._room.wall_margins, usual=self._fleet.usual_wall_margin)
+        return Floor(self._clearance, margins, self._sightings(row))
+
+    def _sightings(self, row: int) -> Sightings | None:
+        own, scanned = self._own[row], self._scanned
+        return (
+            Sightings(scanned, own, self._drivers[row].place)
+            if scanned and scanned.has_lidar[own]
+            else None
+        )
 
     def _driver(self, row: int) -> Driver:
         if row not in self._drivers:

@@ -1,0 +1,169 @@
+"""The own robots' scans: when each is placed, whose are overdue, and the pieces of one tick."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, join
+from ellipse_cbf.control.guard.bodies import Bodies
+from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.scanned import Scanned
+from ellipse_cbf.control.sensing.scans.beams import Beams
+from ellipse_cbf.control.sensing.scans.lookout import Lookout
+from ellipse_cbf.control.sensing.scans.masks import Fellows, Others
+from ellipse_cbf.control.sensing.scans.trails import Trails
+from ellipse_cbf.control.sensing.tracking import Tracker
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Fleet
+
+_FURTHEST = 30.0  # m of stopping distance that is allowed for
+_LEAST_SLACK = 0.02  # m round another robot within which points are on it; else half the margin
+_WAITING = 8  # scans of one lidar that may wait for a pose as new as they are
+_SOON = 0.002  # s; a scan that is no newer than its pose by this does not wait
+
+
+@dataclass
+class _Feed:
+    """The scans of one lidar."""
+
+    name: str
+    coming: list[tuple[Beams, float | None]] = field(default_factory=list)  # with their ages
+    waiting: deque[tuple[Beams, float]] = field(default_factory=partial(deque, maxlen=_WAITING))
+    time: float = -math.inf  # of the last that was used
+    problem: str = ""  # with the newest
+
+
+class Scans:
+    """It costs nothing until a robot has a lidar."""
+
+    def __init__(self, fleet: Fleet, rows: Array, drives: Drives) -> None:
+        self._fleet, self._rows, self._drives = fleet, rows, drives
+        self._robots = [fleet.robots[row] for row in rows]
+        longest = max(robot.scan_timeout for robot in self._robots)
+        self._trails = Trails(len(rows), math.ceil(longest * fleet.rate) + 2)
+        self._lookouts: dict[int, Lookout] = {}
+        self._feeds: dict[int, dict[int, _Feed]] = {}  # by own robot, and by lidar
+        self._fellows: Fellows | None = None
+        self._table: Scanned | None = None
+        self._now = 0.0
+        self.problems: dict[int, str] = {}  # by own robot: why it must brake
+        for robot, keys in enumerate(self._robots):
+            for index in range(len(keys.scan_topic)):
+                self._feed(robot, index)
+
+    def add(self, robot: int, lidar: int, beams: Beams, age: float | None) -> None:
+        """Take a scan that is `age` seconds old at the next tick, or else as old as its pose."""
+        feed = self._feed(robot, lidar)
+        feed.coming = [*feed.coming[1 - _WAITING :], (beams, age)]
+
+    def refuse(self, robot: int, lidar: int, problem: str) -> None:
+        """Stop a robot until this lidar has a good scan."""
+        feed = self._feed(robot, lidar)
+        feed.problem, feed.coming = problem, []
+        feed.waiting.clear()
+
+    def look(
+        self, bodies: Bodies, tracker: Tracker, elapsed: float, margin: float
+    ) -> Scanned | None:
+        """Place the scans that have come. The own robots are the first of `bodies`."""
+        if not self._feeds:
+            return None
+        self._now += elapsed
+        trails = self._trails
+        trails.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
+        turn = tracker.heading / trails.heading
+        shift = tracker.origin - turn * trails.place  # with `turn`, each odometry frame's pose
+        merged = np.zeros(len(turn), bool)
+        self.problems = {}
+        for robot, feeds in self._feeds.items():
+            if scans := self._due(robot, feeds):
+                lag = self._now - min(time for *_, time in scans) + self._drives.latency[robot]
+                others = self._others(bodies, robot, lag)
+                others = others and others.seen_from(shift[robot], turn[robot])
+                merged[robot] = self._take(robot, scans, others, max(margin / 2, _LEAST_SLACK))
+            if problem := self._problem(robot, feeds):
+                self.problems[robot] = problem
+        return self._scanned(merged, shift, turn)
+
+    def _feed(self, robot: int, lidar: int) -> _Feed:
+        keys, drives = self._robots[robot], self._drives
+        if robot not in self._feeds:
+            speed, accel = drives.speed[robot], drives.step[0, robot] / drives.period
+            stopping = speed * (keys.scan_timeout + 2 * keys.latency) + speed**2 / accel
+            shape = drives.shapes.take(np.array([robot]))
+            self._lookouts[robot] = Lookout(robot, shape, min(stopping, _FURTHEST))
+            self._feeds[robot], self._table = {}, None
+        name = keys.scan_topic[lidar] if keys.scan_topic else "its lidar"
+        return self._feeds[robot].setdefault(lidar, _Feed(name))
+
+    def _due(self, robot: int, feeds: dict[int, _Feed]) -> list[tuple[int, Beams, float]]:
+        """Each lidar's newest scan of those that the robot's poses have caught up with."""
+        due = []
+        for lidar, feed in feeds.items():
+            if not (feed.coming or feed.waiting):
+                continue
+            posed, newest = float(self._trails.time[robot]), None
+            feed.waiting += [
+                (b, posed if age is None else self._now - age) for b, age in feed.coming
+            ]
+            feed.coming = []
+            while feed.waiting and feed.waiting[0][1] <= posed + _SOON:
+                newest = feed.waiting.popleft()
+            if newest and newest[1] >= max(feed.time, self._now - self._robots[robot].scan_timeout):
+                due.append((lidar, *newest))
+        return due
+
+    def _others(self, bodies: Bodies, robot: int, lag: float) -> Others | None:
+        if not self._fellows:
+            self._fellows = Fellows(Drives(self._fleet.robots, self._drives.period))
+        return self._fellows.around(bodies, robot, self._lookouts[robot].sight, lag)
+
+    def _take(
+        self, robot: int, scans: list[tuple[int, Beams, float]], others: Others | None, slack: float
+    ) -> bool:
+        """Hand a robot's scans to its lookout, and say whether any was of use."""
+        lookout, taken = self._lookouts[robot], False
+        for lidar, beams, time in scans:
+            feed = self._feeds[robot][lidar]
+            try:
+                lookout.take(lidar, beams, time, self._trails.at(robot, time), others, slack)
+                feed.time, feed.problem, taken = time, "", True
+            except InputError as error:
+                feed.problem = str(error)
+        if taken:
+            lookout.merge(self._trails.place[robot], others)
+        return taken
+
+    def _problem(self, robot: int, feeds: dict[int, _Feed]) -> str:
+        timeout = self._robots[robot].scan_timeout
+        for feed in feeds.values():
+            if feed.problem:
+                return f"the scan of {feed.name} is of no use: {feed.problem}"
+            if feed.time == -math.inf:
+                return f"no scan has come from {feed.name} in time"
+            if self._now - feed.time > timeout:
+                return f"the last scan from {feed.name} is over {timeout:g} s old"
+        return ""
+
+    def _scanned(self, merged: Array, shift: Array, turn: Array) -> Scanned:
+        """All robots' pieces, from their frames of odometry into the shared one."""
+        if merged.any() or not self._table:
+            lookouts, (has_lidar, all_round) = self._lookouts, np.zeros((2, len(turn)), bool)
+            has_lidar[list(lookouts)] = True
+            all_round[list(lookouts)] = [lookout.all_round for lookout in lookouts.values()]
+            pieces = join([lookout.pieces for lookout in lookouts.values()])
+            tags = join([lookout.tags for lookout in lookouts.values()])
+            self._table = Scanned(pieces, tags, has_lidar, has_lidar & ~all_round, self._looked_at)
+        pieces, tags = self._table.pieces, self._table.tags
+        return replace(
+            self._table,
+            pieces=pieces.placed(shift[tags.robot], turn[tags.robot]),
+            tags=replace(tags, former=np.where(merged[tags.robot], tags.former, tags.identity)),
+        )
+
+    def _looked_at(self, robot: int, points: Array) -> Array:
+        place, heading = self._trails.at(robot, math.inf)
+        return self._lookouts[robot].looked_at(place + heading * points, self._now)

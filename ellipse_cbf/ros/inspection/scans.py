@@ -1,0 +1,76 @@
+"""Topics of laser scans: their mounts, their clocks, and what they show of the robot itself."""
+
+import numpy as np
+from rclpy.node import Node
+
+from ellipse_cbf.control.sensing.scans.beams import Beams
+from ellipse_cbf.control.sensing.scans.lidar import Lidar, View
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.shapes import shapes_of
+from ellipse_cbf.ros.inputs.scan import ScanInput
+from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
+from ellipse_cbf.ros.inspection.streams import judge_times
+from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.topics import Topic
+
+
+class ScanStream:
+    """One lidar, read as the filter reads it."""
+
+    def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
+        self._node, self._fleet, self._topic = node, fleet, topic
+        robot = fleet.robots[topic.row]
+        self._input = ScanInput(node, robot, robot.scan_topic.index(topic.name))
+        self._lidar = Lidar(shapes_of([robot]), np.inf)
+        self._times: list[tuple[float, float]] = []  # of arrival, and the stamps
+        self._refused = ""
+        self.ready = not publishers(node, topic.name)
+
+    def poll(self, beat: Beat) -> None:
+        """Judge the newest scan."""
+        if not (taken := self._input.poll(beat)):
+            return
+        scan, _ = taken
+        self._times.append((beat.now, self._input.stamp or beat.now))
+        self._refused = scan if isinstance(scan, str) else self._look(scan, beat.now)
+        self.ready |= not self._refused
+
+    def judge(self, found: Findings) -> None:
+        """Add what was measured, and what is wrong."""
+        name = self._topic.name
+        if problem := unpublished(self._node, self._topic):
+            found.problems.append(problem)
+        elif not self._times:
+            sender = name_of(publishers(self._node, name)[0])
+            found.problems.append(f"{name} has a publisher, but no message came; check {sender}")
+        else:
+            judge_times(self._fleet, self._topic, name, self._times, found)
+            if self._refused:
+                found.problems.append(f"{name} is of no use: {self._refused}")
+            elif self._lidar.view:
+                self._describe(self._lidar.view, found)
+
+    def _look(self, beams: Beams, now: float) -> str:
+        try:
+            self._lidar.view = self._lidar.judge(beams, now, (0j, 1 + 0j), None, 0)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _describe(self, view: View, found: Findings) -> None:
+        name, margin = self._topic.name, self._fleet.usual_wall_margin
+        found.facts.append(
+            f"{name}: {len(view.blind)} beams from {_shown(view.origin)}, "
+            f"which see about {360 * (view.image > 0).mean():.0f} degrees"
+        )
+        gaps = self._lidar.body.outside(view.points)
+        if len(gaps) and gaps.min() < margin:
+            found.problems.append(
+                f"{name} shows something inside the margin, at {_shown(view.points[gaps.argmin()])} "
+                "in the base frame; if it is a part of the robot, make the outline hold it"
+            )
+
+
+def _shown(point: complex) -> str:
+    return f"({point.real:.2f}, {point.imag:.2f})"
