@@ -66,9 +66,10 @@ class ScanStream:
         )
         gaps = self._lidar.body.outside(view.points)
         if len(gaps) and gaps.min() < margin:
+            place = _shown(view.points[gaps.argmin()])
             found.problems.append(
-                f"{name} shows something inside the margin, at {_shown(view.points[gaps.argmin()])} "
-                "in the base frame; if it is a part of the robot, make the outline hold it"
+                f"{name} shows something inside the margin, at {place} in the base frame; "
+                "if it is a part of the robot, make the outline hold it"
             )
 
 

@@ -11,6 +11,7 @@ from ellipse_cbf.control.guidance.traffic.body import FINE, Body
 from ellipse_cbf.control.guidance.traffic.route import Route
 
 _FAR = 1.5  # m from which a thing no longer matters
+_BERTH = 0.05  # m more than from a wall, since a thing has been seen from one side only
 _SIGHT = 6.0  # m from the robot
 _BEHIND = np.array([0.2, 0.4, 0.6])  # m from its tail that it must have seen, to plan on backing
 _LOOK, _LOOKS, _AGAIN = 0.3, 3, 10  # s between looks at a route, and looks until each search
@@ -39,7 +40,7 @@ class Sightings:
         return bool(self._scanned.looked_at(self._robot, points).all())
 
     def clearance(self, points: Array) -> Array:
-        """m from each of many points to the nearest thing; roughly, and `_FAR` at most."""
+        """m from each of many points to the nearest thing's berth; roughly, and `_FAR` at most."""
         if self._nearest is None:
             return np.full(points.shape, _FAR)
         corner, samples, radii = self._nearest
@@ -55,7 +56,7 @@ class Sightings:
         near = np.abs(points - self._place) < _SIGHT
         if not near.any():
             return None
-        points, radii = points[near], self._pieces.radius[piece[near]]
+        points, radii = points[near], self._pieces.radius[piece[near]] + _BERTH
         corner = complex(points.real.min() - _FAR, points.imag.min() - _FAR)
         cells = ((points - corner) / FINE).round()
         y, x, border = cells.imag.astype(int), cells.real.astype(int), int(_FAR / FINE) + 1

@@ -65,7 +65,7 @@ class Lookout:
     def merge(self, base: complex, others: Others | None) -> None:
         """Make pieces of all the points."""
         views = self._views()
-        rows = [*(view.points for view in views), self._remembered.points]
+        rows = [*(view.points for view in views), self._remembered.front(base)]
         points, ends = np.concatenate(rows), np.cumsum([len(row) for row in rows])
         steps = np.abs(np.diff(points))
         steps[ends[(ends > 0) & (ends < len(points))] - 1] = np.inf

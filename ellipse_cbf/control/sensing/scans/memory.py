@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import ndimage
 
 from ellipse_cbf.arrays import Array, indices, on_any_axis
 from ellipse_cbf.control.sensing.scans.lidar import IMAGE, View
@@ -12,6 +13,7 @@ from ellipse_cbf.control.sensing.scans.masks import sector_of
 _CROWDED, _CELL = 600, 0.01  # points from which they are thinned, and to one in such a square (m)
 _MOVED, _TURNED, _AGED = 0.3, 0.4, 10.0  # m, rad and s after which another view is kept
 _VIEWS, _BELIEVED = 40, 60.0  # how many of a lidar's, and for how many s
+_BEHIND = 0.15  # m
 _SURFACE = 0.1  # m behind what a beam met that count as looked at
 
 
@@ -33,8 +35,24 @@ class Remembered:
         if len(kept) > _CROWDED:
             kept = kept[::-1]  # so that the newest of a cell stays
             kept = kept[np.unique((points[kept] / _CELL).round(), return_index=True)[1]]
-        kept = kept[np.angle(points[kept] - base).argsort()]
         self.points, self._times = points[kept], times[kept]
+
+    def front(self, base: complex) -> Array:
+        """The nearest point in each degree round `base`, anticlockwise. Those hide the rest.
+
+        A robot's envelope is convex, so it cannot reach what lies behind a point that it keeps
+        clear of.
+        """
+        if len(self.points) == 0:
+            return self.points
+        apart = self.points - base
+        distance, sector = np.abs(apart), sector_of(np.angle(apart), 360)
+        nearest = np.full(360, np.inf)
+        np.minimum.at(nearest, sector, distance)
+        # Far points would show through the gaps between the points of a near surface.
+        around = ndimage.minimum_filter1d(nearest, 5, mode="wrap") + _BEHIND
+        chosen = indices((distance == nearest[sector]) & (distance < around[sector]))
+        return self.points[chosen[sector[chosen].argsort()]]
 
     def drop(self, which: Array) -> None:
         """Forget some of the points."""

@@ -1,0 +1,86 @@
+"""What lidars cost: four robots that scan a room, against four that have its map."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from benchmarks.common import LIMITS, SLIM, BusyFloor, fleet_of, table
+from ellipse_cbf import SafetyFilter
+from ellipse_cbf.control.filter import hand_scan
+from ellipse_cbf.control.sensing.scans.beams import from_ranges
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.sim.lidars import Lidars
+
+BRICK = LIMITS | {"footprint": [[0.4, 0.25], [-0.3, 0.25], [-0.3, -0.25], [0.4, -0.25]]}
+WALLS = [[-1, -1], [5, -1], [5, 5], [-1, 5]]
+FURNITURE = [
+    {"polygon": [[3.6, 0.6], [5, 0.6], [5, 1.4], [3.6, 1.4]]},
+    {"polygon": [[0.2, 3.4], [0.9, 3.1], [1.2, 3.8], [0.5, 4.1]]},
+    {"center": [1, 1], "radius": 0.15},
+    {"center": [3.3, 3.3], "radius": 0.2},
+]
+TICKS = 2000
+
+
+def write_map(folder: Path) -> str:
+    """The room in cells of 5 cm."""
+    room = Room(fleet_of([SLIM], bounds=WALLS, obstacles=FURNITURE))
+    steps = np.arange(-1.2, 5.2, 0.05) + 0.025
+    blocked = room.forbids((steps + 1j * steps[::-1, None]).ravel()).reshape(len(steps), -1)
+    Image.fromarray(np.where(blocked, 0, 254).astype(np.uint8)).save(folder / "room.pgm")
+    keys = "resolution: 0.05, origin: [-1.2, -1.2, 0], occupied_thresh: 0.65, free_thresh: 0.19"
+    (folder / "room.yaml").write_text(f"{{image: room.pgm, negate: 0, {keys}}}")
+    return str(folder / "room.yaml")
+
+
+class Run:
+    """The busy floor in the room. Each robot gets a new goal every five seconds."""
+
+    def __init__(self, base: dict[str, Any], **settings: Any) -> None:
+        self.floor, self.seconds = BusyFloor(4, base, **settings), list[float]()
+        self._safety = SafetyFilter(self.floor.fleet)
+        seen = [robot | {"scan_topic": "NAME/scan"} for robot in self.floor.robots]
+        self._lidars = Lidars(fleet_of(seen, bounds=WALLS, obstacles=FURNITURE))
+        self._scanning, self._random = "scan_topic" in base, np.random.default_rng(1)
+
+    def tick(self) -> None:
+        """Time the reading of the scans and the step."""
+        floor, plant = self.floor, self.floor.plant
+        if len(self.seconds) % 250 == 0:
+            floor.goals = self._random.uniform(-0.3, 4.3, (4, 2)) @ [1, 1j]
+        scans = list(self._lidars.scans(plant.time, plant.sensed(), plant.people()))
+        given, start = floor.ask(), time.process_time()
+        for row, index, sweep in scans * self._scanning:
+            hand_scan(
+                self._safety, row, index, from_ranges(sweep, self._lidars.mounts[row, index]), None
+            )
+        commands = self._safety.step(*given).commands
+        self.seconds.append(time.process_time() - start)
+        floor.move(commands)
+
+
+def compare(name: str, base: dict[str, Any], map_file: str) -> list[str]:
+    """One row. The two runs take turns, tick by tick."""
+    runs = [Run(base, map=map_file), Run(base | {"scan_topic": "NAME/scan"})]
+    for _ in range(TICKS):
+        for run in runs:
+            run.tick()
+    mapped, scanned = (1e3 * np.mean(run.seconds) for run in runs)
+    progress = runs[1].floor.progress / runs[0].floor.progress
+    return [name, f"{mapped:.2f}", f"{scanned:.2f}", f"{scanned / mapped:.2f}", f"{progress:.2f}"]
+
+
+def main() -> None:
+    """Print the table."""
+    with tempfile.TemporaryDirectory() as folder:
+        map_file = write_map(Path(folder))
+        bases = {"Rectangles": BRICK, "Ellipses": SLIM}
+        table(
+            "Four robots with 720 beams at 10 Hz, or a map",
+            "Outlines | Mean step on the map, ms | With scans, ms | Ratio | Ratio of progress",
+            (compare(name, base, map_file) for name, base in bases.items()),
+        )
