@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,9 +15,11 @@ from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.separation import distance
 from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
+from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 
 _SIGHT = 1.0  # m; larger gaps are not measured
 _AT_REST = 0.01  # m/s and rad/s
+_MOST_LISTED = 5  # events in the summary for people
 _GRAZE = 0.002  # m; the paper's method steers h to the margin, and sampling leaves this overlap
 
 
@@ -39,6 +41,7 @@ class Summary:
     contact: bool
     arrived: list[str]
     missed: list[str]
+    walked_into: list[WalkIn] = field(default_factory=list)  # these are no contact
 
     def text(self) -> str:
         """The summary for people."""
@@ -49,9 +52,23 @@ class Summary:
             f"Time:         {self.seconds:.1f} s",
             f"Smallest gap: {gap}",
             f"Contact:      {'YES' if self.contact else 'none'}",
+            *self._walk_in_lines(),
             f"Arrived:      {', '.join(self.arrived) or 'nobody'}",
         ]
         return "\n".join(lines + [f"Missed goal:  {', '.join(self.missed)}"] * bool(self.missed))
+
+    def _walk_in_lines(self) -> list[str]:
+        if (count := len(self.walked_into)) == 0:
+            return []
+        times = "once" if count == 1 else f"{count} times"
+        lines = [f"Walked into:  {times}, while the robot stood (not counted as contact)"]
+        lines += [f"  {event.text()}" for event in self.walked_into[:_MOST_LISTED]]
+        return lines + [f"  and {count - _MOST_LISTED} more"] * (count > _MOST_LISTED)
+
+
+def has_moved(change: Array, seconds: "Array | float") -> Array:
+    """Whether poses that changed by (..., 3) in so many seconds were not at rest."""
+    return np.abs(np.angle(np.exp(1j * change))).max(axis=-1) > _AT_REST * seconds
 
 
 @dataclass(frozen=True)
@@ -64,18 +81,23 @@ class _Pairs:
 class Referee:
     """Watches a run.
 
-    A person or a driven vehicle that meets a standing robot is no contact. Nor are stray map cells
-    that a robot starts on.
+    A person or a driven vehicle that meets a standing robot is no contact, and is listed apart.
+    Nor are stray map cells that a robot starts on.
     """
 
     def __init__(self, fleet: Fleet, room: Room | None = None) -> None:
         self._fleet, self._names, self._room = fleet, fleet.names, room or Room(fleet)
         self._shapes, self._goals = shapes_of(fleet.robots), GoToGoal(fleet, 3 * ARRIVED)
         self._controlled = indices(column(fleet.robots, "controlled"))
-        self._closest = Approach(math.inf, "")
+        self._driven = indices(~column(fleet.robots, "controlled"))
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all but the goals that were reached, for a run whose clock starts again."""
+        self._closest, self._walk_ins = Approach(math.inf, ""), WalkIns()
         self._time, self._poses = 0.0, np.zeros((0, 3))
         self._stray = np.zeros(0, int)  # robot x pieces + piece
-        self.arrived = np.zeros(len(fleet.robots), bool)
+        self.arrived = np.zeros(len(self._names), bool)
         self.warnings: list[str] = []
 
     def watch(self, time: float, poses: Array, people: Array) -> None:
@@ -83,8 +105,8 @@ class Referee:
         outlines = self._shapes.placed(plane(poses), np.exp(1j * poses[:, 2]))
         moving = np.zeros(len(poses), bool)
         if len(self._poses):
-            moved = np.abs(np.angle(np.exp(1j * (poses - self._poses)))).max(axis=1)
-            moving[self._controlled] = moved[self._controlled] > _AT_REST * (time - self._time)
+            moved = has_moved(poses - self._poses, time - self._time)
+            moving[self._controlled] = moved[self._controlled]
         else:
             self._judge_starts(outlines)
         self._time, self._poses, self.arrived = time, poses, self._goals.arrived(poses)
@@ -92,6 +114,8 @@ class Referee:
             self._closest = (
                 self._nearest(outlines, pairs, min(self._closest.gap, _SIGHT)) or self._closest
             )
+        standing = self._controlled[~moving[self._controlled]]
+        self._walk_ins.watch(self._overlaps(outlines, standing, people))
 
     def tightest(self) -> Approach | None:
         """The closest pair of those that are inside their margins now, if any is."""
@@ -124,6 +148,7 @@ class Referee:
             contact=closest.gap < min(least, -1e-6),
             arrived=[name for name, there in goals if there],
             missed=[name for name, there in goals if not there],
+            walked_into=list(self._walk_ins.events),
         )
 
     def _judge_starts(self, outlines: Outlines) -> None:
@@ -160,8 +185,30 @@ class Referee:
         if self._fleet.movers:
             robot, person = np.nonzero(moving[:, None] & np.ones(len(people), bool))
             discs = Ellipses.discs(plane(people[person]), self._fleet.movers.radius)
-            found.append(_Pairs(robot, Outlines.of(discs), lambda _: "a person"))
+            found.append(_Pairs(robot, Outlines.of(discs), lambda _: PERSON))
         return found
+
+    def _overlaps(
+        self, outlines: Outlines, standing: Array, people: Array
+    ) -> list[tuple[WalkIn, complex]]:
+        """The driven vehicles and people that overlap the robots in the rows `standing`."""
+        if len(standing) == 0 or len(self._driven) + len(people) == 0:
+            return []
+        others, names = outlines.take(self._driven), [self._names[k] for k in self._driven]
+        if self._fleet.movers:
+            discs = Outlines.of(Ellipses.discs(plane(people), self._fleet.movers.radius))
+            others, names = Outlines.joined([others, discs]), names + [PERSON] * len(people)
+        apart = np.abs(outlines.centre[standing, None] - others.centre)
+        index, other = np.nonzero(apart < outlines.outer[standing, None] + others.outer)
+        if len(other) == 0:
+            return []
+        robots, time = standing[index], round(self._time, 3)
+        gaps = distance(outlines.take(robots), others.take(other))
+        return [
+            (WalkIn(time, self._names[robot], names[k], float(gap)), others.centre[k])
+            for robot, k, gap in zip(robots, other, gaps, strict=True)
+            if gap < 0
+        ]
 
     def _nearest(
         self, outlines: Outlines, pairs: _Pairs, limit: "Array | float"

@@ -65,6 +65,7 @@ class Observer:
     def begin(self) -> None:
         """Start the run's clock with the next poses."""
         self._frames, self._told = [], 0
+        self.referee.restart()
 
     def request(self, transition: str) -> Callable[[], bool]:
         """Ask for a lifecycle transition of the filter. Returns a test of whether it is done."""
@@ -79,7 +80,10 @@ class Observer:
         return self._told > told
 
     def frames(self) -> list[Frame]:
-        """The run from when the nodes had met, each frame with the lines of the next tick."""
+        """The run from when the nodes had met, each frame with the lines of the next tick.
+
+        The frames keep the referee's clock, so that a picture and the summary name the same times.
+        """
         stamps = np.array([stamp for stamp, _ in self._tables]) - self._start
         tables = [table for _, table in self._tables]
         lined = [stamp for stamp, table in zip(stamps, tables, strict=True) if len(table)]
@@ -87,7 +91,7 @@ class Observer:
         begin = max(min([*lined[:1], *moved[:1]], default=0) - 0.01, 0)
         following = np.searchsorted(stamps[:-1], [frame.time for frame in self._frames])
         return [
-            replace(frame, time=frame.time - begin, lines=tables[k])
+            replace(frame, lines=tables[k])
             for frame, k in zip(self._frames, following, strict=True)
             if frame.time >= min(begin, self.time)
         ]
