@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.result import Result
+from ellipse_cbf.control.result import Granted, Result
 from ellipse_cbf.sim.run import Tick
 
 LINE_COLUMNS = (
@@ -38,17 +38,19 @@ class Frame:
     """One instant."""
 
     time: float
-    poses: Array  # (n, 3) the truth
+    poses: Array  # (n, 3) the truth; NaN where it is not known
     people: Array  # (m, 2)
     lines: Array = field(default_factory=lambda: np.zeros((0, len(LINE_COLUMNS))))
     envelopes: Array = field(default_factory=lambda: np.zeros((0, 32, 2)))
+    routes: dict[int, Granted] = field(default_factory=dict)  # by row
+    scans: Array = field(default_factory=lambda: np.zeros((0, 2, 2)))  # the ends of each piece
 
 
 def frame_of(tick: Tick, envelopes: bool) -> Frame:
     """What the pictures need of one tick."""
     frame = Frame(tick.time, tick.poses, tick.people)
     if tick.result:
-        frame = replace(frame, lines=line_table(tick.result))
+        frame = replace(frame, lines=line_table(tick.result), routes=tick.result.routes)
     return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame
 
 

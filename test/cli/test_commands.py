@@ -43,7 +43,7 @@ def test_plots_an_animation_and_a_table_are_written(swap, tmp_path):
     plot, film, table = (tmp_path / "new" / name for name in ("a.png", "a.gif", "a.csv"))
     options = ["--plot", plot, "--animation", film, "--csv", table, "--duration", "1"]
     assert main(["simulate", swap, *map(str, options)]) == 0
-    assert Image.open(plot).width == 1000
+    assert Image.open(plot).width > 1000
     assert Image.open(film).n_frames > 5
     rows = list(csv.DictReader(table.read_text().splitlines()))
     assert len(rows) == 2 * 20

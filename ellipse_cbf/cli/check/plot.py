@@ -13,13 +13,13 @@ from ellipse_cbf.arrays import Array, columns
 from ellipse_cbf.cli.check.room import Survey
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.fleet.shapes import shapes_of, width_of
-from ellipse_cbf.sim.plots import ZONE_STYLE, draw_room, robot_colours
+from ellipse_cbf.sim.plots import style
+from ellipse_cbf.sim.plots.room import RoomPicture
 
 _PLACES = {
     "it can get here": "white",
     "too near a wall": "#fde3b0",
     "cut off": "#f08a80",
-    "wall or unknown": "0.7",
 }
 _PIXELS = 700  # along the room's longer side
 _MOST_ROOMS = 8
@@ -40,14 +40,14 @@ def write_plot(path: Path, survey: Survey) -> None:
     heights += [size] * down
     figure = Figure(figsize=(size * across, sum(heights)), constrained_layout=True)
     grid = figure.add_gridspec(len(heights), across, height_ratios=heights)
-    colours = robot_colours(len(rooms) + len(rest))
+    colours = style.robot_colours(len(rooms) + len(rest))
     for k, (robots, places) in enumerate(rooms):
         _draw_outline(figure.add_subplot(grid[k, 0]), robots, colours[k])
         _draw_places(figure.add_subplot(grid[k, 1:]), survey, robots, points, places)
     for k, robots in enumerate(rest):
         axes = figure.add_subplot(grid[len(rooms) + k // across, k % across])
         _draw_outline(axes, robots, colours[len(rooms) + k])
-    figure.savefig(path, dpi=100, bbox_inches="tight")
+    style.save(figure, path, dpi=100, bbox_inches="tight")
 
 
 def _rooms(
@@ -61,7 +61,7 @@ def _rooms(
     groups = (part for kind in kinds if kind[0].controlled for part in survey.by_region(kind))
     for robots in islice(groups, _MOST_ROOMS):
         fits, reached = survey.reach(robots[0], points.ravel(), forbidden)
-        places = np.select([forbidden, reached, fits], [3, 0, 2], 1)
+        places = np.select([forbidden, reached, fits], [1, 0, 2], 1)
         rooms.append((robots, places.reshape(points.shape)))
     return points, rooms
 
@@ -94,11 +94,11 @@ def _draw_places(
     box = (low.real, high.real, low.imag, high.imag)
     colours = ListedColormap(list(_PLACES.values()))
     axes.imshow(
-        places, colours, vmin=0, vmax=3, origin="lower", extent=box, interpolation="nearest"
+        places, colours, vmin=0, vmax=2, origin="lower", extent=box, interpolation="nearest"
     )
-    draw_room(axes, survey.fleet, 0.6)
+    drawn = RoomPicture(survey.fleet, np.reshape(box, (2, 2)).T).draw(axes)
     legend = [Patch(facecolor=c, edgecolor="0.25", label=label) for label, c in _PLACES.items()]
-    legend += [Patch(label="zone", **ZONE_STYLE)] if survey.fleet.zones else []
+    legend += style.legend_entries(drawn).values()
     starts, goals = [r.start[:2] for r in robots if r.start], [p for r in robots for p in r.stops]
     for label, given, marker in (("start", starts, "ko"), ("goal", goals, "kx")):
         legend += axes.plot(*np.transpose(given), marker, label=label) if given else []

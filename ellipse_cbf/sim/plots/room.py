@@ -1,0 +1,115 @@
+"""Draws what does not move: the map, the bounds, obstacles and zones. All of it is vector."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Shape
+from shapely.geometry import LinearRing
+
+from ellipse_cbf.arrays import Array, columns, plane
+from ellipse_cbf.fleet.grid import Grid
+from ellipse_cbf.fleet.maps import read_map
+from ellipse_cbf.fleet.model import Fleet, Obstacle
+from ellipse_cbf.fleet.shapes import round_obstacles
+from ellipse_cbf.sim.plots import style
+
+_SQUARE = np.array([0, 1, 1 + 1j, 1j])  # anticlockwise
+
+
+class RoomPicture:
+    """The part of a fleet's room that lies in a `box`: its (2, 2) lowest and highest corner."""
+
+    def __init__(self, fleet: Fleet, box: Array) -> None:
+        self._fleet, self._box = fleet, box
+        low, size = complex(*box[0]), box[1] - box[0]
+        self._corners = low + _SQUARE.real * size[0] + 1j * _SQUARE.imag * size[1]
+        self._layers: list[tuple[Shape, style.Style]] = []
+        if fleet.grid:
+            self._add_map(fleet.grid)
+        if fleet.bounds:
+            ring = plane(np.array(fleet.bounds))
+            self._add_outside(ring, style.WALL)
+            self._layers.append((_shape([ring]), style.WALL_EDGE))
+
+    def draw(self, axes: Any) -> list[Any]:
+        """Draw it, and return the artists."""
+        artists = [axes.add_artist(PathPatch(shape, **look)) for shape, look in self._layers]
+        artists += draw_obstacles(axes, self._fleet.obstacles, style.WALL)
+        return artists + draw_zones(axes, self._fleet)
+
+    def _add_map(self, grid: Grid) -> None:
+        local = (self._corners - grid.origin) / grid.cell
+        places = np.array([local.imag, local.real])
+        row, column = np.floor(places.min(axis=1)).clip(0, grid.blocked.shape).astype(int)
+        top, right = np.ceil(places.max(axis=1)).clip(0, grid.blocked.shape).astype(int)
+        window, origin = np.s_[row:top, column:right], grid.origin + grid.cell * (column + 1j * row)
+        occupied = _occupied(self._fleet, grid)[window]
+        if grid.outside:
+            rows, across = grid.blocked.shape
+            border = _SQUARE.real * across + 1j * _SQUARE.imag * rows
+            self._add_outside(grid.origin + grid.cell * border, style.UNKNOWN)
+        for cells, look in (
+            (grid.blocked[window] & ~occupied, style.UNKNOWN),
+            (occupied, style.WALL | {"edgecolor": style.WALL["facecolor"], "linewidth": 0.2}),
+        ):
+            if cells.any():
+                self._layers.append((_shape(origin + grid.cell * rectangles(cells)), look))
+
+    def _add_outside(self, ring: Array, look: style.Style) -> None:
+        """Fill what is outside a ring of complex points, if any of that is in the box."""
+        if _shape([ring]).contains_path(_shape([self._corners])):
+            return
+        points = columns(np.append(ring, self._corners))
+        low, size = points.min(axis=0) - 1, np.ptp(points, axis=0) + 2
+        outer = complex(*low) + _SQUARE.real * size[0] + 1j * _SQUARE.imag * size[1]
+        hole = ring[::-1] if LinearRing(columns(ring)).is_ccw else ring
+        self._layers.append((_shape([outer, hole]), look))
+
+
+def draw_obstacles(axes: Any, obstacles: Sequence[Obstacle], look: style.Style) -> list[Any]:
+    """Fill some obstacles in one style."""
+    solids = [np.array(item.polygon) for item in obstacles if item.polygon]
+    solids += list(columns(round_obstacles(obstacles).boundary(40).T))
+    return _polygons(axes, solids, look | {"edgecolor": "0.25", "linewidth": 0.5})
+
+
+def draw_zones(axes: Any, fleet: Fleet) -> list[Any]:
+    """Tint the zones."""
+    return _polygons(axes, [zone.polygon for zone in fleet.zones], style.ZONE)
+
+
+def rectangles(cells: Array) -> Array:
+    """(k, 4) complex corners, in cells, of rectangles that cover the true cells exactly.
+
+    Each is a run of cells in a row, joined with the same run in the rows above.
+    """
+    row, column = np.nonzero(np.diff(np.pad(cells, ((0, 0), (1, 1))), axis=1))
+    runs = np.array([row[::2], column[::2], column[1::2]])
+    row, left, right = runs[:, np.lexsort(runs)]
+    new = np.append(True, (np.diff(row) != 1) | (np.diff(left) != 0) | (np.diff(right) != 0))
+    bottom, top, left, right = row[new], row[np.roll(new, -1)] + 1, left[new], right[new]
+    return np.array([left, right, right, left]).T + 1j * np.array([bottom, bottom, top, top]).T
+
+
+def _occupied(fleet: Fleet, grid: Grid) -> Array:
+    """The blocked cells that are not unknown. A grid does not keep those apart, but a file does."""
+    if not (fleet.map and grid.unknown and grid.outside):
+        return grid.blocked
+    return read_map(fleet.path.parent / Path(fleet.map).expanduser(), False).blocked
+
+
+def _polygons(axes: Any, polygons: list[Any], look: style.Style) -> list[Any]:
+    return [axes.add_collection(PolyCollection(polygons, **look), False)] if polygons else []
+
+
+def _shape(rings: "Array | list[Array]") -> Shape:
+    """One path through closed rings of complex points, so that no seam shows between them."""
+    points = np.concatenate([np.append(ring, ring[0]) for ring in rings])
+    ends = np.cumsum([len(ring) + 1 for ring in rings])
+    codes = np.full(len(points), Shape.LINETO)
+    codes[ends - 1], codes[np.append(0, ends[:-1])] = Shape.CLOSEPOLY, Shape.MOVETO
+    return Shape(columns(points), codes)
