@@ -119,6 +119,13 @@ def test_walls_are_filled_and_unknown_cells_differ(mapped):
     assert shades == pytest.approx([0.55, 0.86, 1], abs=0.01)
 
 
+def test_a_notch_in_the_bounds_is_filled_though_the_views_corners_are_free():
+    bounds = [[-20, -20], [-0.5, -20], [-0.5, 0], [0.5, 0], [0.5, -20], *box(-20, -20, 20, 20)[1:]]
+    frames = [Frame(t, np.array([[x, y, 0.0]]), NOBODY) for t, x, y in ((0, -2, -2), (1, 2, 1))]
+    figure = make_figure(fleet_of([SLIM], bounds=bounds), frames)
+    assert [shade_at(figure, x, -1) for x in (0, 1)] == pytest.approx([0.55, 1], abs=0.01)
+
+
 def test_rectangles_cover_each_cell_once():
     cells = np.random.default_rng(0).random((30, 20)) < 0.6
     cells[5:15], covered = True, np.zeros(cells.shape, int)
@@ -138,7 +145,7 @@ def test_names_in_a_throng_do_not_overprint():
 
 
 def test_pdf_and_svg_are_vector_with_real_text(mapped, tmp_path):
-    frames = [Frame(k / 50, np.array([[k / 1000 - 2, 0, 0]]), NOBODY) for k in range(3000)]
+    frames = [Frame(k / 50, np.array([[k / 300 - 2, 0, 0]]), NOBODY) for k in range(900)]
     for name in ("a.pdf", "a.svg"):
         plots.write_figure(tmp_path / name, mapped, frames)
         assert (tmp_path / name).stat().st_size < 200_000

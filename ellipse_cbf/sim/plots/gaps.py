@@ -21,7 +21,7 @@ SIGHT = 1.5  # m; larger gaps are not measured
 WALLS, PEOPLE = -1, -2  # in place of the row of a second robot
 ANY = -1  # in place of the row of a first robot
 _BATCH = 2000  # poses that are measured at once, which bounds the memory
-_ROUNDS = 5  # of the search for each line: the gap is then right to a micrometre
+_ROUNDS = 5  # of the search for each line: its angle is then right to 0.05 mrad
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Shape
-from shapely.geometry import LinearRing
+from shapely.geometry import Polygon
 
 from ellipse_cbf.arrays import Array, columns, plane
 from ellipse_cbf.fleet.grid import Grid
@@ -61,12 +61,13 @@ class RoomPicture:
 
     def _add_outside(self, ring: Array, look: style.Style) -> None:
         """Fill what is outside a ring of complex points, if any of that is in the box."""
-        if _shape([ring]).contains_path(_shape([self._corners])):
+        inside = Polygon(columns(ring))
+        if inside.contains(Polygon(columns(self._corners))):
             return
         points = columns(np.append(ring, self._corners))
         low, size = points.min(axis=0) - 1, np.ptp(points, axis=0) + 2
         outer = complex(*low) + _SQUARE.real * size[0] + 1j * _SQUARE.imag * size[1]
-        hole = ring[::-1] if LinearRing(columns(ring)).is_ccw else ring
+        hole = ring[::-1] if inside.exterior.is_ccw else ring
         self._layers.append((_shape([outer, hole]), look))
 
 
