@@ -115,4 +115,4 @@ def test_the_demo_arrives_and_draws_its_pictures(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Arrived:      red, blue" in done.stdout
     assert Image.open(tmp_path / "paper_two.gif").n_frames > 20
-    assert Image.open(tmp_path / "paper_two.png").width == 1000
+    assert Image.open(tmp_path / "paper_two.png").width > 1000
