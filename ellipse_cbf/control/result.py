@@ -209,12 +209,12 @@ class Result:
         return causes
 
 
-def scanned_by(result: Result, row: int) -> tuple[Capsules, Array]:
-    """The pieces that a robot has made of its scans, and which of them are out of view by now."""
+def scanned_by(result: Result, row: int | None = None) -> tuple[Capsules, Array]:
+    """The pieces made of the scans of one robot or of all, and which are out of view by now."""
     trace = result._trace
     if not (scanned := trace.outcome.estimate.scanned):
         return Capsules.none(), np.zeros(0, bool)
-    mine = indices(trace.rows[scanned.tags.robot] == row)
+    mine = indices((trace.rows[scanned.tags.robot] == row) | (row is None))
     return scanned.pieces.take(mine), scanned.tags.identity[mine] >= REMEMBERED
 
 

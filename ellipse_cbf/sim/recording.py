@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.result import Granted, Result
+from ellipse_cbf.arrays import Array, columns
+from ellipse_cbf.control.result import Granted, Result, scanned_by
 from ellipse_cbf.sim.run import Tick
 
 LINE_COLUMNS = (
@@ -50,7 +50,10 @@ def frame_of(tick: Tick, envelopes: bool) -> Frame:
     """What the pictures need of one tick."""
     frame = Frame(tick.time, tick.poses, tick.people)
     if tick.result:
-        frame = replace(frame, lines=line_table(tick.result), routes=tick.result.routes)
+        scans = columns(scanned_by(tick.result)[0].ends.T)
+        frame = replace(
+            frame, lines=line_table(tick.result), routes=tick.result.routes, scans=scans
+        )
     return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame
 
 

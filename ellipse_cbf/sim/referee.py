@@ -86,7 +86,7 @@ class Referee:
     """
 
     def __init__(self, fleet: Fleet, room: Room | None = None) -> None:
-        self._fleet, self._names, self._room = fleet, fleet.names, room or Room(fleet)
+        self._fleet, self._names, self._room = fleet, fleet.names, room or Room(fleet.as_it_is)
         self._shapes, self._goals = shapes_of(fleet.robots), GoToGoal(fleet, 3 * ARRIVED)
         self._controlled = indices(column(fleet.robots, "controlled"))
         self._driven = indices(~column(fleet.robots, "controlled"))

@@ -37,7 +37,7 @@ class Simulation:
     def __init__(self, fleet: Fleet, filtered: bool = True, seed: int = 0) -> None:
         self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), Planners(fleet)
         self._filter = SafetyFilter(fleet) if filtered else None
-        self._lidars, self.referee = Lidars(fleet, seed), Referee(fleet.as_it_is)
+        self._lidars, self.referee = Lidars(fleet, seed), Referee(fleet)
 
     def ticks(self) -> Iterator[Tick]:
         """Run until all have arrived or the fleet's `duration` is over."""

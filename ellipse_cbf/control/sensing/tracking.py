@@ -42,7 +42,7 @@ class Tracker:
         self.age = np.zeros(count)  # s, of `origin` and `heading`
         self.padding = np.zeros(count)  # m to keep free round a robot that has strayed
         self.claim_age = np.zeros(count)  # s, of the last valid pose
-        self._valid = np.zeros(count, bool)
+        self.valid = np.zeros(count, bool)  # a pose has come at this tick, believed or not
         self._settling, self._pause = np.zeros(count), np.zeros(count)
         self._credit = np.zeros((6, count))
 
@@ -72,7 +72,7 @@ class Tracker:
             change = (claim - self._claim) * self.seen
             self._judge(change, yaw, corrections, valid, allowed, elapsed)
         self._claim, self.claimed_origin, self.claimed_heading = claim, origin, heading
-        located, self._valid = valid & ~self.jumped, valid
+        located, self.valid = valid & ~self.jumped, valid
         self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
         self.absent = self.absent & ~finite  # even a pose that is too old shows it to have left
         self.all_located = bool(located.all())
@@ -107,7 +107,7 @@ class Tracker:
         if corrections is not None:
             self.moved = _in_body(change - corrections * (valid & self.seen), yaw - corrections[2])
         self._settling -= elapsed
-        jumps |= self._watch_straying(valid & self._valid & ~jumps, allowed, span, elapsed)
+        jumps |= self._watch_straying(valid & self.valid & ~jumps, allowed, span, elapsed)
         self._settling[jumps] = _SETTLE
         self.leapt, self.jumped = jumps, self._settling > 0
 

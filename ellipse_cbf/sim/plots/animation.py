@@ -66,7 +66,7 @@ def evenly(frames: list[Frame], count: int) -> Array:
 
 def write_animation(path: Path, fleet: Fleet, frames: list[Frame]) -> None:
     """Write the frames as a GIF, in real time if that takes no more than 20 s."""
-    floor, seconds = Floor(fleet, Room(fleet), frames), frames[-1].time - frames[0].time
+    floor, seconds = Floor(fleet, Room(fleet.as_it_is), frames), frames[-1].time - frames[0].time
     chosen = evenly(frames, int(np.clip(seconds * FRAMES_PER_SECOND, 1, _MOST_PICTURES)))
     speed = seconds * FRAMES_PER_SECOND / _MOST_PICTURES
     pace = f", played at {speed:.1f} times real time" if speed > 1.05 else ""

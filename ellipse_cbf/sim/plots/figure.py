@@ -36,7 +36,7 @@ def write_figure(path: Path, fleet: Fleet, frames: list[Frame]) -> None:
 
 def make_figure(fleet: Fleet, frames: list[Frame]) -> Figure:
     """The figure. Its axes are the snapshots in the order of time, and then the gaps."""
-    room = Room(fleet)
+    room = Room(fleet.as_it_is)
     floor, gaps = Floor(fleet, room, frames), Gaps(fleet, room, frames)
     closest, height = gaps.closest(), _PANEL * floor.aspect
     row, page = _TITLE + height + _TICKS, Figure(figsize=(_WIDTH, 12))

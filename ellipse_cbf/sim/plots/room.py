@@ -39,6 +39,7 @@ class RoomPicture:
         """Draw it, and return the artists."""
         artists = [axes.add_artist(PathPatch(shape, **look)) for shape, look in self._layers]
         artists += draw_obstacles(axes, self._fleet.obstacles, style.WALL)
+        artists += draw_obstacles(axes, self._fleet.hidden_obstacles, style.HIDDEN)
         return artists + draw_zones(axes, self._fleet)
 
     def _add_map(self, grid: Grid) -> None:

@@ -29,6 +29,7 @@ _VECTOR: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 LEGEND_ROW = 0.15  # inches
 
 WALL: Style = {"label": "wall or obstacle", "facecolor": "0.55", "edgecolor": "none"}
+HIDDEN: Style = {"label": "obstacle that no map shows", "facecolor": "tan"}
 WALL_EDGE: Style = {"fill": False, "edgecolor": "0.25", "linewidth": 0.5}
 UNKNOWN: Style = {"label": "unknown area", "facecolor": "0.86", "edgecolor": "none"}
 ZONE: Style = {
@@ -47,7 +48,7 @@ TRAIL: Style = {"label": "path so far", "linewidth": 0.7}
 ROUTE: Style = {"label": "route", "linewidth": 0.9, "linestyle": (0, (1, 1.5))}
 WAITING: Style = {"label": "granted up to here", "marker": "s", "s": 12, "linewidth": 0.8}
 GOAL: Style = {"label": "goal", "marker": "x", "s": 16, "linewidth": 0.9}
-SCAN: Style = {"label": "laser scan", "color": "darkred", "linewidth": 1.2}
+SCAN: Style = {"label": "scanned, or remembered", "color": "darkred", "linewidth": 1.2}
 LINE: Style = {"label": "supporting line", "color": "black", "linewidth": 0.7}
 H: Style = {"label": "h, the proved gap", "color": "#f0f", "linewidth": 1.1}
 CLOSEST: Style = {

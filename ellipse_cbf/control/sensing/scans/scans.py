@@ -79,7 +79,7 @@ class Scans:
         merged = np.zeros(len(turn), bool)
         self.problems = {}
         for robot, feeds in self._feeds.items():
-            if scans := self._due(robot, feeds):
+            if scans := self._due(robot, feeds, tracker.valid[robot]):
                 lag = self._now - min(time for *_, time in scans) + self._drives.latency[robot]
                 others = self._others(bodies, robot, lag)
                 others = others and others.seen_from(shift[robot], turn[robot])
@@ -99,16 +99,18 @@ class Scans:
         name = keys.scan_topic[lidar] if keys.scan_topic else "its lidar"
         return self._feeds[robot].setdefault(lidar, _Feed(name))
 
-    def _due(self, robot: int, feeds: dict[int, _Feed]) -> list[tuple[int, Beams, float]]:
+    def _due(
+        self, robot: int, feeds: dict[int, _Feed], has_pose: bool
+    ) -> list[tuple[int, Beams, float]]:
         """Each lidar's newest scan of those that the robot's poses have caught up with."""
         due = []
         for lidar, feed in feeds.items():
             if not (feed.coming or feed.waiting):
                 continue
             posed, newest = float(self._trails.time[robot]), None
-            feed.waiting += [
-                (b, posed if age is None else self._now - age) for b, age in feed.coming
-            ]
+            usual = self._now - posed if has_pose else 0.0
+            for beams, age in feed.coming:
+                feed.waiting.append((beams, self._now - (usual if age is None else age)))
             feed.coming = []
             while feed.waiting and feed.waiting[0][1] <= posed + _SOON:
                 newest = feed.waiting.popleft()
