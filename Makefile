@@ -8,7 +8,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install interfaces demo test lint test-jazzy bench reference clean
+.PHONY: install interfaces demo view test lint test-jazzy bench reference clean
 
 install: .venv/ros.done
 
@@ -17,6 +17,9 @@ interfaces: .venv/interfaces.done
 
 demo: .venv/ros.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO)
+
+view: .venv/view.done
+	.venv/bin/ellipse-cbf demo $(SCENARIO) --view
 
 test: lint
 	.venv/bin/python -m pytest -n 2
@@ -45,6 +48,10 @@ clean:
 
 .venv/test.done: .venv/ros.done
 	.venv/bin/python -m pip install --quiet -e '.[test,bags,view,physics,lint]'
+	touch $@
+
+.venv/view.done: .venv/ros.done
+	.venv/bin/python -m pip install --quiet -e '.[view]'
 	touch $@
 
 .venv/bench.done: .venv/ros.done

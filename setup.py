@@ -50,7 +50,7 @@ setup(
         "generators": [*TOOLS, *(f"ros-{name}" for name in KILTED_GENERATORS)],
         "jazzy-generators": [*TOOLS, *(f"ros-jazzy-{name}" for name in JAZZY_GENERATORS)],
         "bags": ["rosbags>=0.10"],
-        "view": ["viser>=1.0"],
+        "view": ["viser>=1.1"],
         "test": ["jsonschema", "pytest", "pytest-xdist"],
         "physics": ["mujoco>=3.1"],  # for one test
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8"],

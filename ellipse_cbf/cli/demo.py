@@ -10,16 +10,24 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ellipse_cbf.cli.outputs import advance, prepare, progress_bar
-from ellipse_cbf.errors import EllipseCbfError
+from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.ros import keep_on_this_host, require_ros
+from ellipse_cbf.ros.view import require_viser
+from ellipse_cbf.ros.view.address import LOOPBACK, Address, free_address, open_browser
 from ellipse_cbf.sim import plots
 from ellipse_cbf.sim.plant import Plant
 
+if TYPE_CHECKING:
+    from ellipse_cbf.ros.view.page import Page
+
 _PATIENCE = 60.0  # s for a node to come up
+_BROWSER_PATIENCE = 30.0  # s for the page to be opened
+_STILL = 1.5  # s for which the page shows the robots at rest, before the run and after it
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -28,7 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
     Plant(fleet)  # refuses a file that cannot be simulated, before anything starts
     figure, animation = (arguments.out / (fleet.path.stem + end) for end in (".png", ".gif"))
     prepare(figure, (".png",))
+    if arguments.port is not None and not arguments.view:
+        raise InputError("--port is that of the view: add --view")
+    address = free_address(LOOPBACK, arguments.port) if arguments.view else None
     require_ros()
+    if address:
+        require_viser()
     # A domain of its own keeps the demo away from real robots that this host talks to.
     taken = os.environ.get("ROS_DOMAIN_ID", "0")
     domains = [domain for domain in range(215, 233) if str(domain) != taken]
@@ -37,32 +50,39 @@ def run(arguments: argparse.Namespace) -> int:
     from ellipse_cbf.ros.inspection.observer import observing
 
     namespace = f"/demo_{os.getpid()}"
-    print(f"Running {fleet.path.stem} through safety_filter and simulator", flush=True)
     with ExitStack() as stack:
         observer = stack.enter_context(observing(fleet, namespace))
-        alive: list[Callable[[], None]] = []
+        page = stack.enter_context(_view(address, namespace)) if address else None
+        print(f"Running {fleet.path.stem} through safety_filter and simulator", flush=True)
+        chores: list[Callable[[], None]] = [page.refresh] if page else []
 
         def wait(until: Callable[[], bool], what: str) -> None:
             deadline = time.monotonic() + _PATIENCE
             while not until():
                 observer.listen(0.05)
-                for check in alive:
-                    check()
+                for chore in chores:
+                    chore()
                 if time.monotonic() > deadline:
                     raise EllipseCbfError(f"nothing came from {what} in {_PATIENCE:g} s")
 
         for module, settings in (("simulator", []), ("safety_filter", ["-p", "autostart:=false"])):
-            alive.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
+            chores.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
         # The filter is activated only once it is heard, so that the referee misses nothing.
         wait(observer.has_news, "the simulator")
         wait(observer.reaches_filter, "the filter")
         observer.begin()
-        for transition in ("configure", "activate"):
-            wait(observer.request(transition), "the filter")
+        wait(observer.request("configure"), "the filter")
+        if page:
+            wait(page.has_scene, "the filter's markers")
+            wait(_after(_STILL), "the clock")
+            observer.begin()
+        wait(observer.request("activate"), "the filter")
         with progress_bar(fleet.duration, quiet=False) as bar:
             while observer.time < fleet.duration and not observer.referee.arrived.all():
                 wait(observer.has_news, "the simulator")
                 advance(bar, observer.time, observer.referee.arrived.sum(), len(fleet.robots))
+        if page:  # the observer has stopped, so that this is no part of the run
+            _show(page, until=_after(_STILL))
     summary = observer.referee.summary()
     print(summary.text(), flush=True)
     frames = observer.frames()
@@ -70,6 +90,32 @@ def run(arguments: argparse.Namespace) -> int:
     plots.write_animation(animation, fleet, frames)
     print(f"Wrote {animation} and {figure}")
     return int(summary.contact or bool(summary.missed))
+
+
+@contextmanager
+def _view(address: Address, namespace: str) -> Iterator["Page"]:
+    """Serve the page, and wait for a browser. People and driven vehicles start with the nodes."""
+    from ellipse_cbf.ros.view.page import serving
+
+    with serving(address, namespace) as page:
+        wait = f"the run starts when it is open, or in {_BROWSER_PATIENCE:g} s"
+        print(f"The view is at {address.url}  ({wait})", flush=True)
+        open_browser(address)
+        late = _after(_BROWSER_PATIENCE)
+        _show(page, until=lambda: page.is_open() or late())
+        yield page
+
+
+def _show(page: "Page", until: Callable[[], bool]) -> None:
+    while not until():
+        page.refresh()
+        time.sleep(0.05)
+
+
+def _after(seconds: float) -> Callable[[], bool]:
+    """A test of whether that much time has passed."""
+    end = time.monotonic() + seconds
+    return lambda: time.monotonic() >= end
 
 
 @contextmanager

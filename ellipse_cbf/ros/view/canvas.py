@@ -1,0 +1,134 @@
+"""Draws the layers of a scene with viser, with a checkbox for each."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import viser
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.ros.view.meshes import unit_mesh
+from ellipse_cbf.ros.view.scene import Layer
+from ellipse_cbf.ros.view.shapes import Shape
+
+# Lines keep their width on the screen: at their true width a large map's walls would vanish.
+_PIXELS_PER_METRE, _THINNEST, _THICKEST = 70, 1.3, 8.0
+_GAMMA = 2.2  # viser reads the colours of lines and of solids as linear light, and others as sRGB
+_SURFACE: dict[str, Any] = {"flat_shading": True, "cast_shadow": False, "receive_shadow": False}
+
+
+class Canvas:
+    """Keeps one object for each style of each namespace, and sends only what has changed."""
+
+    def __init__(self, server: viser.ViserServer) -> None:
+        self._server, self._numbers = server, itertools.count()
+        self._folder = server.gui.add_folder("Layers", expand_by_default=False)
+        self._boxes: dict[str, Any] = {}
+        self._objects: dict[str, dict[Any, Any]] = defaultdict(dict)
+        self._corners: dict[str, Array] = {}
+        scene = server.scene
+        scene.configure_environment_map(None)
+        scene.configure_default_lights(False, cast_shadow=False)
+        scene.add_light_ambient("/light", intensity=2.4)
+        scene.add_grid(
+            "/grid",
+            infinite_grid=True,
+            fade_distance=1e4,
+            cell_size=1.0,
+            cell_color=(225, 225, 225),
+            section_size=10.0,
+            section_color=(205, 205, 205),
+            shadow_opacity=0.0,
+            position=(0, 0, -0.03),
+        )
+
+    def draw(self, layers: dict[str, Layer]) -> None:
+        """Replace what these namespaces show, and follow the checkboxes."""
+        with self._server.atomic():  # an object's arrays must change length together
+            for space, layer in layers.items():
+                self._draw_layer(space, layer)
+            for space, box in self._boxes.items():
+                for handle in self._objects[space].values():
+                    if handle.visible != box.value:
+                        handle.visible = box.value
+
+    def corners(self) -> "Array | None":
+        """(2, 2) the lowest and the highest x and y of all that is drawn, if anything is."""
+        return _corners(np.vstack(list(self._corners.values()))) if self._corners else None
+
+    def _draw_layer(self, space: str, layer: Layer) -> None:
+        objects = self._objects[space]
+        for key in objects.keys() - layer.keys():
+            objects.pop(key).remove()
+        self._corners.pop(space, None)
+        if not layer:
+            return
+        if space not in self._boxes:
+            with self._folder:
+                self._boxes[space] = self._server.gui.add_checkbox(space, True)
+        for key, shape in layer.items():
+            values = _values(shape)
+            if key in objects:
+                for name, value in values.items():
+                    setattr(objects[key], name, value)
+            else:
+                objects[key] = self._add(shape, values)
+        outlines = [shape.points[:, :2] for shape in layer.values()]
+        for shape in layer.values():
+            if len(shape.scales):
+                reach = np.abs(shape.scales).max(axis=1, keepdims=True) / 2
+                outlines += [shape.points[:, :2] - reach, shape.points[:, :2] + reach]
+        self._corners[space] = _corners(np.vstack(outlines))
+
+    def _add(self, shape: Shape, values: dict[str, Any]) -> Any:
+        scene, style, name = self._server.scene, shape.style, f"/marker{next(self._numbers)}"
+        if style.kind == "lines":
+            pixels = float(np.clip(style.size * _PIXELS_PER_METRE, _THINNEST, _THICKEST))
+            return scene.add_line_segments(
+                name, thickness=pixels, thickness_units="screen", **values
+            )
+        if style.kind == "points":
+            size = float(style.size)
+            return scene.add_point_cloud(
+                name, point_size=size, precision="float32", point_shading="flat", **values
+            )
+        if style.kind == "text":
+            return scene.add_label(name, style.text, anchor="bottom-center", **values)
+        if style.kind == "triangles":
+            colour = _on_white(np.array(style.colour))
+            return scene.add_mesh_simple(name, color=colour, side="double", **_SURFACE, **values)
+        vertices, faces = unit_mesh(style.kind)
+        return scene.add_batched_meshes_simple(
+            name, vertices, faces, lod="off", **_SURFACE, **values
+        )
+
+
+def _values(shape: Shape) -> dict[str, Any]:
+    """The properties of viser's object that change from one tick to the next."""
+    kind, points = shape.style.kind, shape.points.astype(np.float32)
+    if kind == "text":
+        return {"position": points[0]}
+    if kind == "triangles":
+        return {"vertices": points, "faces": np.arange(len(points), dtype=np.uint32).reshape(-1, 3)}
+    if kind == "points":
+        return {"points": points, "colors": _on_white(shape.colours)}
+    colours = _on_white(shape.colours, _GAMMA)
+    if kind == "lines":
+        return {"points": points.reshape(-1, 2, 3), "colors": colours.reshape(-1, 2, 3)}
+    return {
+        "batched_positions": points,
+        "batched_wxyzs": shape.turns.astype(np.float32),
+        "batched_scales": shape.scales.astype(np.float32),
+        "batched_colors": colours,
+    }
+
+
+def _on_white(colours: Array, gamma: float = 1.0) -> Array:
+    """RGBA as the RGB bytes that it gives on the white floor: viser's lines are always opaque."""
+    alpha = colours[..., 3:]
+    return np.round(255 * (colours[..., :3] * alpha + 1 - alpha) ** gamma).astype(np.uint8)
+
+
+def _corners(points: Array) -> Array:
+    return np.array([points.min(axis=0), points.max(axis=0)])

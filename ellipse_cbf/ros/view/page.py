@@ -1,0 +1,103 @@
+"""The page: a listener's scene and list, served by viser."""
+
+import io
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+
+import viser
+from rclpy.node import Node
+
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.ros.view import panel
+from ellipse_cbf.ros.view.address import Address
+from ellipse_cbf.ros.view.camera import Cameras
+from ellipse_cbf.ros.view.canvas import Canvas
+from ellipse_cbf.ros.view.listener import Listener
+from ellipse_cbf.ros.view.roster import STALE, WARN, Row
+
+_PANEL_WIDTH = 380  # pixels
+_LIST_PERIOD = 0.25  # s
+
+
+class _Server(viser.ViserServer):
+    def request_share_url(self, verbose: bool = True) -> None:
+        """Never: viser opens a public tunnel for any client that asks, even without the button."""
+
+
+class Page:
+    """Every browser sees the same, and one that comes late is sent all of it."""
+
+    def __init__(self, server: viser.ViserServer, listener: Listener) -> None:
+        self._server, self._listener = server, listener
+        server.gui.configure_theme(show_logo=False, show_share_button=False)
+        server.gui.main_panel.dock_right()
+        server.gui.main_panel.set_width(_PANEL_WIDTH)
+        self._banners = server.gui.add_html("")
+        self._cameras, self._canvas = Cameras(server), Canvas(server)
+        self._table = server.gui.add_html("")
+        self._listed, self._starts = 0.0, 0
+
+    def is_open(self) -> bool:
+        """Whether a browser has loaded the page."""
+        return bool(self._server.get_clients())
+
+    def has_scene(self) -> bool:
+        """Whether anything is drawn."""
+        return self._canvas.corners() is not None
+
+    def refresh(self) -> None:
+        """Show what has come since the last call."""
+        listener, now = self._listener, time.monotonic()
+        listener.listen(now)
+        self._canvas.draw(listener.scene.changes())
+        if listener.starts != self._starts:
+            self._starts = listener.starts
+            self._cameras.forget()
+        self._cameras.follow(self._canvas.corners())
+        if now - self._listed >= _LIST_PERIOD:
+            self._listed = now
+            self._banners.content = panel.banners(listener.roster.nodes(now) or [self._waiting()])
+            self._table.content = panel.table(listener.roster.robots(now))
+
+    def end(self) -> None:
+        """Say that the picture, which a browser keeps, is no longer live."""
+        words = "The command has ended. This is its last picture."
+        self._banners.content = panel.banners([Row("", STALE, "ended", words)])
+        if self.is_open():
+            self._server.flush()
+            time.sleep(0.3)  # for the server's thread to send it
+
+    def _waiting(self) -> Row:
+        domain, others = os.environ.get("ROS_DOMAIN_ID") or "0", self._listener.elsewhere
+        words = f"None runs in the namespace {self._listener.namespace} of ROS domain {domain}."
+        if others:
+            words += f" There is one in {', '.join(others[:5])}: choose it with --namespace."
+        return Row("for a filter", WARN, "waiting", words)
+
+
+@contextmanager
+def serving(address: Address, namespace: str) -> Iterator[Page]:
+    """The page of the filters in `namespace`. ROS must have been started."""
+    with ExitStack() as stack:
+        node = Node(
+            f"ellipse_cbf_view_{os.getpid()}",
+            namespace=namespace,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        stack.callback(node.destroy_node)
+        with redirect_stdout(io.StringIO()):  # viser prints even when told not to
+            server = _Server(address.host, address.port, label="ellipse_cbf", verbose=False)
+        stack.callback(_stop, server)
+        if server.get_port() != address.port:
+            raise InputError(f"port {address.port} has just been taken; try again")
+        page = Page(server, Listener(node))
+        stack.callback(page.end)
+        yield page
+
+
+def _stop(server: viser.ViserServer) -> None:
+    with redirect_stdout(io.StringIO()):
+        server.stop()
