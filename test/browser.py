@@ -18,6 +18,7 @@ FLAGS = [
     "--no-sandbox",  # it refuses to run as root with one
     "--disable-dev-shm-usage",
     "--enable-unsafe-swiftshader",  # WebGL without a GPU
+    "--disable-lcd-text",  # which has coloured edges
     "--remote-debugging-port=0",
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -59,11 +60,6 @@ class Browser:
 
     def text(self, selector):
         return self.evaluate(f"document.querySelector({selector!r})?.innerText") or ""
-
-    def click(self, selector, words):
-        """Click the element that holds these words."""
-        found = f"[...document.querySelectorAll({selector!r})]"
-        self.evaluate(f"{found}.findLast(e => e.textContent == {words!r}).click()")
 
     def picture(self):
         data = base64.b64decode(self.call("Page.captureScreenshot")["data"])

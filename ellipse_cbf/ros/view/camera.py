@@ -11,6 +11,7 @@ from ellipse_cbf.arrays import Array
 _FIELD = math.radians(20)  # narrow, so that the picture is nearly a plan
 _BORDER = 0.06  # share of the scene's size, on each side
 _LEAST_BORDER = 0.4  # m
+_EMPTY = np.array([[-5.0, -5.0], [5.0, 5.0]])  # m; the frame of a scene with nothing in it
 _TILT = 1e-3  # rad; straight down, nothing would say which way is north
 
 
@@ -29,8 +30,8 @@ class Cameras:
         """Make the frame anew."""
         self._frame = None
 
-    def follow(self, corners: "Array | None") -> None:
-        """Keep the lowest and highest x and y of the scene in sight."""
+    def follow(self, corners: "Array | None") -> Array:
+        """Keep the lowest and highest x and y of the scene in sight. Returns the frame."""
         while self._asking:
             self._placed.pop(self._asking.pop(), None)
             self.forget()
@@ -42,8 +43,10 @@ class Cameras:
             self._frame = frame = np.array([wanted.min(axis=0), wanted.max(axis=0)])
         clients = self._server.get_clients()
         self._placed = {key: place for key, place in self._placed.items() if key in clients}
+        frame = _EMPTY if frame is None else frame
         for key, client in clients.items():
-            self._place(key, client, np.array([[-5, -5], [5, 5]]) if frame is None else frame)
+            self._place(key, client, frame)
+        return frame
 
     def _place(self, key: int, client: viser.ClientHandle, frame: Array) -> None:
         camera, (x, y), (width, depth) = client.camera, frame.mean(axis=0), np.ptp(frame, axis=0)

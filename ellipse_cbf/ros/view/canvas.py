@@ -15,6 +15,7 @@ from ellipse_cbf.ros.view.shapes import Shape
 # Lines keep their width on the screen: at their true width a large map's walls would vanish.
 _PIXELS_PER_METRE, _THINNEST, _THICKEST = 70, 1.3, 8.0
 _GAMMA = 2.2  # viser reads the colours of lines and of solids as linear light, and others as sRGB
+_MOST_SQUARES, _MOST_BOXES = 100, 100  # along the floor, and under Layers
 _SURFACE: dict[str, Any] = {"flat_shading": True, "cast_shadow": False, "receive_shadow": False}
 
 
@@ -31,17 +32,7 @@ class Canvas:
         scene.configure_environment_map(None)
         scene.configure_default_lights(False, cast_shadow=False)
         scene.add_light_ambient("/light", intensity=2.4)
-        scene.add_grid(
-            "/grid",
-            infinite_grid=True,
-            fade_distance=1e4,
-            cell_size=1.0,
-            cell_color=(225, 225, 225),
-            section_size=10.0,
-            section_color=(205, 205, 205),
-            shadow_opacity=0.0,
-            position=(0, 0, -0.03),
-        )
+        self._ruled: Array = np.zeros((2, 2))
 
     def draw(self, layers: dict[str, Layer]) -> None:
         """Replace what these namespaces show, and follow the checkboxes."""
@@ -52,6 +43,20 @@ class Canvas:
                 for handle in self._objects[space].values():
                     if handle.visible != box.value:
                         handle.visible = box.value
+
+    def rule_floor(self, frame: Array) -> None:
+        """Cover a frame with squares of 1 m, or of 10 m or more if it is large."""
+        if np.array_equal(frame, self._ruled):
+            return
+        self._ruled = frame
+        side = 10 ** max(np.ceil(np.log10(np.ptp(frame, axis=0).max() / _MOST_SQUARES)), 0)
+        xs, ys = (side * np.arange(low // side, high // side + 2) for low, high in frame.T)
+        lines = [[(x, ys[0], -0.03), (x, ys[-1], -0.03)] for x in xs]
+        lines += [[(xs[0], y, -0.03), (xs[-1], y, -0.03)] for y in ys]
+        # viser's tone mapping makes white a light grey.
+        self._server.scene.add_line_segments(
+            "/floor", np.array(lines), (255, 255, 255), thickness=0.5, thickness_units="screen"
+        )
 
     def corners(self) -> "Array | None":
         """(2, 2) the lowest and the highest x and y of all that is drawn, if anything is."""
@@ -64,7 +69,7 @@ class Canvas:
         self._corners.pop(space, None)
         if not layer:
             return
-        if space not in self._boxes:
+        if space not in self._boxes and len(self._boxes) < _MOST_BOXES:
             with self._folder:
                 self._boxes[space] = self._server.gui.add_checkbox(space, True)
         for key, shape in layer.items():
@@ -89,7 +94,7 @@ class Canvas:
                 name, thickness=pixels, thickness_units="screen", **values
             )
         if style.kind == "points":
-            size = float(style.size)
+            size = float(style.size) / 2  # viser draws them twice as wide
             return scene.add_point_cloud(
                 name, point_size=size, precision="float32", point_shading="flat", **values
             )

@@ -55,11 +55,14 @@ class Page:
         if listener.starts != self._starts:
             self._starts = listener.starts
             self._cameras.forget()
-        self._cameras.follow(self._canvas.corners())
+        self._canvas.rule_floor(self._cameras.follow(self._canvas.corners()))
         if now - self._listed >= _LIST_PERIOD:
             self._listed = now
-            self._banners.content = panel.banners(listener.roster.nodes(now) or [self._waiting()])
-            self._table.content = panel.table(listener.roster.robots(now))
+            nodes, robots = listener.roster.nodes(now), listener.roster.robots(now)
+            self._banners.content = panel.banners(
+                nodes + self._undrawn(robots) or [self._waiting()]
+            )
+            self._table.content = panel.table(robots)
 
     def end(self) -> None:
         """Say that the picture, which a browser keeps, is no longer live."""
@@ -68,6 +71,16 @@ class Page:
         if self.is_open():
             self._server.flush()
             time.sleep(0.3)  # for the server's thread to send it
+
+    def _undrawn(self, robots: list[Row]) -> list[Row]:
+        """A warning if the scene lacks robots, so that their places do not look free."""
+        missing = sum(row.level != STALE for row in robots) - self._listener.scene.count_in(
+            "robots"
+        )
+        words = "They have no pose, or the filter is too busy to send their markers in time."
+        return [Row(f"{missing} of {len(robots)} robots", WARN, "not drawn:", words)] * (
+            missing > 0
+        )
 
     def _waiting(self) -> Row:
         domain, others = os.environ.get("ROS_DOMAIN_ID") or "0", self._listener.elsewhere

@@ -56,6 +56,10 @@ class Scene:
         """Drop what came from a node up to some time."""
         self._drop(lambda _, entry: entry.source == source and entry.came <= until)
 
+    def count_in(self, space: str) -> int:
+        """How many markers a namespace holds."""
+        return len(self._spaces.get(space, ()))
+
     def changes(self) -> dict[str, Layer]:
         """All that is in each namespace that has changed since the last call."""
         changed, self._changed = self._changed, set()
