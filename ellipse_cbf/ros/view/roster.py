@@ -27,6 +27,7 @@ class _Filter:
     heard: float | None = None  # s
     loop: Row | None = None
     rounds: int = 0
+    replaced: bool = False  # whether it is silent, and other nodes have taken over its robots
     robots: dict[str, tuple[int, Row]] = field(default_factory=dict)  # with the row's round
 
     def silent(self, now: float) -> bool:
@@ -53,7 +54,7 @@ class Roster:
         node, _, subject = status.name.partition(": ")
         if not (known := self._filters.get(node)):
             return
-        known.heard = now
+        known.heard, known.replaced = now, False
         level, reason = min(ord(status.level), STALE), status.message[:MAX_REASON]
         if subject == "loop":  # the first of each round
             known.loop, known.rounds = Row(node, level, "live", reason), known.rounds + 1
@@ -74,7 +75,9 @@ class Roster:
                 rows.append(known.loop or Row(node, WARN, "starting", ""))
             elif known.heard is None:
                 rows.append(Row(node, WARN, "silent", "it has sent nothing yet; is it configured?"))
-            elif not (live and live >= known.robots.keys()):
+            elif known.replaced or (live and live >= known.robots.keys()):
+                known.replaced, known.robots = True, {}
+            else:
                 rows.append(Row(node, ERROR, "silent", f"nothing for {now - known.heard:.0f} s"))
         return rows
 

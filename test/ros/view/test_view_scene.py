@@ -146,6 +146,7 @@ def test_only_the_robots_of_a_silent_node_become_unknown():
     assert states(roster.robots(3)) == {"a": "idle", "f": "idle", "b": "unknown"}
     tell(roster, "/north", "abf", 3)
     assert states(roster.nodes(3)) == {"/north": "live"}
+    assert states(roster.nodes(6)) == {"/north": "silent"}
 
 
 def test_a_robot_that_has_left_the_fleet_leaves_the_list():
