@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
             while observer.time < fleet.duration and not observer.referee.arrived.all():
                 wait(observer.has_news, "the simulator")
                 advance(bar, observer.time, observer.referee.arrived.sum(), len(fleet.robots))
-        if page:  # the observer has stopped, so that this is no part of the run
+        if page:  # the observer is not listening, so this is no part of the run
             _show(page, until=_after(_STILL))
     summary = observer.referee.summary()
     print(summary.text(), flush=True)

@@ -59,9 +59,8 @@ class Page:
         if now - self._listed >= _LIST_PERIOD:
             self._listed = now
             nodes, robots = listener.roster.nodes(now), listener.roster.robots(now)
-            self._banners.content = panel.banners(
-                nodes + self._undrawn(robots) or [self._waiting()]
-            )
+            boxes = [*nodes, *self._undrawn(robots)] if nodes else [self._waiting()]
+            self._banners.content = panel.banners(boxes)
             self._table.content = panel.table(robots)
 
     def end(self) -> None:
@@ -74,13 +73,11 @@ class Page:
 
     def _undrawn(self, robots: list[Row]) -> list[Row]:
         """A warning if the scene lacks robots, so that their places do not look free."""
-        missing = sum(row.level != STALE for row in robots) - self._listener.scene.count_in(
-            "robots"
-        )
+        live = sum(row.level != STALE for row in robots)
+        if (missing := live - self._listener.scene.count_in("robots")) <= 0:
+            return []
         words = "They have no pose, or the filter is too busy to send their markers in time."
-        return [Row(f"{missing} of {len(robots)} robots", WARN, "not drawn:", words)] * (
-            missing > 0
-        )
+        return [Row(f"{missing} of {len(robots)} robots", WARN, "not drawn:", words)]
 
     def _waiting(self) -> Row:
         domain, others = os.environ.get("ROS_DOMAIN_ID") or "0", self._listener.elsewhere
