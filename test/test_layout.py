@@ -9,14 +9,16 @@ PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
 GUARD = [*BASE, "control.guard"]
 CORE = [*BASE, "control"]
-WIRED = [*CORE, "tf", "ros.middleware"]
+WIRED = [*CORE, "cdr", "tf", "placing", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
 MAY_IMPORT = {
     "arrays": [],
     "errors": [],
     "geometry": ["arrays"],
     "tf": ["geometry"],
+    "cdr": ["arrays", "errors", "geometry"],
     "fleet": BASE,
+    "placing": [*BASE, "tf"],
     "control.guard": BASE,
     "control.states": [],
     "control.split": GUARD,
@@ -28,7 +30,7 @@ MAY_IMPORT = {
     "sim": CORE,
     "calibration": BASE,
     "nav2": BASE,
-    "ros.middleware": BASE,
+    "ros.middleware": [*BASE, "cdr"],
     "ros.inputs": WIRED,
     "ros.peer_links": [*WIRED, "ros.inputs"],
     "ros.pause": WIRED,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.ros.inputs.poses.anchors import Anchor, SharedAnchor
-from ellipse_cbf.ros.inputs.poses.localiser import Localised
+from ellipse_cbf.placing.anchors import Anchor, SharedAnchor
+from ellipse_cbf.placing.localised import Localised
 
 ROBOT = Robot(localiser_topic="fix", max_speed=1)
 

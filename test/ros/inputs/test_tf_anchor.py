@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from ellipse_cbf.ros.inputs.poses.tf_anchor import TfAnchor
+from ellipse_cbf.placing.tf_anchor import TfAnchor
 from ellipse_cbf.tf.rigid import compose, flattened, lifted
 from ellipse_cbf.tf.tree import Tree
 from fleets import DIFF, fleet_of

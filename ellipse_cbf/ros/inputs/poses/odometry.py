@@ -7,8 +7,8 @@ from rclpy.node import Node
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose
+from ellipse_cbf.placing.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.headers import wrong_frame
-from ellipse_cbf.ros.inputs.poses.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.poses.source import PoseSource, TopicSource
 from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.middleware.pacing import Beat

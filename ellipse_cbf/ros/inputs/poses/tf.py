@@ -14,9 +14,10 @@ from rclpy.node import Node
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
+from ellipse_cbf.placing.chains import split
+from ellipse_cbf.placing.tf_anchor import TfAnchor
 from ellipse_cbf.ros.inputs.headers import born, skew
 from ellipse_cbf.ros.inputs.poses.source import PoseSource
-from ellipse_cbf.ros.inputs.poses.tf_anchor import TfAnchor
 from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware.pacing import Beat
@@ -92,7 +93,7 @@ class TfPose(PoseSource):
         self._shape, self.localiser, self.motion = tree.shape, None, None
         try:
             chain = tree.chain(self._frame, robot.base_frame)
-            self.localiser, self.motion, self.mount = _split(chain, robot)
+            self.localiser, self.motion, self.mount = split(chain, robot)
             self._offset = self.mount.at(0)
         except Broken as error:
             self._broken = str(error)
@@ -142,18 +143,3 @@ class TfPose(PoseSource):
         if not (placed := planar(x, y, *quaternion)):
             self.problem = f"{self._robot.tf_topic} {flaw(x, y, *quaternion)}"
         return placed
-
-
-def _split(chain: Chain, robot: Robot) -> tuple[Chain | None, Chain, Chain]:
-    """The localiser's part of a chain, if it has one; the part that moves; and the static rest."""
-    way = " -> ".join(chain.frames[:10])
-    if not chain.moving:
-        raise Broken(f"every link of {way} is static, so nothing shows that it is still true")
-    named = [frame for frame in chain.frames if frame.rpartition("/")[2] == "odom"]
-    odom = robot.odom_frame or next(iter(named), "")
-    if odom and odom not in chain.frames:
-        raise Broken(f"its odom_frame {odom} is not on the chain {way}")
-    chain, mount = chain.cut(chain.frames[chain.links.index(chain.moving[-1]) + 1])
-    if odom in chain.frames[:-1]:
-        return *chain.cut(odom), mount
-    return None, chain, mount

@@ -1,24 +1,14 @@
 """Messages that say where a robot is: a localiser's, or a person's."""
 
-from typing import NamedTuple
-
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.placing.localised import Fix
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, lossy
 
 _KIND = "pose_with_covariance_stamped"
-
-
-class Fix(NamedTuple):
-    """Where a robot is said to be."""
-
-    stamp: float
-    pose: Triple
-    spread: float = 0.0  # m, the standard deviation of the position
 
 
 class Told:

@@ -4,7 +4,7 @@ import math
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
-from ellipse_cbf.ros.inputs.poses.restarts import Restarts, apart, confirms
+from ellipse_cbf.placing.restarts import Restarts, apart, confirms
 from ellipse_cbf.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
 from ellipse_cbf.tf.tree import Chain
 

@@ -2,7 +2,7 @@
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose, inverse
-from ellipse_cbf.ros.inputs.poses.restarts import Restarts
+from ellipse_cbf.placing.restarts import Restarts
 
 _IDENTITY: Triple = (0.0, 0.0, 0.0)
 

@@ -1,0 +1,130 @@
+"""The bytes of poses, twists and maps in plain little-endian CDR, without ROS."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.geometry.upright import flaw, planar
+
+TYPE_NAMES = {  # by the fleet file's word for each
+    "pose_stamped": "geometry_msgs/msg/PoseStamped",
+    "pose_with_covariance_stamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "odometry": "nav_msgs/msg/Odometry",
+    "twist": "geometry_msgs/msg/Twist",
+    "twist_stamped": "geometry_msgs/msg/TwistStamped",
+}
+PLAIN = b"\x00\x01\x00\x00"
+HEADER, LENGTH = struct.Struct("<iII"), struct.Struct("<I")
+_POSE, _TWIST = struct.Struct("<7d"), struct.Struct("<2d24xd")
+
+
+class Pose(NamedTuple):
+    """A pose message."""
+
+    stamp: float  # s; 0 if unset
+    frame: str
+    value: Triple | None  # x, y and yaw; None if the message holds no valid pose
+    flaw: str = ""  # why not, as words that follow the topic's name
+    height: float = 0.0  # its z
+
+
+def read_pose(data: bytes, kind: str) -> Pose:
+    """Decode any of the three pose types."""
+    sec, nanosec, length = HEADER.unpack_from(data, 4)
+    frame, end = data[16 : 15 + length].decode(errors="replace"), _names_end(data, kind)
+    x, y, z, *quaternion = _POSE.unpack_from(data, 4 + end + -end % 8)
+    value = planar(x, y, *quaternion)
+    why = "" if value else flaw(x, y, *quaternion)
+    return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value, why, z)
+
+
+class PoseReader:
+    """`read_pose` for one topic, quicker while its messages keep the same frame names."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind, self._names, self._frame = kind, b"", ""
+        self._unpack = struct.Struct("").unpack_from
+
+    def __call__(self, data: bytes) -> tuple[float, str, Triple | None]:
+        """The stamp, frame and value of a `Pose`."""
+        if self._names and data.startswith(self._names, 12) and data.startswith(PLAIN[:2]):
+            sec, nanosec, x, y, qx, qy, qz, qw = self._unpack(data)
+            return sec + nanosec * 1e-9, self._frame, planar(x, y, qx, qy, qz, qw)
+        data = self.plain(data)
+        pose, end = read_pose(data, self.kind), _names_end(data, self.kind)
+        self._names, self._frame = data[12 : 4 + end], pose.frame
+        self._unpack = struct.Struct(f"<4xiI{end + -end % 8 - 8}x2d8x4d").unpack_from
+        return pose.stamp, pose.frame, pose.value
+
+    def plain(self, data: bytes) -> bytes:
+        """A message in plain CDR. A subclass converts other encodings here."""
+        return data
+
+
+def _names_end(data: bytes, kind: str) -> int:
+    """Where a pose message's frame names end, counted from after the four bytes of CDR header."""
+    end = 12 + LENGTH.unpack_from(data, 12)[0]
+    if kind == "odometry":  # child_frame_id follows
+        end += -end % 4
+        end += 4 + LENGTH.unpack_from(data, 4 + end)[0]
+    return int(end)
+
+
+def read_twist(data: bytes, kind: str) -> tuple[float, Triple]:
+    """The stamp, or 0, and vx, vy and the yaw rate."""
+    if kind == "twist":
+        return 0.0, _TWIST.unpack_from(data, 4)
+    sec, nanosec, length = HEADER.unpack_from(data, 4)
+    end = 12 + length
+    return sec + nanosec * 1e-9, _TWIST.unpack_from(data, 4 + end + -end % 8)
+
+
+def write_twist(twist: "Triple | list[float]", kind: str, now: float, frame: str) -> bytes:
+    """Encode a Twist, or a TwistStamped with the stamp `now`."""
+    if kind == "twist":
+        return PLAIN + _TWIST.pack(*twist)
+    return PLAIN + aligned(header(now, frame), 8) + _TWIST.pack(*twist)
+
+
+def read_points(data: bytes) -> tuple[float, str, Array]:
+    """A PoseArray's stamp, its frame, and the (m, 2) positions."""
+    sec, nanosec, length = HEADER.unpack_from(data, 4)
+    end = 12 + length + -length % 4
+    count, frame = LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
+    start = 8 + end + -(end + 4) % 8 if count else 0
+    points = np.frombuffer(data, "<f8", 7 * count, start).reshape(count, 7)[:, :2]
+    return sec + nanosec * 1e-9, frame.decode(errors="replace").lstrip("/"), points
+
+
+def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
+    """An OccupancyGrid's frame, (rows, columns) cells, resolution and origin.
+
+    Raises:
+        InputError: if the cells do not fill the grid.
+    """
+    length = HEADER.unpack_from(data, 4)[2]
+    end = 12 + length + -length % 4
+    resolution, width, height = struct.unpack_from("<8xfII", data, 4 + end)
+    end += 20 + -(end + 20) % 8
+    x, y, _, qx, qy, qz, qw, count = struct.unpack_from("<7dI", data, 4 + end)
+    if count != width * height:
+        raise InputError(f"the map is {width} x {height}, but has {count:,} cells")
+    cells = np.frombuffer(data, np.int8, count, 64 + end).reshape(height, width)
+    origin = planar(x, y, qx, qy, qz, qw if qx or qy or qz or qw else 1)  # some leave it unset
+    frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
+    return frame, cells, float(f"{resolution:.7g}"), origin  # 0.05 has no exact float32
+
+
+def header(now: float, frame: str) -> bytes:
+    """Encode a Header."""
+    name = frame.encode() + b"\0"
+    return HEADER.pack(int(now), int(now % 1 * 1e9), len(name)) + name
+
+
+def aligned(data: bytes, size: int) -> bytes:
+    """Padded to a multiple of `size`."""
+    return data + bytes(-len(data) % size)
