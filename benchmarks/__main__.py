@@ -10,12 +10,13 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"  # before NumPy is imported
 
 DEFAULT = ("core", "jam", "maps", "shapes", "buildings", "split", "node", "inputs")
+ON_REQUEST = ("soak", "report")
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument(
-    "parts", nargs="*", help=f"of {', '.join(DEFAULT)} and soak (ten minutes, on request)"
+    "parts", nargs="*", help=f"of {', '.join(DEFAULT)}; and on request {', '.join(ON_REQUEST)}"
 )
 parts = parser.parse_args().parts or DEFAULT
-if unknown := set(parts) - {*DEFAULT, "soak"}:
+if unknown := set(parts) - {*DEFAULT, *ON_REQUEST}:
     parser.error(f"no such part: {', '.join(unknown)}")
 _info = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
 _model = next(

@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
 GUARD = [*BASE, "control.guard"]
 CORE = [*BASE, "control"]
-WIRED = [*CORE, "cdr", "tf", "placing", "ros.middleware"]
+WIRED = [*CORE, "cdr", "tf", "placing", "statuses", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
 MAY_IMPORT = {
     "arrays": [],
@@ -28,6 +28,9 @@ MAY_IMPORT = {
     "control.cbf_qp": GUARD,
     "control": BASE,
     "sim": CORE,
+    "statuses": CORE,
+    "bags": [*CORE, "cdr", "tf", "placing", "statuses", "sim.referee"],
+    "review": [*CORE, "sim", "calibration", "bags.run", "bags.logs"],
     "calibration": BASE,
     "nav2": BASE,
     "ros.middleware": [*BASE, "cdr"],
@@ -40,7 +43,7 @@ MAY_IMPORT = {
     "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs", "ros.inspection"],
     "ros.nodes": [*CORE, "sim", "ros"],
     "ros": ["errors"],
-    "cli": [*CORE, "sim", "calibration", "nav2", "ros"],
+    "cli": [*CORE, "__version__", "bags", "review", "sim", "calibration", "nav2", "ros"],
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path

@@ -61,7 +61,7 @@ class Record:
         return fit_run(self.seen_at, self.travel[:, axis] / speed, start, stop)
 
 
-def travel_of(poses: Sequence[Triple]) -> Array:
+def travel_of(poses: "Sequence[Triple] | Array") -> Array:
     """(n, 3) the sums of the steps along each body axis, from the first pose to each."""
     table = np.array(poses)
     yaw = np.unwrap(table[:, YAW])

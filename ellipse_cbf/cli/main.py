@@ -53,15 +53,26 @@ def _parser() -> argparse.ArgumentParser:
     simulate = commands.add_parser("simulate", help="run a scenario without ROS")
     simulate.add_argument("fleet", metavar="FILE", help=fleet)
     simulate.add_argument("--no-filter", action="store_true", help="show what would have happened")
-    simulate.add_argument("--json", action="store_true", help="print the summary as JSON")
-    simulate.add_argument("--plot", type=Path, metavar="PNG", help="write snapshots and h_ij")
-    simulate.add_argument("--animation", type=Path, metavar="GIF", help="write an animation")
     simulate.add_argument("--csv", type=Path, metavar="CSV", help="write every tick")
+    simulate.add_argument("--bag", type=Path, metavar="DIR", help="write a rosbag2 in a new folder")
     simulate.add_argument("--duration", type=_seconds, metavar="S", help="instead of the file's")
     simulate.add_argument("--seed", type=int, default=0, help="of the pose noise")
-    simulate.add_argument(
-        "--require-arrival", action="store_true", help="fail on a missed goal too"
+
+    report = commands.add_parser("report", help="judge a recorded run, without ROS")
+    report.add_argument("fleet", metavar="FILE", help=fleet)
+    report.add_argument(
+        "bag", type=Path, metavar="BAG", help="a rosbag2 folder, or an .mcap or .db3 file"
     )
+    report.add_argument("--namespace", default="", help="the filter's")
+    for command in (simulate, report):
+        command.add_argument("--json", action="store_true", help="print the summary as JSON")
+        command.add_argument(
+            "--plot", type=Path, metavar="FIGURE", help="write snapshots and gaps: PNG, PDF or SVG"
+        )
+        command.add_argument("--animation", type=Path, metavar="GIF", help="write an animation")
+        command.add_argument(
+            "--require-arrival", action="store_true", help="fail on a missed goal too"
+        )
 
     init = commands.add_parser("init", help="print a fleet file made from Nav2's parameter files")
     init.add_argument(

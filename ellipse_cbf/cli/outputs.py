@@ -1,11 +1,14 @@
 """What the commands share about their output."""
 
+import argparse
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.sim.recording import Frame
 
 PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
@@ -17,6 +20,16 @@ def prepare(path: Path | None, suffixes: tuple[str, ...]) -> None:
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{path}: must be a file that ends in {' or '.join(suffixes)}")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def draw(arguments: argparse.Namespace, fleet: Fleet, frames: list[Frame]) -> None:
+    """Write the pictures that `--plot` and `--animation` ask for."""
+    from ellipse_cbf.sim import plots  # Matplotlib is slow to import
+
+    if arguments.plot:
+        plots.write_figure(arguments.plot, fleet, frames)
+    if arguments.animation:
+        plots.write_animation(arguments.animation, fleet, frames)
 
 
 def progress_bar(seconds: float, quiet: bool | None = None) -> Any:

@@ -6,7 +6,8 @@ import sys
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 
-from ellipse_cbf.cli.outputs import PICTURES, advance, prepare, progress_bar
+from ellipse_cbf.bags import require_rosbags
+from ellipse_cbf.cli.outputs import PICTURES, advance, draw, prepare, progress_bar
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.sim.recording import Table, frame_of
@@ -26,12 +27,21 @@ def run(arguments: argparse.Namespace) -> int:
     frames, every = [], max(1, round(fleet.rate / _FRAME_RATE))
     last = None
     with ExitStack() as stack:
+        bag = None
+        if arguments.bag:
+            require_rosbags()
+            from ellipse_cbf.bags.writer import BagWriter, RecordingReferee
+
+            bag = stack.enter_context(closing(BagWriter(arguments.bag, fleet)))
+            simulation.referee = RecordingReferee(fleet, bag)
         bar = stack.enter_context(progress_bar(fleet.duration))
         table = arguments.csv and stack.enter_context(closing(Table(arguments.csv, fleet.names)))
         for count, tick in enumerate(simulation.ticks()):
             last = tick.result
             if table:
                 table.add(tick.time, tick.poses, tick.nominal, tick.result)
+            if bag:
+                bag.add_tick(tick.time, tick.poses, tick.nominal, tick.result)
             if (arguments.plot or arguments.animation) and count % every == 0:
                 frames.append(frame_of(tick, fleet.method == "robust"))
             advance(bar, tick.time, simulation.referee.arrived.sum(), len(fleet.robots))
@@ -44,10 +54,5 @@ def run(arguments: argparse.Namespace) -> int:
             if name in summary.missed:
                 print(f"  {name}, at the end: {reason}")
     if frames:
-        from ellipse_cbf.sim import plots  # Matplotlib is slow to import
-
-        if arguments.plot:
-            plots.write_figure(arguments.plot, fleet, frames)
-        if arguments.animation:
-            plots.write_animation(arguments.animation, fleet, frames)
+        draw(arguments, fleet, frames)
     return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))

@@ -14,12 +14,10 @@ from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.ros.middleware.topics import topics_of
 from ellipse_cbf.ros.session import Session, Snapshot
+from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-_ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDING}
-_ROUTINE |= {State.CORRECTED, State.BRAKING, State.SLOWED, State.GIVING_WAY, State.UNCONTROLLED}
-_WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL, State.ABSENT}
-_QUIET = _ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
+_QUIET = ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
 _SMOOTHING = 0.02
 _LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or speed up /clock"
@@ -82,11 +80,12 @@ class Status:
         """A chore: publish the statuses, if anyone listens."""
         if not self._out.get_subscription_count():
             return
-        statuses, clearance = [self._loop(session, snapshot)], snapshot.result.clearance
+        statuses = [self._loop(session, snapshot)]
+        _ = snapshot.result.clearance  # slow, so it is worked out in a step of its own
         for start in range(0, len(session.tracked), _PER_MESSAGE):
             yield
             for row in session.tracked[start : start + _PER_MESSAGE]:
-                statuses.append(self._robot(session, snapshot, row, clearance[row]))
+                statuses.append(self._robot(session, snapshot, row))
             message, statuses = DiagnosticArray(status=statuses), []
             wire.set_header(message, snapshot.now, "")
             self._out.publish(message)
@@ -121,25 +120,15 @@ class Status:
         }
         return self._status("loop", _WARN if reason else _OK, reason or "running", values)
 
-    def _robot(
-        self, session: Session, snapshot: Snapshot, row: int, clearance: float
-    ) -> DiagnosticStatus:
+    def _robot(self, session: Session, snapshot: Snapshot, row: int) -> DiagnosticStatus:
         result, state = snapshot.result, snapshot.result.states[row]
         reason = f"stopped: {snapshot.hold}" if state is State.STOPPED else result.reasons[row]
         mismatches = self._mismatches.get(row, [])
         problems = [*session.problems(row, snapshot), *mismatches]
-        level = _WARN if problems or state in _WARNINGS else _OK
-        if mismatches or state not in _ROUTINE | _WARNINGS:
+        level = _WARN if problems or state in WARNINGS else _OK
+        if mismatches or state not in ROUTINE | WARNINGS:
             level = _ERROR
-        change = result.commands[row] - snapshot.nominal[row]
-        values = {
-            "state": state.value,
-            "cause": result.causes[row],
-            "clearance": f"{clearance:.4f}",
-            "pose_age": f"{snapshot.ages[row]:.4f}",
-            "correction": f"{np.hypot(change[0], change[1]):.4f}",
-            "turn_correction": f"{abs(change[2]):.4f}",
-        }
+        values = robot_values(result, row, snapshot.nominal[row], snapshot.ages[row])
         name = session.fleet.robots[row].name
         return self._status(f"robot {name}", level, "; ".join([reason, *problems]), values, name)
 

@@ -1,0 +1,44 @@
+"""`ellipse-cbf report`: judges a recorded run, without ROS."""
+
+import argparse
+import json
+import sys
+
+from tqdm import tqdm
+
+from ellipse_cbf.bags import require_rosbags
+from ellipse_cbf.cli.outputs import PICTURES, draw, prepare
+from ellipse_cbf.fleet.reader import load_fleet
+from ellipse_cbf.fleet.shipped import find_fleet
+
+_READING = 0.8  # its usual share of the time
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read the bag, report, and fail on contact."""
+    require_rosbags()
+    from ellipse_cbf.bags.loading import load_run
+    from ellipse_cbf.review.report import Report
+    from ellipse_cbf.review.text import text_of
+
+    fleet = load_fleet(find_fleet(arguments.fleet))
+    prepare(arguments.plot, PICTURES)
+    prepare(arguments.animation, (".gif",))
+    layout = "{desc} {bar} {percentage:.0f}%, {remaining} left"
+    with tqdm(desc="reading", total=1, bar_format=layout, leave=False, disable=None) as bar:
+
+        def show(share: float) -> None:
+            bar.update(min(share, 0.999) - bar.n)
+
+        recorded = load_run(
+            arguments.bag, fleet, arguments.namespace, lambda share: show(_READING * share)
+        )
+        bar.set_description_str("judging")
+        report = Report(fleet, recorded, lambda share: show(_READING + (1 - _READING) * share))
+    print(json.dumps(report.as_json(), indent=2) if arguments.json else text_of(report))
+    for warning in report.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if arguments.plot or arguments.animation:
+        draw(arguments, report.fleet, report.frames())
+    summary = report.summary
+    return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))

@@ -1,0 +1,1 @@
+"""Judges a recorded run: its gaps, its corrections, and how its bases obeyed."""

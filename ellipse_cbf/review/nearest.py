@@ -1,0 +1,55 @@
+"""Finds the smallest of very many distances, while working out few of them.
+
+The gap along any line is a lower bound of the distance (Theorem 1). So a pair whose gap along some
+cheap line is above the best distance so far is out.
+"""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, unit
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.separation import closest_normal, gap
+
+SAME = 1e-9  # m; of distances that differ by less, the first counts
+_FIRST_BATCH, _LARGEST_BATCH = 16, 2048
+_CELL = 0.1  # m; places in one cell share a look-up of the walls near them
+
+
+def lower_bounds(first: Outlines, second: Outlines) -> Array:
+    """The gaps toward the nearest point of each second outline's long axis."""
+    half = second.major - second.minor
+    along = ((first.centre - second.centre) * second.axis.conj()).real.clip(-half, half)
+    return gap(first, second, unit(second.centre + along * second.axis - first.centre))
+
+
+def least(first: Outlines, second: Outlines, limit: float) -> tuple[float, int] | None:
+    """The smallest distance between two tables, and its index; None if none is below `limit`."""
+    bounds = lower_bounds(first, second)
+    left, batch, best, index = indices(bounds < limit), _FIRST_BATCH, limit, -1
+    while len(left):
+        order = np.argsort(np.round(bounds[left] / SAME), kind="stable")
+        tried, left = np.sort(left[order[:batch]]), np.sort(left[order[batch:]])
+        one, other = first.take(tried), second.take(tried)
+        normals = closest_normal(one, other)
+        distances = gap(one, other, normals)
+        k = int((distances < distances.min() + SAME).argmax())
+        if distances[k] < best - SAME or (distances[k] < best + SAME and tried[k] < index):
+            best, index = float(distances[k]), int(tried[k])
+        # The best line of one instant is nearly the best of those like it, as of parked robots.
+        along = gap(first.take(left), second.take(left), normals[k : k + 1])
+        bounds[left] = np.maximum(bounds[left], along)
+        left = left[bounds[left] < best + np.where(left < index, SAME, -SAME)]
+        batch = min(4 * batch, _LARGEST_BATCH)
+    return (best, index) if index >= 0 else None
+
+
+def pieces_near(room: Room, centres: Array, radius: float) -> tuple[Array, Array]:
+    """Index pairs (centre, piece), in order, that include every piece within `radius`."""
+    cells, cell_of = np.unique(np.round(centres / _CELL), return_inverse=True)
+    owners, pieces = room.near(cells * _CELL, np.full(len(cells), radius + _CELL / np.sqrt(2)))
+    of_cell = np.bincount(owners, minlength=len(cells))
+    counts = of_cell[cell_of]
+    which = np.repeat(np.arange(len(centres)), counts)
+    offsets = (of_cell.cumsum() - of_cell)[cell_of] - (counts.cumsum() - counts)
+    return which, pieces[np.arange(len(which)) + offsets[which]]
