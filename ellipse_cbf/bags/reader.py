@@ -2,10 +2,13 @@
 
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
-from rosbags.rosbag2 import Reader
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import Reader, ReaderError
+from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.serde import SerdeError
 
 from ellipse_cbf.bags.files import files_of, prepared
@@ -18,6 +21,8 @@ Listener = Callable[[float, bytes], None]  # of the s at which it was recorded, 
 MAX_MESSAGES = 100_000_000  # on the topics that are listened to
 _GARBLED = struct.error, ValueError, LookupError, OverflowError, AssertionError, SerdeError
 _STRIDE = 10_000  # messages between two reports of progress
+_MANY = 100_000  # messages
+_DISORDER = 500_000_000  # ns by which a recorder may write messages out of order
 
 
 class Bag:
@@ -72,30 +77,46 @@ class Bag:
         self, file: Path, usable: Path, advance: Callable[[float], None]
     ) -> Iterator[Message]:
         """Through rosbags; and from where that gives up, whatever can be salvaged."""
-        time, damaged = -1, False
-        # rosbags would pass over SQLite's journal, where a killed recorder's last messages are.
-        if not any(usable.parent.glob("*.db3-*")):
-            try:
-                with Reader(usable) as reader:
-                    held = [each for each in reader.connections if each.msgcount]
-                    names = {each.id: (each.topic, each.msgtype) for each in held}
-                    self.channels.update(names.values())
-                    wanted = [each for each in held if names[each.id] in self._listeners]
-                    total, count = sum(each.msgcount for each in wanted), 0
-                    for each, time, data in reader.messages(wanted) if wanted else ():
-                        yield names[each.id], time, data or b""
-                        if (count := count + 1) % _STRIDE == 0:
-                            advance(min(count / total, 1))
-                if count >= total:  # rosbags skips the chunks of an MCAP that have no index
-                    return
-                damaged = count > 0
-            except Exception:  # damage comes out of it as errors of many kinds
-                damaged = True
-        else:
-            damaged = True
-        if damaged:
-            self.warnings.append(f"{file} is cut off or damaged; this is what could be read of it")
+        time, count = -1, 0
+        try:
+            if any(usable.parent.glob("*.db3-*")):
+                raise ReaderError("it would pass over the journal, which has the last messages")
+            with Reader(usable) as reader:
+                held = [each for each in reader.connections if each.msgcount]
+                names = {each.id: (each.topic, each.msgtype) for each in held}
+                self.channels.update(names.values())
+                wanted = [each for each in held if names[each.id] in self._listeners]
+                total = sum(each.msgcount for each in wanted)
+                for each, time, data in _in_order(reader, wanted, total):
+                    yield names[each.id], time, data or b""
+                    if (count := count + 1) % _STRIDE == 0:
+                        advance(min(count / total, 1))
+            if count >= total:
+                return
+        except Exception:  # damage comes out of rosbags as errors of many kinds
+            pass
+        self.warnings.append(f"{file} is cut off or damaged; this is what could be read of it")
         for message in salvage(usable, advance):
             self.channels.add(message[0])
             if message[1] > time and message[0] in self._listeners:
                 yield message
+
+
+def _in_order(
+    reader: Reader, wanted: list[Connection], total: int
+) -> Iterable[tuple[Connection, int, bytes]]:
+    """The messages by their times, or as a recorder wrote them, which is nearly the same.
+
+    Sorting a large MCAP makes reading it several times slower, and one without an index cannot be.
+    """
+    if not wanted:
+        return ()
+    if isinstance(storage := reader.storage, McapReader):
+        chunks = storage.chunks
+        ordered = all(
+            after.message_start_time > before.message_end_time - _DISORDER
+            for before, after in pairwise(chunks)
+        )
+        if (ordered and total > _MANY) or not any(chunk.channel_count for chunk in chunks):
+            return storage.messages_scan(wanted)
+    return reader.messages(wanted)

@@ -52,16 +52,17 @@ def judge_base(path: Path, sent: Commands) -> dict[str, Finding]:
             why = "its poses do not follow its commands"
         if response and response.delay == delays[-1]:
             over = round(response.delay, 3)
-            latencies.append(Finding(robot.latency, False, over, f"over {over:.2f} s"))
+            latencies.append((over, Finding(robot.latency, False, over, f"over {over:.2f} s")))
             response, why = None, "it follows its commands too late"
         if response:
-            latencies.append(_latency(robot.latency, response))
+            latencies.append((float(response.delays.min()), _latency(robot.latency, response)))
             findings[key] = _braking(stated, robot.latency, top, response, unit)
         else:
             findings[key] = Finding(stated if math.isfinite(stated) else None, None, None, why)
+    # Driving and turning each show a latency. Of two alike, the one that is surely longer counts.
     rank = {False: 2, True: 1, None: 0}
-    unknown = Finding(robot.latency, None, None, findings["max_accel"].why)
-    worst = max(latencies, key=lambda each: (rank[each.kept], each.measured or 0), default=unknown)
+    latencies.insert(0, (-math.inf, Finding(robot.latency, None, None, findings["max_accel"].why)))
+    _, worst = max(latencies, key=lambda each: (rank[each[1].kept], each[0]))
     return {"latency": worst, **findings}
 
 

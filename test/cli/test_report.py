@@ -1,0 +1,81 @@
+"""`ellipse-cbf simulate --bag`, and `report` on what it writes."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+pytest.importorskip("rosbags")
+
+from rosbags.rosbag2 import Reader
+
+from ellipse_cbf.cli.main import main
+from fleets import SLIM, box, ring, write
+from recordings import DISC, STORE, passing, record, refusal, report
+
+KINDS = [
+    {"pose_type": "tf", "cmd_type": "twist_stamped"},
+    {"pose_type": "odometry", "localiser_topic": "amcl", "command_frame": "world"},
+    {"pose_type": "pose_with_covariance_stamped", "nominal_type": "twist_stamped"},
+    {"pose_type": "odometry", "odom_origin": [5, 5, 1], "controlled": False},
+]
+
+
+@pytest.mark.parametrize("options", [[], ["--no-filter"]])
+def test_a_simulated_bag_gives_the_figures_of_the_simulation(options, tmp_path, capsys):
+    robots = ring([SLIM | keys for keys in KINDS], 2.0, 0.1)
+    movers = {"max_speed": 0.5, "walkers": [{"path": [[0, 3.2], [0, -3]], "speed": 0.5}]}
+    settings = {"rate": 20, "duration": 5, "bounds": box(-4, -4, 4, 4), "movers": movers}
+    fleet, bag = write(tmp_path / "fleet.yaml", robots, **settings), tmp_path / "new" / "bag"
+    status = main(["simulate", str(fleet), "--json", "--bag", str(bag), *options])
+    expected = json.loads(capsys.readouterr().out)
+    found = report(capsys, fleet, bag, status=status)
+    assert status == len(options)
+    expected["smallest_gap"] = pytest.approx(expected["smallest_gap"], abs=1e-8)
+    expected["walked_into"] = [pytest.approx(event) for event in expected["walked_into"]]
+    assert {key: found[key] for key in expected} == expected
+    for name in "abc":
+        robot = found["robots"][name]
+        assert (robot["corrected"]["count"] > 0) == bool(robot["reasons"]) == (not options)
+        assert False not in [finding["kept"] for finding in robot["base"].values()]
+    with Reader(bag) as reader:  # every message is whole, by another's decoder
+        for each, _, data in reader.messages():
+            assert (
+                STORE.serialize_cdr(STORE.deserialize_cdr(data, each.msgtype), each.msgtype) == data
+            )
+        assert reader.topics["/a/cmd_vel"].msgtype == "geometry_msgs/msg/TwistStamped"
+        assert reader.topics["/c/pose"].msgtype == "geometry_msgs/msg/PoseWithCovarianceStamped"
+
+
+def test_a_bag_is_never_overwritten(tmp_path, capsys):
+    bag, table = record(tmp_path / "bag", passing()), tmp_path / "kept.csv"
+    before = (bag / "bag.mcap").read_bytes()
+    table.write_text("kept")
+    assert "never overwritten" in refusal(capsys, "simulate", "aisle", "--bag", bag, "--csv", table)
+    assert ((bag / "bag.mcap").read_bytes(), table.read_text()) == (before, "kept")
+
+
+def test_poses_alone_give_the_gaps_and_the_pictures(tmp_path, capsys):
+    fleet = write(tmp_path / "fleet.yaml", [DISC | {"goal": [9, 0]}, DISC, DISC])
+    bag = record(tmp_path / "bag", passing(2.2, 10))
+    plot, film = tmp_path / "new" / "a.svg", tmp_path / "a.gif"
+    assert main(["report", *map(str, [fleet, bag, "--plot", plot, "--animation", film])]) == 0
+    out, err = capsys.readouterr()
+    assert "Smallest gap: 0.200 m, a and b at 2.0 s" in out
+    assert "c is left out: nothing is recorded on /c/pose" in err
+    assert "not recorded: the filter's /diagnostics, /a/cmd_vel_nominal, /a/cmd_vel" in err
+    assert "<svg" in plot.read_text()
+    assert Image.open(film).n_frames > 5
+    assert report(capsys, fleet, bag, "--require-arrival", status=1)["missed"] == ["a"]
+
+
+def test_a_report_needs_no_ros(tmp_path):
+    fleet, bag = write(tmp_path / "fleet.yaml", [DISC] * 2), record(tmp_path / "bag", passing())
+    program = (
+        "import sys; from ellipse_cbf.cli.main import main;"
+        "sys.exit(main(sys.argv[1:]) or 'rclpy' in sys.modules)"
+    )
+    command = [sys.executable, "-c", program, "report", fleet, bag]
+    assert subprocess.run(command, check=False, capture_output=True).returncode == 0
