@@ -9,14 +9,16 @@ PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
 GUARD = [*BASE, "control.guard"]
 CORE = [*BASE, "control"]
-WIRED = [*CORE, "tf", "ros.middleware"]
+WIRED = [*CORE, "cdr", "tf", "placing", "statuses", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
 MAY_IMPORT = {
     "arrays": [],
     "errors": [],
     "geometry": ["arrays"],
     "tf": ["geometry"],
+    "cdr": ["arrays", "errors", "geometry"],
     "fleet": BASE,
+    "placing": [*BASE, "tf"],
     "control.guard": BASE,
     "control.states": [],
     "control.split": GUARD,
@@ -26,19 +28,24 @@ MAY_IMPORT = {
     "control.cbf_qp": GUARD,
     "control": BASE,
     "sim": CORE,
+    "statuses": CORE,
+    "bags": [*CORE, "cdr", "tf", "placing", "statuses", "sim.referee"],
+    "review": [*CORE, "sim", "calibration", "bags.run", "bags.logs"],
     "calibration": BASE,
     "nav2": BASE,
-    "ros.middleware": BASE,
+    "ros.middleware": [*BASE, "cdr"],
     "ros.inputs": WIRED,
     "ros.peer_links": [*WIRED, "ros.inputs"],
     "ros.pause": WIRED,
-    "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause"],
+    "ros.channel": [*WIRED, "ros.inputs"],
+    "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause", "ros.channel"],
     "ros.outputs": [*WIRED, "sim", "ros.session"],
     "ros.inspection": [*WIRED, "sim", "ros.inputs"],
     "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs", "ros.inspection"],
+    "ros.view": [*BASE, "ros.middleware"],
     "ros.nodes": [*CORE, "sim", "ros"],
     "ros": ["errors"],
-    "cli": [*CORE, "sim", "calibration", "nav2", "ros"],
+    "cli": [*CORE, "__version__", "bags", "review", "sim", "calibration", "nav2", "ros"],
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
