@@ -1,0 +1,61 @@
+"""Steering and detours go round what lidars find, and only where they have looked."""
+
+import numpy as np
+import pytest
+from scanning import HALF, SEEING, ScanLoop
+
+from ellipse_cbf import State
+from ellipse_cbf.sim.run import Simulation
+from fleets import BRICK, GO, SLIM, STAND, box, fleet_of
+
+CRATE = box(1.8, -0.35, 2.4, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("base", "fov"),
+    [(SEEING, 6.28), (SEEING | HALF, 4), (SLIM | {"scan_topic": "s", "start": STAND}, 6.28)],
+)
+def test_a_robot_is_steered_round_a_crate(base, fov):
+    loop = ScanLoop([base | {"goal": [4.5, 0]}], [CRATE], fov, rate=20).run(12)
+    assert loop.arrived
+    assert State.STEERED in loop.seen()
+    assert loop.nearest() >= 0.05
+
+
+def test_a_route_leaves_a_plan_that_leads_through_a_crate():
+    robot = SEEING | {"goal": [5, 0], "plan_topic": "a/plan"}
+    room = {"bounds": box(-1, -0.8, 6, 1.6), "hidden_obstacles": [{"polygon": CRATE}]}
+    simulation = Simulation(fleet_of([robot], rate=20, duration=10, **room))
+    reasons = {tick.result.reasons[0] for tick in simulation.ticks()}
+    assert "giving way: pulling aside for something that its lidar sees" in reasons
+    summary = simulation.referee.summary()
+    assert summary.arrived == ["a"]
+    assert summary.smallest_gap >= 0.05
+
+
+@pytest.mark.parametrize(("fov", "backs"), [(2 * np.pi, True), (np.pi, False)])
+def test_a_stuck_robot_backs_off_only_where_it_has_looked(fov, backs):
+    alcove = [box(0.57, -2, 0.7, 2), box(0, 0.37, 0.6, 0.5), box(0, -0.5, 0.6, -0.37)]
+    loop = ScanLoop([SEEING], [*alcove, box(-3, -3, -2.9, 3)], fov, rate=20)
+    loop.run(3, [[1, 0, 0.3]])
+    assert (np.array(loop.poses)[:, 0, 0].min() < -0.01) == backs
+    assert (State.UNSEEN in loop.seen()) != backs
+
+
+def test_it_backs_off_along_the_way_that_it_came():
+    alcove = [box(2.57, -2, 2.7, 2), box(1.5, 0.37, 2.6, 0.5), box(1.5, -0.5, 2.6, -0.37)]
+    loop = ScanLoop([SEEING | HALF], alcove, np.pi, rate=20, steering=False).run(3, [GO])
+    loop.filter._fleet = fleet_of([SEEING | HALF], rate=20)
+    assert np.array(loop.run(3, [[1, 0, 0.3]]).commands)[:, 0, 0].min() < -0.1
+
+
+def test_its_planner_may_reverse_it_blind():
+    loop = ScanLoop([SEEING | HALF], [], np.pi, rate=20).run(2, [[-0.5, 0, 0.2]])
+    assert loop.seen() == {State.LIMITED, State.PASSED}
+
+
+@pytest.mark.parametrize(("fov", "yields"), [(2 * np.pi, True), (np.pi, False)])
+def test_an_idle_robot_makes_way_backwards_only_if_it_sees_there(fov, yields):
+    robots = [SEEING | {"yields": True}, BRICK | {"start": [2.5, 0, np.pi], "evasion": "slow"}]
+    loop = ScanLoop(robots, [box(-4, -3, -3.9, 3)], fov, rate=20).run(3, [STAND, GO])
+    assert (loop.plant.poses[0, 0] < -0.05) == yields
