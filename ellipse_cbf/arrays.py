@@ -1,16 +1,29 @@
-"""Array types, and tables: frozen dataclasses whose arrays share their last axis."""
+"""Array types, and tables: records whose arrays share their last axis."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
 Array: TypeAlias = "np.ndarray[Any, Any]"
 _T = TypeVar("_T", bound="Table")
+_C = TypeVar("_C")
+
+# A `record` is a frozen dataclass, except that only mypy refuses an assignment. Refusing it at run
+# time makes each four times as slow to build, and a tick builds some thirty.
+if TYPE_CHECKING:
+    from typing_extensions import dataclass_transform
+
+    @dataclass_transform(frozen_default=True)
+    def record(kind: type[_C]) -> type[_C]:
+        """Make a class a record."""
+else:
+    record = dataclass(eq=False)
 
 
 class Table:
-    """Base of dataclasses that hold one item at each index of their arrays' last axis."""
+    """Base of records that hold one item at each index of their arrays' last axis."""
 
     def take(self: _T, index: Array) -> _T:
         """The items at the integer positions `index`."""
@@ -18,7 +31,7 @@ class Table:
 
     def where(self: _T, keep: Array, other: _T) -> _T:
         """These items where `keep` holds, and those of `other` elsewhere."""
-        if keep.all():
+        if every(keep):
             return self
         columns = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*[np.where(keep, mine, theirs) for mine, theirs in columns])
@@ -36,6 +49,10 @@ class Memory:
         """Replace all that is kept. The keys must ascend."""
         self._keys, self._values = (keys, values) if len(keys) else self._nothing
 
+    def forget(self) -> None:
+        """Keep nothing."""
+        self._keys, self._values = self._nothing
+
     def recall(self, keys: Array) -> tuple[Array, Array]:
         """The value of each key, and whether it has one. If not, the value is arbitrary."""
         where = np.minimum(self._keys.searchsorted(keys), len(self._keys) - 1)
@@ -48,6 +65,16 @@ def join(tables: Sequence[_T]) -> _T:
         return tables[0]
     columns = zip(*[vars(table).values() for table in tables], strict=True)
     return type(tables[0])(*[np.concatenate(column, axis=-1) for column in columns])
+
+
+def some(values: Array) -> bool:
+    """`values.any()` at a quarter of its cost, which over a small fleet's tick is a tenth."""
+    return bool(np.count_nonzero(values))
+
+
+def every(values: Array) -> bool:
+    """`values.all()`, likewise."""
+    return np.count_nonzero(values) == values.size
 
 
 def indices(mask: Array) -> Array:
@@ -63,11 +90,17 @@ def runs(counts: Array) -> tuple[Array, Array]:
 
 # Rows of the (6, n) arrays that `mirrored` makes.
 LINEAR, TURNS = np.array([0, 1, 3, 4]), slice(2, None, 3)
+_NET = np.array([1, 1j, 0, -1, -1j, 0])
 
 
 def on_any_axis(mask: Array) -> Array:
     """(n,) whether a (k, n) mask holds in any row."""
     return np.logical_or.reduce(mask)
+
+
+def on_every_axis(mask: Array) -> Array:
+    """(n,) whether it holds in all of them."""
+    return np.logical_and.reduce(mask)
 
 
 def mirrored(twists: Array) -> Array:
@@ -77,12 +110,15 @@ def mirrored(twists: Array) -> Array:
 
 def net(speeds: Array) -> Array:
     """The complex linear part of (6, n) values that are ordered as by `mirrored`."""
-    return speeds[0] - speeds[3] + 1j * (speeds[1] - speeds[4])
+    return _NET.dot(speeds)
 
 
 def pick(candidates: Array, scores: Array) -> Array:
     """From (k, ...) candidates, the one with the highest score in each column."""
-    return np.take_along_axis(candidates, scores.argmax(axis=0)[None], 0)[0]
+    best = scores.argmax(axis=0)
+    return candidates.reshape(len(candidates), -1)[best.ravel(), np.arange(best.size)].reshape(
+        best.shape
+    )
 
 
 def largest_share(room: Array, linear: Array, square: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ellipse_cbf.arrays import some
 from ellipse_cbf.control.arguments import (
     as_array,
     as_corrections,
@@ -175,7 +176,7 @@ class SafetyFilter:
             outcome.verdict.commands,
             outcome.guidance.steered | outcome.corrected,
         )
-        overrun = outcome.estimate.missed or bool(outcome.solution.late.any())
+        overrun = outcome.estimate.missed or some(outcome.solution.late)
         trace = Trace(outcome, blocked, self._rows, self._names, self._room)
         return Result(commands, overrun, outcome.report, trace)
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, some
 from ellipse_cbf.control.guard.drives import LEAD
 
 _MEMORY = 1.5  # s
 _WEIGHTS = np.array([1, 1, LEAD**2])
 _BLOCKED, _FREED = 0.1, 0.3  # shares of the nominal twist
+_RECOVERED = 0.98  # and that from which nothing needs counting
 
 
 class Headway:
@@ -19,6 +20,8 @@ class Headway:
 
     def update(self, nominal: Array, commands: Array, hindered: Array) -> Array:
         """Take one tick, and return who is blocked. Only the `hindered` can fall behind."""
+        if not (some(hindered) or some(self._share < _RECOVERED)):
+            return self._blocked
         asked, got = _WEIGHTS.dot(nominal * nominal), _WEIGHTS.dot(nominal * commands)
         share = np.where(hindered, got / np.maximum(asked, 1e-18), 1.0)
         self._share += self._gain * (share.clip(-1.0, 1.0) - self._share)

@@ -1,10 +1,9 @@
 """What a tick of either method hands back."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, on_any_axis, record
 from ellipse_cbf.control.cbf_qp.solver import Solution
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
@@ -18,10 +17,10 @@ from ellipse_cbf.control.states import Flags, State
 
 def differ(twists: Array, others: Array) -> Array:
     """Which of two sets of (3, n) twists differ by more than a solver's tolerance."""
-    return (np.abs(twists - others) > 1e-6).any(axis=0)
+    return on_any_axis(np.abs(twists - others) > 1e-6)
 
 
-@dataclass(frozen=True)
+@record
 class Outcome:
     """The output of each stage. Arrays cover the filter's own robots."""
 

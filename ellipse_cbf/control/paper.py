@@ -11,7 +11,8 @@ from ellipse_cbf.control.cbf_qp.lines import PhiStates
 from ellipse_cbf.control.cbf_qp.problem import Rows
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import along, margins_of
-from ellipse_cbf.control.guard.pairs import Discs, Scene
+from ellipse_cbf.control.guard.near import Discs
+from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
 from ellipse_cbf.control.guidance.guide import Guidance
 from ellipse_cbf.control.guidance.zones import zone_scale
@@ -52,7 +53,7 @@ class PaperMethod:
         braking, now = estimate.braking, estimate.braking.sweeps
         request = request.scaled(zone_scale(zones, drives, braking, request.admissible))
         reach = drives.reach + now.furthest() + np.maximum(fleet.margin, estimate.wall_margins)
-        scene = estimate.scene(self._room, Discs(now.origin, reach + _RANGE))
+        scene = estimate.survey(self._room, Discs(now.origin, reach + _RANGE))
         margins = margins_of(scene, fleet.margin, estimate.wall_margins)
         first, second = scene.sides()
 
@@ -83,11 +84,8 @@ class PaperMethod:
 
         # (30) again: the lines move by their inputs, and the robots by theirs.
         self._phi.advance(scene, phi, phi_rate + solution.turns[: len(phi)])
-        sweeps = braking.flight.sweeps(now.origin, now.heading, commands)
-        verdict = Verdict(
-            commands, sweeps.where(braking.located, now), cut=np.zeros(scene.own, bool)
-        )
-        self._perception.history.commit(commands, verdict.sweeps)
+        self._perception.history.commit(braking, commands)
+        verdict = Verdict(commands, cut=np.zeros(scene.own, bool))
         guidance, corrected = Guidance.none(request.admissible), differ(commands, allowed.target)
         unseen = np.zeros(scene.own, bool)
         return Outcome(

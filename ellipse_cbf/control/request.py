@@ -1,17 +1,17 @@
 """What the planners ask of one tick."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, on_any_axis
+from ellipse_cbf.arrays import Array, every, on_any_axis, on_every_axis, record
 from ellipse_cbf.control.guard.drives import FASTEST, Drives
 from ellipse_cbf.control.sensing.perception import Estimate, Observation
 from ellipse_cbf.control.sensing.stalls import CRAWL, sizes
 from ellipse_cbf.control.states import Flags, State
 
 
-@dataclass(frozen=True)
+@record
 class Request:
     """The own robots' nominal commands. A robot with a fault asks for nothing."""
 
@@ -26,26 +26,27 @@ class Request:
     @staticmethod
     def of(drives: Drives, given: Observation, estimate: Estimate) -> "Request":
         """From nominal commands, which may be anything."""
-        faults = [(State.BAD_NOMINAL, ~np.isfinite(given.nominal).all(axis=0)), *estimate.faults]
+        nominal, faults, nobody = given.nominal, list(estimate.faults), np.zeros(drives.count, bool)
+        if not every(np.abs(nominal) <= FASTEST):
+            faults.insert(0, (State.BAD_NOMINAL, ~on_every_axis(np.isfinite(nominal))))
+            nominal = nominal.clip(-FASTEST, FASTEST)
         if given.stop:
-            faults.append((State.STOPPED, np.ones(drives.count, bool)))
-        faulty = np.logical_or.reduce([applies for _, applies in faults])
-        nominal = np.where(faulty, 0, given.nominal.clip(-FASTEST, FASTEST))
-        stalled, denied = estimate.stalled, np.zeros_like(nominal)
-        if stalled.frozen.any() or stalled.unheeded.any():
+            faults.append((State.STOPPED, ~nobody))
+        faulty = np.logical_or.reduce([applies for _, applies in faults]) if faults else nobody
+        nominal = np.where(faulty, 0, nominal) if faults else nominal
+        stalled, denied = estimate.stalled, np.zeros(nominal.shape)
+        if stalled.anyone:
             # A base with a deadband is free to follow a faster command.
             asked = sizes(drives.admissible(nominal))
             unheeded = stalled.unheeded & asked.any(axis=0) & (asked <= CRAWL).all(axis=0)
             faults = [(State.BLOCKED, unheeded), (State.POSE_FROZEN, stalled.frozen), *faults]
             held = stalled.frozen | unheeded
             faulty, denied, nominal = faulty | held, nominal * held, nominal * ~held
-        idle, slowed = ~on_any_axis(nominal != 0), np.zeros(drives.count, bool)
-        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, slowed, denied)
+        idle = ~on_any_axis(nominal)
+        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, nobody, denied)
 
-    def directed(self, twists: Array, scheduled: Array) -> "Request":
-        """The request with the twists of traffic, for the robots that it has `scheduled`."""
-        if not scheduled.any():
-            return self
+    def directed(self, twists: Array) -> "Request":
+        """The request with the twists of traffic."""
         changed = on_any_axis(twists != self.admissible)
         return replace(self, nominal=np.where(changed, twists, self.nominal), admissible=twists)
 

@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, columns, indices, join
+from ellipse_cbf.arrays import Array, columns, indices, join, record
 from ellipse_cbf.control.guard.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
 from ellipse_cbf.control.guard.envelopes import Envelopes
-from ellipse_cbf.control.guard.pairs import Discs, Scene
+from ellipse_cbf.control.guard.near import Discs
+from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.outcome import Outcome
 from ellipse_cbf.control.split.reports import Report
 from ellipse_cbf.control.states import HAS_CAUSE, REASONS, UNHEEDED, State
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.barrier import phi_of
 from ellipse_cbf.geometry.capsules import Capsules
-from ellipse_cbf.geometry.separation import distance
+from ellipse_cbf.geometry.separation import closest_normal, distance, gap
 
 _SURVEY = 2.0  # m within which a clearance is reported
 
@@ -42,7 +43,7 @@ class Granted:
     waiting_place: "Array | None"  # (2,) as far as it may go for now; None if that is its goal
 
 
-@dataclass(frozen=True)
+@record
 class Trace:
     """What a result needs from its tick."""
 
@@ -64,7 +65,7 @@ class Trace:
         """The scene with every pair whose clearance is reported."""
         estimate, own = self.outcome.estimate, len(self.rows)
         discs = Discs(estimate.braking.sweeps.origin, estimate.bodies.shapes.reach[:own] + _SURVEY)
-        return replace(estimate, warning=0).scene(self.room, discs)
+        return replace(estimate, warning=0).survey(self.room, discs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +135,22 @@ class Result:
     @cached_property
     def pairs(self) -> Pairs:
         """The near pairs."""
-        scene, gaps = self._trace.outcome.scene, self._trace.outcome.gaps
+        outcome = self._trace.outcome
+        scene, normal = outcome.scene, outcome.gaps.toward[0]
+        if len(normal) == 0:  # the tick needed no lines, so these are the closest
+            scene = outcome.estimate.survey(self._trace.room, scene.discs)
+            normal = closest_normal(*scene.sides(), rounds=4)
         owner, other = scene.sides()
         first, second = scene.bodies.identity[scene.pairs]
-        point = owner.extreme_point(gaps.toward[0])
         return Pairs(
             first=first,
             second=np.where(second < len(self.commands), second, -1),
-            phi=np.where(owner.cornered, np.angle(gaps.toward[0]), phi_of(owner, gaps.toward[0])),
-            h=gaps.h,
+            phi=np.where(owner.cornered, np.angle(normal), phi_of(owner, normal)),
+            h=gap(owner, other, normal),
             distance=distance(owner, other),
-            normal=columns(gaps.toward[0]),
-            point=columns(point),
-            other_point=columns(other.extreme_point(gaps.toward[1])),
+            normal=columns(normal),
+            point=columns(owner.extreme_point(normal)),
+            other_point=columns(other.extreme_point(-normal)),
         )
 
     @cached_property
@@ -154,7 +158,8 @@ class Result:
         """(n, 32, 2) a polygon round all that each robot can sweep; NaN if that is not known."""
         outcome, bodies = self._trace.outcome, self._trace.outcome.scene.bodies
         robots = indices(bodies.identity < len(self.commands))
-        sweeps = join([outcome.verdict.sweeps, bodies.sweeps.take(robots[outcome.scene.own :])])
+        own = outcome.estimate.braking.after(outcome.verdict.commands)
+        sweeps = join([own, bodies.sweeps.take(robots[outcome.scene.own :])])
         polygons = np.full((len(self.commands), 32, 2), np.nan)
         corners = Envelopes.of(bodies.shapes.take(robots), sweeps).polygons(32)
         polygons[bodies.identity[robots]] = columns(corners.T)

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, some
+from ellipse_cbf.control.cadence import Cadence
 from ellipse_cbf.control.cbf_qp import constraints, inputs, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
-from ellipse_cbf.control.guard.drives import Drives
+from ellipse_cbf.control.guard.drives import Box, Drives
 from ellipse_cbf.control.guard.floors import Floors
-from ellipse_cbf.control.guard.gaps import margins_of, measure
-from ellipse_cbf.control.guard.pairs import reachable_discs
+from ellipse_cbf.control.guard.gaps import NO_GAPS, Gaps, margins_of, measure
+from ellipse_cbf.control.guard.leeway import has_leeway
+from ellipse_cbf.control.guard.near import Discs, NearPieces, reachable
+from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guard.stop_check import StopCheck
 from ellipse_cbf.control.guidance.guide import Guide
 from ellipse_cbf.control.guidance.probing import Probing
@@ -16,7 +19,7 @@ from ellipse_cbf.control.guidance.unseen import Unseen
 from ellipse_cbf.control.guidance.yielding import NOTICE
 from ellipse_cbf.control.outcome import Outcome, differ
 from ellipse_cbf.control.request import Request
-from ellipse_cbf.control.sensing.perception import Observation, Perception
+from ellipse_cbf.control.sensing.perception import Estimate, Observation, Perception
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.split.reporter import Reporter
 from ellipse_cbf.fleet.model import Fleet, column
@@ -34,8 +37,10 @@ class RobustMethod:
         self._weight, self._yields = (
             column(fleet.robots, key)[rows] for key in ("priority", "yields")
         )
-        self._guide, self._probing = Guide(fleet, rows, drives, room), Probing(drives)
-        self._unseen = Unseen(drives)
+        self._cadence, self._pieces = Cadence(drives.period), NearPieces(room)
+        self._guide = Guide(fleet, rows, drives, room, self._cadence)
+        self._probing, self._unseen = Probing(drives), Unseen(drives)
+        self._leeway = self._pressed = False  # whether the last tick had no pairs, and had rows
         self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
         # Pairs matter to these stages before they matter to the guard.
         self._foresight = constraints.BUFFER + NOTICE * self._yields
@@ -54,6 +59,7 @@ class RobustMethod:
     def tick(self, fleet: Fleet, given: Observation, deadline: float | None) -> Outcome:
         """Run one period."""
         drives, room, reporter = self._drives, self._room, self._reporter
+        self._cadence.advance()
 
         # Sensing: where everything is, and who must brake. An idle robot is not pushed.
         estimate = self._perception.look(fleet, given)
@@ -70,51 +76,84 @@ class RobustMethod:
         box = drives.box(braking.previous, request.admissible)
         box = reporter.restrain(box) if reporter else box
         horizons = constraints.Horizons.of(braking, drives.period, fleet.alpha)
-        discs = reachable_discs(drives, braking, box, horizons.reaction, horizons.whole)
-        discs = discs.grown(np.maximum(fleet.margin, estimate.wall_margins) + self._foresight)
-        scene = estimate.scene(room, discs)
-
-        # The gradient law proposes a line for each pair, and the guard measures along it.
-        hints = self._lines.propose(scene, braking, horizons.whole, fleet.gamma)
-        margins = margins_of(scene, fleet.margin, estimate.wall_margins)
-        gaps = self._floors.apply(scene, measure(scene, hints, margins, estimate.stalled.frozen))
-        self._lines.adopt(scene, gaps)
+        scene = self._scene(fleet, estimate, box, horizons)
+        gaps = self._gaps(fleet, estimate, scene, horizons)
 
         # Guidance proposes a direction.
         guidance = self._guide.steer(fleet, request, directions, scene, gaps, braking)
 
         # The CBF-QP proposes a command. A `slow` robot's is only scaled, but to leave a margin.
-        wanted = guidance.twists
-        wanted = wanted * constraints.passive_scale(scene, gaps, drives, wanted, horizons)
+        wanted = constraints.passive(scene, gaps, drives, guidance.twists, horizons)
         scaled = drives.slow & ~guidance.leaving
-        allowed = inputs.input_set(drives, braking, wanted, box, held, scaled).turning_in_place()
+        allowed = inputs.input_set(drives, braking, wanted, box, held, scaled)
         problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
         solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
+        proposed, self._pressed = solution.twists, len(problem.rows.bound) > 0
 
         # A stalled robot is held but for a small movement, which shows when its pose is live again.
         probes, probing = self._probing.commands(
             estimate.stalled, request.denied, braking.previous, scene, gaps
         )
-        proposed = np.where(probing, probes.clip(box.lower, box.upper), solution.twists)
+        if some(probing):
+            proposed = np.where(probing, probes.clip(box.lower, box.upper), proposed)
+            held = held & ~probing
 
         # Only its planner may send a robot where no lidar has looked.
-        changed = probing | differ(proposed, allowed.target) | differ(guidance.twists, asked)
-        unseen = self._unseen.entered(
-            estimate.scanned, proposed, asked, changed & (probing | ~held)
-        )
+        unseen = np.zeros(drives.count, bool)
+        if estimate.scanned:
+            changed = probing | differ(proposed, allowed.target) | differ(guidance.twists, asked)
+            unseen = self._unseen.entered(estimate.scanned, proposed, asked, changed & ~held)
 
         # The guard decides.
         check = StopCheck(drives, braking, box, scene, gaps, room.speed_zones)
-        held = (held & ~probing) | unseen | solution.failed | solution.late
+        held = held | unseen | solution.failed | solution.late
         verdict = check.verdict(proposed, held, estimate.stalled.frozen)
-        self._perception.history.commit(verdict.commands, verdict.sweeps)
+        self._perception.history.commit(braking, verdict.commands)
         report = None
         if reporter:
-            report = reporter.report(scene, gaps, braking, verdict, estimate.doubt, estimate.absent)
+            report = reporter.report(
+                scene, gaps, braking, verdict.commands, estimate.doubt, estimate.absent
+            )
 
         # Routes are searched for in the time that is left.
         self._guide.traffic.search(deadline)
-        corrected = differ(verdict.commands, allowed.target) | differ(wanted, guidance.twists)
+        corrected = differ(verdict.commands, allowed.target)
+        if wanted is not guidance.twists:
+            corrected |= differ(wanted, guidance.twists)
         return Outcome(
             estimate, request, scene, gaps, guidance, solution, verdict, corrected, unseen, report
         )
+
+    def _scene(
+        self, fleet: Fleet, estimate: Estimate, box: Box, horizons: constraints.Horizons
+    ) -> Scene:
+        """The near pairs; or none, while every robot has leeway."""
+        drives, bodies, scanned = self._drives, estimate.bodies, estimate.scanned
+        sweeps = reachable(drives, estimate.braking, box, horizons.reaction, horizons.whole)
+        berth = np.maximum(fleet.margin, estimate.wall_margins) + self._foresight
+        berth += bodies.padding[: drives.count]
+        near = estimate.near(self._pieces, Discs.round(sweeps, drives.reach + berth))
+        # Leeway that has been lost is looked for only now and then, and not in a tight spot.
+        hopeful = self._leeway or (self._cadence.due and not self._pressed)
+        hopeful = hopeful and not estimate.stalled.anyone
+        self._leeway = len(near) == 0 or (
+            hopeful and has_leeway(near, scanned, drives.shapes, sweeps, berth)
+        )
+        if self._leeway:
+            return Scene.without_pairs(bodies, near.discs, scanned)
+        return estimate.scene(self._room, near)
+
+    def _gaps(
+        self, fleet: Fleet, estimate: Estimate, scene: Scene, horizons: constraints.Horizons
+    ) -> Gaps:
+        """The gradient law proposes a line for each pair, and the guard measures along it."""
+        if len(scene.keys) == 0:
+            self._lines.forget()
+            self._floors.forget()
+            return NO_GAPS
+        turning = self._pressed or self._cadence.due
+        hints = self._lines.propose(scene, estimate.braking, horizons.whole, fleet.gamma, turning)
+        margins = margins_of(scene, fleet.margin, estimate.wall_margins)
+        gaps = self._floors.apply(scene, measure(scene, hints, margins, estimate.stalled.frozen))
+        self._lines.adopt(scene, gaps)
+        return gaps

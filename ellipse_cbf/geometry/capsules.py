@@ -1,18 +1,18 @@
 """Capsules: segments with a thickness. A few of them hold a long row of points."""
 
-from dataclasses import dataclass
 
 import numpy as np
 from shapely.geometry import LineString
 
-from ellipse_cbf.arrays import Array, Table, indices, runs, unit
+from ellipse_cbf.arrays import Array, Table, dot, indices, record, runs, unit
+from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 
 _THINNEST = 1e-4  # m; an outline without any thickness would count as a polygon
 _BOTH_WAYS = np.array([[1], [-1]])
 
 
-@dataclass(frozen=True)
+@record
 class Capsules(Table):
     """Each is all that lies within `radius` of the segment from centre - half to centre + half."""
 
@@ -24,6 +24,12 @@ class Capsules(Table):
     def none() -> "Capsules":
         """An empty table."""
         return Capsules(np.zeros(0, complex), np.zeros(0, complex), np.zeros(0))
+
+    @staticmethod
+    def round(ellipses: Ellipses) -> "Capsules":
+        """Capsules that hold the ellipses. Those round a disc or a segment are exact."""
+        half = ellipses.axis * np.maximum(ellipses.major - ellipses.minor, 0)
+        return Capsules(ellipses.centre, half, ellipses.minor)
 
     @property
     def ends(self) -> Array:
@@ -42,6 +48,10 @@ class Capsules(Table):
     def distance(self, points: "Array | complex") -> Array:
         """(..., n) m from such points to each capsule; negative inside it."""
         return np.abs(points - self.nearest(points)) - self.radius
+
+    def support(self, normal: Array) -> Array:
+        """How far each capsule reaches along a unit vector, from the origin of its frame."""
+        return dot(self.centre, normal) + np.abs(dot(self.half, normal)) + self.radius
 
     def samples(self, spacing: float) -> tuple[Array, Array]:
         """Points along the segments, at most `spacing` apart, and the capsule of each."""

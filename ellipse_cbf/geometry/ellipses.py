@@ -1,13 +1,12 @@
 """Ellipses and their support functions."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, unit
+from ellipse_cbf.arrays import Array, Table, record, unit
 
 
-@dataclass(frozen=True)
+@record
 class Ellipses(Table):
     """Ellipses, equation (3). A disc has equal semi-axes; a wall has a minor one of zero."""
 

@@ -5,18 +5,18 @@ of the two. An ellipse, a disc or a wall has no corners; a polygon has an ellips
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ellipse_cbf.arrays import Array, columns, dot, join, pick, unit
+from ellipse_cbf.arrays import Array, columns, dot, join, pick, record, unit
 from ellipse_cbf.geometry.ellipses import Ellipses
 
 MAX_CORNERS = 64
 
 
-@dataclass(frozen=True)
+@record
 class Outlines(Ellipses):
     """A table has as many rows of corners as its largest polygon, and none if it holds no polygon.
 

@@ -1,10 +1,10 @@
 """Builds the safety rows and bounds of the robust CBF-QP from the gaps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices, largest_share, on_any_axis, plane
+from ellipse_cbf.arrays import Array, dot, every, indices, largest_share, on_any_axis, plane, record
 from ellipse_cbf.control.cbf_qp.contacts import Contacts
 from ellipse_cbf.control.cbf_qp.inputs import InputSet
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS, Problem, Rows
@@ -26,7 +26,7 @@ _KINDS = np.einsum("at,sk->astk", [[1, 1], [1, 1], [1, 0]], [[1.0, 0, 1], [0, 1,
 _FORWARD, _BACKWARD = np.arange(6).reshape(2, 3, 1, 1)  # the rows of each axis in a (6, n) array
 
 
-@dataclass(frozen=True)
+@record
 class Horizons:
     """The times, in seconds, for which each robot must be able to keep closing in."""
 
@@ -42,6 +42,11 @@ class Horizons:
         reaction = np.maximum(_REACTIONS * window + period, 1 / alpha)
         return Horizons(window, reaction, stopping, reaction + stopping)
 
+    @property
+    def axes(self) -> Array:
+        """(3, n) the time in which no other axis can be relied on to offset each one."""
+        return np.array([self.reaction, self.reaction, self.whole])
+
 
 def robust_problem(
     scene: Scene,
@@ -55,22 +60,22 @@ def robust_problem(
     involved = np.zeros(scene.own, bool)
     if len(scene.keys) == 0:
         return allowed.problem(drives, weight, NO_ROWS, involved)
+    allowed = allowed.turning_in_place()
     free = on_any_axis(allowed.lower < allowed.upper)[scene.robots] & scene.commanded
-    left = gaps.allowance - (gaps.braking * ~free).sum(axis=0)
-    contacts = Contacts.of(scene, gaps)
-    robots, free = scene.robots[:, contacts.pair], free[:, contacts.pair]
-    allowance = np.maximum(left, 0)[contacts.pair] + contacts.depth
+    fixed, contacts = np.where(free, 0.0, gaps.braking), Contacts.of(scene, gaps)
+    robots, free = scene.robots.take(contacts.pair, 1), free.take(contacts.pair, 1)
+    allowance = np.maximum(gaps.allowance - fixed[0] - fixed[1], 0)[contacts.pair] + contacts.depth
     closing = contacts.closing * free
     # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
     seconds = horizons.whole + horizons.braking
     extra = horizons.braking * allowed.previous
-    ends = [
-        closing * (seconds * end - extra).take(robots, 1) for end in (allowed.lower, allowed.upper)
-    ]
-    close = _may_bind(allowance, *ends)
-    if len(close) == 0:
+    target = np.minimum(np.maximum(allowed.target, allowed.lower), allowed.upper)
+    terms = np.array([seconds * target - extra, horizons.axes * target]).take(robots, 2)
+    if _none_binds(allowance, *(closing * terms)):
         return allowed.problem(drives, weight, NO_ROWS, involved)
 
+    ends = np.array([allowed.lower, allowed.upper]) * seconds - extra
+    close = _may_bind(allowance, *(closing * ends.take(robots, 2)))
     robots, closing, allowance = robots.take(close, 1), closing.take(close, 2), allowance[close]
     lower, upper = _axis_bounds(allowed, robots, closing, allowance, horizons)
     # A row that repeats another is dropped: the sum with a fixed robot, or no turn for a disc.
@@ -109,6 +114,13 @@ def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Arr
     return BUFFER * np.where(tight, shares, 1)
 
 
+def _none_binds(allowance: Array, terms: Array, alone: Array) -> bool:
+    """Whether a twist keeps to every row and bound, given its (3, 2, c) terms in each of them."""
+    most = np.maximum(terms[0] + terms[1] + np.maximum(terms[2], 0), 0)
+    rows = most[0] + most[1] + BUFFER <= allowance
+    return every(rows) and every(alone <= _AXIS_SHARE * allowance)
+
+
 def _may_bind(allowance: Array, one_end: Array, other_end: Array) -> Array:
     """The pairs with a row or a bound that could bind, given each term at both ends of the box."""
     most = np.maximum(np.maximum(one_end, other_end), 0).sum(axis=(0, 1))
@@ -118,9 +130,8 @@ def _may_bind(allowance: Array, one_end: Array, other_end: Array) -> Array:
 def _axis_bounds(
     allowed: InputSet, robots: Array, closing: Array, allowance: Array, horizons: Horizons
 ) -> tuple[Array, Array]:
-    """Bound each axis alone, for the time in which no other can be relied on to offset it."""
-    seconds = np.array([horizons.reaction, horizons.reaction, horizons.whole])
-    growth = np.abs(closing) * seconds.take(robots, 1)
+    """Bound each axis alone."""
+    growth = np.abs(closing) * horizons.axes.take(robots, 1)
     most = np.where(growth > 1e-9, _AXIS_SHARE * allowance / (growth + 1e-100), np.inf)
     limit = np.concatenate([allowed.upper, -allowed.lower])
     place = robots + len(horizons.whole) * np.where(closing < 0.0, _BACKWARD, _FORWARD)
@@ -128,14 +139,11 @@ def _axis_bounds(
     return np.minimum(-limit[3:], allowed.floor), np.maximum(limit[:3], allowed.floor)
 
 
-def passive_scale(
-    scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, horizons: Horizons
-) -> Array:
-    """The share of its wanted twist at which each robot can stop before a mover could reach it."""
-    scale = np.ones(scene.own)
+def passive(scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, horizons: Horizons) -> Array:
+    """The wanted twists, slowed so that each robot can stop before a mover could reach it."""
     which = indices(scene.bodies.pursuit[scene.pairs[1]])
     if len(which) == 0:
-        return scale
+        return wanted
     robot, pursuit = scene.pairs[0, which], scene.bodies.pursuit[scene.pairs[1, which]]
     room = gaps.allowance[which] - gaps.braking[1, which] - BUFFER
     room = np.maximum(room - pursuit * (horizons.window[robot] + 2 * drives.period), 0)
@@ -145,5 +153,6 @@ def passive_scale(
     stopping = drives.period * drives.ticks_to_rest(wanted)[robot]
     square = closing * _BRAKING * stopping
     linear = closing * horizons.reaction[robot] + pursuit * stopping
+    scale = np.ones(scene.own)
     np.minimum.at(scale, robot, largest_share(room, linear, square))
-    return scale
+    return wanted * scale

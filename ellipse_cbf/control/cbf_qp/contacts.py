@@ -4,16 +4,15 @@ An ellipse has one such point. A polygon has its two nearest corners: with a row
 nearer one, a flat side along a wall would rock from corner to corner.
 """
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, indices, join
+from ellipse_cbf.arrays import Array, Table, indices, join, record
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
 
 
-@dataclass(frozen=True)
+@record
 class Contacts(Table):
     """Arrays with a first axis of two hold each side."""
 

@@ -1,10 +1,10 @@
 """The input set: what each robot can be told at one tick, before its neighbours are considered."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, join
+from ellipse_cbf.arrays import Array, indices, join, record, some
 from ellipse_cbf.control.cbf_qp.problem import Problem, Rows
 from ellipse_cbf.control.guard.drives import WHEELS, Box, Drives, snapped
 from ellipse_cbf.control.guard.history import Braking
@@ -12,7 +12,7 @@ from ellipse_cbf.control.guard.history import Braking
 _FAN = np.exp(2j * np.pi * np.arange(1, 16) / 16)[:, None]  # tangents to the speed limit's circle
 
 
-@dataclass(frozen=True)
+@record
 class InputSet:
     """All are (3, n) twists."""
 
@@ -25,8 +25,8 @@ class InputSet:
 
     def turning_in_place(self) -> "InputSet":
         """The set in which a robot that only wants to turn is not moved from its place to do so."""
-        staying = ~self.wanted[:2].any(axis=0)
-        if not staying.any():
+        staying = (self.wanted[0] == 0) & (self.wanted[1] == 0)
+        if not some(staying):
             return self
         lower, upper = self.lower.copy(), self.upper.copy()
         np.copyto(lower[:2], np.minimum(self.target, self.floor)[:2], where=staying)
@@ -35,7 +35,7 @@ class InputSet:
 
     def problem(self, drives: Drives, weight: Array, safety: Rows, involved: Array) -> Problem:
         """The QP with the rows `safety`, which can move the `involved` robots off their targets."""
-        rows = join([safety, *self._limit_rows(drives, involved)]) if involved.any() else safety
+        rows = join([safety, *self._limit_rows(drives, involved)]) if some(involved) else safety
         return Problem(self.target, self.lower, self.upper, self.floor, weight, rows)
 
     def _limit_rows(self, drives: Drives, robots: Array) -> list[Rows]:
@@ -75,7 +75,7 @@ def input_set(
     """
     previous, floor, lower, upper = braking.previous, braking.commands, box.lower, box.upper
     target = _toward(drives, previous, wanted)
-    if scaled.any():
+    if some(scaled):
         least, most, exists = _scalings(drives, previous, wanted)
         exists &= scaled & ~held
         floor, target = np.where(exists, least, floor), np.where(exists, most, target)
@@ -84,7 +84,7 @@ def input_set(
         lower, upper = lower.copy(), upper.copy()
         np.maximum(lower[0], 0, out=lower[0], where=drives.car & ~backward)
         np.minimum(upper[0], 0, out=upper[0], where=drives.car & backward)
-    if held.any():
+    if some(held):
         target, lower, upper = np.where(held, braking.commands, [target, lower, upper])
     lower, upper = np.minimum(lower, floor), np.maximum(upper, floor)
     return InputSet(previous, wanted, floor, target, lower, upper)
@@ -95,7 +95,10 @@ def _toward(drives: Drives, previous: Array, wanted: Array) -> Array:
     if drives.any_car:  # a car's two turning cones meet only at rest
         wanted = np.where(drives.car & (previous[0] * wanted[0] < 0), 0, wanted)
     change = wanted - previous
-    ticks = np.maximum(np.abs(change) / drives.step, 1)
+    ticks = np.abs(change) / drives.step
+    if not (drives.any_shared or some(ticks > 1)):
+        return wanted
+    ticks = np.maximum(ticks, 1)
     ticks[:2] = np.maximum(ticks[0], ticks[1])
     if drives.any_car or drives.any_slow or drives.any_shared:
         together = np.maximum(drives.ticks_to_rest(change), 1)

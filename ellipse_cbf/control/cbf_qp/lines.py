@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Memory, dot, indices, net, pick, unit
+from ellipse_cbf.arrays import Array, Memory, dot, indices, net, pick, some, unit
 from ellipse_cbf.control.guard.bodies import MOVER, PIECE
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
@@ -61,29 +61,43 @@ class PathLines:
 
     def __init__(self, period: float) -> None:
         self._period, self._angles = period, Memory()
+        self._waited = 0.0  # s since the lines last turned
 
-    def propose(self, scene: Scene, braking: Braking, horizon: Array, gamma: float) -> Array:
-        """(p,) normals, for own robots that keep their velocity for `horizon` seconds."""
-        if len(scene.keys) == 0:
-            return np.zeros(0, complex)
+    def propose(
+        self, scene: Scene, braking: Braking, horizon: Array, gamma: float, turning: bool
+    ) -> Array:
+        """(p,) normals, for own robots that keep their velocity for `horizon` seconds.
+
+        Unless they are `turning` or a pair is new, they stay, and make up for it later.
+        """
+        self._waited += self._period
         angles, fresh = _recall(self._angles, scene)
         normal = np.exp(1j * angles)
-        if fresh.any():
+        if some(fresh):
             normal[fresh] = _first_guess(scene, indices(fresh))
-        bodies = scene.bodies
+        elif not turning:
+            return normal
+        bodies, seconds, self._waited = scene.bodies, self._waited, 0.0
         paths = net(bodies.sweeps.travel) * bodies.sweeps.heading
         expected = bodies.velocity[: scene.own] * horizon
         np.copyto(paths[: scene.own], expected, where=braking.located)
         half = np.abs(paths) / 2
         drawn = Outlines.of(Ellipses(paths / 2, unit(paths), half, _ROUNDING * half))
         rows = np.concatenate([scene.pairs, len(half) + scene.pairs])
-        return self._climb(Outlines.joined([scene.outlines, drawn]).take(rows), normal, gamma)
+        return self._climb(
+            Outlines.joined([scene.outlines, drawn]).take(rows), normal, gamma, seconds
+        )
 
     def adopt(self, scene: Scene, gaps: Gaps) -> None:
         """Go on from the lines that the guard used."""
-        self._angles.keep(scene.keys, np.angle(gaps.toward[0]))
+        normal = gaps.toward[0]
+        self._angles.keep(scene.keys, np.arctan2(normal.imag, normal.real))
 
-    def _climb(self, parts: Outlines, normal: Array, gamma: float) -> Array:
+    def forget(self) -> None:
+        """No pair is near."""
+        self._angles.forget()
+
+    def _climb(self, parts: Outlines, normal: Array, gamma: float, seconds: float) -> Array:
         """One step of the gradient law, or of a few alternatives if they gain more.
 
         `parts` is (4, p): the two outlines of each pair, then their two paths.
@@ -93,7 +107,7 @@ class PathLines:
         _, slopes, bends = parts.extent_derivatives(_FACING * normal)
         local = between * normal.conj()
         slope, curvature = local.imag - slopes.sum(axis=0), local.real + bends.sum(axis=0)
-        step = self._period * line_rate(slope, curvature, gamma, self._period)
+        step = seconds * line_rate(slope, curvature, gamma, seconds)
         flank = 1j * parts.axis[1]
         flank *= np.copysign(1, dot(flank, between))
         tried = [normal * _NUDGE, normal * np.exp(step * _SHARES), [flank]]

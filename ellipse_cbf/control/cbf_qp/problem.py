@@ -1,13 +1,13 @@
 """The CBF-QP as data, apart from how it is built and how it is solved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table
+from ellipse_cbf.arrays import Array, Table, record
 
 
-@dataclass(frozen=True)
+@record
 class Rows(Table):
     """Constraints  gain[:, 0].u[robots[0]] + gain[:, 1].u[robots[1]] + line * d <= bound.
 
@@ -39,7 +39,7 @@ class Rows(Table):
 NO_ROWS = Rows.on_each(np.zeros(0, int), np.zeros((3, 0)), np.zeros(0))
 
 
-@dataclass(frozen=True)
+@record
 class Problem:
     """Minimise  sum(weight |u - target|^2) + sum(d^2)  within the box and the rows: QP (38)."""
 

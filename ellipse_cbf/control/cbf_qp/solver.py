@@ -15,7 +15,7 @@ import numpy as np
 import qpsolvers
 from scipy import sparse
 
-from ellipse_cbf.arrays import Array, indices, join
+from ellipse_cbf.arrays import Array, indices, join, some
 from ellipse_cbf.control.cbf_qp.inputs import within_limits
 from ellipse_cbf.control.cbf_qp.problem import PathScaling, Problem, Rows
 from ellipse_cbf.control.guard.drives import Drives
@@ -48,10 +48,11 @@ def solve_for(
     drives: Drives, problem: Problem, scaled: Array, solver: str, deadline: float | None
 ) -> Solution:
     """`solve`, with twists that the drives can follow, and some robots only `scaled`."""
-    scaling = PathScaling(problem, scaled) if scaled.any() else None
+    scaling = PathScaling(problem, scaled) if some(scaled) else None
     solution = solve(scaling.problem if scaling else problem, solver, deadline)
     twists = scaling.twists(solution.twists) if scaling else solution.twists
-    return replace(solution, twists=within_limits(drives, twists, problem.floor))
+    solution.twists = within_limits(drives, twists, problem.floor)
+    return solution
 
 
 def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solution:
@@ -65,7 +66,7 @@ def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solut
     while len(solved):
         excess = rows.excess(twists)
         violated = (excess > _VIOLATED) & ~solved
-        if not violated.any():
+        if not some(violated):
             break
         groups = _groups(problem, indices(solved | (excess > -_NEAR)), violated)
         if not groups:

@@ -1,11 +1,10 @@
 """Everything that takes up space at one tick, in one table."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, join
+from ellipse_cbf.arrays import Array, join, record
 from ellipse_cbf.control.guard.envelopes import Sweeps
 from ellipse_cbf.geometry.outlines import Outlines
 
@@ -16,10 +15,9 @@ PIECE = 1 << 22  # of the room. All from here on count as walls
 SCANNED = 1 << 29
 REMEMBERED = 1 << 30  # scanned, and out of view since
 SIGHT = 5.0  # m between centres within which any stage wants to know of another robot
-_OPTIONAL = {"velocity": complex, "padding": float, "pursuit": float, "remote": bool}
 
 
-@dataclass(frozen=True)
+@record
 class Bodies:
     """Robots, people and pieces of the room. The filter's own robots come first."""
 
@@ -32,20 +30,30 @@ class Bodies:
     remote: Array  # (n,) bool: commanded by another node
 
     @staticmethod
-    def of(identity: Array, shapes: Outlines, sweeps: Sweeps, **given: Any) -> "Bodies":
+    def of(
+        identity: Array,
+        shapes: Outlines,
+        sweeps: Sweeps,
+        velocity: "Array | None" = None,
+        padding: "Array | float" = 0.0,
+        pursuit: "Array | float" = 0.0,
+        remote: bool = False,
+    ) -> "Bodies":
         """Bodies whose remaining columns are zero unless given, as arrays or as one value."""
-        rest: list[Array] = [np.zeros(len(identity), kind) for kind in _OPTIONAL.values()]
-        for name, column in zip(_OPTIONAL, rest, strict=True):
-            if name in given:
-                column[:] = given[name]
-        return Bodies(identity, shapes, sweeps, *rest)
+        count = len(identity)
+        numbers, remotes = np.empty((2, count)), np.empty(count, bool)
+        numbers[0], numbers[1], remotes[:] = padding, pursuit, remote
+        velocity = np.zeros(count, complex) if velocity is None else velocity
+        return Bodies(identity, shapes, sweeps, velocity, numbers[0], numbers[1], remotes)
 
     @staticmethod
-    def standing(identity: Array, outlines: Outlines, **given: Any) -> "Bodies":
+    def standing(
+        identity: Array, outlines: Outlines, padding: float = 0.0, pursuit: float = 0.0
+    ) -> "Bodies":
         """Bodies without a sweep, from their outlines in the shared frame."""
-        shapes = replace(outlines, centre=0 * outlines.centre)
         sweeps = Sweeps.still(outlines.centre, np.ones(len(identity), complex))
-        return Bodies.of(identity, shapes, sweeps, **given)
+        shapes = replace(outlines, centre=0 * outlines.centre)
+        return Bodies.of(identity, shapes, sweeps, None, padding, pursuit)
 
     @staticmethod
     def joined(groups: list["Bodies"]) -> "Bodies":

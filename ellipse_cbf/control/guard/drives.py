@@ -4,11 +4,10 @@ Twists are (3, n) arrays of vx, vy and yaw rate in the body frame.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, on_every_axis, record, some
 from ellipse_cbf.fleet.model import Robot, column
 from ellipse_cbf.fleet.shapes import shapes_of
 
@@ -22,7 +21,7 @@ TOLERANCE = 1e-6  # m/s and rad/s by which a solver may miss a limit
 WHEELS = np.array([[1.0, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])
 
 
-@dataclass(frozen=True)
+@record
 class Box:
     """The least and the greatest (3, n) twists of one tick."""
 
@@ -31,7 +30,7 @@ class Box:
 
     def holds(self, twists: Array) -> Array:
         """Which twists are inside. One with NaN is not."""
-        return (np.maximum(self.lower - twists, twists - self.upper) <= TOLERANCE).all(axis=0)
+        return on_every_axis(np.maximum(self.lower - twists, twists - self.upper) <= TOLERANCE)
 
 
 class Drives:
@@ -61,17 +60,19 @@ class Drives:
         self.any_unlimited = bool((self.upper >= FASTEST).any())
         self.any_slow, self.any_car = bool(self.slow.any()), bool(self.car.any())
         self.any_shared = bool(self.shared.any())
+        self.endless = np.full(self.count, np.inf)
+        self._axes = np.array([np.ones(self.count), self.omni, np.ones(self.count)])
 
     def admissible(self, twists: Array) -> Array:
         """The nearest twists within the speed limits. A `slow` robot's is scaled as a whole."""
-        twists = twists.copy()
-        twists[1] *= self.omni
+        twists = twists * self._axes
         if self.any_slow:
             limit = np.where(twists > 0, self.upper, -self.lower)
             scale = np.where(twists == 0, 1, limit / np.maximum(np.abs(twists), 1e-100)).min(axis=0)
             scale = np.minimum(scale, self._speed_scale(twists))
             twists *= np.where(self.slow, scale, 1)
-        twists[:2] *= self._speed_scale(twists)
+        if some(np.hypot(twists[0], twists[1]) > self.speed):
+            twists[:2] *= self._speed_scale(twists)
         return self.within_cone(np.minimum(np.maximum(twists, self.lower), self.upper))
 
     def within_cone(self, twists: Array) -> Array:
@@ -89,7 +90,7 @@ class Drives:
         ticks = np.abs(twists) / self.step[:, rows]
         if self.any_shared:
             return np.where(self.shared[rows], ticks.sum(axis=0), ticks.max(axis=0))
-        return ticks.max(axis=0)
+        return np.maximum.reduce(ticks)
 
     def brake(self, twists: Array, ticks: Array) -> Array:
         """One period of braking, with `ticks` to rest. Scaling keeps the robot on its arc."""
@@ -118,9 +119,9 @@ class Drives:
 
     def can_follow(self, previous: Array, twists: Array) -> Array:
         """Which twists keep to the limits that are no box: speed, a car's cone, shared wheels."""
-        vx, vy, turn = np.abs(twists)
-        follows = np.hypot(vx, vy) <= self.speed + TOLERANCE
+        follows = np.hypot(twists[0], twists[1]) <= self.speed + TOLERANCE
         if self.any_car:
+            vx, _, turn = np.abs(twists)
             follows &= np.minimum(turn, FASTEST) * self.turn_radius <= vx + TOLERANCE
         if self.any_shared:
             change = np.clip(np.abs(twists - previous) - TOLERANCE, 0, FASTEST)

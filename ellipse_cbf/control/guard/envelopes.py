@@ -3,11 +3,10 @@
 docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
 """
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table
+from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table, record
 from ellipse_cbf.geometry.outlines import Outlines, compass, tangent_polygon
 
 _BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
@@ -16,7 +15,7 @@ _TO_AXES = _BODY_AXES.conj()
 _TRAVEL, _GLIDE, _MOVES, _FOCI, _ANCHORS = slice(0, 4), 4, slice(0, 5), slice(5, 7), slice(7, None)
 
 
-@dataclass(frozen=True)
+@record
 class Sweeps(Table):
     """How far each base can still move from a measured pose."""
 
@@ -45,7 +44,7 @@ class Sweeps(Table):
         return np.minimum(self.travel[LINEAR].sum(axis=0), self.length)
 
 
-@dataclass(frozen=True)
+@record
 class Envelopes(Table):
     """Convex sets that hold the sweeps of outlines, in a form whose support is quick to find.
 

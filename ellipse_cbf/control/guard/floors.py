@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Memory, indices
+from ellipse_cbf.arrays import Array, Memory, every, indices
 from ellipse_cbf.control.guard.bodies import PIECE
 from ellipse_cbf.control.guard.gaps import Gaps, along
 from ellipse_cbf.control.guard.pairs import Scene
@@ -29,7 +29,7 @@ class Floors:
 
     def apply(self, scene: Scene, gaps: Gaps) -> Gaps:
         """`gaps`, with allowances that reach down to the floors."""
-        if (gaps.spare >= 0).all():
+        if every(gaps.spare >= 0):
             self._memory.keep(scene.keys, np.array([gaps.margin, gaps.margin, gaps.h, 0 * gaps.h]))
             return gaps
         floor, mean, jitter = self._update(scene, gaps)
@@ -41,6 +41,10 @@ class Floors:
         bodies, other = scene.bodies, scene.pairs[1]
         in_hand = ~bodies.remote[other] & (bodies.pursuit[other] == 0)
         return replace(gaps, allowance=np.where(in_hand, np.maximum(allowance, 0), allowance))
+
+    def forget(self) -> None:
+        """No pair is near."""
+        self._memory.forget()
 
     def _update(self, scene: Scene, gaps: Gaps) -> tuple[Array, Array, Array]:
         """Each pair's floor, mean gap and jitter."""

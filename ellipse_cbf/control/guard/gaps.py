@@ -4,17 +4,16 @@ Any line is sound: the gap along it is never more than the distance. So a poor h
 room, and where it does, a better line is looked for here.
 """
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices
+from ellipse_cbf.arrays import Array, dot, indices, record, some
 from ellipse_cbf.control.guard.bodies import PIECE
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.geometry.separation import closest_normal, gap, separating_normal
 
 
-@dataclass(frozen=True)
+@record
 class Gaps:
     """`Scene.pairs`, each along its line. Arrays with a first axis of two hold each side."""
 
@@ -30,17 +29,17 @@ class Gaps:
     @property
     def spare(self) -> Array:
         """(p,) m of the allowance that is left if both brake now."""
-        return self.allowance - self.braking.sum(axis=0)
+        return self.allowance - self.braking[0] - self.braking[1]
 
 
-_NONE = Gaps(*np.zeros((2, 2, 0), complex), *np.zeros((3, 0)), *np.zeros((3, 2, 0)))
+NO_GAPS = Gaps(*np.zeros((2, 2, 0), complex), *np.zeros((3, 0)), *np.zeros((3, 2, 0)))
 
 
 def margins_of(scene: Scene, margin: float, wall_margins: Array) -> Array:
     """(p,) the distance that each pair should keep, given each own robot's from walls."""
     first, second = scene.pairs
     plain = np.where(scene.bodies.identity[second] >= PIECE, wall_margins[first], margin)
-    return plain + scene.bodies.padding[scene.pairs].sum(axis=0)
+    return plain + scene.bodies.padding[first] + scene.bodies.padding[second]
 
 
 def measure(scene: Scene, hints: Array, margins: Array, cramped: Array) -> Gaps:
@@ -51,7 +50,10 @@ def measure(scene: Scene, hints: Array, margins: Array, cramped: Array) -> Gaps:
     """
     normal = np.where(np.abs(np.abs(hints) - 1) < 1e-12, hints, 1 + 0j)  # NaN fails the test too
     gaps = along(scene, normal, margins)
-    if len(tight := indices((gaps.spare < 0) | cramped[scene.robots].any(axis=0))):
+    lacking = gaps.spare < 0
+    if some(cramped):
+        lacking |= cramped[scene.robots].any(axis=0)
+    if len(tight := indices(lacking)):
         normal[tight] = _widest(scene, tight, margins[tight])
         gaps = along(scene, normal, margins)
     return gaps
@@ -60,7 +62,7 @@ def measure(scene: Scene, hints: Array, margins: Array, cramped: Array) -> Gaps:
 def along(scene: Scene, normal: Array, margins: Array) -> Gaps:
     """The gaps along (p,) unit normals:  h = n.(p_j - p_i) - s_i(n) - s_j(-n)."""
     if len(normal) == 0:
-        return _NONE
+        return NO_GAPS
     pairs = scene.pairs
     origin, toward = scene.bodies.sweeps.origin[pairs], np.array([normal, -normal])
     outlines = scene.outlines.take(pairs)

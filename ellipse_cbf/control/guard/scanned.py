@@ -5,15 +5,14 @@ error drops out for that robot, and would not for any other.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, indices
+from ellipse_cbf.arrays import Array, Table, indices, record
 from ellipse_cbf.geometry.capsules import Capsules
 
 
-@dataclass(frozen=True)
+@record
 class Tags(Table):
     """What is known of each piece besides its shape."""
 
@@ -23,7 +22,7 @@ class Tags(Table):
     certain: Array  # (k,) bool: it is too far from any other robot to be a part of that
 
 
-@dataclass(frozen=True)
+@record
 class Scanned:
     """The pieces of one tick."""
 

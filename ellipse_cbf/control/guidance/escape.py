@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, plane, unit
+from ellipse_cbf.arrays import Array, plane, some, unit
 from ellipse_cbf.control.guard.drives import ALONG, Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
@@ -23,7 +23,7 @@ class Escape:
     def steer(self, scene: Scene, gaps: Gaps, twists: Array) -> Array:
         """`twists`, with each turn rate bounded so that the way turns off the lines it is near."""
         beyond = gaps.h - gaps.margin
-        if not (self.leaving.any() or (beyond < _INSIDE).any()):
+        if not (some(self.leaving) or some(beyond < _INSIDE)):
             return twists
         side, pair = np.nonzero(scene.commanded & (beyond < _OUT))
         robot, inside = scene.robots[side, pair], beyond[pair] < _INSIDE

@@ -1,10 +1,11 @@
 """The parts of guidance, in the order in which they change a nominal command."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, on_any_axis
+from ellipse_cbf.arrays import Array, indices, on_any_axis, record, some
+from ellipse_cbf.control.cadence import Cadence
 from ellipse_cbf.control.guard.bodies import Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import Gaps
@@ -22,7 +23,7 @@ from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 
 
-@dataclass(frozen=True)
+@record
 class Guidance:
     """What guidance makes of one tick. Arrays cover the own robots."""
 
@@ -44,10 +45,12 @@ class Guidance:
 class Guide:
     """Each tick, `pace` comes before the near pairs are known, and `steer` after."""
 
-    def __init__(self, fleet: Fleet, rows: Array, drives: Drives, room: Room) -> None:
+    def __init__(
+        self, fleet: Fleet, rows: Array, drives: Drives, room: Room, cadence: Cadence
+    ) -> None:
         self._rows, self._drives, self._zones = rows, drives, room.speed_zones
-        self.traffic = Traffic(fleet, rows, room)
-        self._steering = Steering(drives, rows, room, column(fleet.robots, "priority"))
+        self.traffic = Traffic(fleet, rows, room, cadence)
+        self._steering = Steering(drives, rows, room, column(fleet.robots, "priority"), cadence)
         self._escape = Escape(drives)
         self._yields = column(fleet.robots, "yields")[rows]
 
@@ -64,10 +67,13 @@ class Guide:
         directions = self.traffic.direct(
             fleet, bodies, scanned, request, braking.previous, circling
         )
-        request = request.directed(directions.twists, directions.scheduled)
-        return request.scaled(
-            zone_scale(self._zones, self._drives, braking, request.admissible)
-        ), directions
+        if directions.orders:
+            request = request.directed(directions.twists)
+        if self._zones:
+            request = request.scaled(
+                zone_scale(self._zones, self._drives, braking, request.admissible)
+            )
+        return request, directions
 
     def steer(
         self,
@@ -79,16 +85,19 @@ class Guide:
         braking: Braking,
     ) -> Guidance:
         """The twists that go round what is in the way, aside for others, and out of margins."""
-        steered = Steered.not_at_all(request.admissible)
-        if fleet.steering:
+        if not fleet.steering:
+            steered = Steered.not_at_all(request.admissible)
+        else:
             steered = self._steering.steer(
                 fleet, scene, gaps, request.nominal, request.admissible, braking, directions
             )
-        yielding = self._yields & request.idle & ~request.faulty & ~directions.scheduled
-        twists = make_way(scene, gaps, self._drives, steered.twists, yielding)
+        twists = steered.twists
+        if some(yielding := self._yields & request.idle):
+            yielding &= ~request.faulty & ~directions.scheduled
+            twists = make_way(scene, gaps, self._drives, twists, yielding)
         twists = self._escape.steer(scene, gaps, twists)
         turned = on_any_axis(twists != request.admissible)
-        if self._zones and turned.any():
+        if self._zones and some(turned):
             twists = twists * np.where(
                 turned, zone_scale(self._zones, self._drives, braking, twists), 1
             )

@@ -58,6 +58,7 @@ class Probing:
         self._drives, self._strokes = drives, dict[int, _Stroke]()
         self._ahead = np.zeros(drives.count)  # m that strokes have left each robot further on
         self._begun = np.zeros(drives.count, int)  # strokes
+        self._under_way = False
 
     def commands(
         self, stalled: Stalled, asked: Array, previous: Array, scene: Scene, gaps: Gaps
@@ -67,12 +68,13 @@ class Probing:
         Each comes to rest first. One whose commands were only slow is probed no faster than it is
         asked to move, so a base with a deadband stays where it is.
         """
+        if not (stalled.anyone or self._under_way):
+            return previous, stalled.frozen
         drives, stuck = self._drives, stalled.frozen | stalled.unheeded
+        self._under_way = stalled.anyone
         self._strokes = {k: s for k, s in self._strokes.items() if stuck[k] and not s.over}
         self._ahead *= stuck
         self._begun *= stuck
-        if not stuck.any():
-            return previous, stuck
         probing, twists = stuck & asked.any(axis=0), np.zeros_like(previous)
         speeds = np.where(stalled.frozen, _SPEED, sizes(asked))[[0, 0, 1]]
         for k in indices(probing).tolist():

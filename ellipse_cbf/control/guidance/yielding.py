@@ -12,8 +12,6 @@ NOTICE = 0.6  # m of clearance at which a robot starts to yield
 
 def make_way(scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, idle: Array) -> Array:
     """`wanted`, with a twist away from whoever presses for each of the `idle` robots."""
-    if not idle.any():
-        return wanted
     heading = scene.bodies.sweeps.heading[: scene.own]
     intent = scene.bodies.velocity.copy()
     intent[: scene.own] = (wanted[0] + 1j * wanted[1]) * heading

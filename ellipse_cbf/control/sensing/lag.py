@@ -9,7 +9,7 @@ go through the same high-pass filter, which removes drift, and `d` is their leas
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, some
 from ellipse_cbf.control.guard.drives import LEAD
 from ellipse_cbf.control.guard.history import InFlight
 
@@ -27,36 +27,32 @@ class Lag:
 
     def __init__(self, count: int, period: float) -> None:
         self._period = period
-        self._behind, self._speed, self._last_speed = np.zeros((3, 3, count))
-        self._product, self._evidence = np.zeros((2, count))
-        self._seconds, self._lasted = np.zeros((2, count))
-
-    @property
-    def notable(self) -> Array:
-        """Which robots lag by enough to warn of."""
-        return self._lasted > _LASTING
+        self._filtered = np.zeros((2, 3, count))  # the left-hand side, and the speed
+        self._last_speed = np.zeros((3, count))
+        self._sums = np.zeros((2, count))  # of their product; and of the speed squared: evidence
+        self._lasted = np.zeros(count)  # s for which each has lagged
+        self.notable = np.zeros(count, bool)  # for long enough to warn of
 
     def delay(self, stated: Array) -> Array:
         """This tick's delays: those `stated`, or else the measured ones, if they are longer."""
-        excess = (self._seconds - self._period - stated).clip(0.0, MOST_LAG)
+        excess = self._sums[0] / (self._sums[1] + _LEAST) - self._period - stated
+        if not (some(excess > 0) or some(self._lasted)):
+            return stated
         least = np.where(self.notable, _PAST, _NOTABLE)
         self._lasted = (self._lasted + self._period) * (excess > least)
-        return stated + excess
+        self.notable = self._lasted > _LASTING
+        return stated + excess.clip(0.0, MOST_LAG)
 
     def update(
         self, moved: Array, sound: Array, command: Array, seconds: float, flight: InFlight
     ) -> None:
         """Take (3, n) how the poses `moved` during `seconds` of `command`, if that is `sound`."""
-        speed, fade = flight.net / flight.window, sound * (_FILTER / (_FILTER + seconds))
-        self._behind = fade * (self._behind + command * seconds - moved)
-        self._speed = fade * (self._speed + speed - self._last_speed)
-        self._last_speed = speed
-        evidence = seconds * (_WEIGHTS @ (self._speed * self._speed))
-        product, kept = seconds * (_WEIGHTS @ (self._speed * self._behind)), 1 + evidence / _MOST
-        self._evidence = (self._evidence + evidence) / kept
-        self._product = (self._product + product) / kept
-        self._seconds = self._product / (self._evidence + _LEAST)
+        speed, filtered = flight.net / flight.window, self._filtered
+        filtered += np.array([command * seconds - moved, speed - self._last_speed])
+        filtered *= sound * (_FILTER / (_FILTER + seconds))
+        self._last_speed, news = speed, seconds * (_WEIGHTS @ (filtered * filtered[1]))
+        self._sums = (self._sums + news) / (1 + news[1] / _MOST)
 
     def forget(self, which: Array) -> None:
         """Start afresh for some robots: what led up to a stall says nothing of their lag."""
-        self._product[which] = self._evidence[which] = self._seconds[which] = 0
+        self._sums[:, which] = 0

@@ -1,14 +1,14 @@
 """The first stage: from poses to the bodies of this tick, and who must brake for lack of one."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, plane
+from ellipse_cbf.arrays import Array, indices, plane, record, some
 from ellipse_cbf.control.guard.bodies import GHOST, SIGHT, Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.history import Braking, History
-from ellipse_cbf.control.guard.pairs import Discs, Scene, near_pairs
+from ellipse_cbf.control.guard.near import Discs, Near, NearPieces
+from ellipse_cbf.control.guard.pairs import Scene, near_pairs
 from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.sensing.lag import MOST_LAG, Lag
 from ellipse_cbf.control.sensing.movers import Vehicles, ghosts, people
@@ -25,7 +25,7 @@ _AGE_FADE = 0.05  # s by which the pose age allowed for shrinks each second
 _LAGS = "it follows its commands later than its latency says, which slows it; calibrate it"
 
 
-@dataclass(frozen=True)
+@record
 class Observation:
     """What the caller knows and wants at one tick."""
 
@@ -39,7 +39,7 @@ class Observation:
     stop: bool
 
 
-@dataclass(frozen=True)
+@record
 class Estimate:
     """The state of the world at one tick."""
 
@@ -60,11 +60,17 @@ class Estimate:
     remarks: dict[int, str]  # by identity: why a body's place is not known for sure
     warnings: dict[int, str]  # by row: what people should know, whatever the state
 
-    def scene(self, room: Room, discs: Discs) -> Scene:
-        """The bodies and the pieces of `room` that can enter the `discs`, in pairs."""
-        return near_pairs(
-            self.bodies, room, self.scanned, discs, self.warning, self.placed, self.ignored
-        )
+    def near(self, pieces: NearPieces, discs: Discs) -> Near:
+        """What can enter the `discs`."""
+        return Near.of(discs, self.bodies, pieces, self.scanned, self.warning)
+
+    def scene(self, room: Room, near: Near) -> Scene:
+        """The same, in pairs."""
+        return near_pairs(near, self.bodies, room, self.scanned, self.placed, self.ignored)
+
+    def survey(self, room: Room, discs: Discs) -> Scene:
+        """Both at once, for those who do not ask at every tick."""
+        return self.scene(room, self.near(NearPieces(room), discs))
 
 
 class Perception:
@@ -87,12 +93,13 @@ class Perception:
         robots = [fleet.robots[row] for row in rows]
         self._tracker = Tracker(robots, drives, fleet.pose_timeout, wary=not ideal)
         self.stalls = Stalls(column(robots, "pose_tolerance"))
-        self._stalled, self._lag = self.stalls.stalled, Lag(len(rows), drives.period)
+        self._lag = Lag(len(rows), drives.period)
         driven = indices(~column(fleet.robots, "controlled"))
         self._vehicles = Vehicles(fleet, driven) if len(driven) else None
         self.scans = Scans(fleet, rows, drives)
         self._specks = Specks(room, rows, drives.reach)
         self._outside, self._age = np.zeros(len(rows), bool), np.zeros(len(rows))
+        self._everyone = np.ones(len(rows), bool)
 
     def notice_map(self) -> None:
         """Look again under the robots that a new map touches."""
@@ -109,23 +116,24 @@ class Perception:
         drives, tracker = self._drives, self._tracker
         missed = not self._ideal and self.history.catch_up(given.elapsed)
         braking = self._follow(given)
-        warning = float((braking.flight.window + braking.seconds).max()) + 2 * drives.period
+        stalled, longest = self.stalls.stalled, (braking.flight.window + braking.seconds).max()
+        warning = float(longest) + 2 * drives.period
         velocity = plane(braking.previous.T) * tracker.heading
         own = Bodies.of(
             self._rows, drives.shapes, braking.sweeps, velocity=velocity, padding=tracker.padding
         )
-        groups = [own, *ghosts(self._rows, drives, tracker, braking.sweeps)]
-        missing = [self._rows[~tracker.placed]]
+        groups, placed = [own, *ghosts(self._rows, drives, tracker, braking.sweeps)], tracker.placed
+        missing = self._rows[~placed].tolist()
         if self._vehicles:
             groups += self._vehicles.bodies(given.poses, given.ages, given.elapsed, warning)
-            missing.append(self._vehicles.unseen())
+            missing += self._vehicles.unseen().tolist()
         if self._peers:
             lookout = (drives.reach + tracker.padding).max() + fleet.margin
             lookout += max(SIGHT, 2 * warning * drives.speed.max())
             groups.append(
                 self._peers.bodies(given.poses, given.ages, given.elapsed, tracker.origin, lookout)
             )
-            missing.append(self._peers.unheard())
+            missing += self._peers.unheard().tolist()
         known = given.movers_age <= self._movers.timeout
         if known and len(given.movers):
             known = bool((np.abs(given.movers) < 1e9).all())
@@ -134,16 +142,16 @@ class Perception:
         scanned = self.scans.look(bodies, tracker, given.elapsed, fleet.margin)
         wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
         self._look_underneath(wall_margins)
-        # The envelope of a robot that stalls in a door can leave it no room to be probed.
-        wall_margins = wall_margins / (1 + self._stalled.frozen)
-        faults, details = self._faults(np.concatenate(missing), known)
+        if stalled.anyone:  # its envelope can leave a robot in a door no room to be probed
+            wall_margins = wall_margins / (1 + stalled.frozen)
+        faults, details = self._faults(missing, known)
         return Estimate(
             bodies,
             scanned,
             braking,
-            tracker.placed,
+            placed,
             tracker.absent,
-            self._stalled,
+            stalled,
             tracker.doubt(),
             wall_margins,
             self._specks.ignored(),
@@ -159,7 +167,7 @@ class Perception:
     def _follow(self, given: Observation) -> Braking:
         """Judge the own robots' poses against the commands in flight."""
         drives, tracker, ages = self._drives, self._tracker, given.ages[self._rows]
-        timely = np.where(ages <= self._fleet.pose_timeout, ages, 0)
+        timely = np.where(ages <= self._fleet.pose_timeout, ages, 0.0)
         self._age = np.maximum(timely, self._age - _AGE_FADE * drives.period)
         history, corrections = self.history, given.corrections
         delay = self._lag.delay(drives.latency + self._age)
@@ -176,49 +184,53 @@ class Perception:
             flight.unseen, flight.reached = self.stalls.update(
                 tracker.moved, tracker.located, *sent
             )
-            self._stalled = self.stalls.stalled
-            flight.frozen = self._stalled.frozen if self._stalled.frozen.any() else None
             self._lag.update(tracker.moved, tracker.located & ~tracker.found, *sent)
-            self._lag.forget(self._stalled.frozen | self._stalled.unheeded)
+            if (stalled := self.stalls.stalled).anyone:
+                flight.frozen = stalled.frozen
+                self._lag.forget(stalled.frozen | stalled.unheeded)
         return history.braking(flight, tracker.origin, tracker.heading, tracker.located)
 
     def _look_underneath(self, wall_margins: Array) -> None:
         """See what the room has where a robot has appeared. The guard keeps the others off it."""
         tracker = self._tracker
         self._specks.forget_left(tracker.origin, wall_margins)
-        if self._room.bare or not (new := tracker.found | self._outside | tracker.straying).any():
+        if self._room.bare or not some(new := tracker.found | self._outside | tracker.straying):
             return
         outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
         stray = [self._specks.look(k, outlines.take(np.array([k]))) for k in indices(new).tolist()]
         self._outside[new] = self._room.forbids(outlines.centre[new], np.array(stray))
 
     def _remarks(self) -> dict[int, str]:
+        stalled = self.stalls.stalled
+        if self._tracker.calm and not (stalled.anyone or self._vehicles or self._peers):
+            return {}
         lost = self._rows[~self._tracker.located].tolist()
         absent = self._rows[self._tracker.absent].tolist()
         if self._vehicles:
             lost += self._vehicles.lost().tolist()
             absent += self._vehicles.absent().tolist()
         remarks = {first + row: ", whose pose is lost" for row in lost for first in (0, GHOST)}
-        remarks |= dict.fromkeys(
-            self._rows[self._stalled.frozen].tolist(), ", whose pose is frozen"
-        )
+        remarks |= dict.fromkeys(self._rows[stalled.frozen].tolist(), ", whose pose is frozen")
         if self._peers:
             remarks |= dict.fromkeys(self._peers.overdue().tolist(), ", whose node is silent")
             absent += self._peers.absent().tolist()
         return remarks | dict.fromkeys(absent, ", which is taken to be at its home")
 
-    def _faults(self, missing: Array, movers_known: bool) -> tuple[Flags, dict[State, str]]:
-        tracker, everyone = self._tracker, np.ones(len(self._rows), bool)
-        faults = [(State.STRAYING, tracker.straying), (State.OUTSIDE, self._outside.copy())]
+    def _faults(self, missing: list[int], movers_known: bool) -> tuple[Flags, dict[State, str]]:
+        tracker, everyone = self._tracker, self._everyone
+        faults = [] if tracker.calm else [(State.STRAYING, tracker.straying)]
+        if some(self._outside):
+            faults.append((State.OUTSIDE, self._outside.copy()))
         details = {}
         if self.scans.problems:
             faults.append((State.SCAN_LOST, np.isin(indices(everyone), list(self.scans.problems))))
         if not movers_known:
             faults.append((State.MOVERS_UNKNOWN, everyone))
-        faults += [(State.POSE_LOST, ~tracker.located), (State.POSE_JUMPED, tracker.jumped)]
-        faults.append((State.ABSENT, tracker.absent))
-        if len(missing):
-            names = [self._names[row] for row in np.sort(missing)[:10]]
+        if not tracker.all_located:
+            faults += [(State.POSE_LOST, ~tracker.located), (State.POSE_JUMPED, tracker.jumped)]
+            faults.append((State.ABSENT, tracker.absent))
+        if missing:
+            names = [self._names[row] for row in sorted(missing)[:10]]
             more = f" and {len(missing) - 10} more" if len(missing) > 10 else ""
             details[State.WAITING] = f"a first pose of {', '.join(names)}{more}"
         if self._room.unmapped:

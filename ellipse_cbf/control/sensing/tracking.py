@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ellipse_cbf.arrays import LINEAR, TURNS, Array, wrap
+from ellipse_cbf.arrays import LINEAR, TURNS, Array, every, some, wrap
 from ellipse_cbf.control.guard.drives import FASTEST, Drives
 from ellipse_cbf.fleet.model import Robot, column, homes
 
@@ -44,6 +44,7 @@ class Tracker:
         self.claim_age = np.zeros(count)  # s, of the last valid pose
         self.valid = np.zeros(count, bool)  # a pose has come at this tick, believed or not
         self._settling, self._pause = np.zeros(count), np.zeros(count)
+        self.calm = False  # all are located, and none has appeared, jumped or strayed lately
         self._credit = np.zeros((6, count))
 
     @property
@@ -63,26 +64,24 @@ class Tracker:
 
         `corrections` are the parts of the poses' changes that are known to be no movement.
         """
-        finite = np.abs(poses).max(axis=0) < 1e9
+        finite = np.maximum.reduce(np.abs(poses)) < 1e9
         valid = finite & (ages <= self._timeout)
-        x, y, yaw = claim = np.where(valid, poses, self._claim)
-        origin, heading = x + 1j * y, np.exp(1j * yaw)
+        self.calm &= every(valid)
+        claim = poses if self.calm else np.where(valid, poses, self._claim)
+        origin, heading = claim[0] + 1j * claim[1], np.exp(1j * claim[2])
         self.claim_age = self.claim_age + elapsed
         if self._wary:
-            change = (claim - self._claim) * self.seen
-            self._judge(change, yaw, corrections, valid, allowed, elapsed)
+            self._judge(claim, corrections, valid, allowed, elapsed)
         self._claim, self.claimed_origin, self.claimed_heading = claim, origin, heading
-        located, self.valid = valid & ~self.jumped, valid
-        self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
-        self.absent = self.absent & ~finite  # even a pose that is too old shows it to have left
-        self.all_located = bool(located.all())
+        if not self.calm:
+            self._take_stock(finite, valid)
         if self.all_located:
             self.origin, self.heading, self.age, self.claim_age = origin, heading, ages, ages
             return
         self.claim_age = np.where(valid, ages, self.claim_age)
-        self.origin = np.where(located, origin, self.origin)
-        self.heading = np.where(located, heading, self.heading)
-        self.age = np.where(located, ages, self.age + elapsed)
+        self.origin = np.where(self.located, origin, self.origin)
+        self.heading = np.where(self.located, heading, self.heading)
+        self.age = np.where(self.located, ages, self.age + elapsed)
 
     def doubt(self) -> Array:
         """How far each outline may be from where it is believed to be; inf without a place."""
@@ -91,23 +90,42 @@ class Tracker:
         jump = np.abs(self.claimed_origin - self.origin) + self._drives.lever * self.jumped
         return np.where(self.placed, self.padding + jump, np.inf)
 
+    def _take_stock(self, finite: Array, valid: Array) -> None:
+        located, self.valid = valid & ~self.jumped, valid
+        self.found, self.located, self.seen = located & ~self.located, located, self.seen | valid
+        self.absent = self.absent & ~finite  # even a pose that is too old shows it to have left
+        self.all_located = every(located)
+        lately = some(self.found | self.leapt | self.straying) or some(self.padding)
+        self.calm = self.all_located and not lately
+
     def _judge(
         self,
-        change: Array,
-        yaw: Array,
+        claim: Array,
         corrections: "Array | None",
         valid: Array,
         allowed: Array,
         elapsed: float,
     ) -> None:
-        """Judge the (3, n) change of the poses, in the shared frame."""
-        span = self._drives.latency + self.claim_age
-        self.moved = _in_body(change, yaw)
+        """Judge the change from the last (3, n) poses to those of `claim`."""
+        change, span = claim - self._claim, self._drives.latency + self.claim_age
+        change = change if self.calm else change * self.seen
+        self.moved = _in_body(change, claim[2])
         jumps = self._too_fast(self.moved, allowed, span)
         if corrections is not None:
-            self.moved = _in_body(change - corrections * (valid & self.seen), yaw - corrections[2])
+            change = change - corrections * (valid & self.seen)
+            self.moved = _in_body(change, claim[2] - corrections[2])
+
+        # An account per axis: commands pay in, movement draws out, and savings are capped.
+        drift = _SLIP * np.maximum.reduce(allowed) + _CREEP
+        gain = elapsed * (allowed + drift) - np.concatenate([self.moved, -self.moved])
+        cap = allowed * span
+        self._credit = np.minimum(self._credit + gain, cap)
+        self.calm &= not (some(jumps) or some(self._credit < self._overdraft))
+        if self.calm:
+            return
+        self._credit = np.where(valid & self.valid & ~jumps, self._credit, cap)
         self._settling -= elapsed
-        jumps |= self._watch_straying(valid & self.valid & ~jumps, allowed, span, elapsed)
+        jumps |= self._watch_straying(gain, elapsed)
         self._settling[jumps] = _SETTLE
         self.leapt, self.jumped = jumps, self._settling > 0
 
@@ -117,18 +135,14 @@ class Tracker:
         if self._drives.any_unlimited:
             commanded = [allowed[LINEAR].sum(axis=0), allowed[TURNS].sum(axis=0)]
             limits = np.where(limits < FASTEST, limits, commanded)
-        distance, angle = limits * span + self._jump
-        return (np.hypot(moved[0], moved[1]) > distance) | (np.abs(moved[2]) > angle)
+        most = limits * span + self._jump
+        return (np.hypot(moved[0], moved[1]) > most[0]) | (np.abs(moved[2]) > most[1])
 
-    def _watch_straying(self, judged: Array, allowed: Array, span: Array, elapsed: float) -> Array:
-        """Keep an account per axis: commands pay in, movement draws out, and savings are capped.
+    def _watch_straying(self, gain: Array, elapsed: float) -> Array:
+        """Hold the robots whose accounts are overdrawn, after this tick's (6, n) `gain`.
 
         One step that overdraws it is a correction of the pose. Returns the robots that made one.
         """
-        drift = _SLIP * allowed.max(axis=0) + _CREEP
-        gain = elapsed * (allowed + drift) - np.concatenate([self.moved, -self.moved])
-        cap = allowed * span
-        self._credit = np.where(judged, np.minimum(self._credit + gain, cap), cap)
         overdrawn = self._credit < self._overdraft
         corrected = strays = overdrawn.any(axis=0)
         if strays.any():

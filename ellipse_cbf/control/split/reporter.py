@@ -9,7 +9,6 @@ from ellipse_cbf.control.guard.drives import Box, Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
-from ellipse_cbf.control.guard.stop_check import Verdict
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.split.reports import (
     COMMAND,
@@ -53,7 +52,7 @@ class Reporter:
         scene: Scene,
         gaps: Gaps,
         braking: Braking,
-        verdict: Verdict,
+        commands: Array,
         doubt: Array,
         absent: Array,
     ) -> Report:
@@ -61,7 +60,7 @@ class Reporter:
 
         An `absent` robot gets no pose. The others know its home, and may know better.
         """
-        commands, sweeps, placed = verdict.commands, verdict.sweeps, np.isfinite(doubt) & ~absent
+        sweeps, placed = braking.after(commands), np.isfinite(doubt) & ~absent
         remote, gap = indices(scene.bodies.remote[scene.pairs[1]]), self.free_gap.copy()
         np.minimum.at(gap, scene.pairs[0, remote], np.maximum(gaps.allowance[remote], 0))
         stop = mirrored(commands) * self._drives.stopping_seconds(commands)

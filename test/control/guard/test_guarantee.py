@@ -114,9 +114,7 @@ def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monke
 
 def test_the_property_fails_without_the_stop_check(monkeypatch):
     def accept_all(self, proposed, held, frozen):
-        now, flight = self._braking.sweeps, self._braking.flight
-        sweeps = flight.sweeps(now.origin, now.heading, proposed).where(self._braking.located, now)
-        return Verdict(proposed, sweeps, np.zeros(len(held), bool))
+        return Verdict(proposed, np.zeros(len(held), bool))
 
     monkeypatch.setattr(StopCheck, "verdict", accept_all)
     assert any(RoughWorld(seed).run(6).gap < KEPT for seed in SEEDS)

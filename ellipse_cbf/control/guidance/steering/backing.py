@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, unit
+from ellipse_cbf.arrays import Array, indices, some, unit
 from ellipse_cbf.control.guard.drives import LEAD, Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
@@ -10,6 +10,7 @@ from ellipse_cbf.control.guard.pairs import Scene
 _PATIENCE = 0.3  # s that a robot is stuck before it backs off; up to three times that
 _SECONDS = 0.8
 _PACE = 0.4  # share of its cruising speed
+_WEIGHTS = np.array([1, 1, LEAD])
 
 
 class Backing:
@@ -29,7 +30,9 @@ class Backing:
         """Change `steered` in place. A robot whose `cruise` speed is zero is left alone."""
         period, able = self._drives.period, cruise > 0.02
         lag = 0.1 * np.abs(steered) - np.abs(previous)  # stuck is below a tenth of what it tries
-        self._stuck = (self._stuck + period) * (able & (lag[0] + lag[1] + LEAD * lag[2] > 0.0))
+        self._stuck = (self._stuck + period) * (able & (_WEIGHTS.dot(lag) > 0.0))
+        if not (some(self._stuck) or some(self._left)):
+            return
         self._left = np.maximum(self._left - period, 0) * able
         if len(starting := indices(self._stuck > self._patience)):
             self._stuck[starting] = 0

@@ -3,11 +3,10 @@
 A cost has a row for each option and a column for each robot. A right angle's detour costs 1.
 """
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, wrap
+from ellipse_cbf.arrays import Array, record, wrap
 from ellipse_cbf.control.guidance.steering.intent import Intent
 
 _TURNS = np.array([0.05, 0.12, 0.22, 0.35, 0.5, 0.7, 0.95, 1.25, 1.6, 2.0, 2.5])
@@ -17,7 +16,7 @@ ANGLES = np.concatenate([[0], -_TURNS, _TURNS, _GENTLE, [0]])[:, None]
 PACES = np.repeat([1, 0.4, 0.15], [1 + 2 * len(_TURNS), len(_GENTLE), 1])[:, None]
 
 
-@dataclass(frozen=True)
+@record
 class Situation:
     """What the critics know of the robots that choose now."""
 

@@ -38,7 +38,7 @@ class Crossings:
         scale, waits_for = np.ones(count), np.full(count, -1)
         self._now += drives.period
         velocity = plane(twists.T) * braking.sweeps.heading
-        if not drives.any_slow or len(robots := indices(drives.slow & (velocity != 0))) < 2:
+        if len(robots := indices(drives.slow & (velocity != 0))) < 2:
             self._tickets[:] = np.inf
             return scale, waits_for
         tree = cKDTree(columns(scene.outlines.centre[robots]))

@@ -4,11 +4,10 @@ A wheeled base's planner shows that only by how it turns, and each kind does so 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, plane
+from ellipse_cbf.arrays import Array, Table, plane, record, some
 from ellipse_cbf.control.guard.drives import Drives
 
 AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
@@ -20,7 +19,7 @@ _HOLD = 1.05  # s for which a detour then keeps its heading: most planners plan 
 _STRICT = 1.0  # rad
 
 
-@dataclass(frozen=True)
+@record
 class Intent(Table):
     """(n,) arrays."""
 
@@ -41,43 +40,60 @@ class IntentReader:
         self._cruise = np.zeros(count)
         self._turning = np.zeros(count)  # s since it was told to drive
         self._left = np.zeros(count)  # m that it may drive from there
+        self._before = np.zeros((3, count)), np.ones(count, bool)  # `previous` and `spins`
+        self._aim, self._hard_turn = AIM * ~drives.omni, 0.95 * drives.upper[2]
 
     def read(
-        self, nominal: Array, wanted: Array, previous: Array, heading: Array, detour: Array
+        self,
+        nominal: Array,
+        wanted: Array,
+        previous: Array,
+        heading: Array,
+        detour: Array,
+        seconds: float,
     ) -> Intent:
-        """`wanted` is what the speed limits leave of the (3, n) `nominal` commands."""
-        drives, period = self._drives, self._drives.period
+        """`wanted` is what the speed limits leave of the (3, n) `nominal` commands.
+
+        `seconds` have passed since the last reading.
+        """
+        drives = self._drives
         linear, turn = plane(wanted.T), nominal[2]
         speed = np.abs(linear)
-        spins, asks = speed == 0, (speed > 0) | (turn != 0)
-        turning = (np.abs(turn) > 0.95 * drives.upper[2]) | spins | detour
-        fade = np.where(turning, *(math.exp(-period / t) for t in (_TURNING_MEMORY, _PACE_MEMORY)))
+        spins, asks = speed == 0, np.logical_or(speed, turn)
+        turning = (np.abs(turn) > self._hard_turn) | spins | detour
+        fade = np.where(
+            turning, math.exp(-seconds / _TURNING_MEMORY), math.exp(-seconds / _PACE_MEMORY)
+        )
         self._cruise = cruise = np.maximum(speed, self._cruise * fade) * asks
-        self._turning = (self._turning + period) * spins
+        self._turning = (self._turning + seconds) * spins
 
         # A planner turns harder, and slows down more, the further off its way the robot points.
-        bearing = np.arctan2(turn * AIM * cruise, speed) * ~drives.omni
-        if detour.any():
+        bearing = np.arctan2(turn * self._aim * cruise, speed)
+        if some(detour):
             bearing = np.where(
                 detour, self._on_detour(bearing, turn - previous[2], spins, heading), bearing
             )
-            self._strict |= detour & spins & asks & (np.abs(bearing) < _STRICT)
         facing = np.exp(1j * bearing)
         self._course = heading * facing
 
-        pace = np.where(spins, cruise, np.minimum(speed / np.maximum(facing.real, 1e-9), cruise))
+        pace = np.minimum(speed / np.maximum(facing.real, 1e-9), cruise)
+        travels = may_drive = ~spins
+        if some(spins & asks):  # told to turn on the spot
+            pace = np.where(spins, cruise, pace)
+            self._strict |= detour & spins & asks & (np.abs(bearing) < _STRICT)
+            travels = travels | (asks & detour & (self._turning <= _HOLD))
+            may_drive = self._may_drive(np.hypot(previous[0], previous[1]), spins, seconds)
+        self._before = previous, spins
         velocity = np.where(drives.omni, linear, np.where(wanted[0] < 0, -pace, pace) * facing)
-        travels = asks & (~spins | (detour & (self._turning <= _HOLD)))
-        may_drive = self._may_drive(np.hypot(previous[0], previous[1]), spins)
         return Intent(velocity, bearing, cruise, travels, may_drive, self._strict)
 
-    def _may_drive(self, speed: Array, spins: Array) -> Array:
+    def _may_drive(self, speed: Array, spins: Array, seconds: float) -> Array:
         """Whether one more tick of driving still ends within `_UNASKED` of where it was told to."""
         period, step = self._drives.period, self._drives.step[0]
         faster = np.minimum(speed + step, np.maximum(self._cruise, speed))
-        stopping, later = period * np.array([speed, faster]) ** 2 / (2 * step)
-        self._left = np.where(spins, self._left, _UNASKED + stopping + period * speed)
-        self._left -= period * speed
+        previous, spun = self._before
+        stopping, later = period * np.array([np.hypot(*previous[:2]), faster]) ** 2 / (2 * step)
+        self._left = np.where(spun, self._left, _UNASKED + stopping) - seconds * speed
         return ~spins | (period * faster + later < self._left)
 
     def _on_detour(self, shown: Array, pull: Array, spins: Array, heading: Array) -> Array:
@@ -86,6 +102,6 @@ class IntentReader:
         Pure pursuit now aims back at its path, not along it. A dynamic window asks only for a
         little more than the robot does, so a weaker `pull` toward the course says nothing new.
         """
-        course = np.angle(self._course * heading.conj())
+        course = np.angle(self._course / heading)
         no_news = spins | ((pull * course > 0) & (shown * course < course**2))
         return course + (shown - course) * ~no_news * min(self._drives.period / _COURSE_MEMORY, 1)

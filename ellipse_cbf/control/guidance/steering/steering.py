@@ -1,10 +1,11 @@
 """Chooses a detour for each robot ten times a second, and turns it into a twist at every tick."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, on_any_axis, unit, wrap
+from ellipse_cbf.arrays import Array, every, indices, on_any_axis, record, some, unit, wrap
+from ellipse_cbf.control.cadence import SECONDS, Cadence
+from ellipse_cbf.control.guard.bodies import PIECE
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
@@ -20,7 +21,7 @@ from ellipse_cbf.control.guidance.zones import dock_distance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 
-_REPLAN = 0.1  # s between a robot's choices; even and odd rows take turns
+_FEW = 8  # robots that choose at one tick; in a larger fleet, even and odd rows take turns
 _HORIZON = 3.0  # s
 _WIDTHS = 4.0  # a slow robot looks further, to see this many of its own widths ahead
 _TAIL = 0.5  # of how far its outline's centre trails the axle, that a wheeled base keeps clear
@@ -30,7 +31,7 @@ _EASE = 0.1  # s, time constant of the angle applied
 _CAR_PACE = 0.4  # share of its cruising speed that a car keeps, since it turns only by driving
 
 
-@dataclass(frozen=True)
+@record
 class Steered:
     """What steering makes of one tick."""
 
@@ -47,11 +48,16 @@ class Steered:
 class Steering:
     """The detour that each robot is on."""
 
-    def __init__(self, drives: Drives, rows: Array, room: Room, priority: Array) -> None:
+    def __init__(
+        self, drives: Drives, rows: Array, room: Room, priority: Array, cadence: Cadence
+    ) -> None:
         self._drives, self._room, self._priority = drives, room, priority
         count, shapes = drives.count, drives.shapes.rounded()
-        self._every = max(1, round(_REPLAN / drives.period))
-        self._slot, self._tick = rows % 2 * (self._every // 2), 0
+        slots = rows % 2 * (cadence.ticks // 2) * (count > _FEW)
+        self._cadence, self._due = cadence, [indices(slots == k) for k in range(cadence.ticks)]
+        # Between choices it rests, while nothing is near and nobody is off its planner's way.
+        self._steers, self._unread = False, 0.0
+        self._car_pace, self._nobody = _CAR_PACE * drives.car, np.full(count, -1)
         # Turning away from something swings the tail toward it.
         self._swing = _TAIL * np.maximum(-shapes.centre.real, 0) * ~drives.omni
         self._sight = _WIDTHS * 2 * np.minimum(shapes.major, shapes.minor)
@@ -80,54 +86,82 @@ class Steering:
         traffic: Directions,
     ) -> Steered:
         """The twists to aim for. `wanted` is what the speed limits leave of the `nominal` ones."""
-        drives, previous, heading = self._drives, braking.previous, braking.sweeps.heading
-        intent = self._reader.read(nominal, wanted, previous, heading, self._detour)
-        active = intent.travels & ~drives.slow
-        self._chosen *= active
-        self._abreast *= active
-        self._pace[~active] = 1
-        circles = self._roundabouts
-        if self._tick % self._every == self._every // 4:  # a tick at which few choose
-            places, ways = scene.outlines.centre[: scene.own], intent.velocity * heading * active
-            circles.update(places, ways, intent.strict, traffic.scheduled, _REPLAN)
-        self._tick += 1
-        if len(due := indices(active & (self._slot == self._tick % self._every))):
-            self._choose(fleet, scene, due, intent.take(due), traffic)
-        self._angle += (self._chosen - self._angle) * min(1, drives.period / _EASE)
-        self._angle[~active | ((self._chosen == 0) & (np.abs(self._angle) < 0.01))] = 0
-        # A car cannot turn on the spot, so its detour lasts until it faces its way again.
-        averted = self._detour & drives.car & (np.abs(intent.bearing) > 0.7)
-        self._detour = active & ~drives.omni & ((self._chosen != 0) | averted)
-        steered = self._twists(intent, wanted)
-        may_back = active & ~self._docked & ~traffic.scheduled & intent.may_drive & ~circles.queued
-        self._backing.apply(scene, gaps, steered, previous, intent.cruise * may_back)
-        steered[:2, circles.queued] = 0
-        steered = np.where(on_any_axis(steered != wanted), drives.admissible(steered), wanted)
-        share, leader = self._crossings.turns(
-            scene, braking, steered, ~traffic.scheduled, fleet.margin
-        )
-        leader = np.where(circles.queued, circles.fellow, leader)
-        return Steered(
-            steered * share, self._threat.copy(), np.where(leader < 0, -1, self._rows[leader])
-        )
+        drives, previous, circles = self._drives, braking.previous, self._roundabouts
+        self._unread += drives.period
+        due, steered = self._due[self._cadence.phase], wanted
+        if len(due) or self._steers or len(scene.keys):
+            heading, seconds, self._unread = braking.sweeps.heading, self._unread, 0.0
+            intent = self._reader.read(nominal, wanted, previous, heading, self._detour, seconds)
+            active = self._review(fleet, scene, due, intent, traffic)
+            steered = self._twists(intent, wanted, active)
+            may_back = active & intent.may_drive & ~(self._docked | traffic.scheduled)
+            cruise = intent.cruise * (may_back & ~circles.queued)
+            self._backing.apply(scene, gaps, steered, previous, cruise)
+            steered[:2, circles.queued] = 0
+            changed = on_any_axis(steered != wanted)
+            self._steers = some(changed) or some(self._chosen) or some(self._detour)
+            steered = np.where(changed, drives.admissible(steered), wanted)
+        leader = self._nobody
+        if drives.any_slow:
+            share, leader = self._crossings.turns(
+                scene, braking, steered, ~traffic.scheduled, fleet.margin
+            )
+            steered = steered * share
+        if drives.any_slow or some(circles.queued):
+            leader = np.where(circles.queued, circles.fellow, leader)
+            leader = np.where(leader < 0, -1, self._rows[leader])
+        return Steered(steered, self._threat.copy(), leader)
 
-    def _twists(self, intent: Intent, wanted: Array) -> Array:
+    def _review(
+        self, fleet: Fleet, scene: Scene, due: Array, intent: Intent, traffic: Directions
+    ) -> Array:
+        """Let the robots that are `due` choose, and return all that are open to steering."""
+        active = intent.travels & ~self._drives.slow
+        if not every(active):
+            self._chosen[~active] = self._abreast[~active] = self._angle[~active] = 0
+            self._pace[~active] = 1
+        if self._cadence.due:
+            ways = intent.velocity * scene.bodies.sweeps.heading[: scene.own] * active
+            places = scene.outlines.centre[: scene.own]
+            self._roundabouts.update(places, ways, intent.strict, traffic.scheduled, SECONDS)
+        if len(due := due[active[due]]):
+            self._choose(fleet, scene, due, intent.take(due), traffic)
+        return active
+
+    def _twists(self, intent: Intent, wanted: Array, active: Array) -> Array:
         """An omni base moves along its detour. A wheeled one turns, and drives as it faces it."""
-        drives, steered = self._drives, wanted.copy()
-        velocity, way = intent.velocity * np.exp(1j * self._angle), np.where(wanted[0] < 0, -1, 1)
-        forward = np.maximum(way * velocity.real, _CAR_PACE * drives.car * intent.cruise)
-        turns = (self._angle != 0.0) | self._detour
-        glides, wheels = turns & drives.omni, turns & ~drives.omni
-        np.copyto(steered[:2], [velocity.real, velocity.imag], where=glides)
-        np.copyto(steered[0], way * forward, where=wheels)
-        np.copyto(steered[2], wrap(intent.bearing + self._angle) / AIM, where=wheels)
+        drives, steered, chosen = self._drives, wanted.copy(), self._chosen != 0
+        if some(chosen) or some(self._angle) or some(self._detour):
+            self._angle += (self._chosen - self._angle) * min(1, drives.period / _EASE)
+            self._angle *= chosen | (np.abs(self._angle) >= 0.01)
+            if (
+                drives.any_car
+            ):  # it cannot turn on the spot, so its detour lasts until it faces its way
+                chosen |= self._detour & drives.car & (np.abs(intent.bearing) > 0.7) & active
+            self._detour = chosen & ~drives.omni
+            velocity = intent.velocity * np.exp(1j * self._angle)
+            way = np.where(wanted[0] < 0, -1.0, 1.0)
+            forward = way * np.maximum(way * velocity.real, self._car_pace * intent.cruise)
+            turn = wrap(intent.bearing + self._angle) / AIM
+            gliding, wheeled = [velocity.real, velocity.imag, wanted[2]], [forward, wanted[1], turn]
+            turns = (self._angle != 0.0) | self._detour
+            np.copyto(steered, np.where(drives.omni, gliding, wheeled), where=turns)
         steered[:2] *= self._pace * intent.may_drive
         return steered
 
     def _choose(
         self, fleet: Fleet, scene: Scene, due: Array, intent: Intent, traffic: Directions
     ) -> None:
-        room, bases = self._room, scene.bodies.sweeps.take(due)
+        room, bases, routed = self._room, scene.bodies.sweeps.take(due), traffic.scheduled[due]
+        around, surprises = self._roundabouts.angles[due], None
+        # A route already allows for walls, and for the robots that traffic expects.
+        if some(routed):
+            identity = scene.bodies.identity
+            expected = np.array([body in traffic.expected for body in identity.tolist()])
+            if every(routed) and every(expected | (identity >= PIECE)) and not some(around):
+                self._chosen[due], self._pace[due], self._abreast[due] = 0, 1, 0
+                return
+            surprises = ~(routed & expected[:, None])
         speed, cruise = np.abs(intent.velocity), np.maximum(intent.cruise, 1e-9)
         direction = unit(intent.velocity) * bases.heading
         horizon = (self._sight[due] / cruise).clip(_HORIZON, 3 * _HORIZON) + 0.5 / self._turn_rate[
@@ -135,14 +169,9 @@ class Steering:
         ]
         # A planner that slows down is arriving, and what lies beyond its goal is not in the way.
         horizon = horizon * (speed / cruise).clip(0.3, 1)
-        around = self._roundabouts.angles[due]
         usual, swing = fleet.usual_wall_margin, self._swing[due]
         to_dock = dock_distance(room.margin_zones, usual, bases.origin, direction)
         self._docked[due] = to_dock == 0
-        # A route already allows for walls, and for the robots that traffic expects.
-        surprises = None
-        if (routed := traffic.scheduled[due]).any():
-            surprises = ~(routed & np.isin(scene.bodies.identity, traffic.expected)[:, None])
         berth = Berth(
             fleet.margin + swing,
             room.wall_margins(bases.origin, usual) + swing,
@@ -169,6 +198,6 @@ class Steering:
         """For how many seconds each robot's detour has run beside the `threat` in its way."""
         mine, theirs = scene.bodies.velocity[due], scene.bodies.velocity[threat]
         alike = (threat >= 0) & (np.abs(theirs - mine) < _ALIKE * np.abs(mine))
-        change = np.where(alike & (np.abs(self._chosen[due]) > _WIDE), _REPLAN, -_REPLAN)
+        change = np.where(alike & (np.abs(self._chosen[due]) > _WIDE), SECONDS, -SECONDS)
         self._abreast[due] = seconds = (self._abreast[due] + change).clip(0, _HORIZON)
         return seconds

@@ -4,13 +4,12 @@ This is an estimate, at constant velocities and with each pair's outlines merged
 Safety does not rest on it.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane
+from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane, record
 from ellipse_cbf.control.guard.bodies import PIECE, SIGHT
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guard.scanned import Scanned
@@ -26,7 +25,7 @@ _PERSONAL = 0.4  # s of a mover's top speed, added to its outline
 _PEER = 0.25  # s of a robot's own speed, added to the outline of another node's robot
 
 
-@dataclass(frozen=True)
+@record
 class Berth:
     """What each of some robots steers to keep clear of."""
 
@@ -137,7 +136,7 @@ def _form(ellipses: Ellipses, pad: Array) -> list[Array]:
     return [(major2 + minor2) / 2, (major2 - minor2) / 2 * ellipses.axis**2]
 
 
-@dataclass(frozen=True)
+@record
 class _Obstacles(Table):
     """(r, m): each thing that a robot sees, mapped to a unit circle centred on the x axis.
 

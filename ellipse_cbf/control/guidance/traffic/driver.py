@@ -1,11 +1,11 @@
 """One robot with a plan: whether its planner still means it, and the twist that keeps its turn."""
 
 import math
-from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
+from ellipse_cbf.arrays import record
 from ellipse_cbf.control.guidance.traffic.adherence import Adherence
 from ellipse_cbf.control.guidance.traffic.body import STEP, Body
 from ellipse_cbf.control.guidance.traffic.follower import Dynamics, Twist, follow
@@ -36,7 +36,7 @@ class Manner(Enum):
     BACKING = "backing up for"
 
 
-@dataclass(frozen=True)
+@record
 class Order:
     """What a robot should do at one tick."""
 

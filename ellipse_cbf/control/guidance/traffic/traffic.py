@@ -2,12 +2,13 @@
 
 import time
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.arrays import Array, indices, record
+from ellipse_cbf.control.cadence import Cadence
 from ellipse_cbf.control.guard.bodies import GHOST, Bodies
 from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.guidance.traffic.body import FINE, STEP, Body, distances
@@ -31,13 +32,13 @@ _WARY = 0.4  # s at a driven vehicle's top speed that a route keeps from it, at 
 _GIVE_UP = 3  # searches in vain after which a robot counts as blocked
 
 
-@dataclass(frozen=True)
+@record
 class Directions:
     """What traffic makes of one tick. Dictionaries are by row in the fleet."""
 
     twists: Array  # (3, own)
     scheduled: Array  # (own,) bool: it keeps to a route
-    expected: list[int] = field(default_factory=list)  # rows that have a route, or stand
+    expected: set[int] = field(default_factory=set)  # rows that have a route, or stand
     orders: dict[int, Order] = field(default_factory=dict)  # those that are not the nominal command
     blocked: dict[int, list[int]] = field(default_factory=dict)  # the chain of waits, if any
     routes: dict[int, tuple[Route, int, int]] = field(default_factory=dict)  # with step and limit
@@ -46,7 +47,7 @@ class Directions:
 class Traffic:
     """It costs nothing until a robot has a plan."""
 
-    def __init__(self, fleet: Fleet, rows: Array, room: Room) -> None:
+    def __init__(self, fleet: Fleet, rows: Array, room: Room, cadence: Cadence) -> None:
         self._fleet, self._room, self._period = fleet, room, 1 / fleet.rate
         self._own = {row: k for k, row in enumerate(rows.tolist())}
         self._bodies: dict[int, Body] = {}
@@ -56,7 +57,7 @@ class Traffic:
         self._clearance = Clearance(room, FINE, 1.5)
         self._scanned: Scanned | None = None
         self._watches: dict[int, Watch] = defaultdict(Watch)
-        self._stances = Stances(len(fleet.robots))
+        self._stances, self._cadence = Stances(len(fleet.robots)), cadence
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """Take a robot's plan as complex points, or withdraw it."""
@@ -90,17 +91,17 @@ class Traffic:
         self._fleet, self._scanned = fleet, scanned
         self._dispatcher.now += self._period
         wanted, sent = nominal.T.tolist(), previous.T.tolist()
-        places, headings = (
-            part[: len(wanted)].tolist() for part in (bodies.sweeps.origin, bodies.sweeps.heading)
-        )
+        places, headings = bodies.sweeps.origin.tolist(), bodies.sweeps.heading.tolist()
+        faulty, circles = request.faulty.tolist(), circling.tolist()
         for row, driver in self._drivers.items():
             k, before = self._own[row], (driver.engaged, driver.body)
-            driver.observe(places[k], headings[k], wanted[k], sent[k], request.faulty[k])
-            driver.engaged &= not (circling[k] or self._swerves(driver))
+            driver.observe(places[k], headings[k], wanted[k], sent[k], faulty[k])
+            driver.engaged &= not (circles[k] or self._swerves(driver))
             if (driver.engaged, driver.body) != before:
                 self._restart(driver, head_start=driver.engaged)
-        self._watch_the_rest(bodies)
-        directions = Directions(nominal.copy(), scheduled, list(self._schedule.routes))
+        if self._cadence.due or self._dispatcher.now == self._period:  # also before any search
+            self._watch_the_rest(bodies)
+        directions = Directions(nominal.copy(), scheduled, set(self._schedule.routes))
         for row, driver in self._drivers.items():
             route = self._schedule.routes.get(row)
             if route and driver.keeps_to(route):
@@ -129,9 +130,9 @@ class Traffic:
         if not (any(nominal) or (driver.idle and not driver.engaged)):
             return
         order = driver.order(route, limit, leader, nominal)
-        out.twists[:, k], out.scheduled[k] = order.twist, True
+        out.scheduled[k] = True
         if order.manner is not Manner.FREE:
-            out.orders[row] = order
+            out.twists[:, k], out.orders[row] = order.twist, order
         if order.manner is Manner.WAITING and driver.speed < driver.cruise / 2:
             driver.waited += self._period
             self._dispatcher.review(row)
