@@ -49,7 +49,7 @@ setup(
         "jazzy": [f"ros-jazzy-{name}" for name in ROS],
         "generators": [*TOOLS, *(f"ros-{name}" for name in KILTED_GENERATORS)],
         "jazzy-generators": [*TOOLS, *(f"ros-jazzy-{name}" for name in JAZZY_GENERATORS)],
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11.8"],
         "view": ["viser>=1.1"],
         "test": ["jsonschema", "pytest", "pytest-xdist"],
         "physics": ["mujoco>=3.1"],  # for one test

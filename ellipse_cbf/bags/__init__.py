@@ -1,11 +1,8 @@
 """Reads and writes rosbag2 recordings through rosbags, without ROS."""
 
-import importlib.util
-
-from ellipse_cbf.errors import EllipseCbfError
+from ellipse_cbf.extras import require
 
 
 def require_rosbags() -> None:
-    """Say how to get the library if it is missing."""
-    if importlib.util.find_spec("rosbags") is None:
-        raise EllipseCbfError("bags need rosbags: install this package with the [bags] extra")
+    """Say how to get rosbags if it is missing, or too old to bring the zstd that is used here."""
+    require("rosbags", "0.11.8", "bags", "a bag")

@@ -17,7 +17,7 @@ from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.separation import distance
 from ellipse_cbf.review.nearest import SAME, least, lower_bounds, pieces_near
 from ellipse_cbf.review.timeline import Path
-from ellipse_cbf.sim.referee import _SIGHT
+from ellipse_cbf.sim.referee import SIGHT
 from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 
 _BLOCK = 8000  # instants that are worked on at once
@@ -103,10 +103,10 @@ class Gaps:
                 self._warn(f"a map on {self._fleet.map_topic} is left out: {error}")
                 continue
             if last.grid:
-                yield Room(last), each.time
+                yield Room(last.as_it_is), each.time
             last = fleet
         self.last_fleet = last
-        yield Room(last), np.inf
+        yield Room(last.as_it_is), np.inf
 
     def _warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -117,7 +117,7 @@ class Gaps:
         return shape.placed(plane(poses), np.exp(1j * poses[:, 2]))
 
     def _limit(self, row: int, other: str) -> float:
-        return self._best[row, other].gap if (row, other) in self._best else _SIGHT
+        return self._best[row, other].gap if (row, other) in self._best else SIGHT
 
     def _between_robots(self, times: Array, poses: list[Array], first_instant: int) -> None:
         places = np.array([plane(each) for each in poses])
@@ -125,7 +125,7 @@ class Gaps:
         low, high = (f.reduce(columns(places), axis=1) for f in (np.fmin, np.fmax))
         for one in range(len(poses)):
             between = np.maximum(low - high[one], low[one] - high).max(axis=1) - reach - reach[one]
-            for other in one + 1 + indices(between[one + 1 :] < _SIGHT):
+            for other in one + 1 + indices(between[one + 1 :] < SIGHT):
                 own = [row for row in (one, other) if self._fleet.robots[row].controlled]
                 name = self._names[other]
                 apart = np.abs(places[one] - places[other]) - reach[one] - reach[other]

@@ -15,7 +15,7 @@ from ellipse_cbf.review.gaps import Gap, Gaps
 from ellipse_cbf.review.timeline import Path, instants
 from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
 from ellipse_cbf.sim.recording import Frame
-from ellipse_cbf.sim.referee import _GRAZE, Summary
+from ellipse_cbf.sim.referee import NOTHING_NEAR, Approach, summary_of
 
 _NEAR = 1.0  # m from a waypoint, beyond which no robot passes it
 _FRAME_RATE, _MOST_FRAMES = 50, 3000  # that are kept for pictures
@@ -52,18 +52,8 @@ class Report:
             advance(0.5 + (row + 1) / len(self._paths) / 2)
         silences = [text for path in self._paths for text in path.warnings(end)]
         self.warnings = [*run.warnings, *silences, *search.warnings, *self._people_warnings(end)]
-        closest: Gap | None = next(iter(self.gaps), None)
-        goals = [pair for pair in zip(fleet.robots, self._arrived(), strict=True) if pair[0].stops]
-        least = min(fleet.margin, fleet.usual_wall_margin) - _GRAZE * (fleet.method == "paper")
-        self.summary = Summary(
-            seconds=round(end, 3),
-            smallest_gap=closest.gap if closest else None,
-            closest=closest.who() if closest else "",
-            contact=bool(closest and closest.gap < min(least, -1e-6)),
-            arrived=[robot.name for robot, there in goals if there],
-            missed=[robot.name for robot, there in goals if not there],
-            walked_into=search.walked_into(),
-        )
+        closest = Approach(self.gaps[0].gap, self.gaps[0].who()) if self.gaps else NOTHING_NEAR
+        self.summary = summary_of(fleet, end, closest, self._arrived(), search.walked_into())
 
     @property
     def uncommanded(self) -> list[str]:

@@ -17,7 +17,7 @@ from ellipse_cbf.geometry.separation import distance
 from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
 from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 
-_SIGHT = 1.0  # m; larger gaps are not measured
+SIGHT = 1.0  # m; larger gaps are not measured
 _AT_REST = 0.01  # m/s and rad/s
 _MOST_LISTED = 5  # events in the summary for people
 _GRAZE = 0.002  # m; the paper's method steers h to the margin, and sampling leaves this overlap
@@ -29,6 +29,9 @@ class Approach:
 
     gap: float  # m
     who: str  # and when
+
+
+NOTHING_NEAR = Approach(math.inf, "")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Summary:
 
     def text(self) -> str:
         """The summary for people."""
-        gap = f"over {_SIGHT:g} m"
+        gap = f"over {SIGHT:g} m"
         if self.smallest_gap is not None:
             gap = f"{round(self.smallest_gap, 3) + 0.0:.3f} m, {self.closest}"
         lines = [
@@ -64,6 +67,23 @@ class Summary:
         lines = [f"Walked into:  {times}, while the robot stood (not counted as contact)"]
         lines += [f"  {event.text()}" for event in self.walked_into[:_MOST_LISTED]]
         return lines + [f"  and {count - _MOST_LISTED} more"] * (count > _MOST_LISTED)
+
+
+def summary_of(
+    fleet: Fleet, seconds: float, closest: Approach, arrived: Array, walked_into: list[WalkIn]
+) -> Summary:
+    """The verdict on a run. `arrived` has a flag for each robot."""
+    goals = [(r.name, there) for r, there in zip(fleet.robots, arrived, strict=True) if r.stops]
+    least = min(fleet.margin, fleet.usual_wall_margin) - _GRAZE * (fleet.method == "paper")
+    return Summary(
+        seconds=round(seconds, 3),
+        smallest_gap=closest.gap if closest.who else None,
+        closest=closest.who,
+        contact=closest.gap < min(least, -1e-6),
+        arrived=[name for name, there in goals if there],
+        missed=[name for name, there in goals if not there],
+        walked_into=list(walked_into),
+    )
 
 
 def has_moved(change: Array, seconds: "Array | float") -> Array:
@@ -94,7 +114,7 @@ class Referee:
 
     def restart(self) -> None:
         """Forget all but the goals that were reached, for a run whose clock starts again."""
-        self._closest, self._walk_ins = Approach(math.inf, ""), WalkIns()
+        self._closest, self._walk_ins = NOTHING_NEAR, WalkIns()
         self._time, self._poses = 0.0, np.zeros((0, 3))
         self._stray = np.zeros(0, int)  # robot x pieces + piece
         self.arrived = np.zeros(len(self._names), bool)
@@ -110,9 +130,9 @@ class Referee:
         else:
             self._judge_starts(outlines)
         self._time, self._poses, self.arrived = time, poses, self._goals.arrived(poses)
-        for pairs in self._pairs(outlines, moving, people, min(max(self._closest.gap, 0), _SIGHT)):
+        for pairs in self._pairs(outlines, moving, people, min(max(self._closest.gap, 0), SIGHT)):
             self._closest = (
-                self._nearest(outlines, pairs, min(self._closest.gap, _SIGHT)) or self._closest
+                self._nearest(outlines, pairs, min(self._closest.gap, SIGHT)) or self._closest
             )
         standing = self._controlled[~moving[self._controlled]]
         self._walk_ins.watch(self._overlaps(outlines, standing, people))
@@ -136,20 +156,8 @@ class Referee:
 
     def summary(self) -> Summary:
         """The run so far."""
-        fleet, closest = self._fleet, self._closest
-        goals = [
-            (r.name, there) for r, there in zip(fleet.robots, self.arrived, strict=True) if r.stops
-        ]
-        least = min(fleet.margin, fleet.usual_wall_margin) - _GRAZE * (fleet.method == "paper")
-        return Summary(
-            seconds=round(self._time, 3),
-            smallest_gap=closest.gap if closest.who else None,
-            closest=closest.who,
-            contact=closest.gap < min(least, -1e-6),
-            arrived=[name for name, there in goals if there],
-            missed=[name for name, there in goals if not there],
-            walked_into=list(self._walk_ins.events),
-        )
+        events = self._walk_ins.events
+        return summary_of(self._fleet, self._time, self._closest, self.arrived, events)
 
     def _judge_starts(self, outlines: Outlines) -> None:
         for robot in [] if self._room.empty else self._controlled:

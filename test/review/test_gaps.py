@@ -34,7 +34,7 @@ def wander(seed, spacing):
     return homes + np.sin(phases) * [0.3, 0.3, 2]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(gaps, "_BLOCK", 25)
     blocked = np.random.default_rng(seed).random((120, 120)) < 0.3
@@ -43,9 +43,10 @@ def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
         {"movers": {"radius": 0.2}},
         {"map": write_map(tmp_path, blocked)},
         {"obstacles": [{"center": [0, 0], "semi_axes": [0.3, 0.1]}], "bounds": box(-2, -2, 2, 2)},
+        {"hidden_obstacles": [{"center": [0.9, 0], "radius": 0.3}]},
         {"obstacles": [{"polygon": box(0, 0, 3, 3)}]},
-    ][seed % 4]
-    fleet, poses = fleet_of(ROBOTS, **room), wander(seed, 1.7 if seed < 4 else 1.0)
+    ][seed % 5]
+    fleet, poses = fleet_of(ROBOTS, **room), wander(seed, 1.7 if seed < 5 else 1.0)
     people = np.array([[[t - 2, 0.8], [-0.8, 2 - t]] for t in TIMES])[:, : 2 * bool(fleet.movers)]
     referee = Referee(fleet)
     for instant in zip(TIMES.tolist(), poses, people, strict=True):
