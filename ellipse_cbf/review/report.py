@@ -11,7 +11,7 @@ from ellipse_cbf.bags.run import Run
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.review.bases import Finding, judge_base
 from ellipse_cbf.review.corrections import Changes, Reason, changes, reasons
-from ellipse_cbf.review.gaps import Gap, Gaps
+from ellipse_cbf.review.gaps import Gaps
 from ellipse_cbf.review.timeline import Path, instants
 from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
 from ellipse_cbf.sim.recording import Frame
@@ -81,14 +81,13 @@ class Report:
         deepest = [event.time for event in self.summary.walked_into[:_MOST_FRAMES]]
         times = np.unique(np.concatenate([even, closest, deepest]).round(7))
         poses = np.stack([path.at(times) for path in self._paths], axis=1)
+        moving = np.stack([path.moving(times) for path in self._paths], axis=1)
         timeout = self.fleet.movers.timeout if self.fleet.movers else 0
-        frames = []
-        for time, pose, k in zip(
-            times.tolist(), poses, people.times.searchsorted(times + 1e-3) - 1, strict=True
-        ):
+        frames, sightings = [], people.times.searchsorted(times + 1e-3) - 1
+        for time, pose, moves, k in zip(times.tolist(), poses, moving, sightings, strict=True):
             fresh = k >= 0 and time - people.times[k] <= timeout
             points = people.points[slice(*people.starts[k : k + 2]) if fresh else slice(0)]
-            frames.append(Frame(time, pose, points[np.isfinite(points).all(axis=1)]))
+            frames.append(Frame(time, pose, points[np.isfinite(points).all(axis=1)], moving=moves))
         return frames
 
     def _robot(self, row: int, end: float) -> RobotReport:

@@ -23,6 +23,7 @@ _RATIOS = np.concatenate([[0.03, 0.05, 0.07, 0.1, 0.14], 1.1 ** np.arange(-17, 8
 _GAINS = 0.7, 1.3
 _FINEST = 3e-4  # m or rad; no travel counts as more exact than this
 _DOUBT, _DOUBT_ALONE = 25.0, 40.0  # chi-square beyond the best: for all windows, and for just one
+_SLIP = 0.002  # m or rad; nor than this in one stretch, where a slipping wheel looks like a delay
 _FITTED = 12  # windows with the hardest braking, and as many with the hardest start
 _PART = 150  # steps of the stretches in which a passing delay is looked for
 _BRIEF = 10  # steps over which the hardest braking that is asked for is taken
@@ -91,6 +92,7 @@ def _latest(
 ) -> tuple[float, float, float]:
     """The delay of each part of each window, with the slowest rates that may be true."""
     whole, found = _travel(windows, brake, start), []
+    usual_variance = max(usual_variance, BLOCK * _SLIP**2)
     count = min(_PART, whole.shape[2])
     for offset in range(0, whole.shape[2] - count + 1, BLOCK):
         models = whole[:, :, offset : offset + count]

@@ -44,6 +44,7 @@ class Frame:
     envelopes: Array = field(default_factory=lambda: np.zeros((0, 32, 2)))
     routes: dict[int, Granted] = field(default_factory=dict)  # by row
     scans: Array = field(default_factory=lambda: np.zeros((0, 2, 2)))  # the ends of each piece
+    moving: "Array | None" = None  # (n,) bool, where the poses may be too noisy to show that
 
 
 def frame_of(tick: Tick, envelopes: bool) -> Frame:

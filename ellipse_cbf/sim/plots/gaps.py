@@ -49,6 +49,8 @@ class Gaps:
         self._known = np.isfinite(self._poses).all(axis=2)
         moved = has_moved(np.diff(self._poses, axis=0), np.diff(self.times)[:, None])
         self._moving = np.vstack([np.zeros_like(self._known[:1]), moved])
+        if frames[0].moving is not None:
+            self._moving = np.array([frame.moving for frame in frames])
         self._stray = list(self._stray_pairs())
         step = max(1, _BATCH // len(fleet.robots))
         self.samples = join([s for k in range(0, len(frames), step) for s in self._batch(k, step)])
