@@ -1,6 +1,6 @@
 """From a bag and a fleet file to a `Run`, with a warning of all that is amiss."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,6 @@ from ellipse_cbf.placing.headers import SKEW
 
 _TWISTS = [kind for kind in cdr.TYPE_NAMES if "twist" in kind]
 _POSES = [kind for kind in cdr.TYPE_NAMES if "twist" not in kind]
-_FARTHEST = 1e9  # m; a pose beyond this is damage
 
 
 def load_run(
@@ -124,9 +123,7 @@ class _Loader:
         if len(table) == 0:
             self._warnings.append(f"{name} is left out: {self._why_no_poses(row)}")
             return Track(np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)))
-        sound = (np.abs(table[:, 2:]) < _FARTHEST).all(axis=1)
-        refused = self._poses[row].refused + Counter({"too far away": int((~sound).sum())})
-        for reason, count in refused.most_common(3):
+        for reason, count in self._poses[row].refused.most_common(3):
             self._warnings.append(f"{name}: {count:,} of its poses are left out: {reason}")
         times, age = clock.stamped(table[:, 0], table[:, 1], slack)
         if abs(age) > slack:
@@ -135,9 +132,8 @@ class _Loader:
                 "its poses count from when they were recorded; synchronise the clocks"
             )
             age = 0.0
-        times, kept = np.unique(times[sound], return_index=True)
-        table = table[sound][kept]
-        poses, odometry = table[:, 2:5].copy(), table[:, 5:].copy()
+        times, kept = np.unique(times, return_index=True)
+        poses, odometry = table[kept, 2:5], table[kept, 5:]
         return Track(times, poses, poses if np.array_equal(poses, odometry) else odometry, age)
 
     def _sightings(self, clock: Clock, start: float) -> People:
@@ -184,6 +180,8 @@ class _Loader:
         if silent or (commands and not statuses):
             lacking = ["the filter's /diagnostics"] * (not statuses) + silent
             yield f"not recorded: {some(lacking, 7)}; the gaps need none of that"
+        if strangers := sorted(self._statuses.strangers):
+            yield f"the filter also had {some(strangers)}, which this fleet file lacks"
         if self._people.problem:
             yield f"people are left out where {self._people.problem}"
         elif fleet.movers and len(self._people.tables()[0]) == 0:

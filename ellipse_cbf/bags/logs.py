@@ -68,8 +68,9 @@ class StatusLog:
     """/diagnostics, which other nodes and other fleets share."""
 
     def __init__(self, names: list[str], namespace: str) -> None:
-        self._names, self._prefix = set(names), namespace
+        self._names, self._namespace = set(names), namespace.rstrip("/")
         self.statuses: dict[str, list[Status]] = defaultdict(list)  # by robot
+        self.strangers: set[str] = set()  # the filter's robots that are not among `names`
 
     def hear(self, time: float, data: bytes) -> None:
         """Take a DiagnosticArray."""
@@ -78,9 +79,13 @@ class StatusLog:
         for status in store().deserialize_cdr(data, DIAGNOSTICS).status:
             node, _, name = status.name.partition(": robot ")
             values = {each.key: each.value for each in status.values}
-            if name in self._names and node.startswith(self._prefix) and "state" in values:
+            if node.rpartition("/")[0] != self._namespace or "state" not in values:
+                continue
+            if name in self._names:
                 state, cause = sys.intern(values["state"]), sys.intern(values.get("cause", ""))
                 self.statuses[name].append(Status(time, state, cause))
+            elif name:
+                self.strangers.add(name)
 
 
 class MapLog:

@@ -24,6 +24,7 @@ from ellipse_cbf.tf.tree import Broken, Chain, Tree
 TOLD = "pose_with_covariance_stamped"  # the type of what a person or a localiser says
 _ROW = struct.Struct("8d").pack
 _MOST_REASONS = 20
+_FARTHEST = 1e9  # m; a pose beyond this is damage
 
 
 class PoseLog:
@@ -37,7 +38,12 @@ class PoseLog:
     def take(self) -> Array:
         """(k, 8) when each was recorded, its stamp, the pose, and the pose by odometry alone."""
         rows, self._rows = self._rows, bytearray()
-        return np.frombuffer(rows).reshape(-1, 8)
+        table = np.frombuffer(rows).reshape(-1, 8)
+        sound = (np.abs(table[:, 2:]) < _FARTHEST).all(axis=1)
+        if sound.all():
+            return table
+        self.refused[f"its position is over {_FARTHEST:,.0f} m away"] = int((~sound).sum())
+        return table[sound]
 
     def hear_person(self, time: float, data: bytes) -> None:
         """Take a message of the robot's `initialpose_topic`."""

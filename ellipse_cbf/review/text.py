@@ -16,6 +16,9 @@ def text_of(report: Report) -> str:
     lines = report.summary.text().splitlines()
     if not any(robot.stops for robot in report.fleet.robots):
         lines = [line for line in lines if not line.startswith("Arrived:")]
+    unseen = [f"{name} for {r.unseen:.1f} s" for name, r in report.robots.items() if r.unseen]
+    if unseen:
+        lines.append(f"Not judged:   {', '.join(unseen)}, without a pose")
     if len(report.gaps) > 1:
         lines += ["", "Smallest gap of each pair:"]
         pairs = [f"  {round(gap.gap, 3) + 0.0:6.3f} m  {gap.who()}" for gap in report.gaps]

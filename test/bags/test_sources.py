@@ -101,6 +101,8 @@ def test_invalid_poses_are_left_out(judge):
     result = judge([*passing(), *hidden])
     assert closest(result) == PASS
     assert warned(result, "2 of its poses are left out: a/pose holds no valid position")
+    far = [(t, "/a/pose", pose(EPOCH + t, 1e12, 0)) for t in ticks()]
+    assert "a: its position is over 1,000,000,000 m away" in judge(far, status=2)
 
 
 def test_a_long_silence_is_not_bridged_and_a_short_one_is_named(judge):

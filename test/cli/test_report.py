@@ -49,6 +49,27 @@ def test_a_simulated_bag_gives_the_figures_of_the_simulation(options, tmp_path, 
         assert reader.topics["/c/pose"].msgtype == "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
+def test_a_file_that_is_not_the_fleets_is_found_out(tmp_path, capsys):
+    robots, bag = ring([SLIM | {"latency": 0.2}] * 2, 2.0, 0.1), tmp_path / "bag"
+    fleet = write(tmp_path / "fleet.yaml", robots, rate=20, duration=6)
+    assert main(["simulate", str(fleet), "--bag", str(bag)]) == 0
+    capsys.readouterr()
+    assert report(capsys, fleet, bag)["robots"]["a"]["base"]["latency"]["kept"]
+    write(fleet, [robots[0] | {"latency": 0.1}], rate=20)
+    assert main(["report", str(fleet), str(bag)]) == 0
+    out, err = capsys.readouterr()
+    assert "Latency:      NOT KEPT: 0.20 s (latency: 0.1)" in out
+    assert "the filter also had b, which this fleet file lacks" in err
+
+
+def test_a_missing_or_old_rosbags_is_named(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "0.10.11")
+    assert "rosbags 0.10.11 is too old" in refusal(capsys, "report", "aisle", tmp_path)
+    monkeypatch.setitem(sys.modules, "rosbags", None)
+    assert "the [bags] extra" in refusal(capsys, "report", "aisle", tmp_path)
+    assert "the [bags] extra" in refusal(capsys, "simulate", "aisle", "--bag", tmp_path / "bag")
+
+
 def test_a_bag_is_never_overwritten(tmp_path, capsys):
     bag, table = record(tmp_path / "bag", passing()), tmp_path / "kept.csv"
     before = (bag / "bag.mcap").read_bytes()
@@ -64,6 +85,7 @@ def test_poses_alone_give_the_gaps_and_the_pictures(tmp_path, capsys):
     assert main(["report", *map(str, [fleet, bag, "--plot", plot, "--animation", film])]) == 0
     out, err = capsys.readouterr()
     assert "Smallest gap: 0.200 m, a and b at 2.0 s" in out
+    assert "Not judged:   c for 2.2 s, without a pose" in out
     assert "c is left out: nothing is recorded on /c/pose" in err
     assert "not recorded: the filter's /diagnostics, /a/cmd_vel_nominal, /a/cmd_vel" in err
     assert "<svg" in plot.read_text()

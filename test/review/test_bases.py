@@ -1,11 +1,16 @@
 """Verdicts on simulated bases that do and do not keep to `latency: 0.1` and `max_accel: 1.5`."""
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rosbags")
 
 from bases import Truth
-from drives import judged
+from drives import STATED, judged
+from ellipse_cbf.bags.run import Commands, Track
+from ellipse_cbf.review.bases import judge_base
+from ellipse_cbf.review.timeline import Path
+from fleets import fleet_of
 
 
 def verdicts(findings):
@@ -52,3 +57,12 @@ def test_a_passing_delay_is_found_with_its_time():
     finding = judged(Truth(noise=0.003), meddle=congest)["latency"]
     assert (finding.kept, finding.measured) == (False, pytest.approx(0.31, abs=0.03))
     assert any(f"at about {second} s" in finding.why for second in range(110, 115))
+
+
+def test_a_wheel_that_slips_in_a_gentle_stop_is_no_delay():
+    times = np.arange(0, 12, 0.02)
+    speed = np.minimum(times, 1) * np.exp(-np.maximum(times - 6, 0))
+    travel = np.interp(times - 0.08, times, 0.02 * speed.cumsum()) - 0.02 * (times > 7)
+    poses, twists = (np.outer(each, [1, 0, 0]) for each in (travel, speed))
+    path = Path(fleet_of([STATED]).robots[0], Track(times, poses, poses), 0.5)
+    assert judge_base(path, Commands(times, twists))["latency"].kept

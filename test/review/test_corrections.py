@@ -41,6 +41,7 @@ def test_reasons_come_from_this_filters_statuses_alone(tmp_path, capsys):
         statuses = [
             status("/lab/safety_filter", *own),
             status("/hall/safety_filter", "blocked", ""),
+            status("/lab/annex/safety_filter", "blocked", ""),
         ]
         array = make("diagnostic_msgs/DiagnosticArray", header(EPOCH + t, ""), statuses)
         messages.append((t, "/diagnostics", array))

@@ -7,8 +7,10 @@ pytest.importorskip("rosbags")
 
 import oracle
 from ellipse_cbf.bags.run import Commands, People, Run, Track
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.review import gaps
 from ellipse_cbf.review.report import Report
+from ellipse_cbf.sim.plots.gaps import Gaps as DrawnGaps
 from ellipse_cbf.sim.referee import Referee
 from fleets import BRICK, SLIM, box, fleet_of, write_map
 
@@ -57,6 +59,16 @@ def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
     assert sorted(e.text() for e in found.walked_into) == sorted(
         e.text() for e in expected.walked_into
     )
+
+
+def test_the_figure_agrees_that_a_robot_with_noisy_poses_stands():
+    fleet = fleet_of([SLIM], movers={"radius": 0.2})
+    poses = np.random.default_rng(0).normal(0, 0.003, (len(TIMES), 1, 3))
+    report = Report(fleet, run_of(poses, np.array([[[2 * t - 3, 0.3]] for t in TIMES])))
+    drawn = DrawnGaps(fleet, Room(fleet), report.frames())
+    assert (report.gaps, drawn.closest()) == ([], None)
+    (event,) = report.summary.walked_into
+    assert [each.text() for each in drawn.walk_ins()] == [event.text()]
 
 
 def test_each_pair_has_the_oracles_gap_and_its_instant_is_drawn():
