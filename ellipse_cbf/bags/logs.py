@@ -28,7 +28,8 @@ class TwistLog:
 
     def hear(self, kind: str, time: float, data: bytes) -> None:
         """Take a command. As in the node, it counts from its arrival, whatever its stamp says."""
-        self._rows += _TWIST(time, *cdr.read_twist(data, kind)[1])
+        _, (vx, vy, turn) = cdr.read_twist(data, kind)
+        self._rows += _TWIST(time, vx, vy, turn)
 
     def table(self) -> Array:
         """(k,) records of a `time` and a `twist`."""

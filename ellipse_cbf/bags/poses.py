@@ -149,9 +149,9 @@ class TfLog(PoseLog):
             pose = compose(anchor.origin, odometry)
         if self._offset is not IDENTITY:
             pose, odometry = compose(pose, self._offset), compose(odometry, self._offset)
-        x, y, _, *quaternion = pose
-        if not (placed := planar(x, y, *quaternion)):
-            return self._refuse(f"{robot.tf_topic} {flaw(x, y, *quaternion)}")
+        x, y, _, qx, qy, qz, qw = pose
+        if not (placed := planar(x, y, qx, qy, qz, qw)):
+            return self._refuse(f"{robot.tf_topic} {flaw(x, y, qx, qy, qz, qw)}")
         self._rows += _ROW(time, stamp, *placed, *flattened(odometry))
 
     def _tell(self, pose: Triple) -> None:

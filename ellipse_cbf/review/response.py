@@ -130,9 +130,7 @@ def _travel(windows: Windows, brake: Array, start: Array) -> Array:
 def _errors(models: Array, windows: Windows) -> Array:
     """(w, models, delays) the sums of squared errors, at the best offset and gain."""
     count, travel = models.shape[2], np.ascontiguousarray(windows.travel.T)
-    both = np.array(
-        [own @ sliding_window_view(seen, count).T for own, seen in zip(models, travel, strict=True)]
-    )
+    both = models @ sliding_window_view(travel, count, axis=1).transpose(0, 2, 1)
     modelled = np.einsum("wmn,wmn->wm", models, models)[:, :, None]
     sums = (np.pad(each.cumsum(axis=1), [(0, 0), (1, 0)]) for each in (travel, travel**2))
     plain, squares = (each[:, count:] - each[:, :-count] for each in sums)
