@@ -55,7 +55,7 @@ clean:
 	touch $@
 
 .venv/bench.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[bench]'
+	.venv/bin/python -m pip install --quiet -e '.[bench,bags]'
 	touch $@
 
 .venv-jazzy/done: setup.py
