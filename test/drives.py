@@ -29,7 +29,7 @@ def commands(seconds, seed, accel=1.5, top=1.0):
         yield tuple(twist.tolist())
 
 
-def judged(truth, seconds=20, seed=0, meddle=lambda base: None, stated=None, **manner):
+def judged(truth, seconds=20, seed=0, meddle=lambda base: None, **manner):
     """The findings on a base that really does `truth`."""
     base, poses, times = Base(truth, seed), {}, []
     twists = list(commands(seconds, seed, **manner))
@@ -40,5 +40,5 @@ def judged(truth, seconds=20, seed=0, meddle=lambda base: None, stated=None, **m
         poses[reading.born] = reading.pose
     table = np.array(list(poses.values()))
     track = Track(np.array(list(poses)), table, table, truth.pose_age)
-    robot = fleet_of([STATED | (stated or {})]).robots[0]
+    robot = fleet_of([STATED]).robots[0]
     return judge_base(Path(robot, track, 0.5), Commands(np.array(times), np.array(twists)))

@@ -147,12 +147,13 @@ class TfLog(PoseLog):
                 if min(stamp - link.stamps[-1], time - link.heard) > robot.localiser_timeout:
                     return self._refuse(f"its localiser's link {link} was silent")
             pose = compose(anchor.origin, odometry)
+        flat = anchor.flat if localiser else flattened(odometry)
         if self._offset is not IDENTITY:
-            pose, odometry = compose(pose, self._offset), compose(odometry, self._offset)
+            pose, flat = compose(pose, self._offset), flattened(compose(odometry, self._offset))
         x, y, _, qx, qy, qz, qw = pose
         if not (placed := planar(x, y, qx, qy, qz, qw)):
             return self._refuse(f"{robot.tf_topic} {flaw(x, y, qx, qy, qz, qw)}")
-        self._rows += _ROW(time, stamp, *placed, *flattened(odometry))
+        self._rows += _ROW(time, stamp, *placed, *flat)
 
     def _tell(self, pose: Triple) -> None:
         if self._motion:

@@ -38,7 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     print(json.dumps(report.as_json(), indent=2) if arguments.json else text_of(report))
     for warning in report.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    if arguments.plot or arguments.animation:
-        draw(arguments, report.fleet, report.frames())
     summary = report.summary
+    if arguments.plot or arguments.animation:
+        fleet, frames = report.fleet, report.frames()
+        del recorded, report  # Matplotlib takes their place in memory
+        draw(arguments, fleet, frames)
     return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))

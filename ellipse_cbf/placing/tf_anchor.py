@@ -23,12 +23,12 @@ class TfAnchor:
         self.restarts = Restarts(robot)
         self.origin: Rigid | None = None
         self.doubt = ""
-        self._flat: Triple = (0.0, 0.0, 0.0)  # the newest odometry, in the plane
+        self.flat: Triple = (0.0, 0.0, 0.0)  # the newest odometry, in the plane
         self._newest, self._said = IDENTITY, IDENTITY  # by odometry, and by the localiser
         self._told: Triple | None = None
         self._expected: Rigid | None = None  # the origin, while the localiser is not believed
         self._jump = 0.0  # m, of the restart
-        self._stood = math.inf, self._flat  # since when, and where
+        self._stood = math.inf, self.flat  # since when, and where
         self._said_at, self._settled = math.nan, False  # its stamp; whether it saw the robot stand
 
     def tell(self, pose: Triple) -> None:
@@ -37,10 +37,10 @@ class TfAnchor:
 
     def update(self, stamp: float, odometry: Rigid, localiser: Chain) -> None:
         """Take an odometry pose, and the newest of the links above it."""
-        last, self._flat = self._flat, flattened(odometry)
-        if any(self.restarts.add(stamp, self._flat)) and (old := self.origin or self._expected):
+        last, self.flat = self.flat, flattened(odometry)
+        if any(self.restarts.add(stamp, self.flat)) and (old := self.origin or self._expected):
             self._expected = compose(compose(old, self._newest), inverse(odometry))
-            self._jump, self._stood = apart(last, self._flat), (stamp, self._flat)
+            self._jump, self._stood = apart(last, self.flat), (stamp, self.flat)
             self.origin, self.doubt = None, "its odometry has restarted"
         before, self._said = self._said, localiser.at(localiser.stamp())
         told, self._told, self._newest = self._told, None, odometry
@@ -60,8 +60,8 @@ class TfAnchor:
         claimed, was, known = (
             flattened(compose(origin, self._newest)) for origin in (self._said, before, expected)
         )
-        if apart(self._flat, self._stood[1]) > _STILL:
-            self._stood = now, self._flat
+        if apart(self.flat, self._stood[1]) > _STILL:
+            self._stood = now, self.flat
         standing = now - self._stood[0] > _STANDS
         news = said_at != self._said_at or math.isinf(said_at)  # a static link is always up to date
         changed_its_mind = standing and self._settled and apart(claimed, was) > _STILL

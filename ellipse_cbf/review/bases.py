@@ -13,10 +13,7 @@ from ellipse_cbf.review.response import BLOCK, LEAD_IN, STEP, WINDOW, Response, 
 from ellipse_cbf.review.timeline import Path
 
 _LATE = 0.02  # s by which a base may seem later than stated, since commands and poses are sampled
-_KEPT, _BROKEN = (
-    0.8,
-    0.9,
-)  # shares of the stated braking: the least that passes, the most that fails
+_KEPT, _BROKEN = 0.8, 0.9  # of the stated braking: the least that passes, the most that fails
 _EARLIEST, _BEYOND = -0.1, 1.0  # s; the delays tried go from the first to the second over `latency`
 _STIRRED = 0.05  # m/s and rad/s by which a window's commands must vary
 _SILENCE = 0.3  # s without a pose, or without a command while it moves, that spoil a window

@@ -63,11 +63,8 @@ def changes(fleet: Fleet, nominal: Commands, safe: Commands) -> Changes | None:
         changed = changed[~(_size(sent[changed] - in_force(safe.times[changed] + shift)) <= _LEAST)]
     lasts = np.minimum(np.diff(safe.times, append=safe.times[-1] + period), period + _APART)
     active = lasts[~(np.maximum(_size(sent), _size(asked)) <= _LEAST)].sum()
-    sent, asked, lasts = (
-        sent[changed],
-        np.nan_to_num(asked[changed], posinf=0, neginf=0),
-        lasts[changed],
-    )
+    sent, lasts = sent[changed], lasts[changed]
+    asked = np.nan_to_num(asked[changed], posinf=0, neginf=0)
     scale = ((sent * asked).sum(axis=1) / np.maximum(_size(asked), _LEAST) ** 2).clip(0, 1)
     stopped = _size(sent) <= _LEAST
     slowed = ~stopped & (_size(sent - scale[:, None] * asked) <= _ALONG * _size(sent))

@@ -27,11 +27,21 @@ class Path:
 
     def at(self, times: Array) -> Array:
         """(k, 3) straight between two poses. Across a jump, it is the nearer of the two."""
-        return self._between(self.track.poses, times)
-
-    def odometry_at(self, times: Array) -> Array:
-        """The same without a localiser's corrections."""
-        return self._between(self.track.odometry, times)
+        known, poses = self.track.times, self.track.poses
+        if len(known) == 0:
+            return np.full((len(times), 3), np.nan)
+        before = (known.searchsorted(times + _HAIR) - 1).clip(0)
+        after = np.minimum(before + 1, len(known) - 1)
+        span, since = known[after] - known[before], times - known[before]
+        start = poses[before]
+        change = poses[after] - start
+        change[:, 2] = wrap(change[:, 2])
+        on_a_pose = np.abs(since) <= _HAIR
+        share = since / np.maximum(span, _HAIR) * ~on_a_pose
+        reach = min(self.robot.max_speed, _FASTEST) * 2 * span + self.robot.pose_tolerance
+        share = np.where(np.abs(plane(change)) > reach, share.round(), share)
+        spanned = (since > 0) & (span > 0) & (span <= self._timeout + _HAIR)
+        return start + np.where(on_a_pose | spanned, share, np.nan)[:, None] * change
 
     def moving(self, times: Array) -> Array:
         """(k,) whether it was under way.
@@ -78,23 +88,6 @@ class Path:
                 f"{name} is taken to go straight between poses that are up to {steps[worst]:.2f} s "
                 f"apart ({len(bridged):,} such, the longest from {times[worst]:.1f} s)"
             )
-
-    def _between(self, poses: Array, times: Array) -> Array:
-        known = self.track.times
-        if len(known) == 0:
-            return np.full((len(times), 3), np.nan)
-        before = (known.searchsorted(times + _HAIR) - 1).clip(0)
-        after = np.minimum(before + 1, len(known) - 1)
-        span, since = known[after] - known[before], times - known[before]
-        start = poses[before]
-        change = poses[after] - start
-        change[:, 2] = wrap(change[:, 2])
-        on_a_pose = np.abs(since) <= _HAIR
-        share = since / np.maximum(span, _HAIR) * ~on_a_pose
-        reach = min(self.robot.max_speed, _FASTEST) * 2 * span + self.robot.pose_tolerance
-        share = np.where(np.abs(plane(change)) > reach, share.round(), share)
-        spanned = (since > 0) & (span > 0) & (span <= self._timeout + _HAIR)
-        return start + np.where(on_a_pose | spanned, share, np.nan)[:, None] * change
 
 
 def instants(paths: list[Path]) -> Array:

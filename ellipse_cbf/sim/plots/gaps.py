@@ -20,7 +20,7 @@ from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 SIGHT = 1.5  # m; larger gaps are not measured
 WALLS, PEOPLE = -1, -2  # in place of the row of a second robot
 ANY = -1  # in place of the row of a first robot
-_BATCH = 2000  # poses that are measured at once, which bounds the memory
+_BATCH = 500  # poses that are measured at once, which bounds the memory
 _ROUNDS = 5  # of the search for each line: its angle is then right to 0.05 mrad
 
 
@@ -139,7 +139,7 @@ class Gaps:
         if not self._room.empty and own.any():
             entry, pieces = self._near_walls(outlines, robot, indices(own))
             walls, always = self._room.outlines(pieces), np.ones(len(entry), bool)
-            yield measure(entry, walls, np.full(len(entry), WALLS), always)
+            yield _nearest(measure(entry, walls, np.full(len(entry), WALLS), always))
         if self._fleet.movers and own.any():
             people = [self._frames[k].people for k in frame[own]]
             entry = np.repeat(indices(own), [len(each) for each in people])
@@ -156,6 +156,13 @@ class Gaps:
         index, pieces = room.near(ours.centre, ours.outer + most.clip(0, SIGHT))
         real = ~np.isin(robot[own[index]] * len(room.pieces.centre) + pieces, self._stray)
         return own[index[real]], pieces[real]
+
+
+def _nearest(samples: Samples) -> Samples:
+    """The one with the smallest gap of each robot in each frame."""
+    ranked = samples.take(np.lexsort([samples.gap, samples.first, samples.frame]))
+    news = (np.diff(ranked.frame, prepend=-1) != 0) | (np.diff(ranked.first, prepend=-1) != 0)
+    return ranked.take(indices(news))
 
 
 def _between(first: Outlines, second: Outlines, normal: Array, gaps: Array) -> Array:
