@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -25,7 +24,11 @@ CENTRES = 2.6 * (np.arange(COUNT) % 5 + 1j * (np.arange(COUNT) // 5))  # of circ
 SOURCES = {
     "PoseStamped": {},
     "Odometry and a localiser": {"pose_type": "odometry", "localiser_topic": "NAME/amcl_pose"},
-    "One /tf": {"pose_type": "tf", "tf_topic": "/tf", "base_frame": "NAME/base_link"},
+    "One `/tf`, with both links at 50 Hz": {
+        "pose_type": "tf",
+        "tf_topic": "/tf",
+        "base_frame": "NAME/base_link",
+    },
 }
 # The child reports its own peak: that of `wait4` would include this process's, from before `exec`.
 CHILD = """import sys, time
@@ -87,16 +90,15 @@ def as_sqlite(bag: Path) -> Path:
 
 
 def measure(fleet: Path, bag: Path, *options: str) -> list[str]:
-    """The bag's size, the seconds by the clock and of CPU, and the peak memory of one report."""
+    """The bag's size, and the seconds of CPU and the peak memory of one report."""
     command = [sys.executable, "-c", CHILD, "report", str(fleet), str(bag), "--json", *options]
-    started = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    seconds, (status, cpu, peak) = time.perf_counter() - started, done.stderr.split()[-3:]
+    status, cpu, peak = done.stderr.split()[-3:]
     report = json.loads(done.stdout)
     if status != "0" or report["seconds"] < SECONDS - 1 or report["warnings"]:
         raise RuntimeError(f"the report is not whole: {done.stderr}")
     size = sum(file.stat().st_size for file in bag.iterdir())
-    return [f"{x:.0f}" for x in (size / 1e6, seconds, float(cpu), int(peak) * 1024 / 1e6)]
+    return [f"{x:.0f}" for x in (size / 1e6, float(cpu), int(peak) * 1024 / 1e6)]
 
 
 def rows() -> Iterator[list[str]]:
@@ -114,5 +116,5 @@ def rows() -> Iterator[list[str]]:
 
 def main() -> None:
     """Print the table."""
-    header = "Poses | Storage | Bag, MB | Time, s | CPU time, s | Peak memory, MB"
+    header = "Poses | Storage | Bag, MB | CPU time, s | Peak memory, MB"
     table(f"A report on {SECONDS} s of {COUNT} robots", header, rows())
