@@ -7,8 +7,10 @@ pytest.importorskip("rosbags")
 
 import oracle
 from ellipse_cbf.bags.run import Commands, People, Run, Track
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.review import gaps
 from ellipse_cbf.review.report import Report
+from ellipse_cbf.sim.plots.gaps import Gaps as DrawnGaps
 from ellipse_cbf.sim.referee import Referee
 from fleets import BRICK, SLIM, box, fleet_of, write_map
 
@@ -34,7 +36,7 @@ def wander(seed, spacing):
     return homes + np.sin(phases) * [0.3, 0.3, 2]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(gaps, "_BLOCK", 25)
     blocked = np.random.default_rng(seed).random((120, 120)) < 0.3
@@ -43,9 +45,10 @@ def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
         {"movers": {"radius": 0.2}},
         {"map": write_map(tmp_path, blocked)},
         {"obstacles": [{"center": [0, 0], "semi_axes": [0.3, 0.1]}], "bounds": box(-2, -2, 2, 2)},
+        {"hidden_obstacles": [{"center": [0.9, 0], "radius": 0.3}]},
         {"obstacles": [{"polygon": box(0, 0, 3, 3)}]},
-    ][seed % 4]
-    fleet, poses = fleet_of(ROBOTS, **room), wander(seed, 1.7 if seed < 4 else 1.0)
+    ][seed % 5]
+    fleet, poses = fleet_of(ROBOTS, **room), wander(seed, 1.7 if seed < 5 else 1.0)
     people = np.array([[[t - 2, 0.8], [-0.8, 2 - t]] for t in TIMES])[:, : 2 * bool(fleet.movers)]
     referee = Referee(fleet)
     for instant in zip(TIMES.tolist(), poses, people, strict=True):
@@ -56,6 +59,16 @@ def test_the_summary_is_the_referees(seed, tmp_path, monkeypatch):
     assert sorted(e.text() for e in found.walked_into) == sorted(
         e.text() for e in expected.walked_into
     )
+
+
+def test_the_figure_agrees_that_a_robot_with_noisy_poses_stands():
+    fleet = fleet_of([SLIM], movers={"radius": 0.2})
+    poses = np.random.default_rng(0).normal(0, 0.003, (len(TIMES), 1, 3))
+    report = Report(fleet, run_of(poses, np.array([[[2 * t - 3, 0.3]] for t in TIMES])))
+    drawn = DrawnGaps(fleet, Room(fleet), report.frames())
+    assert (report.gaps, drawn.closest()) == ([], None)
+    (event,) = report.summary.walked_into
+    assert [each.text() for each in drawn.walk_ins()] == [event.text()]
 
 
 def test_each_pair_has_the_oracles_gap_and_its_instant_is_drawn():
