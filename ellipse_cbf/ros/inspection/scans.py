@@ -64,6 +64,13 @@ class ScanStream:
             f"{name}: {len(view.blind)} beams from {_shown(view.origin)}, "
             f"which see about {360 * (view.image > 0).mean():.0f} degrees"
         )
+        beams = view.beams
+        ring = view.origin + view.axis * beams.nearest * np.exp(1j * beams.bearings[~view.blind])
+        if len(ring) and (hidden := self._lidar.body.outside(ring).max()) > margin:
+            found.facts.append(
+                f"{name} cannot measure the first {hidden:.2f} m outside the outline, which is "
+                "more than wall_margin; it keeps clear only of what it has seen from further off"
+            )
         gaps = self._lidar.body.outside(view.points)
         if len(gaps) and gaps.min() < margin:
             place = _shown(view.points[gaps.argmin()])

@@ -106,3 +106,11 @@ def test_check_live_tells_of_a_part_that_sticks_out_of_the_outline(lab):
     check.judge(found)
     assert "a/scan: 301 beams from (0.00, 0.00), which see about 180 degrees" in found.facts
     assert "inside the margin, at (0.53, " in found.problems[0]
+    assert not any("cannot measure" in fact for fact in found.facts)
+
+    short_sighted = laser(3.0, "base_link")
+    short_sighted.range_min = 0.4
+    lab.feed("a/scan", short_sighted)
+    lab.until(lambda: check.poll(pacer.wait()) or check._lidar.view.beams.nearest > 0.3)
+    check.judge(found)
+    assert "a/scan cannot measure the first 0.10 m outside the outline" in found.facts[-1]

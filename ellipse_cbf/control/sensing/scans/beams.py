@@ -13,11 +13,16 @@ from ellipse_cbf.fleet.model import Mount
 MAX_BEAMS = 20_000
 _FINEST, _COARSEST = 0.001, 0.04  # rad between the beams of a scan that is given as points
 _AHEAD = 1.5  # rad to either side that such a lidar is taken to see, before it has shown more
+_NEAREST = 0.3  # m from which it is taken to see, likewise
+_ROUNDING = 0.002  # m
 
 
 @dataclass(frozen=True)
 class Beams:
-    """A range is inf where a beam met nothing, and NaN where it tells nothing."""
+    """A range is inf where a beam met nothing, and NaN where it tells nothing.
+
+    It is `nearest` where the beam met something that was too near to be measured.
+    """
 
     origin: complex  # m, of the lidar
     axis: complex  # unit: the middle of the fan
@@ -53,7 +58,7 @@ def from_ranges(sweep: Sweep, mount: Mount) -> Beams:
         raise InputError(f"its range_min {sweep.range_min:g} is not below its range_max")
     count = min(count, int(2 * math.pi / step + 1e-3) + 1)  # some go a little past a full turn
     given, side = sweep.ranges[:count].astype(float), -1 if mount.upside_down else 1
-    ranges = np.where(given > sweep.range_max, np.inf, given)
+    ranges = np.where(given >= sweep.range_max, np.inf, given)
     ranges[(given < sweep.range_min) | (given == 0)] = np.nan
     if (too_near := given == -np.inf).any():
         ranges[too_near] = sweep.range_min
@@ -76,12 +81,14 @@ def from_ranges(sweep: Sweep, mount: Mount) -> Beams:
 class PointReader:
     """Makes beams of a lidar's bare points, which do not say where it looked and found nothing.
 
-    It is taken to see as far to either side as it has ever had a point, or as its `fov` says.
+    It is taken to see as far to either side as it has ever had a point, or as its `fov` says, and
+    as near as it has ever had one.
     """
 
     def __init__(self, mount: Mount) -> None:
         self._origin, self._axis = complex(mount.x, mount.y), cmath.exp(1j * mount.yaw)
         self._fixed, self._side = bool(mount.fov), mount.fov / 2 if mount.fov else _AHEAD
+        self._nearest = _NEAREST
 
     def read(self, points: Array) -> Beams:
         """From complex points in the base frame. Those that are not finite are left out."""
@@ -100,6 +107,7 @@ class PointReader:
             step = min(max(np.partition(steps, len(steps) // 2)[len(steps) // 2], _FINEST), step)
         if len(bearings):
             self._side = max(self._side, -bearings[0], bearings[-1])
+            self._nearest = min(self._nearest, ranges.min() - _ROUNDING)
         all_round = self._side > math.pi - _COARSEST
         side = math.pi if all_round else self._side
         # A beam that met nothing goes into either end of each gap between the points.
@@ -111,4 +119,5 @@ class PointReader:
             np.append(ranges, np.full_like(empty, np.inf)),
         )
         order = bearings.argsort(kind="stable")
-        return Beams(self._origin, self._axis, bearings[order], ranges[order], all_round)
+        bearings, ranges = bearings[order], ranges[order]
+        return Beams(self._origin, self._axis, bearings, ranges, all_round, self._nearest)

@@ -18,6 +18,7 @@ from ellipse_cbf.geometry.outlines import Outlines
 _DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
 _AGAIN = 0.06  # m within which a lone point counts as seen before
 _LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they do on dark things
+_THROUGH = 0.003  # m beside a point within which a beam passes through it
 _SECTORS = 180
 IMAGE = 72  # sectors of `View.image`
 _RAYS = np.linspace(-np.pi, np.pi, 5 * IMAGE, endpoint=False) + np.pi / (5 * IMAGE)
@@ -33,11 +34,14 @@ class View:
     beams: Beams
     points: Array  # complex, in the order of the beams: what is in the way
     noise: float  # m: the median of the ranges' second differences
-    blind: Array  # (k,) bool: the beam tells nothing, or ends on the robot itself
+    blind: Array  # (k,) bool: the beam gives no range, or ends on the robot itself
     veiled: Array  # (k,) bool: it ends on another robot or a speck, which hides what lies behind
 
     def replaces(self, points: Array, times: Array) -> Array:
-        """Which older points this scan has looked at anew, by the beams on both sides of each."""
+        """Which older points this scan has looked at anew, by the beams on both sides of each.
+
+        At the edge of a blind sector there is only one, and it must pass right through the point.
+        """
         local = (points - self.origin) / self.axis
         both, within = self._beside(np.angle(local))
         distance, ranges, beams = np.abs(local), self.beams.ranges[both], self.beams
@@ -46,7 +50,13 @@ class View:
         judged = np.where(
             self.veiled[both], distance < ranges - _DEPTH, (ranges < np.inf) | overdue
         )
-        return within & (judged & ~self.blind[both]).all(axis=0)
+        judged &= ~self.blind[both]
+        replaced = within & judged.all(axis=0)
+        if not replaced.all():
+            side, edge = (judged & ~replaced & (distance < ranges - _DEPTH)).nonzero()
+            on_beam = distance[edge] * np.exp(1j * beams.bearings[both[side, edge]])
+            replaced[edge[np.abs(local[edge] - on_beam) < _THROUGH]] = True
+        return replaced
 
     @cached_property
     def image(self) -> Array:
@@ -90,6 +100,7 @@ class Lidar:
             hits, points = np.delete(hits, own), np.delete(points, own)
         if not valid.any():
             raise InputError("it sees only the robot itself" if len(own) else "no range is valid")
+        valid &= ranges > beams.nearest  # a thing that is too near may be where it was last seen
         points = place + heading * points
         veiled = np.zeros(len(ranges), bool)
         if others:

@@ -16,7 +16,10 @@ from ellipse_cbf.geometry.capsules import Capsules, capsules_round
 from ellipse_cbf.geometry.outlines import Outlines
 
 SIGHT = 5.0  # m within which points are kept, and more for a robot that needs it to stop
-MOST_PIECES = 200  # beyond this they are made coarser
+MOST_PIECES = 200  # beyond this the furthest are left out, or else all are made coarser
+_LEAST_NEEDED = (
+    1.0  # m beyond its outline within which none is left out; more if it needs it to stop
+)
 _RECALL = 2.0  # m beyond its outline within which they are remembered, likewise
 _LINK = 0.15  # m; neighbours that are further apart are not joined
 _TOLERANCE, _NOISES = (0.015, 0.05), 3.5  # m by which a piece may bend; in between, so many noises
@@ -33,6 +36,7 @@ class Lookout:
         self._robot, self._shape, self._reach = robot, shape, float(shape.reach[0])
         self.sight = max(SIGHT, 2 * self._reach + stopping)
         self._remembered = Remembered(self._reach + max(_RECALL, stopping))
+        self._needed = self._reach + max(_LEAST_NEEDED, stopping)
         self._lidars: dict[int, tuple[Lidar, Glances]] = {}
         self.pieces, self.tags, self._count = Capsules.none(), NO_TAGS, 0
         self.all_round = False
@@ -70,11 +74,8 @@ class Lookout:
         steps = np.abs(np.diff(points))
         steps[ends[(ends > 0) & (ends < len(points))] - 1] = np.inf
         noise = _NOISES * max(view.noise for view in views)
-        tolerance, link = min(max(noise, _TOLERANCE[0]), _TOLERANCE[1]), _LINK
-        pieces, first = capsules_round(points, steps > link, tolerance)
-        while len(first) > MOST_PIECES:
-            tolerance, link = 1.5 * tolerance, 1.5 * link
-            pieces, first = capsules_round(points, steps > link, tolerance)
+        tolerance = min(max(noise, _TOLERANCE[0]), _TOLERANCE[1])
+        pieces, first = self._few_pieces(points, steps, tolerance, base)
         count, self._count = len(first), self._count + len(first)
         identity = np.where(first < ends[-2], SCANNED, REMEMBERED)
         identity += np.arange(self._count - count, self._count) % _NUMBERS
@@ -95,6 +96,21 @@ class Lookout:
             if not looked.all():
                 looked |= glances.covers(points, now)
         return looked
+
+    def _few_pieces(
+        self, points: Array, steps: Array, tolerance: float, base: complex
+    ) -> tuple[Capsules, Array]:
+        """As `capsules_round`, but no more than `MOST_PIECES`. `steps` lie between the points."""
+        link = _LINK
+        while True:
+            pieces, first = capsules_round(points, steps > link, tolerance)
+            if len(first) <= MOST_PIECES:
+                return pieces, first
+            distance = pieces.distance(base)
+            nearest = distance.argpartition(MOST_PIECES)
+            if distance[nearest[MOST_PIECES]] > self._needed:
+                return pieces.take(nearest[:MOST_PIECES]), first[nearest[:MOST_PIECES]]
+            tolerance, link = 1.5 * tolerance, 1.5 * link
 
     def _views(self) -> list[View]:
         return [lidar.view for lidar, _ in self._lidars.values() if lidar.view]

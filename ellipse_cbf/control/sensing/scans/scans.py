@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ellipse_cbf.fleet.model import Fleet
 
 _FURTHEST = 30.0  # m of stopping distance that is allowed for
 _LEAST_SLACK = 0.02  # m round another robot within which points are on it; else half the margin
-_WAITING = 8  # scans of one lidar that may wait for a pose as new as they are
+_A_TICK = 8  # scans of one lidar that are kept from one tick to the next
 _SOON = 0.002  # s; a scan that is no newer than its pose by this does not wait
 
 
@@ -30,8 +29,8 @@ class _Feed:
     """The scans of one lidar."""
 
     name: str
+    waiting: deque[tuple[Beams, float]]  # for a pose as new as they are, with their times
     coming: list[tuple[Beams, float | None]] = field(default_factory=list)  # with their ages
-    waiting: deque[tuple[Beams, float]] = field(default_factory=partial(deque, maxlen=_WAITING))
     time: float = -math.inf  # of the last that was used
     problem: str = ""  # with the newest
 
@@ -43,7 +42,8 @@ class Scans:
         self._fleet, self._rows, self._drives = fleet, rows, drives
         self._robots = [fleet.robots[row] for row in rows]
         longest = max(robot.scan_timeout for robot in self._robots)
-        self._trails = Trails(len(rows), math.ceil(longest * fleet.rate) + 2)
+        self._ticks = math.ceil(longest * fleet.rate) + 2  # for which a scan can be of use
+        self._trails = Trails(len(rows), self._ticks)
         self._lookouts: dict[int, Lookout] = {}
         self._feeds: dict[int, dict[int, _Feed]] = {}  # by own robot, and by lidar
         self._fellows: Fellows | None = None
@@ -57,7 +57,7 @@ class Scans:
     def add(self, robot: int, lidar: int, beams: Beams, age: float | None) -> None:
         """Take a scan that is `age` seconds old at the next tick, or else as old as its pose."""
         feed = self._feed(robot, lidar)
-        feed.coming = [*feed.coming[1 - _WAITING :], (beams, age)]
+        feed.coming = [*feed.coming[1 - _A_TICK :], (beams, age)]
 
     def refuse(self, robot: int, lidar: int, problem: str) -> None:
         """Stop a robot until this lidar has a good scan."""
@@ -97,7 +97,9 @@ class Scans:
             self._lookouts[robot] = Lookout(robot, shape, min(stopping, _FURTHEST))
             self._feeds[robot], self._table = {}, None
         name = keys.scan_topic[lidar] if keys.scan_topic else "its lidar"
-        return self._feeds[robot].setdefault(lidar, _Feed(name))
+        return self._feeds[robot].setdefault(
+            lidar, _Feed(name, deque(maxlen=_A_TICK * self._ticks))
+        )
 
     def _due(
         self, robot: int, feeds: dict[int, _Feed], has_pose: bool

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from scanning import SEEING, ranges_to
+from shapely.geometry import Polygon
 
 from ellipse_cbf import InputError, SafetyFilter, State
 from ellipse_cbf.control.filter import hand_scan
 from ellipse_cbf.control.result import scanned_by
 from ellipse_cbf.control.sensing.scans.beams import Sweep, from_ranges
 from ellipse_cbf.fleet.model import Mount
-from fleets import box, fleet_of
+from fleets import GO, Loop, box, fleet_of
 
 STEP = np.pi / 180
 ANGLES = STEP * np.arange(360)
@@ -56,6 +57,31 @@ def test_too_near_to_measure_is_an_obstacle_at_the_least_range():
     assert Bench().see(ranges, mount=Mount(x=0.5)).distance(0.6 + 0j).min() < 0.001
 
 
+@pytest.mark.parametrize("too_near", [-np.inf, 0.0, np.nan, np.inf])
+def test_a_robot_keeps_its_margin_from_what_has_come_inside_the_least_range(too_near):
+    loop, post = Loop([SEEING | {"evasion": "slow"}], rate=10), box(1, -0.05, 1.1, 0.05)
+    for _ in range(40):
+        ranges = ranges_to([post, box(-3, -3, 3, 3)], loop.plant.sensed()[0, 0] + 0.5, ANGLES)
+        sweep = Sweep(0, STEP, 0.2, 6.0, np.where(ranges < 0.2, too_near, ranges))
+        hand_scan(loop.filter, 0, 0, from_ranges(sweep, Mount(x=0.5)), None)
+        loop.run(0.1, [GO])
+    assert 0.045 < loop.gaps_to(Polygon(post)).min() < 0.2
+
+
+def test_the_greatest_range_means_that_the_beam_met_nothing():
+    sweep = Sweep(0, STEP, 0.1, 3.5, np.full(360, 3.5, np.float32))
+    assert np.isposinf(from_ranges(sweep, Mount()).ranges).all()
+
+
+@pytest.mark.parametrize("mount", [Mount(), Mount(fov=4.0)])
+def test_someone_who_walks_round_a_standing_robot_leaves_nothing_at_its_blind_sectors(mount):
+    bench, room, posts = Bench(), box(-3, -3, 3, 3), np.arange(360) % 90 // 5 == 8
+    for place in [*0.85 * np.exp(1j * np.arange(0, 6.3, 0.1)), 9]:
+        person = np.add(box(-0.1, -0.1, 0.1, 0.1), [place.real, place.imag])
+        pieces = bench.see(np.where(posts, 0.2, ranges_to([room, person], 0, ANGLES)), mount=mount)
+    assert pieces.distance(0j).min() > 2.9
+
+
 @pytest.mark.parametrize(
     ("value", "reason"),
     [(np.nan, "no range is valid"), (0, "no range is valid"), (0.2, "only the robot itself")],
@@ -84,12 +110,20 @@ def test_beams_outside_the_field_of_view_are_ignored():
     assert -0.05 < pieces.ends.real.min() < 0.05
 
 
-def test_a_thicket_still_gives_a_bounded_number_of_pieces_that_hold_it():
+def test_a_thicket_still_gives_a_bounded_number_of_pieces_that_hold_what_is_near():
     ranges = np.random.default_rng(0).uniform(1, 4, 3600)
     pieces = Bench().see(ranges, step=STEP / 10)
     assert len(pieces.radius) <= 200
-    points = ranges * np.exp(1j * STEP / 10 * np.arange(3600))
+    points = (ranges * np.exp(1j * STEP / 10 * np.arange(3600)))[ranges < 1.75]
     assert pieces.distance(points[:, None]).min(axis=1).max() < 1e-5
+
+
+def test_a_thicket_further_off_does_not_close_the_door_to_it():
+    angles, jambs = STEP / 10 * np.arange(3600), [box(1, y, 1.1, y + 0.3) for y in (0.4, -0.7)]
+    thicket = np.random.default_rng(0).uniform(2, 5, 3600)
+    pieces = Bench().see(np.minimum(ranges_to(jambs, 0, angles), thicket), step=STEP / 10)
+    assert len(pieces.radius) <= 200
+    assert pieces.distance(np.linspace(0, 1.2, 25)[:, None] + 0j).min() > 0.39
 
 
 @pytest.mark.parametrize(

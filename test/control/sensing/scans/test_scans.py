@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scanning import HALF, SEEING, ScanLoop, scan
+from shapely.geometry import Polygon
 
 from ellipse_cbf import InputError, SafetyFilter, State
-from fleets import GO, STAND, box, fleet_of
+from fleets import GO, STAND, Loop, box, fleet_of
 
 WALL = box(2, -3, 2.1, 3)
 SLOW = SEEING | {"evasion": "slow"}
@@ -32,10 +33,14 @@ def test_noise_does_not_let_a_robot_creep_on():
 
 
 def test_a_robot_that_is_parked_along_a_wall_inside_its_margin_drives_out():
-    loop = ScanLoop([SLOW], [box(-3, -0.5, 8, -0.37)], wall_margin=0.1, **FAST)
-    loop.run(5, [[0.3, 0, 0.1]])
-    assert loop.plant.poses[0, 1] > 0.1
-    assert loop.nearest() > 0.07 - 0.01
+    wall, settings = box(-3, -0.5, 8, -0.37), {"wall_margin": 0.1, **FAST}
+    told = Loop([SLOW | {"scan_topic": []}], obstacles=[{"polygon": wall}], **settings)
+    loop = ScanLoop([SLOW], [wall], **settings)
+    for each in (told, loop):
+        each.run(7, [[0.3, 0, 0.1]])
+    assert loop.plant.poses == pytest.approx(told.plant.poses, abs=0.03)
+    assert loop.gaps_to(Polygon(wall))[-1] > 0.1
+    assert loop.nearest() > 0.07 - 0.005
 
 
 @pytest.mark.parametrize("told", [False, True])
@@ -56,6 +61,12 @@ def test_what_has_passed_into_the_blind_sector_is_remembered(speed):
     loop.run(0.2 / speed, [[speed, 0, 0]]).run(1, [STAND]).run(2, [[0, 0, 1]])
     assert 0.045 < loop.nearest() < 0.08
     assert loop.result.causes == ["something that its lidar saw earlier"]
+
+
+def test_a_post_that_gets_too_near_to_be_measured_is_remembered():
+    loop = ScanLoop([SLOW | HALF], [box(1, -0.02, 1.04, 0.02)], fov=np.pi, **FAST)
+    loop.spoil = lambda points: points[np.abs(points @ [1, 1j] - 0.45) > 0.2]
+    assert 0.045 < loop.run(4, [GO]).nearest() < 0.08
 
 
 def test_a_thing_that_is_taken_away_is_forgotten():
@@ -115,6 +126,14 @@ def test_a_scan_is_placed_by_the_pose_of_its_time():
         if k >= 4:
             wall = result._trace.outcome.estimate.scanned.pieces.ends.real.min()
             assert wall == pytest.approx(1 if k == 7 else 2, abs=0.002)
+
+
+def test_a_quick_lidar_is_of_use_with_poses_that_come_late():
+    safety = SafetyFilter(fleet_of([SEEING], rate=50, pose_timeout=0.5))
+    for _ in range(20):
+        safety.set_scan("a", scan([WALL], STAND), age=0)
+        result = safety.step([STAND], [STAND], pose_ages=[0.25])
+    assert result.states == [State.IDLE]
 
 
 def test_a_scan_that_stops_stops_only_its_robot():
