@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scanning import ScannedWorld
 
 from ellipse_cbf.arrays import Memory
 from ellipse_cbf.control.cbf_qp import constraints, solver
@@ -105,6 +106,19 @@ def test_plans_that_lead_into_each_other_and_through_walls_cannot_break_it(split
     worlds = [PlanningWorld(seed, split).run(5) for seed in range(600, 604)]
     assert KEPT <= min(world.gap for world in worlds) < 0.3
     assert sum(world.routed for world in worlds) > 100
+
+
+@pytest.mark.parametrize(("seeds", "qp"), [((808, 810), True), ((802, 806, 804), False)])
+def test_what_only_lidars_find_is_kept_clear_of(seeds, qp, request):
+    if not qp:
+        request.getfixturevalue("without_qp")
+    worlds = [ScannedWorld(seed).run(4) for seed in seeds]
+    assert KEPT <= min(world.room_gap for world in worlds) < 0.1
+    assert min(world.gap for world in worlds) >= KEPT
+
+
+def test_it_is_hit_without_the_scans():
+    assert ScannedWorld(808, scanning=False).run(5).room_gap < 0
 
 
 def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monkeypatch):

@@ -1,0 +1,67 @@
+"""The keys of lidars in the fleet file."""
+
+import re
+
+import pytest
+
+from ellipse_cbf import FleetError
+from ellipse_cbf.fleet.model import Mount
+from ellipse_cbf.fleet.room import Room
+from fleets import box, fleet_of
+
+DISC = {"radius": 0.3}
+ONE = DISC | {"scan_topic": "NAME/scan"}
+TWO = DISC | {"scan_topic": ["NAME/front", "NAME/rear"]}
+
+
+def test_one_lidar_needs_no_list_and_defaults_give_each_robot_its_own():
+    defaults = {"scan_topic": "NAME/scan", "scan_mount": {"x": 0.2}, "scan_timeout": 0.3}
+    listed = DISC | {"scan_topic": ["NAME/scan"], "scan_mount": [{"x": 0.2}]}
+    without = DISC | {"scan_topic": [], "scan_mount": []}
+    a, b, c = fleet_of([DISC, listed, without], defaults=defaults).robots
+    assert (a.scan_topic, b.scan_topic, c.scan_topic) == (("a/scan",), ("b/scan",), ())
+    assert a.scan_mount == b.scan_mount == (Mount(x=0.2),)
+    assert a.scan_timeout == 0.3
+
+
+def test_mounts_follow_the_order_of_the_topics():
+    rear = {"x": -0.2, "y": 0.1, "yaw": 3.14, "upside_down": True, "fov": 4.7}
+    (robot,) = fleet_of([TWO | {"scan_mount": [{}, rear]}]).robots
+    assert robot.scan_topic == ("a/front", "a/rear")
+    assert robot.scan_mount == (Mount(), Mount(**rear))
+
+
+def test_a_mount_may_come_from_tf_when_the_pose_does_not():
+    (robot,) = fleet_of([ONE | {"tf_topic": "/tf", "base_frame": "foot"}]).robots
+    assert (robot.tf_topic, robot.base_frame, robot.scan_mount) == ("/tf", "foot", ())
+
+
+def test_hidden_obstacles_are_in_the_room_only_as_it_is():
+    hidden = [{"polygon": box(1, 1, 2, 2)}, {"center": [-2, 0], "radius": 0.3}]
+    fleet = fleet_of([ONE], hidden_obstacles=hidden)
+    assert Room(fleet).empty
+    assert fleet.as_it_is.obstacles == fleet_of([ONE], obstacles=hidden).obstacles
+
+
+@pytest.mark.parametrize(
+    ("robot", "settings", "message"),
+    [
+        (DISC | {"scan_topic": list("vwxyz")}, {}, "a list of up to 4, not a list of 5"),
+        (DISC | {"scan_topic": "my scan"}, {}, "scan_topic: must be a topic name"),
+        (DISC | {"scan_topic": ""}, {}, "scan_topic: must be a topic name"),
+        (DISC | {"scan_topic": ["s", "/s"]}, {}, "s is already the scan_topic of a"),
+        (DISC | {"scan_topic": "NAME/pose"}, {}, "a/pose is already the pose_topic of a"),
+        (DISC, {"defaults": {"scan_topic": "scan"}}, "scan is already the scan_topic of a"),
+        (TWO | {"scan_mount": {"x": 0.2}}, {}, "give one for each of the 2 scan topics"),
+        (ONE | {"scan_mount": [0.2, 0, 0]}, {}, "scan_mount: must be a mapping"),
+        (ONE | {"scan_mount": {"yaw": 180}}, {}, "yaw: must be a number from -7 to 7 rad"),
+        (ONE | {"scan_mount": {"fov": 270}}, {}, "fov: must be a number from"),
+        (ONE | {"scan_mount": {"upsidedown": True}}, {}, "did you mean upside_down?"),
+        (ONE | {"scan_timeout": 0}, {}, "scan_timeout: must be a number from 0.01 to 5 s"),
+        (ONE, {"method": "paper"}, "scan_topic needs method: robust"),
+        (ONE, {"hidden_obstacles": [{"radius": 1}]}, "hidden_obstacles[0]: give polygon, or"),
+    ],
+)
+def test_a_mistake_is_named(robot, settings, message):
+    with pytest.raises(FleetError, match=re.escape(message)):
+        fleet_of([robot, DISC], **settings)
