@@ -38,6 +38,7 @@ class Rig:
         self._diagnostics = Mailbox(node, DiagnosticArray, "/diagnostics", QoSProfile(depth=200))
         self._twists, self._sent_at, self._tick = np.zeros((len(floor.robots), 3)), [0.0] * 500, 0
         self._probe_x, self._probe_speed = -50.0, 0.0
+        self.resting = False  # if so, all are told to stand
         self.delays, self.loop = list[float](), {"ticks": 0.0, "overruns": 0.0}
 
     def run(self, seconds: float) -> None:
@@ -79,9 +80,8 @@ class Rig:
         self._send_poses([*poses.tolist(), (self._probe_x, 0, np.pi)], now)
         if self._send_map and self._tick % 100 == 1:
             self._send_map()
-        for out, twist in zip(
-            self._nominals, [*nominal.tolist(), (self._tick * _PROBE, 0, 0)], strict=True
-        ):
+        twists = np.vstack([nominal, [self._tick * _PROBE, 0, 0]]) * (not self.resting)
+        for out, twist in zip(self._nominals, twists.tolist(), strict=True):
             out.publish(wire.write_twist(twist, "twist", 0, ""))
         self._sent_at[self._tick] = time.monotonic()
 
@@ -101,14 +101,16 @@ class Rig:
 
 
 @contextmanager
-def running(count: int, way: str = "Odometry", map_side: int = 0) -> Iterator[Rig]:
+def running(
+    count: int, way: str = "Odometry", map_side: int = 0, rate: float = 1 / PERIOD
+) -> Iterator[Rig]:
     """A rig of `count` robots and the probe, once commands flow."""
     keep_on_this_host(100)
     floor = BusyFloor(count, SLIM | KEYS[way])
     robots = [*floor.robots, {"radius": 0.1} | KEYS[way]]
     keys = {"map_topic": "map", "unknown_cells": "free"} if map_side else {}
     with tempfile.TemporaryDirectory() as folder, ros_context([]):
-        path = write_fleet(Path(folder, "fleet.yaml"), robots, **keys)
+        path = write_fleet(Path(folder, "fleet.yaml"), robots, rate=rate, **keys)
         command = [
             sys.executable,
             "-m",

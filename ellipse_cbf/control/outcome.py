@@ -1,6 +1,5 @@
 """What a tick of either method hands back."""
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, on_any_axis, record

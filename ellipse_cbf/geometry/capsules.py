@@ -1,6 +1,5 @@
 """Capsules: segments with a thickness. A few of them hold a long row of points."""
 
-
 import numpy as np
 from shapely.geometry import LineString
 

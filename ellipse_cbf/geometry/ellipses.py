@@ -1,6 +1,5 @@
 """Ellipses and their support functions."""
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, Table, record, unit

@@ -32,6 +32,8 @@ class Anchor:
 
     def pose(self) -> tuple[Triple | None, str]:
         """The newest odometry in the shared frame, if that is known; and what is wrong."""
+        if self.origin == _IDENTITY:
+            return self._newest, ""
         return self.origin and compose(self.origin, self._newest), ""
 
     def _watch(self, jumped: bool, zeroed: bool, pose: Triple) -> None:

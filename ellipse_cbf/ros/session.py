@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from rclpy.node import Node
 
-from ellipse_cbf.arrays import Array, indices, rotated
+from ellipse_cbf.arrays import Array, indices, rotated, some
 from ellipse_cbf.control.arguments import controlled_rows
 from ellipse_cbf.control.filter import SafetyFilter, hand_over, hand_scan
 from ellipse_cbf.control.result import Result
 from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.channel import Channel
 from ellipse_cbf.ros.inputs.map import MapInput
 from ellipse_cbf.ros.inputs.movers import MoversInput
@@ -23,6 +24,7 @@ from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.pause import Pause
 from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
+from ellipse_cbf.ros.rest import Rest
 
 BUDGET = 0.9  # share of a period, from the start of a tick, that the filter may use up
 
@@ -79,8 +81,8 @@ class Session:
         self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
-        self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 / fleet.rate
-        self._rested, self._rewound, self._closed = 0.0, False, False
+        self._any_world, self._rest = some(self._world), Rest(fleet, split=bool(controls))
+        self._held, self._rewound, self._closed = "", False, False
         self._last: Snapshot | None = None
         self._pause: Pause | None = None
 
@@ -92,7 +94,7 @@ class Session:
     @property
     def at_rest(self) -> bool:
         """Whether zeros have been sent for long enough that every robot stands."""
-        return self._rested >= self._settle
+        return self._rest.reached
 
     def tick(self, beat: Beat, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
@@ -105,21 +107,35 @@ class Session:
                 beat, self._rewound = replace(beat, rewound=True), False
             if self._pause:
                 beat, self._pause = replace(beat, elapsed=self._pause.end(beat)), None
-            snapshot = self._last = self._step(beat, hold)
+            snapshot = self._last = self._run(beat, hold)
         commands, now = snapshot.result.commands, seconds(self._node)
-        if self._world.any():
+        if self._any_world:
             commands = rotated(commands, np.nan_to_num(snapshot.poses[:, 2]) * self._world)
-        for channel, twist in zip(self._own, commands[self.rows].tolist(), strict=True):
-            channel.send(twist, now)
+        twists = commands.tolist()
+        for row, channel in zip(self.rows, self._own, strict=True):
+            channel.send(twists[row], now)
         if self._peers and snapshot.result.report:
             self._peers.send(snapshot.result.report, beat)
-        self._rested = 0.0 if commands.any() else self._rested + 1 / self.fleet.rate
+        self._rest.count(some(commands))
         return snapshot
 
-    def _step(self, beat: Beat, hold: str) -> Snapshot:
-        fleet, count = self.fleet, len(self._world)
+    def _run(self, beat: Beat, hold: str) -> Snapshot:
+        """Step the filter, unless the fleet is at rest and nothing is asked of it."""
         if beat.rewound:
             self._forget()
+        timeout = self.fleet.nominal_timeout
+        asked = [own.nominal.poll(beat, timeout) for own in self._own]
+        quiet = hold == self._held and not (beat.rewound or any(map(any, asked)))
+        if self._last and quiet and self._rest.dozes(beat.elapsed):
+            return self._last
+        self._held = hold
+        if not (dozed := self._rest.wake()):
+            return self._step(beat, hold, asked)
+        snapshot = self._step(replace(beat, elapsed=beat.elapsed + dozed), hold, asked)
+        return replace(snapshot, result=replace(snapshot.result, overrun=False))  # none was missed
+
+    def _step(self, beat: Beat, hold: str, asked: list[Triple]) -> Snapshot:
+        fleet, count = self.fleet, len(self._world)
         sources = {row: channel.pose for row, channel in self._channels.items()}
         if self._peers:
             self._peers.deliver(self.safety, beat)
@@ -140,8 +156,8 @@ class Session:
         )
         poses[rows] = [source.pose for source in sources.values()]
         ages[rows] = [beat.now - source.born for source in sources.values()]
-        nominal[self.rows] = [own.nominal.poll(beat, fleet.nominal_timeout) for own in self._own]
-        if self._world.any():
+        nominal[self.rows] = asked
+        if self._any_world:
             with np.errstate(invalid="ignore"):
                 nominal = rotated(nominal, -np.nan_to_num(poses[:, 2]) * self._world)
         if time.monotonic() < self._looking_until and np.isnan(poses[self._homed]).any():

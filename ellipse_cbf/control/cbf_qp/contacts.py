@@ -4,7 +4,6 @@ An ellipse has one such point. A polygon has its two nearest corners: with a row
 nearer one, a flat side along a wall would rock from corner to corner.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, Table, indices, join, record

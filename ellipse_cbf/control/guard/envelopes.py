@@ -3,7 +3,6 @@
 docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table, record

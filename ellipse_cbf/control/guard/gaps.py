@@ -4,7 +4,6 @@ Any line is sound: the gap along it is never more than the distance. So a poor h
 room, and where it does, a better line is looked for here.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices, record, some

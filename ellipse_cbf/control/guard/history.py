@@ -3,7 +3,6 @@
 Six-row arrays are ordered as by `arrays.mirrored`.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, every, mirrored, net, record, some

@@ -3,7 +3,6 @@
 It trusts nothing that steering or the QP did.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, every, on_any_axis, record, some

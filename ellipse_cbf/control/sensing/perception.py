@@ -1,6 +1,5 @@
 """The first stage: from poses to the bodies of this tick, and who must brake for lack of one."""
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, plane, record, some
@@ -53,6 +52,7 @@ class Estimate:
     wall_margins: Array  # (own,) m to keep from walls, where it is now
     ignored: Array  # keys of the pairs of a robot and a stray map cell under it
     warning: float  # s: the longest that an own robot may need to stop
+    elapsed: float  # s since the last tick
     missed: bool  # whether a tick was missed since the last
     faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
@@ -156,6 +156,7 @@ class Perception:
             wall_margins,
             self._specks.ignored(),
             warning,
+            given.elapsed,
             missed,
             faults,
             details,

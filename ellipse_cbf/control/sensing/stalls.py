@@ -5,7 +5,6 @@ travel that the robot may have made. Position and heading are judged apart, as t
 arrays, because a live gyro says nothing of dead wheel encoders.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import TURNS, Array, every, mirrored, on_any_axis, record, some

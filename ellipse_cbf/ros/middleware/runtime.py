@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -77,4 +78,5 @@ def declare_names(node: Node, name: str, description: str) -> list[str]:
 
 def seconds(node: Node) -> float:
     """The node's clock, which follows /clock under `use_sim_time`."""
-    return float(node.get_clock().now().nanoseconds / 1e9)
+    clock = node.get_clock()
+    return float(clock.now().nanoseconds / 1e9) if clock.ros_time_is_active else time.time()

@@ -36,6 +36,7 @@ class Status:
         self._mismatches: dict[int, list[str]] = {}
         self._pace, self._lagging = 1.0, False  # the mean time between ticks, in periods
         self._ticks = self._overruns = 0
+        self._recorded: Snapshot | None = None
         self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
 
     def record(self, session: Session, snapshot: Snapshot, beat: Beat) -> None:
@@ -48,6 +49,12 @@ class Status:
         self._pace += _SMOOTHING * (min(beat.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
         self._say("the loop", _LAGGING * self._lagging, "on time again")
+        if snapshot is not self._recorded:
+            self._recorded = snapshot
+            self._log_changes(session, snapshot)
+
+    def _log_changes(self, session: Session, snapshot: Snapshot) -> None:
+        result = snapshot.result
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
         noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
         for row in sorted(
@@ -57,7 +64,7 @@ class Status:
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
             state = None if result.states[row] in _QUIET else result.states[row]
             # Who blocks a robot can change every tick, so that alone is not worth a line.
-            gist = words + [result.reasons[row]] * (state is State.SCAN_LOST)
+            gist = [*words, result.reasons[row]] if state is State.SCAN_LOST else words
             if self._logged.get(row, (None, [])) != (state, gist):
                 self._logged[row] = state, gist
                 text = "; ".join([result.reasons[row], *words] if state else words)

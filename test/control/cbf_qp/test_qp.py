@@ -11,6 +11,7 @@ from ellipse_cbf.control import filter as pipeline
 from ellipse_cbf.control import robust
 from ellipse_cbf.control.cbf_qp import constraints
 from ellipse_cbf.control.cbf_qp import solver as qp
+from ellipse_cbf.control.guard.near import Discs
 from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
 
@@ -60,8 +61,10 @@ def test_pruning_and_grouping_change_no_answer(monkeypatch, method, base):
 def test_leaving_out_distant_and_slack_pairs_changes_no_command(monkeypatch):
     robots = crowd(SLIM)
     pruned = Loop(robots, steering=False).run(3)
-    discs = robust.reachable_discs
-    monkeypatch.setattr(robust, "reachable_discs", lambda *given: discs(*given).grown(99))
+    discs = Discs.round
+    monkeypatch.setattr(Discs, "round", lambda sweeps, reach: discs(sweeps, reach + 99))
+    monkeypatch.setattr(robust, "has_leeway", lambda *_: False)
+    monkeypatch.setattr(constraints, "_none_binds", lambda *_: False)
     monkeypatch.setattr(constraints, "_may_bind", lambda allowance, *_: np.arange(len(allowance)))
     whole = Loop(robots, steering=False).run(3)
     assert len(whole.result.pairs.h) == 45 > 2 * len(pruned.result.pairs.h)

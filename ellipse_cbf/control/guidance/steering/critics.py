@@ -3,7 +3,6 @@
 A cost has a row for each option and a column for each robot. A right angle's detour costs 1.
 """
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, record, wrap

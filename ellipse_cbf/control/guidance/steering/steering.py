@@ -1,6 +1,5 @@
 """Chooses a detour for each robot ten times a second, and turns it into a twist at every tick."""
 
-
 import numpy as np
 
 from ellipse_cbf.arrays import Array, every, indices, on_any_axis, record, some, unit, wrap

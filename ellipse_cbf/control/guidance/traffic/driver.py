@@ -119,10 +119,16 @@ class Driver:
         return new_goal or math.isfinite(self.parting)
 
     def observe(
-        self, place: complex, heading: complex, nominal: Twist, previous: Twist, faulty: bool
+        self,
+        place: complex,
+        heading: complex,
+        nominal: Twist,
+        previous: Twist,
+        faulty: bool,
+        elapsed: float,
     ) -> None:
         """Take this tick's pose and nominal command, and decide whether it is `engaged`."""
-        self._idle = 0.0 if any(nominal) else self._idle + self._period
+        self._idle = 0.0 if any(nominal) else self._idle + elapsed
         self.idle = self.robot.yields and self._idle > 0 and not faulty
         self._stalls *= bool(self.plan) and abs(place - self._stalled_at) < _ELSEWHERE
         self._aside = max(self._aside - self._period, 0) * self.stuck

@@ -63,6 +63,8 @@ class OdometrySource(TopicSource):
             self.born, problem = -math.inf, problem or "its odometry has restarted"
         if problem and anchor.origin is None:
             problem += f"; say where it is on {self._person.topic}"
-        refused = [topic.problem for topic in self._told]
-        self.problem = "; ".join(filter(None, [*refused, self.problem or problem]))
+        self.problem = self.problem or problem
+        for topic in reversed(self._told):
+            if topic.problem:
+                self.problem = "; ".join(filter(None, [topic.problem, self.problem]))
         return placed

@@ -17,7 +17,7 @@ def setting_off(evasion):
     robot, way = fleet_of([BRICK | {"evasion": evasion}]).robots[0], np.exp(0.7j)
     driver, plan = Driver(0, robot, Body.of(robot), PERIOD), Plan(np.array([0, 3 * way]))
     driver.take_plan(plan, None)
-    driver.observe(0j, 1 + 0j, ARC, (0, 0, 0), False)
+    driver.observe(0j, 1 + 0j, ARC, (0, 0, 0), False, 0.02)
     places, headings = np.array([0, 0, 0.2, 0.4]) * way, np.array([1, way, way, way])
     route = Route(driver.body, places, headings, np.ones(4, bool))
     driver.start(route, plan)
