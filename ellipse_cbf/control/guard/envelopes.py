@@ -3,15 +3,17 @@
 docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from ellipse_cbf.arrays import LINEAR, TURNS, Array, Table, record
+from ellipse_cbf.arrays import LINEAR, Array, Table, record
 from ellipse_cbf.geometry.outlines import Outlines, compass, tangent_polygon
 
 _BODY_AXES = np.array([1, 1j, -1, -1j])[:, None]
 _TO_AXES = _BODY_AXES.conj()
 # The rows of `Envelopes.spokes`.
-_TRAVEL, _GLIDE, _MOVES, _FOCI, _ANCHORS = slice(0, 4), 4, slice(0, 5), slice(5, 7), slice(7, None)
+_MOVES, _FOCI, _ANCHORS = slice(0, 5), slice(5, 7), slice(7, None)
 
 
 @record
@@ -61,14 +63,10 @@ class Envelopes(Table):
     @staticmethod
     def of(shapes: Outlines, sweeps: Sweeps) -> "Envelopes":
         """The envelopes of body-frame `shapes`."""
-        left, right = sweeps.travel[TURNS]
+        left, right = sweeps.travel[2], sweeps.travel[5]
         glided = np.maximum((sweeps.glide * _TO_AXES).real, 0.0)
-        focus = shapes.axis * np.sqrt(shapes.major**2 - shapes.minor**2)
-        anchors = shapes.anchors
-        spokes = np.empty((7 + len(anchors), len(left)), complex)
-        spokes[_TRAVEL] = (sweeps.travel.take(LINEAR, 0) - glided) * _BODY_AXES
-        spokes[_GLIDE], spokes[_ANCHORS] = sweeps.glide, anchors
-        spokes[_FOCI] = focus, -focus
+        travel = (sweeps.travel.take(LINEAR, 0) - glided) * _BODY_AXES
+        spokes = np.concatenate([travel, sweeps.glide[None], _outline_spokes(shapes)])
         spokes *= sweeps.heading * np.exp(0.5j * (left - right))
         swing = np.exp(1j * np.minimum(0.5 * (left + right), np.pi))
         return Envelopes(sweeps.origin, spokes, swing, shapes.minor, sweeps.length)
@@ -91,3 +89,9 @@ class Envelopes(Table):
     def polygons(self, corners: int) -> Array:
         """(corners, n) complex vertices of a polygon round each envelope."""
         return self.origin + tangent_polygon(self.extent(compass(corners)[:, None]))
+
+
+@lru_cache(4)  # the own robots' are asked for several times a tick
+def _outline_spokes(shapes: Outlines) -> Array:
+    focus = shapes.axis * np.sqrt(shapes.major**2 - shapes.minor**2)
+    return np.concatenate([[focus, -focus], shapes.anchors])

@@ -1,5 +1,7 @@
 """The scene for RViz and the table of lines for plots, made only while someone listens."""
 
+import math
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +25,7 @@ from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.sim.recording import LINE_COLUMNS, line_table
 
 ROOM_PERIOD = 5.0  # s
-_LIFETIME = 2  # s, after which RViz drops what is no longer sent
+_LIFETIME = 2  # s, or rounds of all markers, after which RViz drops what is no longer sent
 _PER_MESSAGE = 4  # robots; small messages keep each piece of work short
 _SEGMENTS_PER_MESSAGE = 100
 _MOST_WALLS = 20_000  # the longest are drawn
@@ -49,6 +51,7 @@ class Markers:
         self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
         self._frame, self._walls = "", (np.zeros(0), np.zeros(0))
         self._zones: list[Array] = []
+        self._lifetime = _LIFETIME
 
     def listeners(self) -> int:
         """How many subscribe to the markers."""
@@ -65,7 +68,7 @@ class Markers:
         """A chore: the robots, lines and people of one tick."""
         if not self.listeners():
             return
-        fleet, pairs = session.fleet, snapshot.result.pairs
+        fleet, pairs, began = session.fleet, snapshot.result.pairs, time.monotonic()
         rows = [row for row in session.tracked if np.isfinite(snapshot.poses[row]).all()]
         for start in range(0, len(rows), _PER_MESSAGE):
             markers = []
@@ -97,6 +100,7 @@ class Markers:
                 2 * fleet.movers.radius,
             )
             self._out.publish(MarkerArray(markers=[discs]))
+        self._lifetime = _LIFETIME * math.ceil(time.monotonic() - began + 1e-9)
 
     def prepare(self, fleet: Fleet) -> None:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
@@ -214,7 +218,7 @@ class Markers:
 
     def _marker(self, space: str, number: int, kind: int, colour: Colour) -> Marker:
         marker = Marker(ns=space, id=number, type=kind)
-        marker.header.frame_id, marker.lifetime.sec = self._frame, _LIFETIME
+        marker.header.frame_id, marker.lifetime.sec = self._frame, self._lifetime
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
         return marker
 

@@ -20,7 +20,7 @@ from ellipse_cbf.control.guidance.zones import dock_distance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 
-_FEW = 8  # robots that choose at one tick; in a larger fleet, even and odd rows take turns
+_FEW = 32  # robots that choose at one tick; in a larger fleet, even and odd rows take turns
 _HORIZON = 3.0  # s
 _WIDTHS = 4.0  # a slow robot looks further, to see this many of its own widths ahead
 _TAIL = 0.5  # of how far its outline's centre trails the axle, that a wheeled base keeps clear

@@ -44,10 +44,7 @@ def follow(
     """Pure pursuit at up to `speed`. It stops at step `limit`, and wherever the gear changes."""
     if route.at >= limit:
         return 0.0, 0.0, 0.0
-    body, end = route.body, route.at + 1
-    gear = route.gears[end]
-    while end < route.last and route.gears[end + 1] == gear:
-        end += 1
+    body, gear, end = route.body, route.gears[route.at + 1], route.end_of_gear(route.at + 1)
     stop = min(end, limit)
     if gear == 0:
         facing = route.heading(min(stop, route.at + 2))

@@ -1,10 +1,11 @@
 """The steps that a robot has been granted, and how far it has got."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, unit
+from ellipse_cbf.arrays import Array, dot, indices, unit
 from ellipse_cbf.control.guidance.traffic.body import STEP, Body
 
 _REACHED = 0.06  # m before a step at which it counts as reached
@@ -54,6 +55,7 @@ class Route:
             zip(places.tolist(), headings.tolist(), unit(moves).tolist(), strict=True)
         )
         self.last = len(places) - 1
+        self._gear_ends: list[int] = [*indices(np.diff(gears)).tolist(), self.last]
         self.at = 0  # the last step reached
         self.arrives = False  # whether it ends at the plan's goal
         self.cause = -1  # the robot for which it leaves the plan
@@ -78,6 +80,10 @@ class Route:
     def heading(self, step: int) -> complex:
         """Which way the robot faces at a step."""
         return self._steps[step][1]
+
+    def end_of_gear(self, step: int) -> int:
+        """The last step before the gear of this one changes."""
+        return self._gear_ends[bisect_left(self._gear_ends, step)]
 
     def left(self, place: complex, step: int) -> float:
         """m that the robot has to go to `step`."""

@@ -98,9 +98,9 @@ class Schedule:
         route = self.routes[row]
         limit, leader = route.last, -1
         for other, needs in route.after.items():
-            step = max(bisect_right(needs, self.routes[other].at) - 1, route.at)
-            if step < limit:
-                limit, leader = step, other
+            theirs = self.routes[other].at
+            if needs[limit] > theirs and limit > route.at:
+                limit, leader = max(bisect_right(needs, theirs) - 1, route.at), other
         return limit, leader
 
     def stranded(self, row: int) -> bool:
