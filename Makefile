@@ -33,7 +33,7 @@ test-jazzy: .venv-jazzy/interfaces.done
 	.venv-jazzy/bin/python -m pytest -n 2 $(NODE_TESTS)
 
 bench: .venv/bench.done .venv/interfaces.done
-	.venv/bin/python -m benchmarks $(BENCH)
+	.venv/bin/python -m benchmarks $(BENCH) $(if $(MAP),--map "$(MAP)")
 
 reference: .venv/ros.done
 	.venv/bin/python -m ellipse_cbf.fleet.reference docs/keys.md config/fleet.schema.json

@@ -21,7 +21,7 @@ def stolen_seconds() -> float:
 
 def measured(rig: Rig) -> list[str]:
     """The columns of `HEADER`, over 30 s."""
-    rig.run(3)
+    rig.run(4)
     rig.delays.clear()
     before, cpu, start, stolen = rig.loop, rig.cpu_seconds(), time.monotonic(), stolen_seconds()
     rig.run(30)
@@ -32,13 +32,18 @@ def measured(rig: Rig) -> list[str]:
         f"{1 - overruns / max(ticks, 1):.1%}",
         f"{share:.0%}",
         f"{1e3 * rig.loop['tick_time']:.1f}",
-        f"{median:.0f}, {slowest:.0f}",
+        f"{median:.0f}, {slowest:.0f}" if rig.delays else "",
         f"{(stolen_seconds() - stolen) / 30:.0%}",
     ]
 
 
 def rows() -> Iterator[list[object]]:
     """Ever larger fleets, until two in a row from 100 up miss more than 1% of their ticks."""
+    with running(4) as rig:
+        rig.resting = True
+        yield ["4 at rest", *measured(rig)]
+    with running(4, rate=100) as rig:
+        yield ["4 at 100 Hz", *measured(rig)]
     misses = 0
     for count in (4, 20, 100, 125, 150, 175, 200, 250, 300):
         with running(count) as rig:

@@ -70,8 +70,7 @@ def compare(name: str, base: dict[str, Any], map_file: str) -> list[str]:
         for run in runs:
             run.tick()
     mapped, scanned = (1e3 * np.mean(run.seconds) for run in runs)
-    progress = runs[1].floor.progress / runs[0].floor.progress
-    return [name, f"{mapped:.2f}", f"{scanned:.2f}", f"{scanned / mapped:.2f}", f"{progress:.2f}"]
+    return [name, f"{mapped:.2f}", f"{scanned:.2f}", f"{scanned / mapped:.2f}"]
 
 
 def main() -> None:
@@ -81,6 +80,6 @@ def main() -> None:
         bases = {"Rectangles": BRICK, "Ellipses": SLIM}
         table(
             "Four robots with 720 beams at 10 Hz, or a map",
-            "Outlines | Mean step on the map, ms | With scans, ms | Ratio | Ratio of progress",
+            "Outlines | Mean step on the map, ms | With scans, ms | Ratio",
             (compare(name, base, map_file) for name, base in bases.items()),
         )

@@ -35,7 +35,7 @@ _QP_SHARE = 0.75  # of a time budget; the rest is for the stop check
 
 
 class SafetyFilter:
-    """Changes a fleet's nominal commands as little as it can so that nothing collides.
+    """Changes a fleet's nominal commands so that nothing collides.
 
     Args:
         fleet: from `load_fleet`.

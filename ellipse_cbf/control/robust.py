@@ -5,21 +5,16 @@ import numpy as np
 from ellipse_cbf.arrays import Array, some
 from ellipse_cbf.control.cadence import Cadence
 from ellipse_cbf.control.cbf_qp import constraints, inputs, solver
-from ellipse_cbf.control.cbf_qp.lines import PathLines
-from ellipse_cbf.control.guard.drives import Box, Drives
-from ellipse_cbf.control.guard.floors import Floors
-from ellipse_cbf.control.guard.gaps import NO_GAPS, Gaps, margins_of, measure
-from ellipse_cbf.control.guard.leeway import has_leeway
-from ellipse_cbf.control.guard.near import Discs, NearPieces, reachable
-from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.stop_check import StopCheck
 from ellipse_cbf.control.guidance.guide import Guide
 from ellipse_cbf.control.guidance.probing import Probing
 from ellipse_cbf.control.guidance.unseen import Unseen
 from ellipse_cbf.control.guidance.yielding import NOTICE
 from ellipse_cbf.control.outcome import Outcome, differ
+from ellipse_cbf.control.proximity import Proximity
 from ellipse_cbf.control.request import Request
-from ellipse_cbf.control.sensing.perception import Estimate, Observation, Perception
+from ellipse_cbf.control.sensing.perception import Observation, Perception
 from ellipse_cbf.control.split.peers import Peers
 from ellipse_cbf.control.split.reporter import Reporter
 from ellipse_cbf.fleet.model import Fleet, column
@@ -37,15 +32,12 @@ class RobustMethod:
         self._weight, self._yields = (
             column(fleet.robots, key)[rows] for key in ("priority", "yields")
         )
-        self._cadence, self._pieces = Cadence(drives.period), NearPieces(room)
+        self._cadence, self._pressed = Cadence(drives.period), False
         self._guide = Guide(fleet, rows, drives, room, self._cadence)
         self._probing, self._unseen = Probing(drives), Unseen(drives)
-        self._leeway = self._pressed = False  # whether the last tick had no pairs, and had rows
-        self._lines, self._floors = PathLines(drives.period), Floors(drives.period)
-        # Pairs matter to these stages before they matter to the guard.
-        self._foresight = constraints.BUFFER + NOTICE * self._yields
-        if self._reporter:
-            self._foresight += self._reporter.free_gap
+        foresight = constraints.BUFFER + NOTICE * self._yields
+        foresight += self._reporter.free_gap if self._reporter else 0
+        self._proximity = Proximity(drives, room, self._cadence, foresight)
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """Take a robot's plan as complex points, or withdraw it."""
@@ -74,8 +66,7 @@ class RobustMethod:
         box = drives.box(braking.previous, request.admissible)
         box = reporter.restrain(box) if reporter else box
         horizons = constraints.Horizons.of(braking, drives.period, fleet.alpha)
-        scene = self._scene(fleet, estimate, box, horizons)
-        gaps = self._gaps(fleet, estimate, scene, horizons)
+        scene, gaps = self._proximity.look(fleet, estimate, box, horizons, self._pressed)
 
         # Guidance proposes a direction.
         guidance = self._guide.steer(fleet, request, directions, scene, gaps, braking)
@@ -121,37 +112,3 @@ class RobustMethod:
         return Outcome(
             estimate, request, scene, gaps, guidance, solution, verdict, corrected, unseen, report
         )
-
-    def _scene(
-        self, fleet: Fleet, estimate: Estimate, box: Box, horizons: constraints.Horizons
-    ) -> Scene:
-        """The near pairs; or none, while every robot has leeway."""
-        drives, bodies, scanned = self._drives, estimate.bodies, estimate.scanned
-        sweeps = reachable(drives, estimate.braking, box, horizons.reaction, horizons.whole)
-        berth = np.maximum(fleet.margin, estimate.wall_margins) + self._foresight
-        berth += bodies.padding[: drives.count]
-        near = estimate.near(self._pieces, Discs.round(sweeps, drives.reach + berth))
-        # Leeway that has been lost is looked for only now and then, and not in a tight spot.
-        hopeful = self._leeway or (self._cadence.due and not self._pressed)
-        hopeful = hopeful and not estimate.stalled.anyone
-        self._leeway = len(near) == 0 or (
-            hopeful and has_leeway(near, scanned, drives.shapes, sweeps, berth)
-        )
-        if self._leeway:
-            return Scene.without_pairs(bodies, near.discs, scanned)
-        return estimate.scene(self._room, near)
-
-    def _gaps(
-        self, fleet: Fleet, estimate: Estimate, scene: Scene, horizons: constraints.Horizons
-    ) -> Gaps:
-        """The gradient law proposes a line for each pair, and the guard measures along it."""
-        if len(scene.keys) == 0:
-            self._lines.forget()
-            self._floors.forget()
-            return NO_GAPS
-        turning = self._pressed or self._cadence.due
-        hints = self._lines.propose(scene, estimate.braking, horizons.whole, fleet.gamma, turning)
-        margins = margins_of(scene, fleet.margin, estimate.wall_margins)
-        gaps = self._floors.apply(scene, measure(scene, hints, margins, estimate.stalled.frozen))
-        self._lines.adopt(scene, gaps)
-        return gaps

@@ -91,8 +91,8 @@ def capsules_round(points: Array, breaks: Array, tolerance: float) -> tuple[Caps
 
 def _stretches(points: Array, breaks: Array, tolerance: float) -> tuple[Array, Array]:
     """The first and the last point of each straight stretch. Neighbours share a point."""
-    ends = np.append(breaks, True)
-    begins = np.append(True, breaks)
+    cuts = np.concatenate([[True], breaks, [True]])
+    begins, ends = cuts[:-1], cuts[1:]
     corners = ends | begins
     if len(points) > 2:  # each point's index rides along as its height
         line = LineString(np.column_stack([points.real, points.imag, np.arange(len(points))]))

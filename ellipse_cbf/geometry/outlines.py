@@ -5,7 +5,6 @@ of the two. An ellipse, a disc or a wall has no corners; a polygon has an ellips
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -84,8 +83,9 @@ class Outlines(Ellipses):
         """s(n): how far each outline extends from its centre along a unit vector."""
         if len(self.corners) == 0:
             return super().extent(normal)
-        each = np.expand_dims(normal, -self.corners.ndim)
-        return super().extent(normal) + dot(self.corners, each).max(axis=-self.corners.ndim)
+        axis, shape = -self.corners.ndim, np.shape(normal)
+        each = normal.reshape(*shape[: axis + 1], 1, *shape[axis + 1 :])
+        return super().extent(normal) + dot(self.corners, each).max(axis=axis)
 
     def extent_slope(self, normal: Array) -> tuple[Array, Array]:
         """s, and its derivative over the angle of `normal`, which jumps at a face."""
@@ -107,6 +107,8 @@ class Outlines(Ellipses):
 
     def faces_near(self, normal: Array) -> Array:
         """(2 or 0, n) the faces that look most nearly along `normal`."""
+        if len(self.faces) == 2:
+            return self.faces
         return np.take_along_axis(self.faces, dot(self.faces, normal).argsort(axis=0)[-2:], 0)
 
     def boundary(self, count: int) -> Array:
@@ -135,7 +137,8 @@ class Outlines(Ellipses):
         corners = np.zeros((rows, len(self.centre)), complex)
         corners[: len(self.corners)] = self.corners
         faces = self.faces if len(self.faces) else np.array([1j * self.axis, -1j * self.axis])
-        return replace(self, corners=corners, faces=faces[np.arange(rows) % len(faces)])
+        faces = faces.take(np.arange(rows), 0, mode="wrap")
+        return Outlines(self.centre, self.axis, self.major, self.minor, corners, faces)
 
 
 def compass(count: int) -> Array:

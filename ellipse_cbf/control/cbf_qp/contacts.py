@@ -6,9 +6,13 @@ nearer one, a flat side along a wall would rock from corner to corner.
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, indices, join, record
+from ellipse_cbf.arrays import Array, Table, join, record, some
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
+
+_MOVED = np.array(
+    [[1, 0, 1], [0, 1, 1]]
+)  # by side: to the next corner of the one, the other, or both
 
 
 @record
@@ -25,16 +29,15 @@ class Contacts(Table):
         """The nearest points of every pair, in order, then the further corners of own robots."""
         count, normal = len(gaps.h), gaps.local
         nearest = Contacts(np.arange(count), np.zeros(count), gaps.extent - 1j * gaps.lever, normal)
-        if len(scene.outlines.corners) == 0:
+        cornered = scene.outlines.cornered[scene.pairs] & scene.commanded
+        if not some(cornered):
             return nearest
         outlines = scene.outlines.take(scene.pairs)
         shift = outlines.runner_up(gaps.toward) * gaps.toward.conj()
-        groups, cornered = [nearest], outlines.cornered & scene.commanded
-        for sides in np.array([[[True], [False]], [[False], [True]], [[True], [True]]]):
-            which, moved = indices((cornered | ~sides).all(axis=0)), shift * sides
-            further = Contacts(nearest.pair, -moved.real.sum(axis=0), nearest.point + moved, normal)
-            groups.append(further.take(which))
-        return join(groups)
+        kind, pair = np.array([cornered[0], cornered[1], cornered[0] & cornered[1]]).nonzero()
+        moved = shift.take(pair, 1) * _MOVED.take(kind, 1)
+        point, depth = nearest.point.take(pair, 1) + moved, -(moved[0] + moved[1]).real
+        return join([nearest, Contacts(pair, depth, point, normal.take(pair, 1))])
 
     @property
     def closing(self) -> Array:

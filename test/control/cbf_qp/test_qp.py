@@ -8,7 +8,7 @@ import qpsolvers
 
 from ellipse_cbf import SafetyFilter, State
 from ellipse_cbf.control import filter as pipeline
-from ellipse_cbf.control import robust
+from ellipse_cbf.control import proximity
 from ellipse_cbf.control.cbf_qp import constraints
 from ellipse_cbf.control.cbf_qp import solver as qp
 from ellipse_cbf.control.guard.near import Discs
@@ -63,7 +63,7 @@ def test_leaving_out_distant_and_slack_pairs_changes_no_command(monkeypatch):
     pruned = Loop(robots, steering=False).run(3)
     discs = Discs.round
     monkeypatch.setattr(Discs, "round", lambda sweeps, reach: discs(sweeps, reach + 99))
-    monkeypatch.setattr(robust, "has_leeway", lambda *_: False)
+    monkeypatch.setattr(proximity, "has_leeway", lambda *_: False)
     monkeypatch.setattr(constraints, "_none_binds", lambda *_: False)
     monkeypatch.setattr(constraints, "_may_bind", lambda allowance, *_: np.arange(len(allowance)))
     whole = Loop(robots, steering=False).run(3)

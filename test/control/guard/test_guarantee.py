@@ -5,6 +5,7 @@ import pytest
 from scanning import ScannedWorld
 
 from ellipse_cbf.arrays import Memory
+from ellipse_cbf.control import proximity
 from ellipse_cbf.control.cbf_qp import constraints, solver
 from ellipse_cbf.control.cbf_qp.lines import PathLines
 from ellipse_cbf.control.cbf_qp.problem import NO_ROWS
@@ -124,6 +125,11 @@ def test_it_is_hit_without_the_scans():
 def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monkeypatch):
     monkeypatch.setattr(Memory, "keep", lambda *_: None)
     assert any(TightWorld(seed).run(4).spare < -0.002 for seed in range(500, 506))
+
+
+def test_the_property_fails_if_leeway_is_taken_for_granted(monkeypatch):
+    monkeypatch.setattr(proximity, "has_leeway", lambda *_: True)
+    assert any(RoughWorld(seed).run(6).gap < KEPT for seed in SEEDS)
 
 
 def test_the_property_fails_without_the_stop_check(monkeypatch):

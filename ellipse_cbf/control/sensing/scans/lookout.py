@@ -71,7 +71,7 @@ class Lookout:
         views = self._views()
         rows = [*(view.points for view in views), self._remembered.front(base)]
         points, ends = np.concatenate(rows), np.cumsum([len(row) for row in rows])
-        steps = np.abs(np.diff(points))
+        steps = np.abs(points[1:] - points[:-1])
         steps[ends[(ends > 0) & (ends < len(points))] - 1] = np.inf
         noise = _NOISES * max(view.noise for view in views)
         tolerance = min(max(noise, _TOLERANCE[0]), _TOLERANCE[1])

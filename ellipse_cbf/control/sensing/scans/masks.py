@@ -92,8 +92,11 @@ class Others:
     def distance(self, points: Array, far: float) -> Array:
         """m from each complex point to the nearest polygon, or `far` if that is less."""
         apart = points - self.origin[:, None]
-        other, point = (np.abs(apart) < self.bounds.max(axis=0)[:, None] + far).nonzero()
+        other, point = np.divmod(
+            indices((np.abs(apart) < self.bounds.max(axis=0)[:, None] + far).ravel()), len(points)
+        )
         distance = np.full(apart.shape, far)
         local = apart[other, point] * self.heading.conj()[other]
-        distance[other, point] = (_NORMALS @ columns(local).T - self.bounds[:, other]).max(axis=0)
+        beyond = _NORMALS.dot(columns(local).T) - self.bounds.take(other, 1)
+        distance[other, point] = beyond.max(axis=0)
         return np.minimum(distance.min(axis=0), far)

@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, join
+from ellipse_cbf.arrays import Array, join, some
 from ellipse_cbf.control.guard.bodies import Bodies
 from ellipse_cbf.control.guard.drives import Drives
-from ellipse_cbf.control.guard.scanned import Scanned
+from ellipse_cbf.control.guard.scanned import Scanned, Tags
 from ellipse_cbf.control.sensing.scans.beams import Beams
 from ellipse_cbf.control.sensing.scans.lookout import Lookout
 from ellipse_cbf.control.sensing.scans.masks import Fellows, Others
@@ -154,19 +154,18 @@ class Scans:
 
     def _scanned(self, merged: Array, shift: Array, turn: Array) -> Scanned:
         """All robots' pieces, from their frames of odometry into the shared one."""
-        if merged.any() or not self._table:
+        if some(merged) or not self._table:
             lookouts, (has_lidar, all_round) = self._lookouts, np.zeros((2, len(turn)), bool)
             has_lidar[list(lookouts)] = True
             all_round[list(lookouts)] = [lookout.all_round for lookout in lookouts.values()]
             pieces = join([lookout.pieces for lookout in lookouts.values()])
             tags = join([lookout.tags for lookout in lookouts.values()])
             self._table = Scanned(pieces, tags, has_lidar, has_lidar & ~all_round, self._looked_at)
-        pieces, tags = self._table.pieces, self._table.tags
-        return replace(
-            self._table,
-            pieces=pieces.placed(shift[tags.robot], turn[tags.robot]),
-            tags=replace(tags, former=np.where(merged[tags.robot], tags.former, tags.identity)),
-        )
+        table, tags = self._table, self._table.tags
+        pieces = table.pieces.placed(shift[tags.robot], turn[tags.robot])
+        former = np.where(merged[tags.robot], tags.former, tags.identity)
+        tags = Tags(tags.robot, tags.identity, former, tags.certain)
+        return Scanned(pieces, tags, table.has_lidar, table.partial, table.looked_at)
 
     def _looked_at(self, robot: int, points: Array) -> Array:
         place, heading = self._trails.at(robot, math.inf)
