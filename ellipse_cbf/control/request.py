@@ -22,6 +22,7 @@ class Request:
     faults: Flags  # why, by rising rank
     slowed: Array  # (n,) bool: its commands above are scaled down for a zone
     denied: Array  # (3, n) the nominal command of a robot whose only fault is a stall
+    elapsed: float  # s since the last request
 
     @staticmethod
     def of(drives: Drives, given: Observation, estimate: Estimate) -> "Request":
@@ -43,7 +44,9 @@ class Request:
             held = stalled.frozen | unheeded
             faulty, denied, nominal = faulty | held, nominal * held, nominal * ~held
         idle = ~on_any_axis(nominal)
-        return Request(nominal, drives.admissible(nominal), idle, faulty, faults, nobody, denied)
+        return Request(
+            nominal, drives.admissible(nominal), idle, faulty, faults, nobody, denied, given.elapsed
+        )
 
     def directed(self, twists: Array) -> "Request":
         """The request with the twists of traffic."""

@@ -60,7 +60,9 @@ class RobustMethod:
         asked = request.admissible
 
         # Guidance: robots with plans keep their turns, and all slow down for zones.
-        request, directions = self._guide.pace(fleet, request, estimate)
+        request, directions = self._guide.pace(
+            fleet, request, estimate.bodies, estimate.scanned, braking
+        )
 
         # Guard: the commands that are possible at all, and the pairs that they can bring close.
         box = drives.box(braking.previous, request.admissible)

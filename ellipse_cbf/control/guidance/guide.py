@@ -6,10 +6,12 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, on_any_axis, record, some
 from ellipse_cbf.control.cadence import Cadence
+from ellipse_cbf.control.guard.bodies import Bodies
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.history import Braking
 from ellipse_cbf.control.guard.pairs import Scene
+from ellipse_cbf.control.guard.scanned import Scanned
 from ellipse_cbf.control.guidance.escape import Escape
 from ellipse_cbf.control.guidance.steering.steering import Steered, Steering
 from ellipse_cbf.control.guidance.traffic.driver import Manner, Order
@@ -17,7 +19,6 @@ from ellipse_cbf.control.guidance.traffic.traffic import Directions, Traffic
 from ellipse_cbf.control.guidance.yielding import make_way
 from ellipse_cbf.control.guidance.zones import zone_scale
 from ellipse_cbf.control.request import Request
-from ellipse_cbf.control.sensing.perception import Estimate
 from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 
@@ -54,16 +55,23 @@ class Guide:
         self._yields = column(fleet.robots, "yields")[rows]
 
     def pace(
-        self, fleet: Fleet, request: Request, estimate: Estimate
+        self,
+        fleet: Fleet,
+        request: Request,
+        bodies: Bodies,
+        scanned: Scanned | None,
+        braking: Braking,
     ) -> tuple[Request, Directions]:
         """The request of planners that would keep their turns, and the zones' speed limits."""
         circling = self._steering.circling & fleet.steering
-        directions = self.traffic.direct(fleet, estimate, request, circling)
+        directions = self.traffic.direct(
+            fleet, bodies, scanned, request, braking.previous, circling
+        )
         if directions.orders:
             request = request.directed(directions.twists)
         if self._zones:
             request = request.scaled(
-                zone_scale(self._zones, self._drives, estimate.braking, request.admissible)
+                zone_scale(self._zones, self._drives, braking, request.admissible)
             )
         return request, directions
 

@@ -52,7 +52,6 @@ class Estimate:
     wall_margins: Array  # (own,) m to keep from walls, where it is now
     ignored: Array  # keys of the pairs of a robot and a stray map cell under it
     warning: float  # s: the longest that an own robot may need to stop
-    elapsed: float  # s since the last tick
     missed: bool  # whether a tick was missed since the last
     faults: Flags  # own robots that must brake, by rising rank
     details: dict[State, str]
@@ -156,7 +155,6 @@ class Perception:
             wall_margins,
             self._specks.ignored(),
             warning,
-            given.elapsed,
             missed,
             faults,
             details,

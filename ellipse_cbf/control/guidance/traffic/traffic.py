@@ -21,7 +21,6 @@ from ellipse_cbf.control.guidance.traffic.schedule import Schedule
 from ellipse_cbf.control.guidance.traffic.sightings import Sightings, Watch
 from ellipse_cbf.control.guidance.traffic.standing import Stance, Stances
 from ellipse_cbf.control.request import Request
-from ellipse_cbf.control.sensing.perception import Estimate
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
@@ -79,18 +78,20 @@ class Traffic:
     def direct(
         self,
         fleet: Fleet,
-        estimate: Estimate,
+        bodies: Bodies,
+        scanned: Scanned | None,
         request: Request,
+        previous: Array,
         circling: Array,
     ) -> Directions:
         """The twists to aim for. Robots that are `circling` a roundabout are left to steering."""
         nominal, scheduled = request.admissible, np.zeros(len(self._own), bool)
         if not self._drivers:
             return Directions(nominal, scheduled)
-        self._fleet, self._scanned = fleet, estimate.scanned
-        bodies, elapsed = estimate.bodies, max(estimate.elapsed, self._period)
+        self._fleet, self._scanned = fleet, scanned
+        elapsed = max(request.elapsed, self._period)
         self._dispatcher.now += self._period
-        wanted, sent = nominal.T.tolist(), estimate.braking.previous.T.tolist()
+        wanted, sent = nominal.T.tolist(), previous.T.tolist()
         places, headings = bodies.sweeps.origin.tolist(), bodies.sweeps.heading.tolist()
         faulty, circles = request.faulty.tolist(), circling.tolist()
         for row, driver in self._drivers.items():

@@ -1,0 +1,33 @@
+"""The node while its fleet stands."""
+
+from std_msgs.msg import Float64MultiArray
+
+from fleets import SLIM
+from harness import twist, values
+
+
+def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(lab):
+    lab.fleet([SLIM])
+    lab.base("a")
+    lab.feed("a/cmd_vel_nominal", twist())
+    sent, steps = lab.listen("a/cmd_vel"), lab.listen("safety_filter/lines", Float64MultiArray)
+    lab.start("safety_filter")
+    lab.until(lambda: len(sent) > 130 and steps)
+    sent.clear()
+    steps.clear()
+    lab.until(lambda: len(sent) >= 60)
+    assert 0 < len(steps) < len(sent) / 4
+    assert {values(message) for message in sent} == {(0, 0, 0)}
+
+    base, feed = lab.bases.pop("a/pose"), lab.feeds.pop("a/pose")
+    lab.says("a", "nothing arrives on a/pose")
+    lab.bases["a/pose"], lab.feeds["a/pose"] = base, feed
+    lab.until(lambda: "nothing arrives" not in lab.status["a"].message)
+
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
+    lab.sends("a/cmd_vel", 0.5, 0, 0)
+    sent.clear()
+    steps.clear()
+    lab.until(lambda: len(sent) >= 30)
+    assert len(steps) > len(sent) / 2
+    assert "slower than" not in lab.processes[0].log
