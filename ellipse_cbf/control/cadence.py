@@ -15,6 +15,11 @@ class Cadence:
         """Whether this tick is on the beat."""
         return self.phase == 0
 
+    @property
+    def halfway(self) -> bool:
+        """Whether this tick is the one midway between two beats."""
+        return self.phase == self.ticks // 2
+
     def advance(self) -> None:
         """A tick begins."""
         self.phase = (self.phase + 1) % self.ticks
