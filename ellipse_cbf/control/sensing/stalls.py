@@ -42,10 +42,9 @@ class Stalls:
     def __init__(self, tolerance: Array) -> None:
         count = len(tolerance)
         self._overdue = np.array([[1], [2]]) * (tolerance + _OVERDUE)
-        # Since the last answer: the movement that was seen, and that was commanded. `_owed` also
-        # has the commands that were in flight then. `_wandered` is all since the pose was alive.
+        # Movements: `seen` since the last answer, `wandered` since the pose was alive, `asked` for
+        # since the last answer, and `owed`, which also has the commands that were in flight then.
         self._accounts = np.zeros((4, 3, count))
-        self._seen, self._wandered, self._asked, self._owed = self._accounts
         # How much of it was above a crawl, and for how many seconds that has been over `ALIVE`.
         self._brisk, self._waited = np.zeros((2, 2, count))
         self._unturned = np.full(count, np.inf)  # s since its heading was last alive
@@ -67,40 +66,44 @@ class Stalls:
         Returns (6, n) how far the commands before those in flight may have taken each robot from
         its pose; and the most that this has been during a stall.
         """
-        owed, told = self._owed, command * seconds
-        self._accounts += np.array([moved, moved, told, told])
+        accounts, told = self._accounts, command * seconds
+        accounts += np.array([moved, moved, told, told])
+        seen, asked, owed = accounts[0], accounts[2], accounts[3]  # a copy would lose kept views
         place = (owed[0] + 1j * owed[1]) * np.exp(-1j * moved[2])
         owed[0], owed[1] = place.real, place.imag  # the body frame has turned
         speeds = sizes(command)
         self._brisk += seconds * speeds * (speeds > CRAWL)
         self._unturned += seconds
 
-        answered = self._answers()
+        answered = self._answers(seen * owed)
         axes = answered.take(_PART_OF, 0)
-        self._seen[axes] = self._asked[axes] = self._brisk[answered] = 0
+        seen[axes] = asked[axes] = self._brisk[answered] = 0
         np.copyto(owed, flight.net, where=axes)
         self._waited = (self._waited + seconds) * (self._brisk > ALIVE)
-        due = sizes(np.maximum(np.abs(self._asked) - flight.gross, 0))
+        due = sizes(np.maximum(np.abs(asked) - flight.gross, 0))
         overdue = (due > self._overdue) | (self._waited > _LONG)
         if troubled := some(overdue) or some(self._stalled):
             self._judge(answered, overdue & located, flight)
         # A pose that is fresher than its latency allows has shown the commands in flight already.
         if not every(driven := on_any_axis(flight.gross)):
             settled = ~(driven | on_any_axis(self._stalled | (self._waited > 0)))
-            np.copyto(owed, self._asked, where=settled)
+            np.copyto(owed, asked, where=settled)
         unseen = mirrored(owed - flight.net)
         if troubled:
             self._reached = np.maximum(self._reached, unseen) * on_any_axis(self._stalled)
             self._reached[TURNS] *= ~answered[1]
         return unseen, self._reached
 
-    def _answers(self) -> Array:
-        """(2, n) the parts of the poses that have shown that they are live."""
+    def _answers(self, along: Array) -> Array:
+        """(2, n) the parts of the poses that have shown that they are live.
+
+        `along` is (3, n) what was seen times what is owed.
+        """
         seen, wandered, asked, owed = sizes(self._accounts)
-        follows = _PARTS.dot(self._seen * self._owed) > _FOLLOWS * asked * owed
+        follows = _PARTS.dot(along) > _FOLLOWS * asked * owed
         follows &= ~self._stalled
         alive = (seen > ALIVE) | (follows & (wandered > ALIVE))
-        self._wandered[alive.take(_PART_OF, 0)] = self._unturned[alive[1]] = 0
+        self._accounts[1][alive.take(_PART_OF, 0)] = self._unturned[alive[1]] = 0
         # A robot that drives may well ignore a slow turn.
         return follows | alive | alive[0]
 

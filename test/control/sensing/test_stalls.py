@@ -1,5 +1,7 @@
 """Poses that freeze, and bases that stall or ignore slow commands."""
 
+import copy
+
 import numpy as np
 import pytest
 from shapely.geometry import Polygon
@@ -189,3 +191,9 @@ def test_random_hostile_fleets_whose_poses_freeze_do_not_touch(split):
     worlds = [FreezingWorld(seed, split).run(6) for seed in range(800, 804)]
     assert MARGIN / 2 < min(world.gap for world in worlds) < 0.5
     assert any(State.POSE_FROZEN in world.result.states for world in worlds)
+
+
+def test_a_copy_of_a_filter_notices_a_frozen_pose_too():
+    loop = facing(rate=25).run(0.6, [GO, STAND])
+    loop.filter = copy.deepcopy(loop.filter)
+    assert freeze(loop).run(1.5, [GO, STAND]).result.states[0] is State.POSE_FROZEN
