@@ -6,7 +6,7 @@ now and then, for diagnostics and for robots that yield, and at once when anythi
 
 from ellipse_cbf.fleet.model import Fleet, column
 
-_DOZE_AFTER, _NAP = 2.0, 0.2  # s at rest, and between two steps from then on
+_DOZE_AFTER, _NAP = 2.0, 0.2  # s at rest, and between two steps from then on, at most
 _MOST_ROBOTS = 32  # the messages of more could not be caught up with in one tick
 
 
@@ -18,7 +18,10 @@ class Rest:
         self._period, self._seconds = 1 / fleet.rate, 0.0
         self._settle = 0.1 + float(column(fleet.robots, "latency").max()) + 2 * self._period
         self._may_doze = not split and len(fleet.robots) <= _MOST_ROBOTS
-        self._dozed = 0.0
+        # What has come during a nap may count as that old, so no timeout may be as short.
+        timeouts = [fleet.pose_timeout, *([fleet.movers.timeout] if fleet.movers else [])]
+        timeouts += [min(robot.scan_timeout, robot.localiser_timeout) for robot in fleet.robots]
+        self._nap, self._dozed = min(_NAP, min(timeouts) / 2), 0.0
 
     @property
     def reached(self) -> bool:
@@ -32,7 +35,7 @@ class Rest:
     def dozes(self, elapsed: float) -> bool:
         """Whether a tick at which nothing is asked for can do without a step."""
         sleepy = self._may_doze and self._seconds >= self._settle + _DOZE_AFTER
-        if dozes := sleepy and self._dozed + elapsed + self._period / 2 < _NAP:
+        if dozes := sleepy and self._dozed + elapsed + self._period / 2 < self._nap:
             self._dozed += elapsed
         return dozes
 

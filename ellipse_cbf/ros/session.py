@@ -82,7 +82,8 @@ class Session:
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
         self._any_world, self._rest = some(self._world), Rest(fleet, split=bool(controls))
-        self._held, self._rewound, self._closed = "", False, False
+        self._rewound = self._closed = False
+        self._held: str | None = None  # the hold of the last step, if that step may be repeated
         self._last: Snapshot | None = None
         self._pause: Pause | None = None
 
@@ -101,7 +102,7 @@ class Session:
         self._rewound |= beat.rewound  # a clock that is set back may stand still there
         if beat.stalled and self._last and (self._pause or not self.at_rest):
             self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
-            snapshot = replace(self._last, result=self._pause.brake(), hold=hold)
+            snapshot, self._held = replace(self._last, result=self._pause.brake(), hold=hold), None
         else:
             if self._rewound:
                 beat, self._rewound = replace(beat, rewound=True), False
@@ -126,6 +127,8 @@ class Session:
         timeout = self.fleet.nominal_timeout
         asked = [own.nominal.poll(beat, timeout) for own in self._own]
         quiet = hold == self._held and not (beat.rewound or any(map(any, asked)))
+        # A pose without a good stamp would count as old as the nap, and slow its robot for seconds.
+        quiet = quiet and all(channel.pose.dated for channel in self._channels.values())
         if self._last and quiet and self._rest.dozes(beat.elapsed):
             return self._last
         self._held = hold

@@ -21,6 +21,7 @@ class PoseSource(ABC):
 
     pose = _UNKNOWN  # the last good one
     born = -math.inf  # s on the node's clock at which it was true
+    dated = True  # whether `born` is its stamp, and no guess
     problem = ""  # what is wrong with the newest message
     correction: Triple | None = None  # the part of its change at the last poll that is no movement
 
@@ -87,7 +88,7 @@ class TopicSource(PoseSource):
             self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
         elif placed := self._place(pose, frame, stamp or beat.now):
             self.pose, self.born = placed, born(stamp, beat)
-            self._unplaced = pose
+            self._unplaced, self.dated = pose, self.born == stamp
 
     def close(self) -> None:
         """Unsubscribe."""

@@ -81,6 +81,7 @@ class TfPose(PoseSource):
                 pose = self._place(pose, self.localiser, beat)
             if pose and (placed := self._upright(self._on_base(pose))):
                 self.pose, self.born = placed, born(stamp, beat)
+                self.dated = self.born == stamp
             self.problem = self.problem or skew(self._robot.tf_topic, stamp, beat)
 
     def close(self) -> None:
