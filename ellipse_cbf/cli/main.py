@@ -97,7 +97,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         const=Path("outlines.png"),
         metavar="PNG",
-        help="draw each footprint in its ellipse",
+        help="draw each outline, and where in the room it can go",
     )
     check.add_argument("--live", action="store_true", help="also look at the running ROS graph")
     check.add_argument("--namespace", default="", help="the filter's, for --live")
