@@ -30,14 +30,16 @@ class Proximity:
     def look(
         self, fleet: Fleet, estimate: Estimate, box: Box, horizons: Horizons, pressed: bool
     ) -> tuple[Scene, Gaps]:
-        """`pressed` is whether the last tick's QP had rows. The lines then turn twice as often."""
+        """`pressed` is whether the last tick's QP had rows. Lines then turn twice as often."""
         scene = self._scene(fleet, estimate, box, horizons, pressed)
         if len(scene.keys) == 0:
             self._lines.forget()
             self._floors.forget()
             return scene, NO_GAPS
         # The gradient law proposes a line for each pair, and the guard measures along it.
-        turning = self._cadence.due or (pressed and self._cadence.halfway)
+        # A polygon would rock from corner to corner on a line that turns in steps.
+        cornered, cadence = len(self._drives.shapes.corners) > 0, self._cadence
+        turning = cornered or cadence.due or (pressed and cadence.halfway)
         hints = self._lines.propose(scene, estimate.braking, horizons.whole, fleet.gamma, turning)
         margins = margins_of(scene, fleet.margin, estimate.wall_margins)
         gaps = self._floors.apply(scene, measure(scene, hints, margins, estimate.stalled.frozen))

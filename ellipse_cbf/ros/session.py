@@ -129,8 +129,9 @@ class Session:
         quiet = hold == self._held and not (beat.rewound or any(map(any, asked)))
         # A pose without a good stamp would count as old as the nap, and slow its robot for seconds.
         quiet = quiet and all(channel.pose.dated for channel in self._channels.values())
-        if self._last and quiet and self._rest.dozes(beat.elapsed):
-            return self._last
+        last = self._last
+        if last and quiet and not some(last.result.commands) and self._rest.dozes(beat.elapsed):
+            return last
         self._held = hold
         if not (dozed := self._rest.wake()):
             return self._step(beat, hold, asked)

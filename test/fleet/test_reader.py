@@ -160,7 +160,7 @@ def test_files_beyond_the_limits_are_refused(read, content, message):
 def test_a_missing_file_and_an_unknown_scenario_are_named(tmp_path):
     with pytest.raises(FleetError, match=r"absent\.yaml: cannot read the file: No such file"):
         load_fleet(tmp_path / "absent.yaml")
-    with pytest.raises(FleetError, match="nor one of the scenarios aisle, crowd"):
+    with pytest.raises(FleetError, match="nor one of the scenarios aisle, clutter"):
         find_fleet("paper_five")
 
 

@@ -7,8 +7,8 @@ import pytest
 import qpsolvers
 
 from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf.control import cadence, proximity
 from ellipse_cbf.control import filter as pipeline
-from ellipse_cbf.control import proximity
 from ellipse_cbf.control.cbf_qp import constraints
 from ellipse_cbf.control.cbf_qp import solver as qp
 from ellipse_cbf.control.guard.near import Discs
@@ -59,6 +59,7 @@ def test_pruning_and_grouping_change_no_answer(monkeypatch, method, base):
 
 
 def test_leaving_out_distant_and_slack_pairs_changes_no_command(monkeypatch):
+    monkeypatch.setattr(cadence, "SECONDS", 0.02)  # so that both runs turn their lines alike
     robots = crowd(SLIM)
     pruned = Loop(robots, steering=False).run(3)
     discs = Discs.round

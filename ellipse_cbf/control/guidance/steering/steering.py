@@ -88,7 +88,7 @@ class Steering:
         drives, previous, circles = self._drives, braking.previous, self._roundabouts
         self._unread += drives.period
         due, steered = self._due[self._cadence.phase], wanted
-        if len(due) or self._steers or len(scene.keys):
+        if len(due) or self._cadence.due or self._steers or len(scene.keys):
             heading, seconds, self._unread = braking.sweeps.heading, self._unread, 0.0
             intent = self._reader.read(nominal, wanted, previous, heading, self._detour, seconds)
             active = self._review(fleet, scene, due, intent, traffic)
