@@ -22,7 +22,7 @@ view: .venv/view.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO) --view
 
 test: lint
-	.venv/bin/python -m pytest -n 2
+	.venv/bin/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/test.done
 	.venv/bin/ruff check .

@@ -46,7 +46,9 @@ def test_it_backs_off_along_the_way_that_it_came():
     alcove = [box(2.57, -2, 2.7, 2), box(1.5, 0.37, 2.6, 0.5), box(1.5, -0.5, 2.6, -0.37)]
     loop = ScanLoop([SEEING | HALF], alcove, np.pi, rate=20, steering=False).run(3, [GO])
     loop.filter._fleet = fleet_of([SEEING | HALF], rate=20)
-    assert np.array(loop.run(3, [[1, 0, 0.3]]).commands)[:, 0, 0].min() < -0.1
+    x = np.array(loop.run(3, [[1, 0, 0.3]]).poses)[:, 0, 0]
+    assert (np.maximum.accumulate(x) - x).max() > 0.2
+    assert loop.nearest() >= 0.05
 
 
 def test_its_planner_may_reverse_it_blind():

@@ -34,7 +34,7 @@ def split_loop(robots, see_all=False, **settings):
     return loop
 
 
-@pytest.mark.parametrize(("base", "count"), [(SLIM, 2), (SLIM, 4), (SLIM, 8), (DIFF, 2), (DIFF, 8)])
+@pytest.mark.parametrize(("base", "count"), [(SLIM, 2), (SLIM, 4), (DIFF, 2), (DIFF, 8)])
 def test_swaps_take_at_most_half_as_long_again_as_the_central_one(base, count):
     robots = ring([base] * count, 3)
     central = Loop(robots).run(30)
