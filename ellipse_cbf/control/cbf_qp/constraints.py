@@ -99,8 +99,8 @@ def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Arr
 
     Two ellipses outside their margin keep the whole buffer. A flat side, or anything inside its
     margin, could then not get away, so it may use some: to drive while a turn holds its nose off,
-    to turn on the spot, to slide along what is within the buffer already, and most of all to swing
-    its tail, which ends by itself as it drives on.
+    to turn on the spot, to slide out from between two things that it grazes, and most of all to
+    swing its tail, which ends by itself as it drives on.
     """
     pair = contacts.pair
     tight = (gaps.h < gaps.margin)[pair] | on_any_axis(
@@ -108,10 +108,14 @@ def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Arr
     )
     if not tight.any():
         return np.full((6, len(pair)), BUFFER)
-    velocity = plane(wanted.T)[scene.robots[:, pair]] * contacts.normal.conj()
+    robots = scene.robots[:, pair]
+    velocity = plane(wanted.T)[robots] * contacts.normal.conj()
     along = velocity.real <= ALONG * np.abs(velocity)
     trails = along & (dot(velocity, contacts.point) < 0)
-    eased = (velocity == 0) | (along & (gaps.allowance[pair] < BUFFER))
+    grazes = along & (gaps.allowance < BUFFER)[pair] & scene.commanded[:, pair]
+    left, right = np.zeros((2, scene.own), bool)
+    left[robots[grazes & (velocity.imag < 0)]] = right[robots[grazes & (velocity.imag > 0)]] = True
+    eased = (velocity == 0) | (grazes & (left & right)[robots])
     shares = np.where(trails, _TAIL_BUFFER, np.where(eased, _SPIN_BUFFER, 1))
     shares = np.concatenate([shares, [shares.min(axis=0)], np.zeros((3, len(pair)))])
     return BUFFER * np.where(tight, shares, 1)
