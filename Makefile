@@ -21,8 +21,9 @@ demo: .venv/ros.done
 view: .venv/view.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO) --view
 
+# Node tests mostly wait, so three at a time suit two cores.
 test: lint
-	.venv/bin/python -m pytest -n 2 --dist worksteal
+	.venv/bin/python -m pytest -n 3 --dist worksteal
 
 lint: .venv/test.done
 	.venv/bin/ruff check .
@@ -30,7 +31,7 @@ lint: .venv/test.done
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/interfaces.done
-	.venv-jazzy/bin/python -m pytest -n 2 $(NODE_TESTS)
+	.venv-jazzy/bin/python -m pytest -n 3 $(NODE_TESTS)
 
 bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH) $(if $(MAP),--map "$(MAP)")
@@ -43,24 +44,24 @@ clean:
 
 .venv/ros.done: setup.py
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -e '.[ros]'
+	.venv/bin/python -m pip install --quiet --no-compile -e '.[ros]'
 	touch $@
 
 .venv/test.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[test,bags,view,physics,lint]'
+	.venv/bin/python -m pip install --quiet --no-compile -e '.[test,bags,view,physics,lint]'
 	touch $@
 
 .venv/view.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[view]'
+	.venv/bin/python -m pip install --quiet --no-compile -e '.[view]'
 	touch $@
 
 .venv/bench.done: .venv/ros.done
-	.venv/bin/python -m pip install --quiet -e '.[bench,bags]'
+	.venv/bin/python -m pip install --quiet --no-compile -e '.[bench,bags]'
 	touch $@
 
 .venv-jazzy/done: setup.py
 	$(PYTHON) -m venv .venv-jazzy
-	.venv-jazzy/bin/python -m pip install --quiet -e '.[jazzy,test]'
+	.venv-jazzy/bin/python -m pip install --quiet --no-compile -e '.[jazzy,test]'
 	touch $@
 
 .venv/interfaces.done: EXTRA = generators
@@ -68,6 +69,6 @@ clean:
 .venv-jazzy/interfaces.done: EXTRA = jazzy-generators
 .venv-jazzy/interfaces.done: .venv-jazzy/done
 .venv/interfaces.done .venv-jazzy/interfaces.done: $(wildcard interfaces/*/msg/*.msg)
-	$(@D)/bin/python -m pip install --quiet -e '.[$(EXTRA)]'
+	$(@D)/bin/python -m pip install --quiet --no-compile -e '.[$(EXTRA)]'
 	interfaces/build.sh $(@D)
 	touch $@
