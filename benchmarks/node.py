@@ -45,7 +45,7 @@ def rows() -> Iterator[list[object]]:
     with running(4, rate=100) as rig:
         yield ["4 at 100 Hz", *measured(rig)]
     misses = 0
-    for count in (4, 20, 100, 125, 150, 175, 200, 250, 300):
+    for count in (4, 20, 50, 75, 100, 125, 150, 175, 200, 250, 300):
         with running(count) as rig:
             columns = measured(rig)
         yield [count, *columns]
