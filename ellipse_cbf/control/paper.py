@@ -11,7 +11,7 @@ from ellipse_cbf.control.cbf_qp.lines import PhiStates
 from ellipse_cbf.control.cbf_qp.problem import Rows
 from ellipse_cbf.control.guard.drives import Drives
 from ellipse_cbf.control.guard.gaps import along, margins_of
-from ellipse_cbf.control.guard.near import Discs
+from ellipse_cbf.control.guard.near import Discs, NearPieces
 from ellipse_cbf.control.guard.pairs import Scene
 from ellipse_cbf.control.guard.stop_check import Verdict
 from ellipse_cbf.control.guidance.guide import Guidance
@@ -34,7 +34,7 @@ class PaperMethod:
         self._room, self._perception = room, Perception(fleet, rows, drives, room, ideal=True)
         self.stalls, self.scans = self._perception.stalls, self._perception.scans
         self._weight = column(fleet.robots, "priority")[rows]
-        self._phi = PhiStates(drives.period, fleet.start_phi)
+        self._phi, self._pieces = PhiStates(drives.period, fleet.start_phi), NearPieces(room)
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """The paper has no use for plans."""
@@ -53,7 +53,8 @@ class PaperMethod:
         braking, now = estimate.braking, estimate.braking.sweeps
         request = request.scaled(zone_scale(zones, drives, braking, request.admissible))
         reach = drives.reach + now.furthest() + np.maximum(fleet.margin, estimate.wall_margins)
-        scene = estimate.survey(self._room, Discs(now.origin, reach + _RANGE))
+        near = estimate.near(self._pieces, Discs(now.origin, reach + _RANGE))
+        scene = estimate.scene(self._room, near)
         margins = margins_of(scene, fleet.margin, estimate.wall_margins)
         first, second = scene.sides()
 

@@ -10,9 +10,8 @@ from ellipse_cbf.arrays import Array, Table, join, record, some
 from ellipse_cbf.control.guard.gaps import Gaps
 from ellipse_cbf.control.guard.pairs import Scene
 
-_MOVED = np.array(
-    [[1, 0, 1], [0, 1, 1]]
-)  # by side: to the next corner of the one, the other, or both
+# By side: to the next corner of the one, of the other, or of both.
+_MOVED = np.array([[1, 0, 1], [0, 1, 1]])
 
 
 @record

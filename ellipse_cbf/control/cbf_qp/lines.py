@@ -90,8 +90,7 @@ class PathLines:
 
     def adopt(self, scene: Scene, gaps: Gaps) -> None:
         """Go on from the lines that the guard used."""
-        normal = gaps.toward[0]
-        self._angles.keep(scene.keys, np.arctan2(normal.imag, normal.real))
+        self._angles.keep(scene.keys, np.angle(gaps.toward[0]))
 
     def forget(self) -> None:
         """No pair is near."""

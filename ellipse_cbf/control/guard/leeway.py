@@ -5,7 +5,7 @@ It is the stop check, made once for every possible command, along lines that tak
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, every, join, some, unit
+from ellipse_cbf.arrays import Array, dot, every, join, some, unit
 from ellipse_cbf.control.guard.envelopes import Envelopes, Sweeps
 from ellipse_cbf.control.guard.near import Near
 from ellipse_cbf.control.guard.scanned import Scanned
@@ -32,7 +32,7 @@ def has_leeway(
     normals = np.concatenate([between, -between, to_thing])
     # How far along its normal each side gets, from the origin of the shared frame.
     front = Envelopes.of(shapes, reachable).take(sides).extent(normals) + berth[sides] + _SPARE
-    front += (origin[sides] * normals.conj()).real
+    front += dot(origin[sides], normals)
     count = len(first)
     apart = front[:count] + front[count : 2 * count] <= 0
     return every(apart) and every(front[2 * count :] + things.support(-to_thing) <= 0)

@@ -133,9 +133,8 @@ class Steering:
         if some(chosen) or some(self._angle) or some(self._detour):
             self._angle += (self._chosen - self._angle) * min(1, drives.period / _EASE)
             self._angle *= chosen | (np.abs(self._angle) >= 0.01)
-            if (
-                drives.any_car
-            ):  # it cannot turn on the spot, so its detour lasts until it faces its way
+            # A car cannot turn on the spot, so its detour lasts until it faces its way again.
+            if drives.any_car:
                 chosen |= self._detour & drives.car & (np.abs(intent.bearing) > 0.7) & active
             self._detour = chosen & ~drives.omni
             velocity = intent.velocity * np.exp(1j * self._angle)

@@ -17,9 +17,7 @@ from ellipse_cbf.geometry.outlines import Outlines
 
 SIGHT = 5.0  # m within which points are kept, and more for a robot that needs it to stop
 MOST_PIECES = 200  # beyond this the furthest are left out, or else all are made coarser
-_LEAST_NEEDED = (
-    1.0  # m beyond its outline within which none is left out; more if it needs it to stop
-)
+_LEAST_NEEDED = 1.0  # m beyond its outline within which none is left out; more if it needs that
 _RECALL = 2.0  # m beyond its outline within which they are remembered, likewise
 _LINK = 0.15  # m; neighbours that are further apart are not joined
 _TOLERANCE, _NOISES = (0.015, 0.05), 3.5  # m by which a piece may bend; in between, so many noises
