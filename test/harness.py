@@ -124,7 +124,10 @@ class Lab:
         command = [*prefix, sys.executable, "-m", f"ellipse_cbf.ros.nodes.{module}", "--ros-args"]
         command += ["-r", f"__ns:={self.namespace}", *(["-r", f"__node:={name}"] if name else [])]
         command += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        self.processes.append(Process(command, self.folder / f"{module}{len(self.processes)}.log"))
+        return self.run(command, module)
+
+    def run(self, command, name="process"):
+        self.processes.append(Process(command, self.folder / f"{name}{len(self.processes)}.log"))
         return self.processes[-1]
 
     def publisher(self, topic, kind, qos=10):
@@ -176,6 +179,16 @@ class Lab:
     def spin(self, seconds):
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, seconds + 5)
+
+    def catch_up(self):
+        """Read what has queued up, so that the newest messages of all topics are of one moment."""
+        counts = [-1]
+
+        def dry():
+            counts.append(sum(map(len, self.heard.values())))
+            return len(counts) > 3 and counts[-1] == counts[-4]
+
+        self.until(dry)
 
     def until(self, condition, seconds=40):
         end = time.monotonic() + seconds

@@ -1,17 +1,22 @@
 """The topics of one robot."""
 
+import time
 from collections.abc import Iterator
 
+from rclpy.duration import Duration
 from rclpy.node import Node
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
-from ellipse_cbf.ros.inputs.nominal import NominalInput
+from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
 from ellipse_cbf.ros.inputs.plan import PlanInput
 from ellipse_cbf.ros.inputs.poses import pose_source
 from ellipse_cbf.ros.inputs.scan import ScanInput
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.middleware.runtime import seconds
+
+_FAREWELL, _RESEND = 3.0, 0.1  # s for which the last zeros are repeated at most, and between two
 
 
 class Channel:
@@ -34,6 +39,11 @@ class Channel:
         """Command the base."""
         self._publish(wire.write_twist(twist, self.robot.cmd_type, now, self._out_frame))
 
+    @property
+    def delivered(self) -> bool:
+        """Whether every reliable subscriber has confirmed the last command."""
+        return bool(self._out.wait_for_all_acked(Duration(seconds=0.001)))
+
     def problems(self) -> Iterator[str]:
         """What is wrong with the inputs other than the pose."""
         nominal = self.nominal if self.robot.controlled else None
@@ -49,3 +59,15 @@ class Channel:
         if self.robot.controlled:
             self.nominal.close()
             self._node.destroy_publisher(self._out)
+
+
+def take_leave(node: Node, channels: list[Channel]) -> None:
+    """Send zeros until the bases have them. What is under way is lost when a publisher goes."""
+    end = time.monotonic() + _FAREWELL
+    while channels and time.monotonic() < end:
+        for channel in channels:
+            channel.send(ZERO, seconds(node))
+        time.sleep(_RESEND)
+        channels = [channel for channel in channels if not channel.delivered]
+    if topics := ", ".join(channel.robot.cmd_topic for channel in channels):
+        node.get_logger().warning(f"a subscriber has not confirmed the last zeros on {topics}")

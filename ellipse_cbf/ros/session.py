@@ -15,10 +15,9 @@ from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.poses import Triple
-from ellipse_cbf.ros.channel import Channel
+from ellipse_cbf.ros.channel import Channel, take_leave
 from ellipse_cbf.ros.inputs.map import MapInput
 from ellipse_cbf.ros.inputs.movers import MoversInput
-from ellipse_cbf.ros.inputs.nominal import ZERO
 from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
 from ellipse_cbf.ros.middleware.pacing import Beat
 from ellipse_cbf.ros.middleware.runtime import seconds
@@ -223,10 +222,11 @@ class Session:
         if self._movers and snapshot.result.states[row] is State.MOVERS_UNKNOWN:
             yield self._movers.problem or f"see {self._movers.topic}"
 
-    def send_zeros(self) -> None:
-        """Stop every robot at once, for when the filter cannot run."""
-        for channel in self._own:
-            channel.send(ZERO, seconds(self._node))
+    def end(self) -> None:
+        """Leave every robot with zeros, at once, and give up the topics."""
+        if not self._closed:
+            take_leave(self._node, self._own)
+        self.close()
 
     def close(
         self, keep: "set[tuple[Robot, str]] | None" = None

@@ -95,8 +95,7 @@ class FilterNode(LifecycleNode):
                 self._tick(self._pacer.wait(), interrupted())
         finally:
             if self._session:
-                self._session.send_zeros()
-                time.sleep(0.1)  # for the middleware to deliver them
+                self._session.end()
 
     def on_configure(self, state: Any) -> Any:
         """Create the topics."""
@@ -145,7 +144,7 @@ class FilterNode(LifecycleNode):
             self._shown = snapshot
             self._start_chores(session, snapshot)
         if (ending or not self._configured) and session.at_rest:
-            session.close()
+            session.end()
             self._pacer.clear()
             self._session = None
 

@@ -13,15 +13,33 @@ from fleets import DIFF, SLIM, ring
 from harness import smallest_gap, twist, values
 
 ROBOTS = ring([SLIM | {"latency": 0.2}, DIFF | {"latency": 0.2}], 1.8)
+ECHO = """
+import sys, rclpy
+from geometry_msgs.msg import Twist
+rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+node = rclpy.create_node("base")
+node.create_subscription(Twist, sys.argv[1], lambda twist: print(round(twist.linear.x, 6)), 10)
+rclpy.spin(node)
+"""
 
 
 def head_on(lab, robots=ROBOTS, **settings):
-    """Both robots drive at each other at full speed, by teleop."""
+    """Two simulated robots that face each other, and wait for teleop."""
     lab.fleet(robots, steering=False, **settings)
     for name in "ab":
-        lab.feed(f"{name}/cmd_vel_nominal", twist(1))
+        lab.feed(f"{name}/cmd_vel_nominal", twist())
         lab.listen(f"{name}/cmd_vel")
+    lab.start("simulator", teleop="a,b")
     return lab.truth()
+
+
+def set_off(lab, truth):
+    """At full speed, once all are heard: discovery can take as long as the whole drive."""
+    lab.until(lambda: truth and lab.heard["a/cmd_vel"] and lab.heard["b/cmd_vel"])
+    for name in "ab":
+        lab.says(name, "the nominal command is zero")
+    for name in "ab":
+        lab.feed(f"{name}/cmd_vel_nominal", twist(1))
 
 
 def assert_at_rest_and_apart(lab, truth):
@@ -33,8 +51,8 @@ def assert_at_rest_and_apart(lab, truth):
 
 def test_a_head_on_run_ends_at_the_margin(lab):
     truth = head_on(lab)
-    lab.start("simulator", teleop="a,b")
     lab.start("safety_filter")
+    set_off(lab, truth)
     lab.says("a", "blocked by b")
     lab.feeds.clear()
     assert_at_rest_and_apart(lab, truth)
@@ -43,7 +61,6 @@ def test_a_head_on_run_ends_at_the_margin(lab):
 
 def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
     truth = head_on(lab)
-    lab.start("simulator", teleop="a,b")
     cut = lab.folder / "cut.yaml"
     cut.write_text(lab.path.read_text().replace("  b:\n", "  b:\n    pose_topic: b/relayed\n"))
 
@@ -51,6 +68,7 @@ def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
         PoseStamped, "b/pose", lab.publisher("b/relayed", PoseStamped).publish, 1
     )
     lab.start("safety_filter", fleet=cut)
+    set_off(lab, truth)
     lab.until(lambda: lab.heard["b/cmd_vel"] and values(lab.heard["b/cmd_vel"][-1])[0] > 0.5)
     lab.node.destroy_subscription(relay)
     lab.says("b", "pose is lost")
@@ -62,9 +80,9 @@ def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
     truth = head_on(lab)
-    lab.start("simulator", teleop="a,b")
     node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
-    lab.until(lambda: sent and values(sent[-1])[0] > 0.8)
+    set_off(lab, truth)
+    lab.until(lambda: values(sent[-1])[0] > 0.8)
     count = len(sent)
     node.popen.send_signal(number)
     assert lab.exit_status(node) == 0
@@ -73,12 +91,34 @@ def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
     assert_at_rest_and_apart(lab, truth)
 
 
+@pytest.mark.parametrize("wakes", [True, False])
+def test_the_node_exits_only_once_a_stalled_base_has_its_zeros_or_says_so(lab, wakes):
+    lab.fleet([SLIM])
+    lab.base("a")
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
+    lab.listen("a/cmd_vel")
+    node = lab.start("safety_filter")
+    base = lab.run([sys.executable, "-uc", ECHO, f"{lab.namespace}/a/cmd_vel"])
+    lab.sends("a/cmd_vel", 0.5, 0, 0)
+    lab.until(lambda: base.log.endswith("0.5\n"))
+    base.popen.send_signal(signal.SIGSTOP)
+    try:
+        node.popen.terminate()
+        lab.sends("a/cmd_vel", 0, 0, 0)
+        lab.spin(1) if wakes else lab.exit_status(node)
+    finally:
+        base.popen.send_signal(signal.SIGCONT)
+    assert lab.exit_status(node) == 0
+    assert ("has not confirmed the last zeros on a/cmd_vel" in node.log) != wakes
+    lab.until(lambda: not wakes or base.log.endswith("\n0.0\n"))
+
+
 def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart(lab):
     truth = head_on(lab)
-    lab.start("simulator", teleop="a,b")
+    watchdogs = []
     for name, ramp in (("a", {"max_accel": 2, "max_turn_accel": 4}), ("b", {})):
         topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
-        lab.start("watchdog", f"watchdog_{name}", timeout=0.1, **topics, **ramp)
+        watchdogs.append(lab.start("watchdog", f"watchdog_{name}", timeout=0.1, **topics, **ramp))
     lab.until(lambda: truth and lab.heard["a/cmd_vel"] and lab.heard["b/cmd_vel"])
     # The docs prescribe the base's latency, plus the watchdog's timeout, plus 0.02 s.
     lab.fleet(
@@ -89,6 +129,9 @@ def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart
         steering=False,
     )
     node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
+    lab.until(lambda: all("relaying commands" in watchdog.log for watchdog in watchdogs))
+    lab.catch_up()  # an idle watchdog sends twice as often as the truth comes
+    set_off(lab, truth)
     lab.until(lambda: smallest_gap(ROBOTS, truth[-1:]) < 1.4)
     assert values(sent[-1])[0] > 0.2
     node.popen.kill()
