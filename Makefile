@@ -7,8 +7,10 @@ NODE_TESTS ?= test/ros
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# Libraries are compiled on first use. If that were not kept, each node would take seconds to start.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install interfaces demo view test lint test-jazzy bench reference clean
+.PHONY: install interfaces demo view test test-core test-nodes lint test-jazzy bench reference clean
 
 install: .venv/ros.done
 
@@ -21,9 +23,15 @@ demo: .venv/ros.done
 view: .venv/view.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO) --view
 
-# Node tests mostly wait, so three at a time suit two cores.
+# Node tests run in real time and mostly wait. The others take the processor time that they leave.
 test: lint
-	.venv/bin/python -m pytest -n 3 --dist worksteal
+	$(MAKE) --no-print-directory --keep-going --jobs 2 test-core test-nodes
+
+test-core: .venv/test.done
+	nice .venv/bin/python -m pytest -q -n 2 --dist worksteal --ignore test/ros
+
+test-nodes: .venv/test.done
+	.venv/bin/python -m pytest -q -n 2 --dist worksteal $(NODE_TESTS)
 
 lint: .venv/test.done
 	.venv/bin/ruff check .
@@ -31,7 +39,7 @@ lint: .venv/test.done
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/interfaces.done
-	.venv-jazzy/bin/python -m pytest -n 3 $(NODE_TESTS)
+	.venv-jazzy/bin/python -m pytest -q -n 2 $(NODE_TESTS)
 
 bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH) $(if $(MAP),--map "$(MAP)")
