@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -140,7 +141,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     arguments = _parser().parse_args(argv)
     try:
-        return int(importlib.import_module(f"ellipse_cbf.cli.{arguments.command}").run(arguments))
+        status = importlib.import_module(f"ellipse_cbf.cli.{arguments.command}").run(arguments)
+        print(end="", flush=True)
+        return int(status)
+    except BrokenPipeError:  # `head` has had enough, and Python must not try again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (EllipseCbfError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
