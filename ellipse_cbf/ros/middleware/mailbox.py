@@ -4,6 +4,7 @@ With a queue of one that always gives the newest message. It needs nothing that 
 """
 
 import itertools
+import time
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -27,7 +28,7 @@ class _Unscheduled(ReentrantCallbackGroup):
 
 
 _UNSCHEDULED = _Unscheduled()
-_QUIET = 5
+_QUIET, _TURNS = 0.1, 5  # s between looks at a quiet topic, and the turns in that time
 
 
 def lossy(depth: int = 1) -> QoSProfile:
@@ -83,7 +84,7 @@ class Mailbox:
 
 
 class QuietMailbox(Mailbox):
-    """For a topic that is nearly always empty, and in no hurry: only every fifth take looks.
+    """For a topic that is nearly always empty, and in no hurry: it looks ten times a second.
 
     Each of a fleet's has its turn at another tick.
     """
@@ -92,13 +93,12 @@ class QuietMailbox(Mailbox):
 
     def __init__(self, node: Node, kind: Any, topic: str, qos: QoSProfile) -> None:
         super().__init__(node, kind, topic, qos)
-        self._skips = next(self._made) % _QUIET
+        self._phase, self._found_empty = next(self._made) / _TURNS, -1
 
     def take(self) -> Any:
         """The oldest message in the queue, or None. After a message it looks again at once."""
-        if self._skips:
-            self._skips -= 1
+        if (turn := int(time.monotonic() / _QUIET + self._phase)) == self._found_empty:
             return None
         if (message := super().take()) is None:
-            self._skips = _QUIET - 1
+            self._found_empty = turn
         return message
