@@ -44,21 +44,23 @@ def files_of(path: Path, warnings: list[str]) -> list[Path]:
     }
     if not names:
         held = sorted(file.name for file in path.iterdir())
-        raise InputError(f"{path}: holds no .mcap or .db3 file; it has {some(held) or 'nothing'}")
+        raise InputError(
+            f"{path}: holds no .mcap or .db3 file; it has {listing(held) or 'nothing'}"
+        )
     listed = _listed(path / "metadata.yaml")
     if not listed:
         warnings.append(f"{path} has no usable metadata.yaml, so the recording may be cut off")
     elif listed & names:  # otherwise the files have been renamed
         if lost := listed - names:
-            warnings.append(f"{path} lacks {some(sorted(lost))}, which its metadata.yaml lists")
+            warnings.append(f"{path} lacks {listing(sorted(lost))}, which its metadata.yaml lists")
         if extra := names - listed:
-            warnings.append(f"{some(sorted(extra))} is left out: metadata.yaml does not list it")
+            warnings.append(f"{listing(sorted(extra))} is left out: metadata.yaml does not list it")
         names &= listed
     # A recorder that is killed while it compresses a file leaves both, and the plain one is whole.
     return [path / (name if name in there else f"{name}.zstd") for name in sorted(names, key=_rank)]
 
 
-def some(names: list[str], most: int = 20) -> str:
+def listing(names: list[str], most: int = 20) -> str:
     """The first of a list that may be long."""
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 

@@ -11,7 +11,7 @@ from ellipse_cbf import cdr
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.bags import types
 from ellipse_cbf.bags.clock import Clock, clock_of
-from ellipse_cbf.bags.files import some
+from ellipse_cbf.bags.files import listing
 from ellipse_cbf.bags.logs import MAX_MAPS, ClockLog, MapLog, PeopleLog, StatusLog, TwistLog
 from ellipse_cbf.bags.poses import TOLD, PoseLog, TfLog, TfTopic, TopicLog
 from ellipse_cbf.bags.reader import Bag, Listener
@@ -157,9 +157,9 @@ class _Loader:
 
     def _why_nothing(self) -> str:
         names, robot = self._fleet.names, self._fleet.robots[0]
-        why = some([f"{name}: {self._why_no_poses(row)}" for row, name in enumerate(names)], 3)
+        why = listing([f"{name}: {self._why_no_poses(row)}" for row, name in enumerate(names)], 3)
         held = sorted(self.bag.channels)
-        text = some([f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in held], 40)
+        text = listing([f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in held], 40)
         ending = "/" + (robot.tf_topic if robot.pose_type == "tf" else robot.pose_topic)
         for topic in (topic for topic, _ in held if topic.endswith(ending)):
             if (namespace := topic.removesuffix(ending)) != self._name("").rstrip("/"):
@@ -179,9 +179,9 @@ class _Loader:
         silent = [name for name, each in commands.items() if len(each.times) == 0]
         if silent or (commands and not statuses):
             lacking = ["the filter's /diagnostics"] * (not statuses) + silent
-            yield f"not recorded: {some(lacking, 7)}; the gaps need none of that"
+            yield f"not recorded: {listing(lacking, 7)}; the gaps need none of that"
         if strangers := sorted(self._statuses.strangers):
-            yield f"the filter also had {some(strangers)}, which this fleet file lacks"
+            yield f"the filter also had {listing(strangers)}, which this fleet file lacks"
         if self._people.problem:
             yield f"people are left out where {self._people.problem}"
         elif fleet.movers and len(self._people.tables()[0]) == 0:

@@ -82,6 +82,7 @@ class Session:
         self._world = column(fleet.robots, "command_frame") == "world"
         self._any_world, self._rest = some(self._world), Rest(fleet, split=bool(controls))
         self._rewound = self._closed = False
+        self.dozing = False  # whether the last tick only repeated the snapshot before it
         self._held: str | None = None  # the hold of the last step, if that step may be repeated
         self._last: Snapshot | None = None
         self._pause: Pause | None = None
@@ -98,6 +99,7 @@ class Session:
 
     def tick(self, beat: Beat, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
+        self.dozing = False
         self._rewound |= beat.rewound  # a clock that is set back may stand still there
         if beat.stalled and self._last and (self._pause or not self.at_rest):
             self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
@@ -130,6 +132,7 @@ class Session:
         quiet = quiet and all(channel.pose.dated for channel in self._channels.values())
         last = self._last
         if last and quiet and not some(last.result.commands) and self._rest.dozes(beat.elapsed):
+            self.dozing = True
             return last
         self._held = hold
         if not (dozed := self._rest.wake()):

@@ -68,7 +68,7 @@ class StopCheck:
         It is never less, so a neighbour that passed stays safe when a robot has to brake after all.
         """
         scene, gaps, flight = self._scene, self._gaps, self._braking.flight
-        sweeps = flight.sweeps(self._braking.sweeps.origin, self._braking.sweeps.heading, commands)
+        sweeps = self._braking.after(commands)
         envelopes = Envelopes.of(self._drives.shapes, sweeps).take(scene.robots.ravel())
         extent = envelopes.extent(gaps.toward.ravel()).reshape(2, -1)
         needs = np.maximum(extent - gaps.extent - gaps.braking, 0) * scene.commanded

@@ -79,7 +79,6 @@ class FilterNode(LifecycleNode):
         self._status, self._markers = Status(self), Markers(self)
         self._chores: dict[str, tuple[float, Iterator[None]]] = {}
         self._listeners, self._warned = 0, False
-        self._shown: Snapshot | None = None
         self._emergency = EmergencyStop(self)
         group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
         self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
@@ -140,8 +139,7 @@ class FilterNode(LifecycleNode):
         }
         snapshot = session.tick(beat, next((reason for reason, on in holds.items() if on), ""))
         self._status.record(session, snapshot, beat)
-        if snapshot is not self._shown:
-            self._shown = snapshot
+        if not session.dozing:
             self._start_chores(session, snapshot)
         if (ending or not self._configured) and session.at_rest:
             session.end()

@@ -36,7 +36,6 @@ class Status:
         self._mismatches: dict[int, list[str]] = {}
         self._pace, self._lagging = 1.0, False  # the mean time between ticks, in periods
         self._ticks = self._overruns = 0
-        self._recorded: Snapshot | None = None
         self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
 
     def record(self, session: Session, snapshot: Snapshot, beat: Beat) -> None:
@@ -49,8 +48,7 @@ class Status:
         self._pace += _SMOOTHING * (min(beat.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
         self._say("the loop", _LAGGING * self._lagging, "on time again")
-        if snapshot is not self._recorded:
-            self._recorded = snapshot
+        if not session.dozing:
             self._log_changes(session, snapshot)
 
     def _log_changes(self, session: Session, snapshot: Snapshot) -> None:

@@ -57,7 +57,7 @@ class Traffic:
         self._clearance = Clearance(room, FINE, 1.5)
         self._scanned: Scanned | None = None
         self._watches: dict[int, Watch] = defaultdict(Watch)
-        self._stances, self._cadence = Stances(len(fleet.robots)), cadence
+        self._stances, self._cadence, self._watched = Stances(len(fleet.robots)), cadence, False
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """Take a robot's plan as complex points, or withdraw it."""
@@ -100,7 +100,8 @@ class Traffic:
             driver.engaged &= not (circles[k] or self._swerves(driver))
             if (driver.engaged, driver.body) != before:
                 self._restart(driver, head_start=driver.engaged)
-        if self._cadence.due or self._dispatcher.now == self._period:  # also before any search
+        if self._cadence.due or not self._watched:  # no search may start without those who stand
+            self._watched = True
             self._watch_the_rest(bodies)
         directions = Directions(nominal.copy(), scheduled, set(self._schedule.routes))
         for row, driver in self._drivers.items():
