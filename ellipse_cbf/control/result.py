@@ -214,6 +214,11 @@ class Result:
         return causes
 
 
+def reason_of(result: Result, row: int) -> str:
+    """One of a result's `reasons`, without the cost of wording the others."""
+    return result._reason(row)
+
+
 def scanned_by(result: Result, row: int | None = None) -> tuple[Capsules, Array]:
     """The pieces made of the scans of one robot or of all, and which are out of view by now."""
     trace = result._trace

@@ -8,6 +8,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from ellipse_cbf.control.result import reason_of
 from ellipse_cbf.control.states import State
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
@@ -62,10 +63,10 @@ class Status:
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
             state = None if result.states[row] in _QUIET else result.states[row]
             # Who blocks a robot can change every tick, so that alone is not worth a line.
-            gist = [*words, result.reasons[row]] if state is State.SCAN_LOST else words
+            gist = [*words, reason_of(result, row)] if state is State.SCAN_LOST else words
             if self._logged.get(row, (None, [])) != (state, gist):
                 self._logged[row] = state, gist
-                text = "; ".join([result.reasons[row], *words] if state else words)
+                text = "; ".join([reason_of(result, row), *words] if state else words)
                 self._say(session.fleet.robots[row].name, text, "in order again")
             if not (state or words):
                 self._logged.pop(row, None)
@@ -111,7 +112,7 @@ class Status:
             return f"stopped: {snapshot.hold}"
         row = session.rows[0]
         shared = snapshot.result.states[row] in (State.WAITING, State.CONFLICT)
-        return snapshot.result.reasons[row] if shared else ""
+        return reason_of(snapshot.result, row) if shared else ""
 
     def _loop(self, session: Session, snapshot: Snapshot) -> DiagnosticStatus:
         reason = self._fleet_reason(session, snapshot) or _LAGGING * self._lagging
@@ -128,7 +129,7 @@ class Status:
 
     def _robot(self, session: Session, snapshot: Snapshot, row: int) -> DiagnosticStatus:
         result, state = snapshot.result, snapshot.result.states[row]
-        reason = f"stopped: {snapshot.hold}" if state is State.STOPPED else result.reasons[row]
+        reason = f"stopped: {snapshot.hold}" if state is State.STOPPED else reason_of(result, row)
         mismatches = self._mismatches.get(row, [])
         problems = [*session.problems(row, snapshot), *mismatches]
         level = _WARN if problems or state in WARNINGS else _OK

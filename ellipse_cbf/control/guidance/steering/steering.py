@@ -52,7 +52,8 @@ class Steering:
     ) -> None:
         self._drives, self._room, self._priority = drives, room, priority
         count, shapes = drives.count, drives.shapes.rounded()
-        slots = rows % 2 * (cadence.ticks // 2) * (count > _FEW)
+        # A large fleet is limited by its longest tick, so it chooses off the beat.
+        slots = (1 + rows % 2 * (cadence.ticks // 2)) % cadence.ticks * (count > _FEW)
         self._cadence, self._due = cadence, [indices(slots == k) for k in range(cadence.ticks)]
         # Between choices it rests, while nothing is near and nobody is off its planner's way.
         self._steers, self._unread = False, 0.0

@@ -50,7 +50,7 @@ class OdometrySource(TopicSource):
 
     def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
         anchor, before = self._anchor, self._anchor.origin
-        if isinstance(anchor, SharedAnchor) and frame != self._frame:
+        if frame != self._frame and isinstance(anchor, SharedAnchor):
             self.problem = wrong_frame(self._robot.pose_topic, frame, self._frame)
             self.problem += "; odometry needs odom_origin or localiser_topic"
             return None
