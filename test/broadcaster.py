@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped, Twist
 
-from harness import LATCHED, Base
+from harness import LATCHED, Base, set_time
 
 
 def tf_message():
@@ -17,7 +17,7 @@ def tf_message():
 def link(parent, child, place, stamp):
     message = TransformStamped(child_frame_id=child)
     message.header.frame_id = parent
-    message.header.stamp.sec, message.header.stamp.nanosec = int(stamp), int(stamp % 1 * 1e9)
+    set_time(message.header.stamp, stamp)
     shift, turn = message.transform.translation, message.transform.rotation
     shift.x, shift.y = float(place[0]), float(place[1])
     turn.z, turn.w = math.sin(place[2] / 2), math.cos(place[2] / 2)

@@ -44,6 +44,14 @@ def pose(x, y=0.0, yaw=0.0, frame="map", kind=PoseStamped):
     return message
 
 
+def set_time(stamp, seconds):
+    stamp.sec, stamp.nanosec = divmod(round(seconds * 1e9), 10**9)
+
+
+def advance_time(stamp, seconds):
+    set_time(stamp, stamp.sec + stamp.nanosec * 1e-9 + seconds)
+
+
 def grid(cells, frame="map"):
     """Cells of 5 cm from (-3, -3)."""
     message = OccupancyGrid(data=array.array("b", np.ravel(cells).astype(np.int8).tobytes()))
@@ -222,7 +230,7 @@ class Lab:
         for topic, (message, age) in self.feeds.items():
             if hasattr(message, "header") and age is not None:
                 stamp, now = message.header.stamp, self.now() - age
-                stamp.sec, stamp.nanosec = int(now), int(now % 1 * 1e9)
+                set_time(stamp, now)
             self.publishers[topic].publish(message)
 
     def _diagnose(self, message):

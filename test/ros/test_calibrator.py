@@ -16,13 +16,9 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 
 from bases import REACH, ROBOT, ZERO, Base, Truth, rammed
-from harness import LATCHED, pose, values
+from harness import LATCHED, pose, set_time, values
 
 RADIUS = 1.6
-
-
-def set_time(stamp, seconds):
-    stamp.sec, stamp.nanosec = divmod(round(seconds * 1e9), 10**9)
 
 
 class Bench:

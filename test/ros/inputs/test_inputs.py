@@ -9,7 +9,7 @@ from geometry_msgs.msg import Pose, PoseArray, PoseWithCovarianceStamped, TwistS
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
-from harness import BEST_EFFORT, LATCHED, pose, twist, values
+from harness import BEST_EFFORT, LATCHED, pose, set_time, twist, values
 
 DISC = {"radius": 0.2, "pose_tolerance": 0.1}
 
@@ -146,7 +146,7 @@ def test_a_clock_that_is_absent_steps_back_or_stalls_stops_the_robots_until_it_r
     def tick():
         clock[0] += 0.01
         message = Clock()
-        message.clock.sec, message.clock.nanosec = int(clock[0]), int(clock[0] % 1 * 1e9)
+        set_time(message.clock, clock[0])
         out.publish(message)
 
     timer = lab.node.create_timer(0.01, tick)

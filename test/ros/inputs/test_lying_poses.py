@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 
 from ellipse_cbf.sim.plant import Plant
 from fleets import DIFF, fleet_of
-from harness import LATCHED, pose, twist, values
+from harness import LATCHED, advance_time, pose, set_time, twist, values
 
 ROBOT = DIFF | {"latency": 0.25}
 LOCALISED = ROBOT | {"pose_type": "odometry", "localiser_topic": "a/fix"}
@@ -19,7 +19,7 @@ LOCALISED = ROBOT | {"pose_type": "odometry", "localiser_topic": "a/fix"}
 
 def fix(lab, topic, *place, frame="map"):
     message, now = pose(*place, frame=frame, kind=PoseWithCovarianceStamped), lab.now() - 0.05
-    message.header.stamp.sec, message.header.stamp.nanosec = int(now), int(now % 1 * 1e9)
+    set_time(message.header.stamp, now)
     out = lab.publisher(topic, type(message), LATCHED)
     lab.until(out.get_subscription_count)
     out.publish(message)
@@ -119,8 +119,8 @@ def test_a_clock_that_stands_still_is_a_pause_only_if_no_time_has_passed(lab, pa
             lab.spin(0.01)
             plant.command(np.array([values(sent[-1]) if sent else (0, 0, 0)], float))
             plant.advance(0.01)
-            message, now = pose(*plant.poses[0]), 100 + plant.time
-            message.header.stamp.sec, message.header.stamp.nanosec = int(now), int(now % 1 * 1e9)
+            message = pose(*plant.poses[0])
+            set_time(message.header.stamp, 100 + plant.time)
             if heard:
                 clock.publish(Clock(clock=message.header.stamp))
                 poses.publish(message)
@@ -150,12 +150,7 @@ def test_a_simulator_that_is_reset_to_time_zero_leaves_no_old_command_or_pose(la
     del lab.bases["a/pose"]
     lab.feed("a/cmd_vel_nominal", twist(0.05))
     lab.start("safety_filter", use_sim_time=True)
-
-    def advance():
-        now = clock.clock.sec * 10**9 + clock.clock.nanosec + 2 * 10**7
-        clock.clock.sec, clock.clock.nanosec = divmod(now, 10**9)
-
-    running = lab.node.create_timer(0.02, advance)
+    running = lab.node.create_timer(0.02, lambda: advance_time(clock.clock, 0.02))
     lab.until(lambda: base.twist[0] > 0)
     running.cancel()
     del lab.feeds["a/pose"], lab.feeds["a/cmd_vel_nominal"]

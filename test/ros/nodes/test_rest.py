@@ -5,7 +5,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
 from fleets import SLIM
-from harness import pose, twist, values
+from harness import advance_time, pose, twist, values
 
 
 def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(lab):
@@ -44,8 +44,7 @@ def test_late_ticks_are_reported_and_naps_are_not(lab):
 
     def run(ticks, periods):
         for _ in range(ticks):
-            now = stamp.sec * 10**9 + stamp.nanosec + periods * 2 * 10**7
-            stamp.sec, stamp.nanosec = divmod(now, 10**9)
+            advance_time(stamp, periods * 0.02)
             poses.publish(message)
             clock.publish(Clock(clock=stamp))
             sent.clear()
