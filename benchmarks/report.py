@@ -16,8 +16,8 @@ from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 from benchmarks.common import PERIOD, SLIM, table, write_fleet
 from ellipse_cbf import State, load_fleet
-from ellipse_cbf.bags.types import store
-from ellipse_cbf.bags.writer import BagWriter
+from ellipse_cbf.tools.bags.types import store
+from ellipse_cbf.tools.bags.writer import BagWriter
 
 SECONDS, COUNT, PARKED = 3600, 10, 2
 CENTRES = 2.6 * (np.arange(COUNT) % 5 + 1j * (np.arange(COUNT) // 5))  # of circles of 1 m

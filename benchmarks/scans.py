@@ -10,8 +10,8 @@ from PIL import Image
 
 from benchmarks.common import LIMITS, SLIM, BusyFloor, fleet_of, table
 from ellipse_cbf import SafetyFilter
-from ellipse_cbf.control.filter import hand_scan
-from ellipse_cbf.control.sensing.scans.beams import from_ranges
+from ellipse_cbf.estimation.scans.beams import from_ranges
+from ellipse_cbf.filter import hand_scan
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.sim.lidars import Lidars
 

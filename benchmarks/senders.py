@@ -10,10 +10,10 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
 
+from ellipse_cbf.estimation.tf.messages import write_transforms
+from ellipse_cbf.estimation.tf.rigid import IDENTITY, lifted
 from ellipse_cbf.ros.middleware.extra_types import tf_message
 from ellipse_cbf.ros.middleware.mailbox import latched, outlet
-from ellipse_cbf.tf.messages import write_transforms
-from ellipse_cbf.tf.rigid import IDENTITY, lifted
 
 Send = Callable[[list[Any], float], None]  # takes each robot's pose, and the time
 KEYS = {  # of a robot, for each way

@@ -1,11 +1,11 @@
 """A safety filter for fleets of elliptical robots. Only the names here are public."""
 
-from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.result import Result
-from ellipse_cbf.control.states import State
 from ellipse_cbf.errors import EllipseCbfError, FleetError, InputError
+from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.reader import load_fleet
+from ellipse_cbf.states import State
+from ellipse_cbf.tick.result import Result
 
 __version__ = "0.2.0"
 __all__ = [

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.result import Result
-from ellipse_cbf.control.states import State
+from ellipse_cbf.states import State
+from ellipse_cbf.tick.result import Result
 
 ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDING}
 ROUTINE |= {State.CORRECTED, State.BRAKING, State.SLOWED, State.GIVING_WAY, State.UNCONTROLLED}

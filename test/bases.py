@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf import SafetyFilter
-from ellipse_cbf.calibration.procedure import calibrate
-from ellipse_cbf.calibration.records import PERIOD, Reading
+from ellipse_cbf.tools.calibrate.procedure import calibrate
+from ellipse_cbf.tools.calibrate.records import PERIOD, Reading
 from fleets import fleet_of
 
 STEP = 0.005

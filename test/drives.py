@@ -5,9 +5,9 @@ import random
 import numpy as np
 
 from bases import PERIOD, Base
-from ellipse_cbf.bags.run import Commands, Track
-from ellipse_cbf.review.bases import judge_base
-from ellipse_cbf.review.timeline import Path
+from ellipse_cbf.tools.bags.run import Commands, Track
+from ellipse_cbf.tools.report.bases import judge_base
+from ellipse_cbf.tools.report.timeline import Path
 from fleets import fleet_of
 
 STATED = {"radius": 0.3, "latency": 0.1, "max_speed": 1, "max_turn_rate": 2}

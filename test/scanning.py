@@ -4,7 +4,7 @@ import numpy as np
 from shapely.geometry import Polygon
 
 import oracle
-from ellipse_cbf.control.result import scanned_by
+from ellipse_cbf.tick.result import scanned_by
 from fleets import BRICK, Loop, box
 from rough_world import SUBSTEPS, RoughWorld
 

@@ -7,48 +7,49 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
-GUARD = [*BASE, "control.guard"]
-CORE = [*BASE, "control"]
-WIRED = [*CORE, "cdr", "tf", "placing", "statuses", "ros.middleware"]
+SAFETY = [*BASE, "safety"]
+TICK = [*SAFETY, "states", "estimation", "cbf", "planning", "tick"]
+LIBRARY = [*TICK, "filter"]
+WIRED = [*LIBRARY, "cdr", "statuses", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
 MAY_IMPORT = {
     "arrays": [],
     "errors": [],
+    "states": [],
     "extras": ["errors"],
     "geometry": ["arrays"],
-    "tf": ["geometry"],
     "cdr": ["arrays", "errors", "geometry"],
     "fleet": BASE,
-    "placing": [*BASE, "tf"],
-    "control.guard": BASE,
-    "control.states": [],
-    "control.cadence": [],
-    "control.split": GUARD,
-    "control.sensing": [*GUARD, "control.split", "control.states"],
-    "control.request": [*GUARD, "control.states", "control.sensing"],
-    "control.guidance": [*GUARD, "control.cadence", "control.request", "control.sensing.stalls"],
-    "control.cbf_qp": GUARD,
-    "control": BASE,
-    "sim": CORE,
-    "statuses": CORE,
-    "bags": [*CORE, "extras", "cdr", "tf", "placing", "statuses", "sim.referee"],
-    "review": [*CORE, "sim", "calibration", "bags.run", "bags.logs"],
-    "calibration": BASE,
-    "nav2": BASE,
+    "safety": ["arrays", "geometry", "fleet.model", "fleet.room", "fleet.shapes", "fleet.zones"],
+    "estimation.tf": ["geometry"],
+    "estimation.frames": [*BASE, "estimation.tf"],
+    "estimation": [*SAFETY, "states"],
+    "cbf": SAFETY,
+    "planning": [*SAFETY, "estimation"],
+    "tick": TICK,
+    "filter": TICK,
+    "sim": LIBRARY,
+    "statuses": LIBRARY,
+    "tools": [],
+    "tools.bags": [*LIBRARY, "extras", "cdr", "statuses", "sim.referee"],
+    "tools.report": [*LIBRARY, "sim", "tools.calibrate", "tools.bags.run", "tools.bags.logs"],
+    "tools.calibrate": SAFETY,
+    "tools.check": [*LIBRARY, "sim"],
+    "tools.init": BASE,
     "ros.middleware": [*BASE, "cdr"],
     "ros.inputs": WIRED,
     "ros.peer_links": [*WIRED, "ros.inputs"],
     "ros.pause": WIRED,
-    "ros.rest": BASE,
+    "ros.rest": SAFETY,
     "ros.channel": [*WIRED, "ros.inputs"],
     "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause", "ros.rest", "ros.channel"],
     "ros.outputs": [*WIRED, "sim", "ros.session"],
     "ros.inspection": [*WIRED, "sim", "ros.inputs"],
-    "ros.calibrator": [*BASE, "calibration", "ros.middleware", "ros.inputs", "ros.inspection"],
+    "ros.calibrator": [*BASE, "tools.calibrate", "ros.middleware", "ros.inputs", "ros.inspection"],
     "ros.view": [*BASE, "extras", "ros.middleware"],
-    "ros.nodes": [*CORE, "sim", "ros"],
+    "ros.nodes": [*LIBRARY, "sim", "ros"],
     "ros": ["errors"],
-    "cli": [*CORE, "__version__", "bags", "review", "sim", "calibration", "nav2", "ros"],
+    "cli": [*LIBRARY, "__version__", "tools", "sim", "ros"],
 }
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path

@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 
 from ellipse_cbf import SafetyFilter, load_fleet
 from ellipse_cbf.arrays import Array, columns, dot, plane
-from ellipse_cbf.control.guard.drives import Drives
-from ellipse_cbf.control.result import Result
 from ellipse_cbf.fleet.model import Fleet, Robot
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
+from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.sim import plots
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.plots import style
@@ -23,6 +22,7 @@ from ellipse_cbf.sim.plots.animation import FRAMES_PER_SECOND, Film, evenly, reh
 from ellipse_cbf.sim.plots.floor import Floor
 from ellipse_cbf.sim.recording import Frame, frame_of
 from ellipse_cbf.sim.run import Simulation
+from ellipse_cbf.tick.result import Result
 
 HERE = Path(__file__).parent
 PICTURES = 150  # in the opener

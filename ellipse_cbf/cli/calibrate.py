@@ -4,10 +4,6 @@ import argparse
 import sys
 import textwrap
 
-from ellipse_cbf.calibration.moves import FORWARD, YAW, Move, X, top_speeds
-from ellipse_cbf.calibration.procedure import Calibration, calibrate
-from ellipse_cbf.calibration.records import Stopped
-from ellipse_cbf.calibration.trials import FIRST, room_in
 from ellipse_cbf.cli.outputs import PICTURES, prepare
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Fleet, Robot
@@ -15,6 +11,10 @@ from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.fleet.values import is_topic
 from ellipse_cbf.ros import require_ros
+from ellipse_cbf.tools.calibrate.moves import FORWARD, YAW, Move, X, top_speeds
+from ellipse_cbf.tools.calibrate.procedure import Calibration, calibrate
+from ellipse_cbf.tools.calibrate.records import Stopped
+from ellipse_cbf.tools.calibrate.trials import FIRST, room_in
 
 _MOST_NAMES = 10  # listed in an error
 
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         _say(f"warning: {note}")
     _say(f"Put these under robots.{robot.name}, in place of any that it has:")
     print(as_yaml(found, safety), flush=True)
-    from ellipse_cbf.calibration.plot import write_plot  # Matplotlib is slow to import
+    from ellipse_cbf.tools.calibrate.plot import write_plot  # Matplotlib is slow to import
 
     write_plot(arguments.plot, found, radius, room)
     _say(f"Wrote {arguments.plot}")

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.values import is_topic
-from ellipse_cbf.nav2 import DISTROS
-from ellipse_cbf.nav2.distro import Distro
-from ellipse_cbf.nav2.document import read_parameters
-from ellipse_cbf.nav2.draft import draft_fleet, name_of
-from ellipse_cbf.nav2.parameters import Parameters
-from ellipse_cbf.nav2.text import fleet_text, slips_of
+from ellipse_cbf.tools.init import DISTROS
+from ellipse_cbf.tools.init.distro import Distro
+from ellipse_cbf.tools.init.document import read_parameters
+from ellipse_cbf.tools.init.draft import draft_fleet, name_of
+from ellipse_cbf.tools.init.parameters import Parameters
+from ellipse_cbf.tools.init.text import fleet_text, slips_of
 
 MAX_ROBOTS = 500
 MAX_NAMESPACE = 100  # characters

@@ -11,7 +11,7 @@ from pathlib import Path
 from ellipse_cbf import __version__
 from ellipse_cbf.errors import EllipseCbfError
 from ellipse_cbf.fleet.shipped import scenarios
-from ellipse_cbf.nav2 import DISTROS
+from ellipse_cbf.tools.init import DISTROS
 
 
 def _between(low: float, high: float) -> Callable[[str], float]:

@@ -6,10 +6,10 @@ import sys
 
 from tqdm import tqdm
 
-from ellipse_cbf.bags import require_rosbags
 from ellipse_cbf.cli.outputs import PICTURES, draw, prepare
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
+from ellipse_cbf.tools.bags import require_rosbags
 
 _READING = 0.8  # its usual share of the time
 
@@ -17,9 +17,9 @@ _READING = 0.8  # its usual share of the time
 def run(arguments: argparse.Namespace) -> int:
     """Read the bag, report, and fail on contact."""
     require_rosbags()
-    from ellipse_cbf.bags.loading import load_run
-    from ellipse_cbf.review.report import Report
-    from ellipse_cbf.review.text import text_of
+    from ellipse_cbf.tools.bags.loading import load_run
+    from ellipse_cbf.tools.report.report import Report
+    from ellipse_cbf.tools.report.text import text_of
 
     fleet = load_fleet(find_fleet(arguments.fleet))
     prepare(arguments.plot, PICTURES)

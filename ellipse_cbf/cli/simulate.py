@@ -6,12 +6,12 @@ import sys
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 
-from ellipse_cbf.bags import require_rosbags
 from ellipse_cbf.cli.outputs import PICTURES, advance, draw, prepare, progress_bar
 from ellipse_cbf.fleet.reader import load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
 from ellipse_cbf.sim.recording import Table, frame_of
 from ellipse_cbf.sim.run import Simulation
+from ellipse_cbf.tools.bags import require_rosbags
 
 _FRAME_RATE = 50  # Hz, the most that is kept for pictures
 
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         bag = None
         if arguments.bag:
             require_rosbags()
-            from ellipse_cbf.bags.writer import BagWriter, RecordingReferee
+            from ellipse_cbf.tools.bags.writer import BagWriter, RecordingReferee
 
             bag = stack.enter_context(closing(BagWriter(arguments.bag, fleet)))
             simulation.referee = RecordingReferee(fleet, bag)

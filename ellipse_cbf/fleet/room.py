@@ -21,7 +21,7 @@ _MAX_POINTS = 4_000_000  # beyond this the spacing grows
 
 
 @dataclass(frozen=True)
-class Speck:
+class StrayCells:
     """A few stray map cells."""
 
     cells: Array  # (k,) complex centres
@@ -93,7 +93,7 @@ class Room:
             margins[inside] = np.fmax(margins[inside], zone.wall_margin or 0)
         return np.where(np.isnan(margins), usual, margins)
 
-    def speck_under(self, outline: Outlines) -> Speck | None:
+    def stray_cells_under(self, outline: Outlines) -> StrayCells | None:
         """The stray map cells under one outline, if there are any and only a few."""
         if not self._grid or len(cells := self._grid.stray_cells(outline)) == 0:
             return None
@@ -101,7 +101,7 @@ class Room:
         pieces = np.unique(self.near(cells, np.full(len(cells), size))[1])
         pieces = pieces[pieces >= self._ends[-2]]  # the map's come last
         apart = np.abs(self.pieces.centre[pieces] - cells[:, None]).min(axis=0)
-        return Speck(cells, self.numbers[pieces[apart < 0.75 * size]], self._grid.cell)
+        return StrayCells(cells, self.numbers[pieces[apart < 0.75 * size]], self._grid.cell)
 
     def label(self, piece: int) -> str:
         """What a piece is part of, by its index or its number. Only the map's differ."""

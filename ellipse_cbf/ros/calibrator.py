@@ -9,7 +9,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ellipse_cbf.calibration.records import PERIOD, ZERO, Reading, Stopped
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
@@ -17,9 +16,10 @@ from ellipse_cbf.ros.inputs.poses import pose_source
 from ellipse_cbf.ros.inspection.graph import TWISTS, name_of, offered_by
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
-from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
+from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
 from ellipse_cbf.ros.middleware.runtime import ros_context, seconds
 from ellipse_cbf.ros.middleware.topics import topics_of
+from ellipse_cbf.tools.calibrate.records import PERIOD, ZERO, Reading, Stopped
 
 _DISCOVERY = 3.5  # s to hear of other publishers; DDS repeats a lost announcement after three
 _PATIENCE = 6.0  # s for what is missing
@@ -66,7 +66,7 @@ class RosBase:
         self._topics = {topic.role: topic for topic in topics_of(fleet, [row])}
         self._name = node.resolve_topic_name(robot.cmd_topic)
         self._emergency, self._pacer = EmergencyStop(node), Pacer(node, PERIOD)
-        self._beat = self._pacer.wait()
+        self._timing = self._pacer.wait()
         self._pose = pose_source(node, robot, fleet.frame)
         self._await(self._missing, _DISCOVERY)
         self._refuse_rivals(self._name)
@@ -79,13 +79,13 @@ class RosBase:
         if self._node.count_publishers(self._name) > 1:
             self._refuse_rivals(self._name)
         self._send(twist)
-        before, beat = self._beat.now, self._wait()
-        if fault := beat.fault:  # the base may or may not have paused with its clock
+        before, timing = self._timing.now, self._wait()
+        if fault := timing.fault:  # the base may or may not have paused with its clock
             self._await(self._brake_while_paused, 0)
-            if not 0 <= (beat := self._beat).now - before <= _PAUSE_SKIP:
+            if not 0 <= (timing := self._timing).now - before <= _PAUSE_SKIP:
                 raise Stopped(fault)
         pose = self._pose
-        return Reading(beat.now, pose.pose, pose.born, pose.problem, (pose.born, pose.odometry))
+        return Reading(timing.now, pose.pose, pose.born, pose.problem, (pose.born, pose.odometry))
 
     def stop(self) -> None:
         """Send zeros, by the steady clock, which works when /clock does not."""
@@ -98,32 +98,32 @@ class RosBase:
         kind = self._robot.cmd_type
         self._out.publish(wire.write_twist(twist, kind, seconds(self._node), self._frame))
 
-    def _wait(self) -> Beat:
-        beat = self._beat = self._pacer.wait()
+    def _wait(self) -> TickTiming:
+        timing = self._timing = self._pacer.wait()
         if self._interrupted():
             raise KeyboardInterrupt
         if self._emergency.engaged():
             raise Stopped("the emergency stop is engaged")
-        self._pose.poll(beat)
-        return beat
+        self._pose.poll(timing)
+        return timing
 
-    def _await(self, problem: Callable[[Beat], str], at_least: float) -> None:
+    def _await(self, problem: Callable[[TickTiming], str], at_least: float) -> None:
         start = time.monotonic()
         while (found := problem(self._wait())) or time.monotonic() < start + at_least:
             if found and time.monotonic() > start + _PATIENCE:
                 raise Stopped(found)
 
-    def _brake_while_paused(self, beat: Beat) -> str:
-        if beat.fault:
+    def _brake_while_paused(self, timing: TickTiming) -> str:
+        if timing.fault:
             self._send(ZERO)
-        return beat.fault
+        return timing.fault
 
-    def _missing(self, beat: Beat) -> str:
+    def _missing(self, timing: TickTiming) -> str:
         pose, command = self._topics.get("tf") or self._topics["pose"], self._topics["cmd"]
         listeners = self._node.get_subscriptions_info_by_topic(self._name)
-        if beat.fault:
-            return beat.fault
-        if not beat.now - self._pose.born <= self._timeout:
+        if timing.fault:
+            return timing.fault
+        if not timing.now - self._pose.born <= self._timeout:
             sources = self._node.get_publishers_info_by_topic(
                 self._node.resolve_topic_name(pose.name)
             )
@@ -136,7 +136,7 @@ class RosBase:
             return f"nothing listens on {command.name}; start the base or correct {command.setting}"
         return command.mismatch(end.topic_type for end in listeners)
 
-    def _unheard(self, _: Beat) -> str:
+    def _unheard(self, _: TickTiming) -> str:
         if self._out.get_subscription_count():
             return ""
         return f"the base cannot hear {self._name}; subscribe volatile and without a deadline"

@@ -7,10 +7,10 @@ turns out to have passed.
 
 import numpy as np
 
-from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.guard.drives import Drives
-from ellipse_cbf.control.result import Result, stopped
-from ellipse_cbf.ros.middleware.pacing import STALL, Beat
+from ellipse_cbf.filter import SafetyFilter
+from ellipse_cbf.ros.middleware.pacing import STALL, TickTiming
+from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.tick.result import Result, stopped
 
 
 class Pause:
@@ -31,11 +31,11 @@ class Pause:
         self._ticks += self._zeros * self._drives.period <= self._drives.latency.max() + STALL
         return self._result
 
-    def end(self, beat: Beat) -> float:
+    def end(self, timing: TickTiming) -> float:
         """Bring the filter up to date. Returns the seconds to count since its last step."""
-        if not beat.rewound and beat.now - self._began < STALL:
-            return max(beat.now - self._began, beat.elapsed)
+        if not timing.rewound and timing.now - self._began < STALL:
+            return max(timing.now - self._began, timing.elapsed)
         unknown = np.full_like(self._result.commands, np.nan)
         for _ in range(self._ticks):
             self._safety.step(unknown, np.zeros_like(unknown), stop=True)
-        return beat.elapsed
+        return timing.elapsed

@@ -15,14 +15,14 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
-from ellipse_cbf.control.filter import SafetyFilter
-from ellipse_cbf.control.split.reports import STATE_SIZE, Report, digest
+from ellipse_cbf.estimation.peers.reports import STATE_SIZE, Report, digest
+from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.poses import pose_source
 from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 _TOPIC = "fleet_reports"
 _SHARED_PERIOD = 0.4  # s
@@ -50,19 +50,19 @@ class PeerLinks:
         """Why the robots may not move yet, if so."""
         return "listening for other nodes" if time.monotonic() < self._ready else ""
 
-    def deliver(self, safety: SafetyFilter, beat: Beat) -> None:
+    def deliver(self, safety: SafetyFilter, timing: TickTiming) -> None:
         """Hand the reports that have come to the filter."""
         for box in (self._shared, *self._fast.values()):
             for message in box.drain():
                 if decoded := _decode(message, len(self._leader)):
                     self._leader[decoded[1].robots] = decoded[1].robots[:1]
                     # The stamp shows up a report that took longer than was promised.
-                    overdue = beat.now - decoded[0] - self._fleet.peer_latency
-                    safety.receive(decoded[1], max(beat.elapsed, overdue))
+                    overdue = timing.now - decoded[0] - self._fleet.peer_latency
+                    safety.receive(decoded[1], max(timing.elapsed, overdue))
 
-    def send(self, report: Report, beat: Beat) -> None:
+    def send(self, report: Report, timing: TickTiming) -> None:
         """Publish this tick's report, and listen to whom it says."""
-        message = _encode(report, beat.now)
+        message = _encode(report, timing.now)
         self._fast_out.publish(message)
         if time.monotonic() - self._shared_at >= _SHARED_PERIOD:
             self._shared_at = time.monotonic()
@@ -115,14 +115,14 @@ class SoleClaim:
         self._out: Any = None  # no publisher until there is someone to tell
         self._until = -math.inf
 
-    def hold(self, beat: Beat) -> str:
+    def hold(self, timing: TickTiming) -> str:
         """Why the robots may not move, if so. The other node is told, so that it holds too."""
         for message in self._box.drain():
             decoded = _decode(message, self._count)
             if decoded and decoded[1].sender and decoded[1].fleet == self._claim.fleet:
                 self._until = time.monotonic() + _LISTEN
                 self._out = self._out or outlet(self._node, Float64MultiArray, _TOPIC, lossy())
-                self._out.publish(_encode(self._claim, beat.now))
+                self._out.publish(_encode(self._claim, timing.now))
         return "another node also controls some of these robots" * (time.monotonic() < self._until)
 
     def close(self) -> None:

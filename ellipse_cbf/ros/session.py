@@ -8,10 +8,7 @@ import numpy as np
 from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, indices, rotated, some
-from ellipse_cbf.control.arguments import controlled_rows
-from ellipse_cbf.control.filter import SafetyFilter, hand_over, hand_scan
-from ellipse_cbf.control.result import Result
-from ellipse_cbf.control.states import State
+from ellipse_cbf.filter import SafetyFilter, hand_over, hand_scan
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.poses import Triple
@@ -19,11 +16,14 @@ from ellipse_cbf.ros.channel import Channel, take_leave
 from ellipse_cbf.ros.inputs.map import MapInput
 from ellipse_cbf.ros.inputs.movers import MoversInput
 from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.pause import Pause
 from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
 from ellipse_cbf.ros.rest import Rest
+from ellipse_cbf.states import State
+from ellipse_cbf.tick.arguments import controlled_rows
+from ellipse_cbf.tick.result import Result
 
 BUDGET = 0.9  # share of a period, from the start of a tick, that the filter may use up
 
@@ -97,19 +97,19 @@ class Session:
         """Whether zeros have been sent for long enough that every robot stands."""
         return self._rest.reached
 
-    def tick(self, beat: Beat, hold: str) -> Snapshot:
+    def tick(self, timing: TickTiming, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
         self.dozing = False
-        self._rewound |= beat.rewound  # a clock that is set back may stand still there
-        if beat.stalled and self._last and (self._pause or not self.at_rest):
+        self._rewound |= timing.rewound  # a clock that is set back may stand still there
+        if timing.stalled and self._last and (self._pause or not self.at_rest):
             self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
             snapshot, self._held = replace(self._last, result=self._pause.brake(), hold=hold), None
         else:
             if self._rewound:
-                beat, self._rewound = replace(beat, rewound=True), False
+                timing, self._rewound = replace(timing, rewound=True), False
             if self._pause:
-                beat, self._pause = replace(beat, elapsed=self._pause.end(beat)), None
-            snapshot = self._last = self._run(beat, hold)
+                timing, self._pause = replace(timing, elapsed=self._pause.end(timing)), None
+            snapshot = self._last = self._run(timing, hold)
         commands, now = snapshot.result.commands, seconds(self._node)
         if self._any_world:
             commands = rotated(commands, np.nan_to_num(snapshot.poses[:, 2]) * self._world)
@@ -117,42 +117,42 @@ class Session:
         for row, channel in zip(self.rows, self._own, strict=True):
             channel.send(twists[row], now)
         if self._peers and snapshot.result.report:
-            self._peers.send(snapshot.result.report, beat)
+            self._peers.send(snapshot.result.report, timing)
         self._rest.count(some(commands))
         return snapshot
 
-    def _run(self, beat: Beat, hold: str) -> Snapshot:
+    def _run(self, timing: TickTiming, hold: str) -> Snapshot:
         """Step the filter, unless the fleet is at rest and nothing is asked of it."""
-        if beat.rewound:
+        if timing.rewound:
             self._forget()
         timeout = self.fleet.nominal_timeout
-        asked = [own.nominal.poll(beat, timeout) for own in self._own]
-        quiet = hold == self._held and not (beat.rewound or any(map(any, asked)))
+        asked = [own.nominal.poll(timing, timeout) for own in self._own]
+        quiet = hold == self._held and not (timing.rewound or any(map(any, asked)))
         # A pose without a good stamp would count as old as the nap, and slow its robot for seconds.
         quiet = quiet and all(channel.pose.dated for channel in self._channels.values())
         last = self._last
-        if last and quiet and not some(last.result.commands) and self._rest.dozes(beat.elapsed):
+        if last and quiet and not some(last.result.commands) and self._rest.dozes(timing.elapsed):
             self.dozing = True
             return last
         self._held = hold
         if not (dozed := self._rest.wake()):
-            return self._step(beat, hold, asked)
-        snapshot = self._step(replace(beat, elapsed=beat.elapsed + dozed), hold, asked)
+            return self._step(timing, hold, asked)
+        snapshot = self._step(replace(timing, elapsed=timing.elapsed + dozed), hold, asked)
         return replace(snapshot, result=replace(snapshot.result, overrun=False))  # none was missed
 
-    def _step(self, beat: Beat, hold: str, asked: list[Triple]) -> Snapshot:
+    def _step(self, timing: TickTiming, hold: str, asked: list[Triple]) -> Snapshot:
         fleet, count = self.fleet, len(self._world)
         sources = {row: channel.pose for row, channel in self._channels.items()}
         if self._peers:
-            self._peers.deliver(self.safety, beat)
+            self._peers.deliver(self.safety, timing)
             sources |= self._peers.poses
             hold = hold or self._peers.hold
         elif self._claim:
-            hold = self._claim.hold(beat) or hold
+            hold = self._claim.hold(timing) or hold
         for source in sources.values():
-            source.poll(beat)
+            source.poll(timing)
         for row, index, scan in self._scans:
-            if taken := scan.poll(beat):
+            if taken := scan.poll(timing):
                 hand_scan(self.safety, row, index, *taken)
         rows = list(sources)
         poses, ages, nominal = (
@@ -161,7 +161,7 @@ class Session:
             np.zeros((count, 3)),
         )
         poses[rows] = [source.pose for source in sources.values()]
-        ages[rows] = [beat.now - source.born for source in sources.values()]
+        ages[rows] = [timing.now - source.born for source in sources.values()]
         nominal[self.rows] = asked
         if self._any_world:
             with np.errstate(invalid="ignore"):
@@ -176,8 +176,8 @@ class Session:
             corrections[list(corrected)] = list(corrected.values())
         people, people_age = np.zeros((0, 2)), 0.0
         if self._movers:
-            self._movers.poll(beat)
-            people, people_age = self._movers.positions, max(beat.now - self._movers.born, 0)
+            self._movers.poll(timing)
+            people, people_age = self._movers.positions, max(timing.now - self._movers.born, 0)
         result = self.safety.step(
             poses,
             nominal,
@@ -185,11 +185,11 @@ class Session:
             pose_ages=ages,
             corrections=corrections,
             movers_age=people_age,
-            elapsed=beat.elapsed,
+            elapsed=timing.elapsed,
             stop=bool(hold),
-            budget=max(BUDGET / fleet.rate - (time.perf_counter() - beat.started), 0),
+            budget=max(BUDGET / fleet.rate - (time.perf_counter() - timing.started), 0),
         )
-        return Snapshot(beat.now, result, poses, ages, nominal, people, hold)
+        return Snapshot(timing.now, result, poses, ages, nominal, people, hold)
 
     def take_plans(self) -> Iterator[None]:
         """A chore: hand the plans that have come to the filter."""

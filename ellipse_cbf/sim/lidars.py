@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, runs
-from ellipse_cbf.control.sensing.scans.beams import Sweep
+from ellipse_cbf.estimation.scans.beams import RangeScan
 from ellipse_cbf.fleet.model import Fleet, Mount
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.shapes import shapes_of
@@ -35,7 +35,9 @@ class Lidars:
         self._phases = {key: k / len(self.mounts) for k, key in enumerate(self.mounts)}
         self._turns = dict.fromkeys(self.mounts, -1)
 
-    def scans(self, time: float, poses: Array, people: Array) -> Iterator[tuple[int, int, Sweep]]:
+    def scans(
+        self, time: float, poses: Array, people: Array
+    ) -> Iterator[tuple[int, int, RangeScan]]:
         """The row, the index and the scan of each lidar that is due, from (n, 3) true poses."""
         for (row, index), mount in self.mounts.items():
             turn = math.floor(time / _PERIOD + self._phases[row, index] + 1e-6)
@@ -43,7 +45,7 @@ class Lidars:
                 self._turns[row, index] = turn
                 yield row, index, self._scan(row, mount, poses, people)
 
-    def _scan(self, row: int, mount: Mount, poses: Array, people: Array) -> Sweep:
+    def _scan(self, row: int, mount: Mount, poses: Array, people: Array) -> RangeScan:
         places, headings = plane(poses), np.exp(1j * poses[:, 2])
         origin = places[row] + headings[row] * complex(mount.x, mount.y)
         others = np.delete(np.arange(len(poses)), row)
@@ -65,7 +67,7 @@ class Lidars:
         ranges = cast(ends.conj() if mount.upside_down else ends, first, _STEP)[:count]
         ranges += self._random.uniform(-_NOISE, _NOISE, count)
         ranges[ranges > _FURTHEST], ranges[ranges < _NEAREST] = np.inf, -np.inf
-        return Sweep(first, _STEP, _NEAREST, _FURTHEST, ranges.astype(np.float32))
+        return RangeScan(first, _STEP, _NEAREST, _FURTHEST, ranges.astype(np.float32))
 
 
 def cast(ends: Array, first: float, step: float) -> Array:

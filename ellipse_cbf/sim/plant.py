@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, wrap
-from ellipse_cbf.control.guard.drives import WHEELS, Drives
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet, Walker, column
+from ellipse_cbf.safety.drives import WHEELS, Drives
 
 _STEP = 0.01  # s, the longest step of integration
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ellipse_cbf.arrays import Array, columns
-from ellipse_cbf.control.result import Granted, Result, scanned_by
 from ellipse_cbf.sim.run import Tick
+from ellipse_cbf.tick.result import Granted, Result, scanned_by
 
 LINE_COLUMNS = (
     "first",

@@ -162,7 +162,7 @@ class Referee:
     def _judge_starts(self, outlines: Outlines) -> None:
         for robot in [] if self._room.empty else self._controlled:
             outline, name = outlines.take(np.array([robot])), self._names[robot]
-            if speck := self._room.speck_under(outline):
+            if speck := self._room.stray_cells_under(outline):
                 self._stray = np.append(self._stray, self._key(robot, speck.pieces))
                 self.warnings.append(f"{name}: {speck.text}")
             stray = bool(speck and speck.holds(outline.centre[0]))

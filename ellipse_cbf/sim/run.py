@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.filter import SafetyFilter, hand_scan
-from ellipse_cbf.control.result import Result
-from ellipse_cbf.control.sensing.scans.beams import from_ranges
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.estimation.scans.beams import from_ranges
+from ellipse_cbf.filter import SafetyFilter, hand_scan
 from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.sim.lidars import Lidars
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
+from ellipse_cbf.tick.result import Result
 
 _WATCH = 0.025  # s, the longest between two looks of the referee
 

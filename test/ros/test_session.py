@@ -6,7 +6,7 @@ import pytest
 from geometry_msgs.msg import PoseArray
 
 from ellipse_cbf import State, load_fleet
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.session import Session
 from fleets import SLIM
 from harness import pose, twist
@@ -15,8 +15,8 @@ PERIOD = 0.02
 
 
 def tick(lab, session, hold="", stalled=False):
-    beat = Beat(lab.now(), PERIOD, 0, time.perf_counter(), "", False, stalled)
-    return session.tick(beat, hold)
+    timing = TickTiming(lab.now(), PERIOD, 0, time.perf_counter(), "", False, stalled)
+    return session.tick(timing, hold)
 
 
 def tick_until(lab, session, state):

@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
-from ellipse_cbf.control.filter import SafetyFilter, adopt_map, prepare_map
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.filter import SafetyFilter, adopt_map, prepare_map
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire

@@ -11,7 +11,7 @@ from ellipse_cbf.fleet.model import Movers
 from ellipse_cbf.ros.inputs.headers import born, skew, wrong_frame
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 
 class MoversInput:
@@ -27,7 +27,7 @@ class MoversInput:
         self.positions: Array = np.zeros((0, 2))
         self.born, self.problem = -math.inf, ""
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take the newest message, if there is one."""
         if (message := self._box.take()) is None:
             return
@@ -36,8 +36,8 @@ class MoversInput:
             self.born, self.problem = -math.inf, wrong_frame(self.topic, frame, self._frame)
             return
         points = [(pose.position.x, pose.position.y) for pose in message.poses]
-        self.positions, self.born = np.array(points).reshape(-1, 2), born(stamp, beat)
-        self.problem = skew(self.topic, stamp, beat)
+        self.positions, self.born = np.array(points).reshape(-1, 2), born(stamp, timing)
+        self.problem = skew(self.topic, stamp, timing)
 
     def close(self) -> None:
         """Unsubscribe."""

@@ -9,7 +9,7 @@ from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.headers import skew
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 ZERO: Triple = (0.0, 0.0, 0.0)
 
@@ -26,14 +26,14 @@ class NominalInput:
         """Drop what has been received."""
         self._twist, self._arrived, self.problem = ZERO, -math.inf, ""
 
-    def poll(self, beat: Beat, timeout: float) -> Triple:
+    def poll(self, timing: TickTiming, timeout: float) -> Triple:
         """The newest twist, or zero if that is older than `timeout`."""
         if (data := self._box.take()) is not None:
             stamp, self._twist = wire.read_twist(data, self._robot.nominal_type)
             # After a stall of this node, a message may have waited for all of it.
-            self._arrived = beat.now - beat.late
-            self.problem = skew(self._robot.nominal_topic, stamp, beat)
-        return self._twist if beat.now - self._arrived <= timeout else ZERO
+            self._arrived = timing.now - timing.late
+            self.problem = skew(self._robot.nominal_topic, stamp, timing)
+        return self._twist if timing.now - self._arrived <= timeout else ZERO
 
     def close(self) -> None:
         """Unsubscribe."""

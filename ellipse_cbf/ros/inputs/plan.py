@@ -5,8 +5,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.filter import SafetyFilter
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire

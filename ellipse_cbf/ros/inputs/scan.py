@@ -8,21 +8,21 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import LaserScan
 
-from ellipse_cbf.control.sensing.scans.beams import Beams, Sweep, from_ranges
 from ellipse_cbf.errors import EllipseCbfError, InputError
+from ellipse_cbf.estimation.scans.beams import Beams, RangeScan, from_ranges
+from ellipse_cbf.estimation.tf.rigid import Rigid, flattened
+from ellipse_cbf.estimation.tf.tree import Broken
 from ellipse_cbf.fleet.model import Mount, Robot
 from ellipse_cbf.ros.inputs.headers import born, skew
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
-from ellipse_cbf.ros.middleware.pacing import Beat
-from ellipse_cbf.tf.rigid import Rigid, flattened
-from ellipse_cbf.tf.tree import Broken
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 _MOST_TILT = 10  # degrees
 _HEADER, _FAN = struct.Struct("<iII"), struct.Struct("<f4xf8xffI")
 
 
-def read_scan(data: bytes) -> tuple[float, str, Sweep]:
+def read_scan(data: bytes) -> tuple[float, str, RangeScan]:
     """A LaserScan's stamp, frame and beams."""
     if data[:2] != b"\x00\x01":  # not plain little-endian CDR
         data = serialize_message(deserialize_message(data, LaserScan))
@@ -31,7 +31,7 @@ def read_scan(data: bytes) -> tuple[float, str, Sweep]:
     first, step, nearest, furthest, count = _FAN.unpack_from(data, start)
     ranges = np.frombuffer(data, "<f4", count, start + _FAN.size)
     frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
-    return sec + nanosec * 1e-9, frame, Sweep(first, step, nearest, furthest, ranges)
+    return sec + nanosec * 1e-9, frame, RangeScan(first, step, nearest, furthest, ranges)
 
 
 class ScanInput:
@@ -45,27 +45,30 @@ class ScanInput:
         self.stamp = 0.0  # of the newest
         self.problem = ""  # that does not keep the scans from being read
 
-    def poll(self, beat: Beat) -> tuple[Beams | str, float] | None:
+    def poll(self, timing: TickTiming) -> tuple[Beams | str, float] | None:
         """The newest scan or why it is refused, and its age; None if none has come."""
         if (data := self._box.take()) is None:
             return None
         stamp, frame, sweep = read_scan(data)
         self.stamp = stamp
-        self.problem, age = skew(self.topic, stamp, beat), max(beat.now - born(stamp, beat), 0)
+        self.problem, age = (
+            skew(self.topic, stamp, timing),
+            max(timing.now - born(stamp, timing), 0),
+        )
         try:
-            return from_ranges(sweep, self._place(frame, stamp, beat)), age
+            return from_ranges(sweep, self._place(frame, stamp, timing)), age
         except InputError as error:
             return str(error), age
 
-    def _place(self, frame: str, stamp: float, beat: Beat) -> Mount:
+    def _place(self, frame: str, stamp: float, timing: TickTiming) -> Mount:
         """Where the lidar of a scan in `frame` sits: by the fleet file, or else by TF."""
         robot = self._robot
         if self._mount or frame == robot.base_frame:
             return self._mount or Mount()
         try:
             self._tf = self._tf or TfInput.open(self._node, robot.tf_topic)
-            self._tf.poll(beat)
-            return _level(self._tf.tree.chain(robot.base_frame, frame).at(stamp or beat.now))
+            self._tf.poll(timing)
+            return _level(self._tf.tree.chain(robot.base_frame, frame).at(stamp or timing.now))
         except (Broken, EllipseCbfError) as error:
             raise InputError(
                 f"{robot.tf_topic} gives no mount of '{frame}' on {robot.base_frame} ({error}); "

@@ -4,11 +4,11 @@ from typing import ClassVar
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.tf.messages import read_transforms
+from ellipse_cbf.estimation.tf.tree import Tree
 from ellipse_cbf.ros.middleware.extra_types import tf_message
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, lossy
-from ellipse_cbf.ros.middleware.pacing import Beat
-from ellipse_cbf.tf.messages import read_transforms
-from ellipse_cbf.tf.tree import Tree
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 _QUEUE = 1000  # messages between two ticks; older ones are lost
 MAX_BYTES = 1_000_000  # of one message
@@ -32,16 +32,16 @@ class TfInput:
         self._key, self._users, self.tree = key, 0, Tree()
         self._moving = Mailbox(key[0], tf_message(), topic, lossy(_QUEUE))
         self._static = QuietMailbox(key[0], tf_message(), f"{topic}_static", latched(_QUEUE))
-        self._beat: Beat | None = None
+        self._timing: TickTiming | None = None
         self.heard = False  # whether anything has come on the first
         self.refused = ""  # why a message was last dropped
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Put what has come into the `tree`."""
-        if beat is self._beat:
+        if timing is self._timing:
             return
-        self._beat, arrived = beat, beat.now - beat.elapsed
-        if beat.rewound:
+        self._timing, arrived = timing, timing.now - timing.elapsed
+        if timing.rewound:
             self.tree.forget()
         for data in self._static.drain():
             self._add(data, True, arrived)

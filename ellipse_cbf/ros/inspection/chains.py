@@ -6,7 +6,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.poses.tf import TfPose
 from ellipse_cbf.ros.inspection.graph import Findings, publishers, unpublished
 from ellipse_cbf.ros.inspection.streams import aloft, judge_times
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
 
 _SHARED = "; robots without a namespace, or with prefixed frames, need tf_topic: /tf"
@@ -22,12 +22,12 @@ class TfChain:
         self._times: list[tuple[float, float]] = []  # arrivals and stamps
         self._now, self.ready = 0.0, not publishers(node, topic.name)
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take what has come."""
-        self._source.poll(beat)
-        self._now, motion = beat.now, self._source.motion
+        self._source.poll(timing)
+        self._now, motion = timing.now, self._source.motion
         if motion and not (self._times and self._times[-1][1] == motion.stamp()):
-            self._times.append((beat.now, motion.stamp()))
+            self._times.append((timing.now, motion.stamp()))
             self.ready = True
 
     def judge(self, found: Findings) -> None:

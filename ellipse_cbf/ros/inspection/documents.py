@@ -8,7 +8,6 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.control.arguments import as_plan
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.maps import occupancy_grid
 from ellipse_cbf.fleet.model import Fleet
@@ -16,8 +15,9 @@ from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
+from ellipse_cbf.tick.arguments import as_plan
 
 
 class Document:
@@ -30,7 +30,7 @@ class Document:
         self._newest: bytes | None = None
         self.ready = not (self._is_map and publishers(node, topic.name))
 
-    def poll(self, _: Beat) -> None:
+    def poll(self, _: TickTiming) -> None:
         """Keep the newest message."""
         self._newest = self._box.take() or self._newest
         self.ready |= self._newest is not None

@@ -17,7 +17,7 @@ from ellipse_cbf.ros.inspection.documents import Document
 from ellipse_cbf.ros.inspection.graph import Findings, publishers, subscribers
 from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.inspection.streams import Stream
-from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
+from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
 from ellipse_cbf.ros.middleware.runtime import ros_context, seconds
 from ellipse_cbf.ros.middleware.topics import Topic, topics_of
 
@@ -31,7 +31,7 @@ class _Check(Protocol):
 
     ready: bool  # whether all that should come at once has
 
-    def poll(self, beat: Beat, /) -> None: ...
+    def poll(self, timing: TickTiming, /) -> None: ...
 
     def judge(self, found: Findings) -> None: ...
 
@@ -70,9 +70,9 @@ def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[s
     ) -> None:
         end = time.monotonic() + duration
         while time.monotonic() < end and not done():
-            beat = pacer.wait()
+            timing = pacer.wait()
             for check in checks:
-                check.poll(beat)
+                check.poll(timing)
 
     topics = [t for t in topics_of(fleet, range(len(fleet.robots))) if t.role != "tf_static"]
     wait(_DISCOVERY, [])

@@ -3,15 +3,15 @@
 import numpy as np
 from rclpy.node import Node
 
-from ellipse_cbf.control.sensing.scans.beams import Beams
-from ellipse_cbf.control.sensing.scans.lidar import Lidar, View
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.estimation.scans.beams import Beams
+from ellipse_cbf.estimation.scans.lidar import Lidar, View
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.ros.inputs.scan import ScanInput
 from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
 from ellipse_cbf.ros.inspection.streams import judge_times
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
 
 
@@ -27,13 +27,13 @@ class ScanStream:
         self._refused = ""
         self.ready = not publishers(node, topic.name)
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Judge the newest scan."""
-        if not (taken := self._input.poll(beat)):
+        if not (taken := self._input.poll(timing)):
             return
         scan, _ = taken
-        self._times.append((beat.now, self._input.stamp or beat.now))
-        self._refused = scan if isinstance(scan, str) else self._look(scan, beat.now)
+        self._times.append((timing.now, self._input.stamp or timing.now))
+        self._refused = scan if isinstance(scan, str) else self._look(scan, timing.now)
         self.ready |= not self._refused
 
     def judge(self, found: Findings) -> None:

@@ -13,7 +13,7 @@ from ellipse_cbf.ros.inputs.headers import SKEW
 from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
 
 _LOW = 0.6  # m above the floor that a base frame may be
@@ -35,9 +35,9 @@ class Stream:
         self._heard: list[tuple[float, wire.Pose]] = []  # each with the time of its arrival
         self.ready = not (ends and topic.role in ("pose", "movers"))
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take what has come."""
-        self._heard += [(beat.now, self._read(data)) for data in self._box.drain()]
+        self._heard += [(timing.now, self._read(data)) for data in self._box.drain()]
         self.ready |= bool(self._heard)
 
     def judge(self, found: Findings) -> None:

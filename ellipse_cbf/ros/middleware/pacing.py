@@ -20,7 +20,7 @@ _POLL = 0.002  # s between looks at /clock
 
 
 @dataclass(frozen=True)
-class Beat:
+class TickTiming:
     """The start of a tick."""
 
     now: float  # s on the node's clock
@@ -58,7 +58,7 @@ class Pacer:
         """Whether a chore is still under way."""
         return chore in self._chores
 
-    def wait(self) -> Beat:
+    def wait(self) -> TickTiming:
         """Return when the next tick is due. Missed ticks are not made up for."""
         self._due += self.period
         self._do_chores()
@@ -79,7 +79,9 @@ class Pacer:
             self._due = now
         rewound, self._rewound = self._rewound, False
         started = time.perf_counter()
-        return Beat(self._reading, elapsed, late, started, self._fault(), rewound, self._stalled)
+        return TickTiming(
+            self._reading, elapsed, late, started, self._fault(), rewound, self._stalled
+        )
 
     def _spin(self, timeout: float) -> None:
         try:

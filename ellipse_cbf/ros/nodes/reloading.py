@@ -5,7 +5,7 @@ import signal
 from concurrent.futures import Future, ProcessPoolExecutor
 from pathlib import Path
 
-from ellipse_cbf.control.filter import SafetyFilter
+from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.reader import load_fleet
 

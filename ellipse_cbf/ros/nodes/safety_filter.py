@@ -15,12 +15,11 @@ from rclpy.parameter import Parameter
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from ellipse_cbf.control.arguments import LIVE_KEYS, check_tuning, controlled_rows
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
-from ellipse_cbf.ros.middleware.pacing import Beat, Pacer
+from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
 from ellipse_cbf.ros.middleware.runtime import (
     declare,
     declare_flag,
@@ -34,6 +33,7 @@ from ellipse_cbf.ros.nodes.reloading import start_loading
 from ellipse_cbf.ros.outputs.markers import ROOM_PERIOD, Markers
 from ellipse_cbf.ros.outputs.status import Status
 from ellipse_cbf.ros.session import Session, Snapshot
+from ellipse_cbf.tick.arguments import LIVE_KEYS, check_tuning, controlled_rows
 
 _SUCCESS = TransitionCallbackReturn.SUCCESS
 _TYPES_PERIOD, _MAP_PERIOD = 2.0, 0.05  # s
@@ -120,7 +120,7 @@ class FilterNode(LifecycleNode):
 
     on_shutdown = on_error = on_cleanup
 
-    def _tick(self, beat: Beat, ending: bool) -> None:
+    def _tick(self, timing: TickTiming, ending: bool) -> None:
         emergency = self._emergency.engaged()
         swapping = self._follow_reload()
         if self._bond:
@@ -134,11 +134,11 @@ class FilterNode(LifecycleNode):
             "emergency stop": emergency,
             "shutting down": ending,
             "the node is not active": not self._active,
-            beat.fault: bool(beat.fault),
+            timing.fault: bool(timing.fault),
             "changing to the new fleet file": swapping,
         }
-        snapshot = session.tick(beat, next((reason for reason, on in holds.items() if on), ""))
-        self._status.record(session, snapshot, beat)
+        snapshot = session.tick(timing, next((reason for reason, on in holds.items() if on), ""))
+        self._status.record(session, snapshot, timing)
         if not session.dozing:
             self._start_chores(session, snapshot)
         if (ending or not self._configured) and session.at_rest:

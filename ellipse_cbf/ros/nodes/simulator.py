@@ -12,8 +12,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
 from ellipse_cbf.arrays import Array, rotated
-from ellipse_cbf.control.sensing.scans.beams import Sweep
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.estimation.scans.beams import RangeScan
 from ellipse_cbf.fleet.model import column
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
@@ -72,12 +72,12 @@ class Simulator(Node):
         every = math.ceil(_LEAST_RATE / self._fleet.rate)
         pacer, count = Pacer(self, 1 / (self._fleet.rate * every)), 0
         while not interrupted():
-            beat, count = pacer.wait(), count + 1
-            if beat.fault:
+            timing, count = pacer.wait(), count + 1
+            if timing.fault:
                 continue
-            self._plant.advance(min(beat.elapsed, _LONGEST_STEP))
+            self._plant.advance(min(timing.elapsed, _LONGEST_STEP))
             if count % every == 0:
-                self._publish(beat.now)
+                self._publish(timing.now)
             for row, box in self._commands.items():
                 if (data := box.take()) is not None:
                     self._twists[row] = wire.read_twist(data, self._fleet.robots[row].cmd_type)[1]
@@ -106,7 +106,7 @@ class Simulator(Node):
         if self._truth_out.get_subscription_count():
             self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
 
-    def _scan(self, row: int, index: int, sweep: Sweep, now: float) -> LaserScan:
+    def _scan(self, row: int, index: int, sweep: RangeScan, now: float) -> LaserScan:
         robot, count = self._fleet.robots[row], len(sweep.ranges)
         message = LaserScan(**vars(sweep) | {"ranges": array.array("f", sweep.ranges.tobytes())})
         message.angle_max = sweep.angle_min + sweep.angle_increment * (count - 1)

@@ -12,8 +12,6 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ellipse_cbf.arrays import Array, join, plane, unit
-from ellipse_cbf.control.result import scanned_by
-from ellipse_cbf.control.states import State
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import piece_groups
 from ellipse_cbf.fleet.shapes import shapes_of
@@ -23,6 +21,8 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.sim.recording import LINE_COLUMNS, line_table
+from ellipse_cbf.states import State
+from ellipse_cbf.tick.result import scanned_by
 
 ROOM_PERIOD = 5.0  # s
 _LIFETIME = 2  # s, or rounds of all markers, after which RViz drops what is no longer sent
@@ -48,7 +48,7 @@ class Markers:
     def __init__(self, node: Node) -> None:
         self._out = outlet(node, MarkerArray, "~/markers", 200)
         self._lines_out = outlet(node, Float64MultiArray, "~/lines", 50)
-        self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
+        self._odometry: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
         self._frame, self._walls = "", (np.zeros(0), np.zeros(0))
         self._zones: list[Array] = []
         self._lifetime = _LIFETIME
@@ -106,7 +106,7 @@ class Markers:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
         self._frame = fleet.frame
         self._zones = [plane(np.array([*zone.polygon, zone.polygon[0]])) for zone in fleet.zones]
-        self._trails.clear()
+        self._odometry.clear()
         self.set_walls(join([pieces for pieces, _ in piece_groups(fleet)]))
 
     def set_walls(self, pieces: Ellipses) -> None:
@@ -148,7 +148,7 @@ class Markers:
         top = outline.extreme_point(np.array([1j]))[0]
         wire.set_pose(name.pose, top.real, top.imag + 0.1, 0)
         name.text, name.pose.position.z, name.scale.x, name.scale.z = robot.name, 0.2, 0.04, 0.15
-        trail = self._trails[robot.name]
+        trail = self._odometry[robot.name]
         if not trail or abs(trail[-1] - origin) > _TRAIL_STEP:
             trail.append(complex(origin))
         nose = outline.centre + heading * outline.extent(np.array([heading]))

@@ -8,14 +8,14 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ellipse_cbf.control.result import reason_of
-from ellipse_cbf.control.states import State
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import topics_of
 from ellipse_cbf.ros.session import Session, Snapshot
+from ellipse_cbf.states import State
 from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
+from ellipse_cbf.tick.result import reason_of
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _QUIET = ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
@@ -39,14 +39,14 @@ class Status:
         self._ticks = self._overruns = 0
         self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
 
-    def record(self, session: Session, snapshot: Snapshot, beat: Beat) -> None:
+    def record(self, session: Session, snapshot: Snapshot, timing: TickTiming) -> None:
         """Count a tick that has just sent its commands, and log what has changed."""
-        duration, result = time.perf_counter() - beat.started, snapshot.result
+        duration, result = time.perf_counter() - timing.started, snapshot.result
         self._ticks += 1
         self._durations.append(duration)
-        if result.overrun or beat.late + duration > 1 / session.fleet.rate:
+        if result.overrun or timing.late + duration > 1 / session.fleet.rate:
             self._overruns, self._overrun_at = self._overruns + 1, time.monotonic()
-        self._pace += _SMOOTHING * (min(beat.elapsed * session.fleet.rate, 3) - self._pace)
+        self._pace += _SMOOTHING * (min(timing.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
         self._say("the loop", _LAGGING * self._lagging, "on time again")
         if not session.dozing:

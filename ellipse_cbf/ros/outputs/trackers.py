@@ -4,13 +4,13 @@ import math
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.tf.messages import write_transforms
+from ellipse_cbf.estimation.tf.rigid import lifted
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose, inverse
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.extra_types import tf_message
 from ellipse_cbf.ros.middleware.mailbox import latched, outlet
-from ellipse_cbf.tf.messages import write_transforms
-from ellipse_cbf.tf.rigid import lifted
 
 _FIX_PERIOD = 0.5  # s between a simulated localiser's poses
 

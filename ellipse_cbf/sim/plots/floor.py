@@ -67,7 +67,7 @@ class Floor:
         lines, proofs = self._lines(frame)
         layers = [
             _fill(plane(frame.envelopes), style.ENVELOPE, colours),
-            _stroke(self._trails(index), style.TRAIL, colours),
+            _stroke(self._odometry(index), style.TRAIL, colours),
             _stroke(routes, style.ROUTE, colours[routed]),
             _stroke(plane(frame.scans), style.SCAN),
             _fill(bodies[own], style.ROBOT, colours[own]),
@@ -102,7 +102,7 @@ class Floor:
         size = np.array([max(width, height / _ASPECTS[1]), max(height, width * _ASPECTS[0])])
         return box.mean(axis=0) + outward * size / 2
 
-    def _trails(self, index: int) -> list[Array]:
+    def _odometry(self, index: int) -> list[Array]:
         return [
             path[np.append(indices(turns[:index]), index)]
             for path, turns in zip(self.paths.T, self._turns.T, strict=True)

@@ -112,7 +112,7 @@ class Gaps:
         """robot x pieces + piece, for the stray map cells that a robot is first seen on."""
         for robot in indices(self._known.any(axis=0) & (not self._room.empty))[:, None]:
             outline = self._placed(self._known[:, robot].argmax(axis=0), robot)
-            if speck := self._room.speck_under(outline):
+            if speck := self._room.stray_cells_under(outline):
                 yield from robot * len(self._room.pieces.centre) + speck.pieces
 
     def _batch(self, start: int, count: int) -> Iterator[Samples]:

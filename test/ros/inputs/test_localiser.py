@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from ellipse_cbf.estimation.frames.anchors import Anchor, SharedAnchor
+from ellipse_cbf.estimation.frames.localised import Localised
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.placing.anchors import Anchor, SharedAnchor
-from ellipse_cbf.placing.localised import Localised
 
 ROBOT = Robot(localiser_topic="fix", max_speed=1)
 

@@ -10,7 +10,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_srvs.srv import Trigger
 
 from broadcaster import Broadcaster, link, tf_message
-from ellipse_cbf.tf.messages import read_transforms, write_transforms
+from ellipse_cbf.estimation.tf.messages import read_transforms, write_transforms
 from fleets import DIFF, ring
 from harness import pose, smallest_gap, twist
 

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from ellipse_cbf.placing.tf_anchor import TfAnchor
-from ellipse_cbf.tf.rigid import compose, flattened, lifted
-from ellipse_cbf.tf.tree import Tree
+from ellipse_cbf.estimation.frames.tf_anchor import TfAnchor
+from ellipse_cbf.estimation.tf.rigid import compose, flattened, lifted
+from ellipse_cbf.estimation.tf.tree import Tree
 from fleets import DIFF, fleet_of
 
 

@@ -96,10 +96,10 @@ def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
         beats.clear()
         change(Transition.TRANSITION_ACTIVATE)
         lab.until(lambda: len(beats) > 3)
-        assert {(beat.id, beat.active) for beat in beats} == {("safety_filter", True)}
+        assert {(timing.id, timing.active) for timing in beats} == {("safety_filter", True)}
         change(Transition.TRANSITION_DEACTIVATE)
         lab.until(lambda: not beats[-1].active)
-        instances |= {beat.instance_id for beat in beats}
+        instances |= {timing.instance_id for timing in beats}
     assert len(instances) == 2
 
 

@@ -2,8 +2,8 @@
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.frames.anchors import Anchor, SharedAnchor
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.placing.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.poses.localiser import LocalisedOdometry
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
 from ellipse_cbf.ros.inputs.poses.shared_frame import SharedFramePose

@@ -2,11 +2,11 @@
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.frames.localised import Localised
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.placing.localised import Localised
+from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
-from ellipse_cbf.ros.inputs.poses.told import Told
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 
 class LocalisedOdometry(OdometrySource):
@@ -16,11 +16,11 @@ class LocalisedOdometry(OdometrySource):
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         super().__init__(node, robot, frame, Localised(robot))
-        self._fixes = Told.by_a_localiser(node, robot.localiser_topic, frame)
+        self._fixes = InitialPoseInput.by_a_localiser(node, robot.localiser_topic, frame)
         self._told.append(self._fixes)
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take the localiser's newest pose first."""
         if fix := self._fixes.take():
             self._anchor.add_fix(*fix)
-        super().poll(beat)
+        super().poll(timing)

@@ -5,13 +5,13 @@ from operator import attrgetter
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.frames.anchors import Anchor, SharedAnchor
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple, compose
-from ellipse_cbf.placing.anchors import Anchor, SharedAnchor
 from ellipse_cbf.ros.inputs.headers import wrong_frame
+from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
 from ellipse_cbf.ros.inputs.poses.source import PoseSource, TopicSource
-from ellipse_cbf.ros.inputs.poses.told import Told
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 _KEYS = attrgetter("pose_topic", "pose_type", "odom_origin", "localiser_topic")  # an anchor's
 
@@ -21,7 +21,10 @@ class OdometrySource(TopicSource):
 
     def __init__(self, node: Node, robot: Robot, frame: str, anchor: Anchor) -> None:
         super().__init__(node, robot, frame)
-        self._anchor, self._person = anchor, Told.by_a_person(node, robot.initialpose_topic, frame)
+        self._anchor, self._person = (
+            anchor,
+            InitialPoseInput.by_a_person(node, robot.initialpose_topic, frame),
+        )
         self._told = [self._person]
 
     def inherit(self, before: PoseSource) -> None:
@@ -35,12 +38,12 @@ class OdometrySource(TopicSource):
         super().forget()
         self._anchor.restarts.forget()
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take a person's word, then the newest odometry."""
         self.correction = None
         if told := self._person.take():
             self._anchor.tell(told.pose)
-        super().poll(beat)
+        super().poll(timing)
 
     def close(self) -> None:
         """Unsubscribe."""

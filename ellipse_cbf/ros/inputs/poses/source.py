@@ -10,7 +10,7 @@ from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.headers import SKEW, born, skew
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
-from ellipse_cbf.ros.middleware.pacing import Beat
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 LOOKING = 5.0  # s for a first pose to arrive, before its robot is taken to be at its home
 _UNKNOWN: Triple = (math.nan, math.nan, math.nan)
@@ -44,7 +44,7 @@ class PoseSource(ABC):
         self.pose, self.born, self.problem = _UNKNOWN, -math.inf, ""
 
     @abstractmethod
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take what has come since the last tick."""
 
     @abstractmethod
@@ -75,19 +75,19 @@ class TopicSource(PoseSource):
         super().forget()
         self._stamp = 0.0
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Take the newest message, if there is one."""
         if (data := self._box.take()) is None:
             return
         stamp, frame, pose = self._read(data)
         if stamp and 0 < self._stamp - stamp < SKEW:  # overtaken on its way
             return
-        self._stamp, self.problem = stamp, skew(self._robot.pose_topic, stamp, beat)
+        self._stamp, self.problem = stamp, skew(self._robot.pose_topic, stamp, timing)
         if pose is None:
             kind = self._robot.pose_type
             self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
-        elif placed := self._place(pose, frame, stamp or beat.now):
-            self.pose, self.born = placed, born(stamp, beat)
+        elif placed := self._place(pose, frame, stamp or timing.now):
+            self.pose, self.born = placed, born(stamp, timing)
             self._unplaced, self.dated = pose, self.born == stamp
 
     def close(self) -> None:

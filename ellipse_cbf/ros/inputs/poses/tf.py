@@ -11,18 +11,18 @@ from operator import attrgetter
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.frames.chains import split
+from ellipse_cbf.estimation.frames.tf_anchor import TfAnchor
+from ellipse_cbf.estimation.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
+from ellipse_cbf.estimation.tf.tree import Broken, Chain, Link
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
-from ellipse_cbf.placing.chains import split
-from ellipse_cbf.placing.tf_anchor import TfAnchor
 from ellipse_cbf.ros.inputs.headers import born, skew
+from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
 from ellipse_cbf.ros.inputs.poses.source import PoseSource
-from ellipse_cbf.ros.inputs.poses.told import Told
 from ellipse_cbf.ros.inputs.transforms import TfInput
-from ellipse_cbf.ros.middleware.pacing import Beat
-from ellipse_cbf.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
-from ellipse_cbf.tf.tree import Broken, Chain, Link
+from ellipse_cbf.ros.middleware.pacing import TickTiming
 
 _KEYS = attrgetter("tf_topic", "base_frame", "odom_frame")  # what an anchor depends on
 
@@ -33,7 +33,7 @@ class TfPose(PoseSource):
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
         self._robot, self._frame, self._anchor = robot, frame, TfAnchor(robot)
         self._input = TfInput.open(node, robot.tf_topic)
-        self._told = Told.by_a_person(node, robot.initialpose_topic, frame)
+        self._told = InitialPoseInput.by_a_person(node, robot.initialpose_topic, frame)
         self._shape, self._stamp, self._broken = -1, math.nan, ""
         self.localiser: Chain | None = None  # None if there is no odometry frame
         self.height = 0.0  # of the base in the shared frame
@@ -64,10 +64,10 @@ class TfPose(PoseSource):
         super().forget()
         self._anchor.restarts.forget()
 
-    def poll(self, beat: Beat) -> None:
+    def poll(self, timing: TickTiming) -> None:
         """Look the pose up, if its odometry has moved on."""
         self.correction = None
-        self._input.poll(beat)
+        self._input.poll(timing)
         if self._shape != self._input.tree.shape:
             self._find_chain()
         if (told := self._told.take()) and self.motion:
@@ -78,11 +78,11 @@ class TfPose(PoseSource):
             self._stamp, self.problem = stamp, ""
             pose: Rigid | None = self.motion.at(stamp)
             if pose and self.localiser:
-                pose = self._place(pose, self.localiser, beat)
+                pose = self._place(pose, self.localiser, timing)
             if pose and (placed := self._upright(self._on_base(pose))):
-                self.pose, self.born = placed, born(stamp, beat)
+                self.pose, self.born = placed, born(stamp, timing)
                 self.dated = self.born == stamp
-            self.problem = self.problem or skew(self._robot.tf_topic, stamp, beat)
+            self.problem = self.problem or skew(self._robot.tf_topic, stamp, timing)
 
     def close(self) -> None:
         """Unsubscribe."""
@@ -105,7 +105,7 @@ class TfPose(PoseSource):
             return f"nothing arrives on {topic}"
         return "; ".join(filter(None, [f"on {topic}, {self._broken}", self._input.refused]))
 
-    def _place(self, odometry: Rigid, localiser: Chain, beat: Beat) -> Rigid | None:
+    def _place(self, odometry: Rigid, localiser: Chain, timing: TickTiming) -> Rigid | None:
         """Odometry in the shared frame; or None, with `problem` set."""
         anchor, before = self._anchor, self._anchor.origin
         anchor.update(self._stamp, odometry, localiser)
@@ -114,7 +114,7 @@ class TfPose(PoseSource):
             words = f"{anchor.doubt}; say where it is on {self._told.topic}", self._told.problem
             self.problem = "; ".join(filter(None, words))
             return None
-        if silent := self._silent(localiser, beat.now):
+        if silent := self._silent(localiser, timing.now):
             self.born = -math.inf
             self.problem = (
                 f"its localiser has been silent for over {self._robot.localiser_timeout:g} s: "

@@ -1,0 +1,168 @@
+"""Builds the safety rows and bounds of the robust CBF-QP from the gaps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, dot, every, indices, largest_share, on_any_axis, plane, record
+from ellipse_cbf.cbf.contacts import Contacts
+from ellipse_cbf.cbf.inputs import InputSet
+from ellipse_cbf.cbf.problem import NO_ROWS, Problem, Rows
+from ellipse_cbf.safety.drives import ALONG, Drives
+from ellipse_cbf.safety.gaps import Gaps
+from ellipse_cbf.safety.history import Braking
+from ellipse_cbf.safety.pairs import Scene
+
+BUFFER = 0.01  # m that the QP keeps beyond the margin, so that the stop check seldom acts
+_SPIN_BUFFER, _TAIL_BUFFER = 0.25, 0.1  # shares of it; see `_buffers`
+_REACTIONS = 1.75  # the QP allows for this many times the latency
+_BRAKING = 0.6  # and this share of the braking time, where half is the least that would do
+_AXIS_SHARE = 0.8  # of a pair's allowance, for any one axis
+# (axis, side, kind): a pair has a row for each robot, since the other may brake, and for their
+# sum. Each comes again without the turn, for which the stop check gives no credit.
+_KINDS = np.einsum("at,sk->astk", [[1, 1], [1, 1], [1, 0]], [[1.0, 0, 1], [0, 1, 1]]).reshape(
+    3, 2, 6
+)
+_FORWARD, _BACKWARD = np.arange(6).reshape(2, 3, 1, 1)  # the rows of each axis in a (6, n) array
+
+
+@record
+class Horizons:
+    """The times, in seconds, for which each robot must be able to keep closing in."""
+
+    window: Array  # (n,) the true reaction time
+    reaction: Array  # (n,) what the QP allows for it; at least 1 / alpha
+    braking: Array  # (n,) what it allows for braking from the previous command
+    whole: Array  # (n,) the sum of those two
+
+    @staticmethod
+    def of(braking: Braking, period: float, alpha: float) -> "Horizons":
+        """The horizons of robots that can brake so."""
+        window, stopping = braking.flight.window, _BRAKING * braking.seconds
+        reaction = np.maximum(_REACTIONS * window + period, 1 / alpha)
+        return Horizons(window, reaction, stopping, reaction + stopping)
+
+    @property
+    def axes(self) -> Array:
+        """(3, n) the time in which no other axis can be relied on to offset each one."""
+        return np.array([self.reaction, self.reaction, self.whole])
+
+
+def robust_problem(
+    scene: Scene,
+    gaps: Gaps,
+    drives: Drives,
+    allowed: InputSet,
+    weight: Array,
+    horizons: Horizons,
+) -> Problem:
+    """Rows  horizon x closing speed <= allowance - buffer,  which braking always satisfies."""
+    involved = np.zeros(scene.own, bool)
+    if len(scene.keys) == 0:
+        return allowed.problem(drives, weight, NO_ROWS, involved)
+    allowed = allowed.turning_in_place()
+    free = on_any_axis(allowed.lower < allowed.upper)[scene.robots] & scene.commanded
+    fixed, contacts = np.where(free, 0.0, gaps.braking), Contacts.of(scene, gaps)
+    robots, free = scene.robots.take(contacts.pair, 1), free.take(contacts.pair, 1)
+    allowance = np.maximum(gaps.allowance - fixed[0] - fixed[1], 0)[contacts.pair] + contacts.depth
+    closing = contacts.closing * free
+    # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
+    seconds = horizons.whole + horizons.braking
+    extra = horizons.braking * allowed.previous
+    target = np.minimum(np.maximum(allowed.target, allowed.lower), allowed.upper)
+    terms = np.array([seconds * target - extra, horizons.axes * target]).take(robots, 2)
+    if _none_binds(allowance, *(closing * terms)):
+        return allowed.problem(drives, weight, NO_ROWS, involved)
+
+    ends = np.array([allowed.lower, allowed.upper]) * seconds - extra
+    close = _may_bind(allowance, *(closing * ends.take(robots, 2)))
+    robots, closing, allowance = robots.take(close, 1), closing.take(close, 2), allowance[close]
+    lower, upper = _axis_bounds(allowed, robots, closing, allowance, horizons)
+    # A row that repeats another is dropped: the sum with a fixed robot, or no turn for a disc.
+    free, turning = free.take(close, 1), closing[2] != 0.0
+    both = free[0] & free[1]
+    spun = both & (turning[0] | turning[1])
+    kind, contact = np.array([free[0], free[1], both, turning[0], turning[1], spun]).nonzero()
+    sides, closing = robots.take(contact, 1), closing.take(contact, 2) * _KINDS.take(kind, 2)
+    gain = closing * seconds[sides]
+    credit = np.maximum((closing * extra.take(sides, 1)).sum(axis=0), 0.0)
+    buffer = _buffers(scene, gaps, contacts.take(close), allowed.wanted)[kind, contact]
+    bound = np.maximum(allowance[contact] - buffer, 0.0) + credit.sum(axis=0)
+    bound = np.maximum(bound, (gain * allowed.floor.take(sides, 1)).sum(axis=(0, 1)))
+    rows = Rows(sides, gain, bound, np.zeros(len(contact)))
+    involved[robots] = True
+    return replace(allowed, lower=lower, upper=upper).problem(drives, weight, rows, involved)
+
+
+def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Array:
+    """(6, c) what each kind of row keeps of a contact's allowance.
+
+    Two ellipses outside their margin keep the whole buffer. A flat side, or anything inside its
+    margin, could then not get away, so it may use some: to drive while a turn holds its nose off,
+    to turn on the spot, to slide out from between two things that it grazes, and most of all to
+    swing its tail, which ends by itself as it drives on.
+    """
+    pair = contacts.pair
+    tight = (gaps.h < gaps.margin)[pair] | on_any_axis(
+        scene.outlines.cornered[scene.pairs[:, pair]]
+    )
+    if not tight.any():
+        return np.full((6, len(pair)), BUFFER)
+    robots = scene.robots[:, pair]
+    velocity = plane(wanted.T)[robots] * contacts.normal.conj()
+    along = velocity.real <= ALONG * np.abs(velocity)
+    trails = along & (dot(velocity, contacts.point) < 0)
+    grazes = along & (gaps.allowance < BUFFER)[pair] & scene.commanded[:, pair]
+    left, right = np.zeros((2, scene.own), bool)
+    left[robots[grazes & (velocity.imag < 0)]] = right[robots[grazes & (velocity.imag > 0)]] = True
+    eased = (velocity == 0) | (grazes & (left & right)[robots])
+    shares = np.where(trails, _TAIL_BUFFER, np.where(eased, _SPIN_BUFFER, 1))
+    shares = np.concatenate([shares, [shares.min(axis=0)], np.zeros((3, len(pair)))])
+    return BUFFER * np.where(tight, shares, 1)
+
+
+def _none_binds(allowance: Array, terms: Array, alone: Array) -> bool:
+    """Whether a twist keeps to every row and bound, given its (3, 2, c) terms in each of them."""
+    most = np.maximum(terms[0] + terms[1] + np.maximum(terms[2], 0), 0)
+    rows = most[0] + most[1] + BUFFER <= allowance
+    return every(rows) and every(alone <= _AXIS_SHARE * allowance)
+
+
+def _may_bind(allowance: Array, one_end: Array, other_end: Array) -> Array:
+    """The pairs with a row or a bound that could bind, given each term at both ends of the box."""
+    most = np.maximum(np.maximum(one_end, other_end), 0).sum(axis=(0, 1))
+    return indices(most + BUFFER > _AXIS_SHARE * allowance)
+
+
+def _axis_bounds(
+    allowed: InputSet, robots: Array, closing: Array, allowance: Array, horizons: Horizons
+) -> tuple[Array, Array]:
+    """Bound each axis alone."""
+    growth = np.abs(closing) * horizons.axes.take(robots, 1)
+    most = np.where(growth > 1e-9, _AXIS_SHARE * allowance / (growth + 1e-100), np.inf)
+    limit = np.concatenate([allowed.upper, -allowed.lower])
+    place = robots + len(horizons.whole) * np.where(closing < 0.0, _BACKWARD, _FORWARD)
+    np.minimum.at(limit.ravel(), place.ravel(), most.ravel())
+    return np.minimum(-limit[3:], allowed.floor), np.maximum(limit[:3], allowed.floor)
+
+
+def passive(scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, horizons: Horizons) -> Array:
+    """The wanted twists, slowed so that each robot can stop before a mover could reach it."""
+    which = indices(scene.bodies.approach_speed[scene.pairs[1]])
+    if len(which) == 0:
+        return wanted
+    robot, approach_speed = (
+        scene.pairs[0, which],
+        scene.bodies.approach_speed[scene.pairs[1, which]],
+    )
+    room = gaps.allowance[which] - gaps.braking[1, which] - BUFFER
+    room = np.maximum(room - approach_speed * (horizons.window[robot] + 2 * drives.period), 0)
+    closing = np.maximum(Contacts.of(scene, gaps).closing[:, 0, which] * wanted[:, robot], 0).sum(
+        axis=0
+    )
+    stopping = drives.period * drives.ticks_to_rest(wanted)[robot]
+    square = closing * _BRAKING * stopping
+    linear = closing * horizons.reaction[robot] + approach_speed * stopping
+    scale = np.ones(scene.own)
+    np.minimum.at(scale, robot, largest_share(room, linear, square))
+    return wanted * scale

@@ -1,0 +1,127 @@
+"""The supporting line of each near pair: the states phi_ij, and their law."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, Memory, dot, indices, net, pick, some, unit
+from ellipse_cbf.geometry.barrier import line_rate, normal_of, phi_of
+from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.geometry.separation import best_normal, gap
+from ellipse_cbf.safety.bodies import MOVER, PIECE
+from ellipse_cbf.safety.gaps import Gaps
+from ellipse_cbf.safety.history import Braking
+from ellipse_cbf.safety.pairs import Scene
+
+_NUDGE = np.exp([[0j], [0.02j], [-0.02j]])  # gets a line off the corner that a wall puts in h
+_SHARES = np.array([[1j], [0.25j]])  # of the step that the law asks for
+_ROUNDING = 0.2  # the width of a stopping path, as a share of its length, that keeps h smooth
+_FACING = np.array([[1], [-1], [1], [-1]])  # of the parts of a pair, along its normal
+_BACKTRACK = np.array([1, 0.5, 0.125, 0])[:, None]
+_LOST_LINE = 0.02  # m below the margin at which a line of the paper's method starts afresh
+
+
+def _recall(angles: Memory, scene: Scene) -> tuple[Array, Array]:
+    """Each pair's angle, and whether it has none."""
+    found, known = angles.recall(scene.former)
+    second = scene.bodies.identity[scene.pairs[1]]
+    return found, ~known | ((second >= MOVER) & (second < PIECE))  # people come in no fixed order
+
+
+class PhiStates:
+    """The paper's lines: the state is phi, and the QP has a say in how it turns."""
+
+    def __init__(self, period: float, start_phi: float | None) -> None:
+        self._period, self._start_phi, self._phi = period, start_phi, Memory()
+
+    def recall(self, scene: Scene, margins: Array) -> Array:
+        """Each pair's phi. A new line, or one that no longer separates, starts at the maximiser."""
+        one, other = scene.sides()
+        phi, fresh = _recall(self._phi, scene)
+        if self._start_phi is not None and len(phi):
+            phi[:], fresh[:], self._start_phi = self._start_phi, False, None
+        lost = gap(one, other, normal_of(one, phi)) < margins - _LOST_LINE
+        if len(which := indices(fresh | lost)):
+            phi[which] = phi_of(one.take(which), best_normal(*scene.sides(which)))
+        return phi
+
+    def advance(self, scene: Scene, phi: Array, rates: Array) -> None:
+        """Integrate the inputs that the QP chose, as far as that does not lower h."""
+        one, other = scene.sides()
+        tried = phi + _BACKTRACK * rates * self._period
+        h = gap(one, other, normal_of(one, tried))
+        self._phi.keep(scene.keys, pick(tried, h >= h[-1]))
+
+
+class PathLines:
+    """Lines that climb the gap between the outlines drawn out along their stopping paths.
+
+    Robots that will pass side by side so get a line along their way, and need not slow down. The
+    state is the angle of the normal, which a turning owner does not drag along.
+    """
+
+    def __init__(self, period: float) -> None:
+        self._period, self._angles = period, Memory()
+        self._waited = 0.0  # s since the lines last turned
+
+    def propose(
+        self, scene: Scene, braking: Braking, horizon: Array, gamma: float, turning: bool
+    ) -> Array:
+        """(p,) normals, for own robots that keep their velocity for `horizon` seconds.
+
+        Unless they are `turning` or a pair is new, they stay, and make up for it later.
+        """
+        self._waited += self._period
+        angles, fresh = _recall(self._angles, scene)
+        normal = np.exp(1j * angles)
+        if some(fresh):
+            normal[fresh] = _first_guess(scene, indices(fresh))
+        elif not turning:
+            return normal
+        bodies, seconds, self._waited = scene.bodies, self._waited, 0.0
+        paths = net(bodies.sweeps.travel) * bodies.sweeps.heading
+        expected = bodies.velocity[: scene.own] * horizon
+        np.copyto(paths[: scene.own], expected, where=braking.located)
+        half = np.abs(paths) / 2
+        drawn = Outlines.of(Ellipses(paths / 2, unit(paths), half, _ROUNDING * half))
+        rows = np.concatenate([scene.pairs, len(half) + scene.pairs])
+        return self._climb(
+            Outlines.joined([scene.outlines, drawn]).take(rows), normal, gamma, seconds
+        )
+
+    def adopt(self, scene: Scene, gaps: Gaps) -> None:
+        """Go on from the lines that the guard used."""
+        self._angles.keep(scene.keys, np.angle(gaps.toward[0]))
+
+    def forget(self) -> None:
+        """No pair is near."""
+        self._angles.forget()
+
+    def _climb(self, parts: Outlines, normal: Array, gamma: float, seconds: float) -> Array:
+        """One step of the gradient law, or of a few alternatives if they gain more.
+
+        `parts` is (4, p): the two outlines of each pair, then their two paths.
+        """
+        centres = parts.centre[:2] + parts.centre[2:]
+        between = centres[1] - centres[0]
+        _, slopes, bends = parts.extent_derivatives(_FACING * normal)
+        local = between * normal.conj()
+        slope, curvature = local.imag - slopes.sum(axis=0), local.real + bends.sum(axis=0)
+        step = seconds * line_rate(slope, curvature, gamma, seconds)
+        flank = 1j * parts.axis[1]
+        flank *= np.copysign(1, dot(flank, between))
+        tried = [normal * _NUDGE, normal * np.exp(step * _SHARES), [flank]]
+        if len(parts.faces):  # h has a sharp peak at a face, which no step would hit
+            faces = parts.faces_near(_FACING * normal)
+            tried += [faces[:, 0], -faces[:, 1]]
+        normals = np.concatenate(tried)
+        extents = parts.extent(_FACING * normals[:, None]).sum(axis=1)
+        return pick(normals, dot(normals, between) - extents)
+
+
+def _first_guess(scene: Scene, which: Array) -> Array:
+    """Lines for new pairs. Two own robots come near as two discs touch, whose tangent will do."""
+    first, second = scene.robots[:, which]
+    normal = unit(scene.discs.centres[second] - scene.discs.centres[first])
+    if len(rest := indices(first == second)):
+        normal[rest] = best_normal(*scene.sides(which[rest]), rounds=3)
+    return normal

@@ -1,0 +1,206 @@
+"""Solves the CBF-QP through qpsolvers, as small problems that give the whole one's answer.
+
+Rows that no command in the box can violate are dropped. The rest link robots into groups, and
+only groups with a violated row are solved. Rows far from binding join only once they are violated.
+"""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import compress
+
+import numpy as np
+import qpsolvers
+from scipy import sparse
+
+from ellipse_cbf.arrays import Array, indices, join, some
+from ellipse_cbf.cbf.inputs import within_limits
+from ellipse_cbf.cbf.problem import PathScaling, Problem, Rows
+from ellipse_cbf.safety.drives import Drives
+
+_NEAR = 0.05  # rows this close to binding are in from the start
+_VIOLATED = 1e-8
+_RESIDUAL = 1e-3  # an answer that violates a row by more is wrong
+_BATCH = 10  # robots; small groups share a call, whose overhead outweighs their work
+_JAM = 24  # robots; under a time budget, the pairs of a larger group split their allowance
+
+
+@dataclass
+class Solution:
+    """The answer. Robots that `failed` or were `late` have their floor."""
+
+    twists: Array  # (3, n)
+    turns: Array  # (r,) change to the input of each row's line
+    failed: Array  # (n,) bool
+    late: Array  # (n,) bool
+    error: str = ""  # why the solver failed
+
+
+@dataclass
+class _Group:
+    robots: set[int]
+    rows: list[int]
+
+
+def solve_for(
+    drives: Drives, problem: Problem, scaled: Array, solver: str, deadline: float | None
+) -> Solution:
+    """`solve`, with twists that the drives can follow, and some robots only `scaled`."""
+    scaling = PathScaling(problem, scaled) if some(scaled) else None
+    solution = solve(scaling.problem if scaling else problem, solver, deadline)
+    twists = scaling.twists(solution.twists) if scaling else solution.twists
+    solution.twists = within_limits(drives, twists, problem.floor)
+    return solution
+
+
+def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solution:
+    """Solve `problem`. No call of the solver starts after `deadline`, on `time.perf_counter`."""
+    count, rows = len(problem.weight), problem.rows
+    twists = np.minimum(np.maximum(problem.target, problem.lower), problem.upper)
+    answer = Solution(
+        twists, np.zeros(len(rows.bound)), np.zeros(count, bool), np.zeros(count, bool)
+    )
+    solved = np.zeros(len(rows.bound), bool)  # rows that the present answer was solved with
+    while len(solved):
+        excess = rows.excess(twists)
+        violated = (excess > _VIOLATED) & ~solved
+        if not some(violated):
+            break
+        groups = _groups(problem, indices(solved | (excess > -_NEAR)), violated)
+        if not groups:
+            break
+        if deadline is not None and len(groups[-1].robots) > _JAM:
+            problem, cut = _split(problem, [group for group in groups if len(group.robots) > _JAM])
+            rows = problem.rows
+            solved = np.append(solved & ~cut, np.zeros(len(rows.bound) - len(cut), bool))
+            continue
+        given_up = False
+        for batch in _batches(groups):
+            solved[[row for group in batch for row in group.rows]] = True
+            given_up |= _settle(problem, batch, solver, deadline, answer)
+        if given_up:
+            stopped = answer.failed | answer.late
+            twists[:, stopped] = problem.floor[:, stopped]
+            lower, upper = np.where(stopped, problem.floor, [problem.lower, problem.upper])
+            problem = replace(problem, lower=lower, upper=upper)
+    return answer
+
+
+def _groups(problem: Problem, candidates: Array, violated: Array) -> list[_Group]:
+    """The groups that the candidate rows link and that have a violated one, smallest first."""
+    robots, gain = problem.rows.robots.take(candidates, 1), problem.rows.gain.take(candidates, 2)
+    least, most = gain * problem.lower.take(robots, 1), gain * problem.upper.take(robots, 1)
+    live = np.maximum(least, most).sum(axis=(0, 1)) > problem.rows.bound[candidates] + _VIOLATED
+    acts = (least != most).any(axis=0)  # a held robot links nothing
+    kept = indices(live & (acts[0] | acts[1]))
+    firsts, seconds = np.where(acts, robots, robots[::-1]).take(kept, 1).tolist()
+    parent: dict[int, int] = {}
+
+    def root(robot: int) -> int:
+        while robot in parent:
+            above = parent[robot]
+            parent[robot] = robot = parent.get(above, above)
+        return robot
+
+    for first, second in set(zip(firsts, seconds, strict=True)):
+        if (one := root(first)) != (other := root(second)):
+            parent[max(one, other)] = min(one, other)
+    rows, labels = candidates[kept], [root(first) for first in firsts]
+    groups = {label: _Group(set(), []) for label in set(compress(labels, violated[rows].tolist()))}
+    for row, first, second, label in zip(rows.tolist(), firsts, seconds, labels, strict=True):
+        if group := groups.get(label):
+            group.robots.update((first, second))
+            group.rows.append(row)
+    return [groups[label] for label in sorted(groups, key=lambda k: (len(groups[k].robots), k))]
+
+
+def _batches(groups: list[_Group]) -> Iterator[list[_Group]]:
+    start = size = 0
+    for end, group in enumerate(groups):
+        if size and size + len(group.robots) > _BATCH:
+            yield groups[start:end]
+            start, size = end, 0
+        size += len(group.robots)
+    yield groups[start:]
+
+
+def _split(problem: Problem, jams: list[_Group]) -> tuple[Problem, Array]:
+    """Replace each row between jammed robots by one for each, with half of what braking leaves."""
+    rows, jammed = problem.rows, np.zeros(len(problem.weight), bool)
+    jammed[[robot for group in jams for robot in group.robots]] = True
+    sides = jammed[rows.robots] & rows.gain.any(axis=0)
+    cut = sides[0] & sides[1]
+    shared = rows.take(indices(cut))
+    bounds = shared.sides(problem.floor) - shared.excess(problem.floor) / 2
+    halves = [Rows.on_each(shared.robots[k], shared.gain[:, k], bounds[k]) for k in (0, 1)]
+    rest = replace(rows, gain=rows.gain * ~cut, bound=np.where(cut, 1.0, rows.bound))
+    return replace(problem, rows=join([rest, *halves])), cut
+
+
+def _settle(
+    problem: Problem, batch: list[_Group], solver: str, deadline: float | None, answer: Solution
+) -> bool:
+    """Solve some groups into `answer`, and say whether any was given up."""
+    robots = np.array(sorted(robot for group in batch for robot in group.robots))
+    if deadline is not None and time.perf_counter() > deadline:
+        answer.late[robots] = True
+        return True
+    rows = np.array([row for group in batch for row in group.rows])
+    error = _solve_dense(problem, robots, rows, solver, answer)
+    if error and len(batch) > 1:  # only the group at fault should brake
+        return sum(_settle(problem, [group], solver, deadline, answer) for group in batch) > 0
+    if error:
+        answer.failed[robots], answer.error = True, error
+    return bool(error)
+
+
+def _solve_dense(
+    problem: Problem, robots: Array, which: Array, solver: str, answer: Solution
+) -> str:
+    """Solve the rows `which` over `robots` into `answer`. Returns what went wrong, if anything."""
+    rows, count = problem.rows.take(which), len(which)
+    lower, upper = problem.lower.take(robots, 1), problem.upper.take(robots, 1)
+    axis, place = (lower < upper).nonzero()
+    robot, lined = robots[place], indices(rows.line)
+    lower, upper, inputs = lower[axis, place], upper[axis, place], len(axis)
+    others = answer.twists.copy()
+    others[axis, robot] = 0
+    size, diagonal = inputs + len(lined), np.arange(inputs)
+
+    gains = rows.gain.take(axis, 0) * (rows.robots == robot[:, None, None])
+    G = np.zeros((count + 2 * inputs, size))
+    G[:count, :inputs] = (gains[:, 0] + gains[:, 1]).T
+    G[count + diagonal, diagonal], G[count + inputs + diagonal, diagonal] = 1, -1
+    h = np.concatenate([-rows.excess(others), upper, -lower]) + _slack(len(G))
+    weights, q = np.ones(size), np.zeros(size)
+    weights[:inputs] = problem.weight[robot]
+    q[:inputs] = -weights[:inputs] * problem.target[axis, robot]
+    if len(lined):
+        G[lined, np.arange(inputs, size)] = rows.line[lined]
+    try:
+        x = _call(solver, np.diag(weights), q, G, h)
+        if x is None:
+            return f"{solver} found no solution"
+        if not (G @ x - h).max() <= _RESIDUAL:
+            return f"{solver} returned an answer that violates the constraints"
+        answer.twists[axis, robot] = np.minimum(np.maximum(x[:inputs], lower), upper)
+        answer.turns[which[lined]] = x[inputs:]
+    except Exception as error:  # whatever a solver does must end in braking, not in a crash
+        return f"{solver} raised {error!r}"
+    return ""
+
+
+@lru_cache(128)
+def _slack(count: int) -> Array:
+    """Tiny and unequal, so that a corner where many rows meet stays feasible."""
+    return 1e-9 * (1 + np.arange(count) * 0.618 % 1)
+
+
+def _call(solver: str, P: Array, q: Array, G: Array, h: Array) -> "Array | None":
+    if solver in qpsolvers.dense_solvers:
+        return qpsolvers.solve_qp(P, q, G, h, solver=solver)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a failure is reported once, through the result
+        return qpsolvers.solve_qp(sparse.csc_matrix(P), q, sparse.csc_matrix(G), h, solver=solver)

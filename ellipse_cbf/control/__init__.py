@@ -1,1 +1,0 @@
-"""The filter. `filter.py` is the public class; `robust.py` and `paper.py` are its two ticks."""

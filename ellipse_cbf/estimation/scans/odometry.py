@@ -1,0 +1,43 @@
+"""Where robots have been, by their movements alone: their own frames of odometry."""
+
+from collections import deque
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+
+
+class OdometryHistory:
+    """Each robot's poses of the last while, without the localiser's corrections and any jumps."""
+
+    def __init__(self, count: int, ticks: int) -> None:
+        """`ticks` is how many poses are kept."""
+        self.place, self._yaw = np.zeros(count, complex), np.zeros(count)
+        self.time = np.full(count, -np.inf)  # s at which the newest pose was true
+        self._past = deque[tuple[Array, Array, Array]](maxlen=ticks)
+
+    @property
+    def heading(self) -> Array:
+        """(n,) complex unit."""
+        return np.exp(1j * self._yaw)
+
+    def extend(self, moved: Array, times: Array) -> None:
+        """Add (3, n) movements, each in the body frame halfway through it, that end at `times`."""
+        self.place = self.place + (moved[0] + 1j * moved[1]) * np.exp(
+            1j * (self._yaw + moved[2] / 2)
+        )
+        self._yaw, self.time = self._yaw + moved[2], np.maximum(times, self.time)
+        self._past.append((self.time, self.place, self._yaw))
+
+    def at(self, robot: int, time: float) -> tuple[complex, complex]:
+        """A robot's place and heading at a time, or at the nearest time that is kept."""
+        after = None
+        for entry in reversed(self._past):
+            then, place, yaw = (column[robot] for column in entry)
+            if then <= time:
+                if after and then > -np.inf:
+                    share = (time - then) / (after[0] - then)
+                    place, yaw = place + share * (after[1] - place), yaw + share * (after[2] - yaw)
+                break
+            after = then, place, yaw
+        return complex(place), complex(np.exp(1j * yaw))

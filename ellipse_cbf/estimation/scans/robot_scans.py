@@ -1,0 +1,124 @@
+"""One robot's lidars, and the pieces that it makes of what they see and saw.
+
+Places are in the robot's own frame of odometry, in which no localiser moves them.
+"""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.estimation.scans.beams import Beams
+from ellipse_cbf.estimation.scans.lidar import Lidar, View
+from ellipse_cbf.estimation.scans.masks import RobotMasks
+from ellipse_cbf.estimation.scans.memory import PointMemory, ViewHistory, in_view
+from ellipse_cbf.geometry.capsules import Capsules, capsules_round
+from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.safety.bodies import REMEMBERED, SCANNED
+from ellipse_cbf.safety.scanned import NO_TAGS, Tags
+
+SIGHT = 5.0  # m within which points are kept, and more for a robot that needs it to stop
+MOST_PIECES = 200  # beyond this the furthest are left out, or else all are made coarser
+_LEAST_NEEDED = 1.0  # m beyond its outline within which none is left out; more if it needs that
+_RECALL = 2.0  # m beyond its outline within which they are remembered, likewise
+_LINK = 0.15  # m; neighbours that are further apart are not joined
+_TOLERANCE, _NOISES = (0.015, 0.05), 3.5  # m by which a piece may bend; in between, so many noises
+_SAME_PLACE = 0.2  # m
+_MISPLACED = 0.25  # m; a piece this near to another robot may be that robot
+_NUMBERS = 1 << 20
+
+
+class RobotScans:
+    """`pieces` and `tags` are as of the last call of `merge`."""
+
+    def __init__(self, robot: int, shape: Outlines, stopping: float) -> None:
+        """`stopping` is how far the robot can get, in m, between a scan and standing."""
+        self._robot, self._shape, self._reach = robot, shape, float(shape.reach[0])
+        self.sight = max(SIGHT, 2 * self._reach + stopping)
+        self._remembered = PointMemory(self._reach + max(_RECALL, stopping))
+        self._needed = self._reach + max(_LEAST_NEEDED, stopping)
+        self._lidars: dict[int, tuple[Lidar, ViewHistory]] = {}
+        self.pieces, self.tags, self._count = Capsules.none(), NO_TAGS, 0
+        self.all_round = False
+
+    def take(
+        self,
+        index: int,
+        beams: Beams,
+        time: float,
+        pose: tuple[complex, complex],
+        others: RobotMasks | None,
+        slack: float,
+    ) -> None:
+        """Take one lidar's scan. The other arguments are those of `Lidar.judge`.
+
+        Raises:
+            InputError: if it shows nothing. What was seen before is kept.
+        """
+        if index not in self._lidars:
+            self._lidars[index] = Lidar(self._shape, self.sight), ViewHistory()
+        (lidar, view_history), remembered = self._lidars[index], self._remembered
+        before, lidar.view = lidar.view, (view := lidar.judge(beams, time, pose, others, slack))
+        remembered.update(before, view, pose[0])
+        if len(near := indices(np.abs(remembered.points - pose[0]) < self._reach)):
+            under = lidar.body.outside((remembered.points[near] - pose[0]) / pose[1]) < 0
+            remembered.drop(near[under])
+        self.all_round = any(v.beams.all_round and not v.blind.any() for v in self._views())
+        view_history.add(view)
+
+    def merge(self, base: complex, others: RobotMasks | None) -> None:
+        """Make pieces of all the points."""
+        views = self._views()
+        rows = [*(view.points for view in views), self._remembered.front(base)]
+        points, ends = np.concatenate(rows), np.cumsum([len(row) for row in rows])
+        steps = np.abs(points[1:] - points[:-1])
+        steps[ends[(ends > 0) & (ends < len(points))] - 1] = np.inf
+        noise = _NOISES * max(view.noise for view in views)
+        tolerance = min(max(noise, _TOLERANCE[0]), _TOLERANCE[1])
+        pieces, first = self._few_pieces(points, steps, tolerance, base)
+        count, self._count = len(first), self._count + len(first)
+        identity = np.where(first < ends[-2], SCANNED, REMEMBERED)
+        identity += np.arange(self._count - count, self._count) % _NUMBERS
+        certain = np.ones(count, bool)
+        if others:
+            apart = others.distance(pieces.ends.ravel(), _MISPLACED).reshape(2, -1)
+            certain = apart.max(axis=0) == _MISPLACED
+        former = self._former(pieces, identity, base)
+        self.pieces, self.tags = (
+            pieces,
+            Tags(np.full(count, self._robot), identity, former, certain),
+        )
+
+    def looked_at(self, points: Array, now: float) -> Array:
+        """Which complex points a lidar sees, or has lately seen."""
+        looked = in_view(self._views(), points)
+        for _, view_history in self._lidars.values():
+            if not looked.all():
+                looked |= view_history.covers(points, now)
+        return looked
+
+    def _few_pieces(
+        self, points: Array, steps: Array, tolerance: float, base: complex
+    ) -> tuple[Capsules, Array]:
+        """As `capsules_round`, but no more than `MOST_PIECES`. `steps` lie between the points."""
+        link = _LINK
+        while True:
+            pieces, first = capsules_round(points, steps > link, tolerance)
+            if len(first) <= MOST_PIECES:
+                return pieces, first
+            distance = pieces.distance(base)
+            nearest = distance.argpartition(MOST_PIECES)
+            if distance[nearest[MOST_PIECES]] > self._needed:
+                return pieces.take(nearest[:MOST_PIECES]), first[nearest[:MOST_PIECES]]
+            tolerance, link = 1.5 * tolerance, 1.5 * link
+
+    def _views(self) -> list[View]:
+        return [lidar.view for lidar, _ in self._lidars.values() if lidar.view]
+
+    def _former(self, pieces: Capsules, identity: Array, base: complex) -> Array:
+        """For each new piece, the old one at its nearest point; or itself, if there is none."""
+        if len(self.tags.identity) == 0:
+            return identity
+        apart = self.pieces.distance(pieces.nearest(base)[:, None])
+        # At a corner two are equally near, and the one that lies along the new piece is meant.
+        best = (apart + 0.1 * np.abs(pieces.centre[:, None] - self.pieces.centre)).argmin(axis=1)
+        near = apart[np.arange(len(best)), best] < _SAME_PLACE
+        return np.where(near, self.tags.identity[best], identity)

@@ -1,0 +1,107 @@
+"""Where each planner wants to go, read from its commands alone.
+
+A wheeled base's planner shows that only by how it turns, and each kind does so in its own way.
+"""
+
+import math
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, Table, plane, record, some
+from ellipse_cbf.safety.drives import Drives
+
+AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
+_PACE_MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
+_TURNING_MEMORY = 60.0  # the same while it slows down only to turn
+_COURSE_MEMORY = 1.5  # s, time constant of its course during a detour
+_UNASKED = 0.13  # m beyond its stopping distance that a robot drives when told only to turn
+_HOLD = 1.05  # s for which a detour then keeps its heading: most planners plan again by then
+_STRICT = 1.0  # rad
+
+
+@record
+class Intent(Table):
+    """(n,) arrays."""
+
+    velocity: Array  # complex, m/s, body frame: how it would move if it faced its way
+    bearing: Array  # rad that a wheeled base has to turn to face that way
+    cruise: Array  # m/s that the planner has lately asked for
+    travels: Array  # bool: it wants to get somewhere, rather than to stand or to turn on the spot
+    may_drive: Array  # bool: it is told to drive, or was until a moment ago
+    strict: Array  # bool: its planner has stopped it for being less than `_STRICT` off its way
+
+
+class IntentReader:
+    """Remembers each planner's pace, and during a detour, its course."""
+
+    def __init__(self, drives: Drives) -> None:
+        self._drives, count = drives, drives.count
+        self._course, self._strict = np.ones(count, complex), np.zeros(count, bool)
+        self._cruise = np.zeros(count)
+        self._turning = np.zeros(count)  # s since it was told to drive
+        self._left = np.zeros(count)  # m that it may drive from there
+        self._before = np.zeros((3, count)), np.ones(count, bool)  # `previous` and `spins`
+        self._aim, self._hard_turn = AIM * ~drives.omni, 0.95 * drives.upper[2]
+
+    def read(
+        self,
+        nominal: Array,
+        wanted: Array,
+        previous: Array,
+        heading: Array,
+        detour: Array,
+        seconds: float,
+    ) -> Intent:
+        """`wanted` is what the speed limits leave of the (3, n) `nominal` commands.
+
+        `seconds` have passed since the last reading.
+        """
+        drives = self._drives
+        linear, turn = plane(wanted.T), nominal[2]
+        speed = np.abs(linear)
+        spins, asks = speed == 0, np.logical_or(speed, turn)
+        turning = (np.abs(turn) > self._hard_turn) | spins | detour
+        fade = np.where(
+            turning, math.exp(-seconds / _TURNING_MEMORY), math.exp(-seconds / _PACE_MEMORY)
+        )
+        self._cruise = cruise = np.maximum(speed, self._cruise * fade) * asks
+        self._turning = (self._turning + seconds) * spins
+
+        # A planner turns harder, and slows down more, the further off its way the robot points.
+        bearing = np.arctan2(turn * self._aim * cruise, speed)
+        if some(detour):
+            bearing = np.where(
+                detour, self._on_detour(bearing, turn - previous[2], spins, heading), bearing
+            )
+        facing = np.exp(1j * bearing)
+        self._course = heading * facing
+
+        pace = np.minimum(speed / np.maximum(facing.real, 1e-9), cruise)
+        travels = may_drive = ~spins
+        if some(spins & asks):  # told to turn on the spot
+            pace = np.where(spins, cruise, pace)
+            self._strict |= detour & spins & asks & (np.abs(bearing) < _STRICT)
+            travels = travels | (asks & detour & (self._turning <= _HOLD))
+            may_drive = self._may_drive(np.hypot(previous[0], previous[1]), spins, seconds)
+        self._before = previous, spins
+        velocity = np.where(drives.omni, linear, np.where(wanted[0] < 0, -pace, pace) * facing)
+        return Intent(velocity, bearing, cruise, travels, may_drive, self._strict)
+
+    def _may_drive(self, speed: Array, spins: Array, seconds: float) -> Array:
+        """Whether one more tick of driving still ends within `_UNASKED` of where it was told to."""
+        period, step = self._drives.period, self._drives.step[0]
+        faster = np.minimum(speed + step, np.maximum(self._cruise, speed))
+        previous, spun = self._before
+        stopping, later = period * np.array([np.hypot(*previous[:2]), faster]) ** 2 / (2 * step)
+        self._left = np.where(spun, self._left, _UNASKED + stopping) - seconds * speed
+        return ~spins | (period * faster + later < self._left)
+
+    def _on_detour(self, shown: Array, pull: Array, spins: Array, heading: Array) -> Array:
+        """The bearing of the course that the robot has left, moved a little toward the `shown` one.
+
+        Pure pursuit now aims back at its path, not along it. A dynamic window asks only for a
+        little more than the robot does, so a weaker `pull` toward the course says nothing new.
+        """
+        course = np.angle(self._course / heading)
+        no_news = spins | ((pull * course > 0) & (shown * course < course**2))
+        return course + (shown - course) * ~no_news * min(self._drives.period / _COURSE_MEMORY, 1)

@@ -1,0 +1,122 @@
+"""Robots that all head for one spot go round it anticlockwise.
+
+Dodging one neighbour at a time leaves a gap in the middle, which tempts some in and ends in a knot.
+Taking turns is about half as quick, so on open floor robots with routes join too.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ellipse_cbf.arrays import Array, columns, dot, indices, unit
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.safety.bodies import SIGHT
+
+_CROWD = 3  # other robots that must be heading for the same spot
+_NEIGHBOURS = 8
+_NOTICE, _NOTICE_DISTANCE = 5.0, 4.0  # s, or m for a slow robot
+_SPACING, _LEAST_RADIUS = 2.4, 1.5  # reaches of a robot: its share of the circle, and the least
+_OUTWARD = 3.0  # rad by which a robot inside the circle turns out, for each radius that it is in
+_THROUGH = 0.7  # radii beyond the centre at which a robot has left
+_SMALL = 6  # robots; planners that do not go far off their way cannot take a larger circle
+_EMPTY = 0.7  # share of a robot's distance from the centre within which nobody may be
+_OPEN = 5.0  # reaches from the centre to any wall, for a robot to give up its route
+_LONGEST = 30.0  # s that a robot stays on one
+
+
+class Roundabouts:
+    """The one that each robot is on. Arrays cover the own robots."""
+
+    def __init__(self, reach: Array, room: Room) -> None:
+        self._reach, self._room, count = reach, room, len(reach)
+        self._centres, self._age = np.full(count, np.nan, complex), np.zeros(count)
+        self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
+        self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
+        self.partner = np.full(count, -1)  # another robot on the circle
+
+    @property
+    def members(self) -> Array:
+        """(n,) bool: it is on a roundabout, or queues for one."""
+        return np.isfinite(self._centres)
+
+    def update(
+        self, places: Array, velocities: Array, strict: Array, routed: Array, elapsed: float
+    ) -> None:
+        """`velocities` are what the planners want, or zero for a robot that is not steered."""
+        self._centres[(velocities == 0) | (self._age > _LONGEST)] = np.nan
+        if len(moving := indices(velocities != 0)) > _CROWD:
+            self._join(moving, places, velocities[moving], routed[moving])
+        left = self.members
+        self._age = (self._age + elapsed) * left
+        self.angles, self.queued = np.zeros(len(places)), self.queued & left
+        while left.any():
+            first = left.argmax()
+            together = np.abs(self._centres - self._centres[first]) < 3 * self._reach[first]
+            members, left = indices(left & together), left & ~together
+            self._circle(
+                members, places[members], unit(velocities[members]), bool(strict[members].any())
+            )
+
+    def _circle(self, members: Array, places: Array, ways: Array, strict: bool) -> None:
+        ahead, reach = self._centres[members].mean() - places, self._reach[members]
+        outside = (np.abs(ahead) > _radius(reach) + reach).all()  # so that there is room to queue
+        if self.queued[members].all():
+            self.queued[members] = False
+        elif strict and outside and np.count_nonzero(~self.queued[members]) > _SMALL:
+            self.queued[members[np.angle(ahead).argsort()[1::2]]] = True
+        going = ~self.queued[members]
+        radius = _radius(reach[going])
+        share, past = radius / np.maximum(np.abs(ahead), 1e-9), -dot(ahead, ways)
+        tangent = np.arcsin(np.minimum(share, 1)) + (_OUTWARD * (share - 1)).clip(0, 0.5)
+        if len(members) >= _CROWD:
+            self.angles[members] = np.minimum(np.angle(ahead / ways) - tangent, 0) * (past < 0)
+        on = members[going]
+        self.partner[members] = np.where(members == on[0], on[-1], on[0])
+        self._centres[members[going & (past > _THROUGH * radius)]] = np.nan
+
+    def _join(self, robots: Array, everyone: Array, velocities: Array, routed: Array) -> None:
+        """Give a centre to each robot that will meet a crowd of others at one empty spot."""
+        crowded, centres = _crowds(everyone[robots], velocities, self._reach[robots])
+        new = crowded & np.isnan(self._centres[robots])
+        robots, centres, routed = robots[new], centres[new], routed[new]
+        if len(robots):
+            joins = self._empty(robots, centres, everyone)
+            joins[joins] = self._agreed(robots[joins], centres[joins])
+            joins[joins & routed] = self._open(robots[joins & routed], centres[joins & routed])
+            self._centres[robots[joins]] = centres[joins]
+
+    def _empty(self, robots: Array, centres: Array, everyone: Array) -> Array:
+        """Whether nobody is near the centres. On a busy floor, ways cross by chance."""
+        nearest = np.abs(centres[:, None] - everyone).min(axis=1)
+        away = np.abs(centres - everyone[robots])
+        return nearest > np.maximum(_EMPTY * away, 2 * self._reach[robots])
+
+    def _agreed(self, robots: Array, centres: Array) -> Array:
+        """Whether a whole crowd has each centre: a new roundabout needs it at once."""
+        spots = np.append(centres, self._centres[self.members])
+        near = np.abs(centres[:, None] - spots) < 2 * self._reach[robots, None]
+        return near.sum(axis=1) > _CROWD
+
+    def _open(self, robots: Array, centres: Array) -> Array:
+        """Whether the walls are far enough from the centres to give up a route for."""
+        needed = _OPEN * self._reach[robots]
+        return self._room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
+
+
+def _crowds(places: Array, velocities: Array, reach: Array) -> tuple[Array, Array]:
+    """Whether each robot will meet several others at one spot, and where."""
+    tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
+    near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
+    real, near = near < len(places), np.minimum(near, len(places) - 1)
+    apart, closing = places[near] - places, velocities - velocities[near]
+    when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)
+    size = reach + reach[near]
+    soon = (when > 0) & ((when < _NOTICE) | (when * np.abs(velocities) < _NOTICE_DISTANCE))
+    meets = real & soon & (np.abs(apart - when * closing) < size)
+    mean = (when * meets).sum(axis=0) / np.maximum(meets.sum(axis=0), 1)
+    together = (meets & (np.abs(when - mean) * np.abs(velocities) < size)).sum(axis=0)
+    return together >= _CROWD, places + mean * velocities
+
+
+def _radius(reach: Array) -> float:
+    """Of a circle with room for robots of these reaches."""
+    return max(_SPACING * reach.sum() / (2 * np.pi), _LEAST_RADIUS * reach.max())

@@ -1,0 +1,92 @@
+"""Reads from a robot's commands whether its planner is following the plan, and how fast."""
+
+import cmath
+import math
+
+from ellipse_cbf.planning.traffic.follower import Twist
+
+_DISSENT = 0.6  # s of commands that go against the plan after which something else is driving
+_DISTRUST = 1.5  # s for which it must then drive along its plan, to count as following it again
+_RENEWAL = 1.5  # s within which a planner that repeats its plan is expected to do so again
+_FACES = 1.0  # rad between its heading and its plan, up to which it faces that
+_GENTLE = 0.6  # rad/s up to which a command drives on rather than turns
+_WINDOW = 0.35  # m/s; some planners ask for at most this much more than the robot is doing
+_STRAIGHT, _STEADY = 0.3, 0.6  # rad off its plan, and s, within and after which a speed is meant
+_PACE_MEMORY = 120.0  # s, time constant of `pace`
+
+
+class Adherence:
+    """The evidence so far."""
+
+    def __init__(self, omni: bool, period: float) -> None:
+        self._omni, self._period = omni, period
+        self._dissent, self._renewal = 0.0, math.inf  # s against the plan, and until it is overdue
+        self.pace = 0.0  # m/s, the most that its planner has lately asked for
+        self.top_speed = 0.0  # less, while it asks for less without having to
+        self._steady = 0.0  # s for which it has asked for the speed that it means
+        self.recovers = False  # it is told only to turn, and its plans have stopped
+
+    @property
+    def willing(self) -> bool:
+        """Whether nothing speaks against the plan."""
+        return self._dissent == 0
+
+    @property
+    def lost(self) -> bool:
+        """Whether something else is driving."""
+        return self._dissent >= _DISSENT
+
+    @property
+    def overdue(self) -> bool:
+        """Whether a planner that was repeating its plan has stopped."""
+        return self._renewal < 0
+
+    def renew(self, same_goal: bool) -> None:
+        """A plan has come."""
+        self._renewal = _RENEWAL if same_goal else math.inf
+        self._dissent *= same_goal
+
+    def weigh(
+        self, bearing: float, nominal: Twist, previous: Twist, engaged: bool, arriving: bool
+    ) -> None:
+        """Count a command for or against a plan that leads off at `bearing`."""
+        period, faces, gentle = self._period, abs(bearing) < _FACES, abs(nominal[2]) < _GENTLE
+        self._renewal -= period
+        self.recovers = faces and self.overdue and not any(nominal[:2])
+        if not any(nominal):
+            return
+        speed = math.hypot(*nominal[:2])
+        more = speed - math.hypot(*previous[:2]) if self._omni else nominal[0] - previous[0]
+        windowed = 0.01 < more < _WINDOW
+        if not self._follows(bearing, nominal, previous, windowed):
+            self._dissent += period
+            self._dissent = _DISTRUST if self.lost else self._dissent
+            return
+        if engaged or self._omni or (faces and gentle):
+            self._dissent = max(self._dissent - period, 0)
+        self.pace = max(speed, self.pace * (1 - period / _PACE_MEMORY))
+        # A planner also slows down because of a detour, or of its window. That says nothing.
+        unprompted = abs(bearing) < _STRAIGHT and gentle and not (windowed or arriving)
+        self._steady = (self._steady + period) * (speed > 0 and unprompted)
+        if self._steady > _STEADY:
+            self.top_speed = speed
+        self.top_speed = min(max(speed, self.top_speed), self.pace)
+
+    def _follows(self, bearing: float, nominal: Twist, previous: Twist, windowed: bool) -> bool:
+        """Whether a command could be meant to follow the plan.
+
+        A planner with a dynamic window asks only for a little more than the robot is doing. So a
+        part of a command does not count if it is a step back from the filter's own last one.
+        """
+        if self._omni:
+            way, velocity = cmath.exp(1j * bearing), complex(*nominal[:2])
+            onward, pull = (velocity / way).real, ((velocity - complex(*previous[:2])) / way).real
+            return onward > 0.3 * abs(velocity) - 0.02 or 0.01 < pull < _WINDOW
+        if nominal[0] < -0.02:
+            return windowed
+        turn, toward = abs(nominal[2]), bearing * math.copysign(1, nominal[2])
+        if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -0.01:
+            return True
+        if nominal[0] == 0:
+            return toward > 0.3
+        return turn < 0.3 or toward > (-0.4 if turn < 0.9 else 0)  # a hard turn needs a reason

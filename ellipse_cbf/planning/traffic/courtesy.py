@@ -1,0 +1,96 @@
+"""Where a robot should not drive or stay, for the sake of others. Penalties are in steps."""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from ellipse_cbf.arrays import Array, columns, dot, indices
+from ellipse_cbf.planning.traffic.body import STEP, Body, distances
+from ellipse_cbf.planning.traffic.driver import Driver
+from ellipse_cbf.planning.traffic.plan import HORIZON, Plan, Track
+from ellipse_cbf.planning.traffic.route import Box
+from ellipse_cbf.planning.traffic.schedule import NEVER, Booking, Timetable
+
+Ways = list[tuple[Body, Track]]
+_SQUEEZE, _KEEP_RIGHT = 4.0, 1.0
+_ABOUT_THEN = 12.0  # s by which two robots may miss each other on paper and still meet
+_WAY_OUT = 20  # steps by which a robot came, and will presumably leave
+
+
+def squeeze_penalties(body: Body, discs: Array, others: Iterable[Booking], margin: float) -> Array:
+    """For passing close to a robot that stays, at the poses with these discs."""
+    penalties, box = np.zeros(discs.shape[1]), Box.round(discs)
+    for booking in others:
+        free, least = body.apart(booking.route.body, margin)
+        stays = booking.discs[:, :1]
+        if booking.final == 0 and booking.leaves[0] >= NEVER and box.meets(Box.round(stays), free):
+            near = indices(np.abs(discs[0] - stays[0]) < 3 * free)
+            apart = distances(discs[:, near], stays)[:, 0]
+            penalties[near] += _SQUEEZE * ((free - apart) / (free - least)).clip(0, 1)
+    return penalties
+
+
+def keep_right(
+    places: Array, plan: Track, period: float, lane: float, others: list[Driver]
+) -> Array:
+    """For being less than `lane` m right of a plan, where another comes the other way about then.
+
+    The robot takes `period` seconds for a step.
+    """
+    parts = [
+        (p.places[ahead], p.ways[ahead], (ahead - p.cursor) * STEP / other.cruise)
+        for other in others
+        if (p := other.plan) and len(ahead := np.arange(p.cursor, len(p.places))[:HORIZON:2])
+    ]
+    if not parts:
+        return np.zeros(len(places))
+    theirs, ways, times = map(np.concatenate, zip(*parts, strict=True))
+    tree = cKDTree(columns(plan.places))
+    away, mine = tree.query(columns(theirs), distance_upper_bound=2 * lane)
+    mine = np.minimum(mine, len(plan.places) - 1)
+    apart = np.abs((mine - plan.here) * period - times)
+    meets = np.isfinite(away) & (dot(plan.ways[mine], ways) < -0.7) & (apart < _ABOUT_THEN)
+    if not meets.any():
+        return np.zeros(len(places))
+    opposed = ndimage.maximum_filter1d(np.bincount(mine[meets], minlength=len(plan.places)), 5)
+    step = tree.query(columns(places))[1]
+    right = ((plan.places[step] - places) / plan.ways[step]).imag
+    return _KEEP_RIGHT * (opposed[step] > 0) * (1 - right / lane).clip(0, 1)
+
+
+def ways_out(driver: Driver, table: Timetable) -> Ways:
+    """The last steps of the routes that end at a robot's goal."""
+    routes = [booking.route for row, booking in table.items() if row != driver.row]
+    return [
+        (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
+        for route in routes
+        if driver.plan and route.last and abs(route.place(route.last) - driver.plan.goal) < 1
+    ]
+
+
+def same_way(one: Plan, other: Plan, place: complex) -> bool:
+    """Whether two plans pass a place in the same direction."""
+    first, second = (plan.ways[np.abs(plan.places - place).argmin()] for plan in (one, other))
+    return bool((first / second).real > 0)
+
+
+def in_the_way(
+    body: Body, discs: Array, ways: Ways, margin: float
+) -> Generator[float, None, Array]:
+    """Which of the poses with these discs lie on one of the ways that others need."""
+    found, box = np.zeros(discs.shape[1], bool), Box.round(discs)
+    needed = defaultdict(list)  # by how far to keep from them
+    for other, track in ways:
+        theirs = other.discs(track.places, track.ways)[:, track.here :]
+        if box.meets(Box.round(theirs), apart := body.apart(other, margin)[0]):
+            needed[apart].append(theirs.ravel())
+    yield len(ways) / 30
+    for apart, centres in needed.items():
+        tree = cKDTree(columns(np.unique(np.concatenate(centres))), balanced_tree=False)
+        for row in discs:
+            found |= tree.query(columns(row), distance_upper_bound=apart)[0] < apart
+            yield 0.2 + len(row) / 4000
+    return found

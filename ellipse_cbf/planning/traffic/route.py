@@ -1,0 +1,111 @@
+"""The steps that a robot has been granted, and how far it has got."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, dot, indices, unit
+from ellipse_cbf.planning.traffic.body import STEP, Body
+
+_REACHED = 0.06  # m before a step at which it counts as reached
+_FACING = 0.97  # cosine of the angle at which a turn does
+
+
+class Box(NamedTuple):
+    """The extent of some discs' centres."""
+
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+    @staticmethod
+    def round(discs: Array) -> "Box":
+        """The box round complex centres."""
+        x, y = discs.real, discs.imag
+        return Box(*map(float, (x.min(), y.min(), x.max(), y.max())))
+
+    def meets(self, other: "Box", reach: float) -> bool:
+        """Whether the two may have points within `reach` of each other."""
+        across = max(self.left - other.right, other.left - self.right)
+        return max(across, self.bottom - other.top, other.bottom - self.top) < reach
+
+
+class Route:
+    """Step 0 is where it starts, and the robot stays at the last step until it gets a new route.
+
+    `gears`, `on_plan` and `seconds` describe the move into each step.
+    """
+
+    def __init__(
+        self, body: Body, places: Array, headings: Array, on_plan: Array, speed: float = 1.0
+    ) -> None:
+        self.body, self.places, self.headings, self.on_plan = body, places, headings, on_plan
+        self.discs = body.discs(places, headings)
+        self.box = Box.round(self.discs)
+        moves = np.diff(places, prepend=places[0])
+        lengths = np.abs(moves)
+        gears = np.sign(dot(moves, headings)) * (lengths > 1e-9)  # forward, back, or turning
+        turns = np.abs(np.angle(headings * np.append(headings[0], headings[:-1]).conj()))
+        self.seconds = np.maximum(lengths / speed, turns / (0.7 * body.turn_rate) * (not body.omni))
+        self.gears: list[float] = gears.tolist()
+        self.along: list[float] = lengths.cumsum().tolist()  # m
+        self._steps = list(
+            zip(places.tolist(), headings.tolist(), unit(moves).tolist(), strict=True)
+        )
+        self.last = len(places) - 1
+        self._gear_ends: list[int] = [*indices(np.diff(gears)).tolist(), self.last]
+        self.at = 0  # the last step reached
+        self.arrives = False  # whether it ends at the plan's goal
+        self.cause = -1  # the robot for which it leaves the plan
+        self.after: dict[int, list[int]] = {}  # for each step, the step that another must be at
+
+    @staticmethod
+    def standing(body: Body, place: complex, heading: complex) -> "Route":
+        """A robot that stays where it is."""
+        return Route(body, np.array([place]), np.array([heading]), np.ones(1, bool))
+
+    def advance(self, place: complex, heading: complex, limit: int) -> bool:
+        """Count the steps up to `limit` that the robot has reached. Says whether any is new."""
+        before = self.at
+        while self.at < limit and self._reached(self.at + 1, place, heading):
+            self.at += 1
+        return self.at > before
+
+    def place(self, step: int) -> complex:
+        """Where a step is."""
+        return self._steps[step][0]
+
+    def heading(self, step: int) -> complex:
+        """Which way the robot faces at a step."""
+        return self._steps[step][1]
+
+    def end_of_gear(self, step: int) -> int:
+        """The last step before the gear of this one changes."""
+        return self._gear_ends[bisect_left(self._gear_ends, step)]
+
+    def left(self, place: complex, step: int) -> float:
+        """m that the robot has to go to `step`."""
+        following = self.at + 1
+        while following <= step and self.gears[following] == 0:
+            following += 1
+        if following > step:
+            return 0.0
+        there, _, way = self._steps[following]
+        ahead = ((there - place) * way.conjugate()).real
+        return max(ahead + self.along[step] - self.along[following], 0.0)
+
+    def step_beyond(self, metres: float, limit: int) -> int:
+        """The first step that is `metres` further on, or else `limit`."""
+        step = self.at
+        while step < limit and self.along[step] - self.along[self.at] < metres:
+            step += 1
+        return step
+
+    def _reached(self, step: int, place: complex, heading: complex) -> bool:
+        there, facing, way = self._steps[step]
+        if self.gears[step]:
+            return ((place - there) * way.conjugate()).real > -_REACHED
+        gone = self.on_plan[step] and abs(place - there) > STEP  # its planner turned as it drove
+        return self.body.omni or gone or (heading * facing.conjugate()).real > _FACING

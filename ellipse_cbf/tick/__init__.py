@@ -1,0 +1,1 @@
+"""One tick of either method: its arguments, its stages in order, and its result."""

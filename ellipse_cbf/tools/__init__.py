@@ -1,0 +1,1 @@
+"""What the commands `init`, `check`, `calibrate` and `report` do, without ROS."""

@@ -1,0 +1,200 @@
+"""From a bag and a fleet file to a `Run`, with a warning of all that is amiss."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ellipse_cbf import cdr
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.estimation.frames.headers import SKEW
+from ellipse_cbf.fleet.model import Fleet, Robot
+from ellipse_cbf.tools.bags import types
+from ellipse_cbf.tools.bags.clock import Clock, clock_of
+from ellipse_cbf.tools.bags.files import listing
+from ellipse_cbf.tools.bags.logs import MAX_MAPS, ClockLog, MapLog, PeopleLog, StatusLog, TwistLog
+from ellipse_cbf.tools.bags.poses import TOLD, PoseLog, TfLog, TfTopic, TopicLog
+from ellipse_cbf.tools.bags.reader import Bag, Listener
+from ellipse_cbf.tools.bags.run import Commands, Map, People, Run, Track
+
+_TWISTS = [kind for kind in cdr.TYPE_NAMES if "twist" in kind]
+_POSES = [kind for kind in cdr.TYPE_NAMES if "twist" not in kind]
+
+
+def load_run(
+    path: Path, fleet: Fleet, namespace: str = "", advance: Callable[[float], None] = lambda _: None
+) -> Run:
+    """Read the topics that a filter in `namespace` would. `advance` is told the share done."""
+    loader = _Loader(path, fleet, namespace)
+    loader.bag.read(advance)
+    return loader.run()
+
+
+class _Loader:
+    def __init__(self, path: Path, fleet: Fleet, namespace: str) -> None:
+        self.bag, self._path, self._fleet, self._namespace = Bag(path), path, fleet, namespace
+        self._warnings = self.bag.warnings
+        self._expected: dict[str, str] = {}  # the type of each topic, by the fleet file
+        self._read: set[tuple[str, str]] = set()  # the topics and types that are listened to
+        self._trees: dict[str, TfTopic] = {}
+        self._poses = [self._listen_to_poses(robot) for robot in fleet.robots]
+        self._twists: dict[str, TwistLog] = defaultdict(TwistLog)
+        for robot in (robot for robot in fleet.robots if robot.controlled):
+            self._listen_to_twists(robot.nominal_topic, robot.nominal_type)
+            self._listen_to_twists(robot.cmd_topic, robot.cmd_type)
+        self._people = PeopleLog(fleet.movers.topic if fleet.movers else "", fleet.frame)
+        self._maps, self._ticks = MapLog(), ClockLog()
+        self._statuses = StatusLog(fleet.names, self._name(""))
+        if fleet.movers:
+            self._listen(fleet.movers.topic, types.PEOPLE, self._people.hear)
+        if fleet.map_topic:
+            self._listen(fleet.map_topic, types.MAP, self._maps.hear)
+        self.bag.listen("/diagnostics", types.DIAGNOSTICS, self._statuses.hear)
+        self.bag.listen("/clock", types.CLOCK, self._ticks.hear)
+
+    def run(self) -> Run:
+        """What has been read."""
+        fleet, tables = self._fleet, [log.take() for log in self._poses]
+        if not any(len(table) for table in tables):
+            raise InputError(self._why_nothing())
+        slack = SKEW + max(robot.latency for robot in fleet.robots)
+        ticks = np.frombuffer(self._ticks.rows).reshape(-1, 2)
+        clock = clock_of([table[:, :2] for table in tables], ticks, slack, self._warnings)
+        tracks = [self._track(row, tables.pop(0), clock, slack) for row in range(len(tables))]
+        start = min(float(track.times[0]) for track in tracks if len(track.times))
+        for track in tracks:
+            track.times[:] -= start
+
+        def since(recorded: Array) -> Array:
+            return clock.at(recorded) - start
+
+        commands = {name: _commands(log, since) for name, log in self._twists.items()}
+        none = Commands(np.zeros(0), np.zeros((0, 3)))
+        nominal = [commands.get(self._name(robot.nominal_topic), none) for robot in fleet.robots]
+        safe = [commands.get(self._name(robot.cmd_topic), none) for robot in fleet.robots]
+        statuses = []
+        for said in (sorted(self._statuses.statuses[name]) for name in fleet.names):
+            times = since(np.array([status.time for status in said])).tolist()
+            statuses.append([each._replace(time=t) for each, t in zip(said, times, strict=True)])
+        maps = [Map(float(since(np.array(time))), packed) for time, packed in self._maps.kept()]
+        people = self._sightings(clock, start)
+        self._warnings += [*self._mismatches(), *self._missing(commands, any(statuses))]
+        return Run(start, tracks, nominal, safe, statuses, people, maps, self._warnings)
+
+    def _name(self, topic: str) -> str:
+        return types.resolved(topic, self._namespace)
+
+    def _listen(self, topic: str, type_name: str, listener: Listener) -> None:
+        """The first type that is asked for on a topic is the one that is expected."""
+        self._expected.setdefault(self._name(topic), type_name)
+        self._read.add((self._name(topic), type_name))
+        self.bag.listen(self._name(topic), type_name, listener)
+
+    def _listen_to_twists(self, topic: str, stated: str) -> None:
+        if self._name(topic) not in self._twists:
+            log = self._twists[self._name(topic)]
+            for kind in dict.fromkeys([stated, *_TWISTS]):
+                self._listen(topic, cdr.TYPE_NAMES[kind], partial(log.hear, kind))
+
+    def _listen_to_poses(self, robot: Robot) -> PoseLog:
+        log: TfLog | TopicLog
+        if robot.pose_type == "tf":
+            log = TfLog(robot, self._fleet.frame)
+            if (name := self._name(robot.tf_topic)) not in self._trees:
+                tree = self._trees[name] = TfTopic()
+                self._listen(name, types.TF, tree.hear)
+                self._listen(f"{name}_static", types.TF, partial(tree.hear, static=True))
+            self._trees[name].logs.append(log)
+        else:
+            log = TopicLog(robot, self._fleet.frame)
+            for kind in dict.fromkeys([robot.pose_type, *_POSES]):
+                listener = partial(log.hear, cdr.PoseReader(kind))
+                self._listen(robot.pose_topic, cdr.TYPE_NAMES[kind], listener)
+            if robot.localiser_topic:
+                self._listen(robot.localiser_topic, cdr.TYPE_NAMES[TOLD], log.hear_localiser)
+        self._listen(robot.initialpose_topic, cdr.TYPE_NAMES[TOLD], log.hear_person)
+        return log
+
+    def _track(self, row: int, table: Array, clock: Clock, slack: float) -> Track:
+        name = self._fleet.names[row]
+        if len(table) == 0:
+            self._warnings.append(f"{name} is left out: {self._why_no_poses(row)}")
+            return Track(np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)))
+        for reason, count in self._poses[row].refused.most_common(3):
+            self._warnings.append(f"{name}: {count:,} of its poses are left out: {reason}")
+        times, age = clock.stamped(table[:, 0], table[:, 1], slack)
+        if abs(age) > slack:
+            self._warnings.append(
+                f"{name}: its stamps are {abs(age):.1f} s {'behind' if age > 0 else 'ahead'}, so "
+                "its poses count from when they were recorded; synchronise the clocks"
+            )
+            age = 0.0
+        times, kept = np.unique(times, return_index=True)
+        poses, odometry = table[kept, 2:5], table[kept, 5:]
+        return Track(times, poses, poses if np.array_equal(poses, odometry) else odometry, age)
+
+    def _sightings(self, clock: Clock, start: float) -> People:
+        rows, points = self._people.tables()
+        if not (self._fleet.movers and len(rows)):
+            return People()
+        times = clock.stamped(rows[:, 0], rows[:, 1], SKEW)[0] - start - self._fleet.movers.latency
+        times, starts = np.maximum.accumulate(times), np.append(0, rows[:, 2].cumsum()).astype(int)
+        return People(times, starts, points)
+
+    def _why_no_poses(self, row: int) -> str:
+        robot, log = self._fleet.robots[row], self._poses[row]
+        topic = self._name(robot.tf_topic if robot.pose_type == "tf" else robot.pose_topic)
+        if held := sorted(kind for name, kind in self.bag.channels if name == topic):
+            if log.refused:
+                return log.refused.most_common(1)[0][0]
+            if (topic, held[0]) not in self._read:
+                return f"{topic} carries {held[0]}, not {self._expected[topic]}"
+            return log.problem or f"nothing on {topic} can be decoded"
+        return f"nothing is recorded on {topic}"
+
+    def _why_nothing(self) -> str:
+        names, robot = self._fleet.names, self._fleet.robots[0]
+        why = listing([f"{name}: {self._why_no_poses(row)}" for row, name in enumerate(names)], 3)
+        held = sorted(self.bag.channels)
+        text = listing([f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in held], 40)
+        ending = "/" + (robot.tf_topic if robot.pose_type == "tf" else robot.pose_topic)
+        for topic in (topic for topic, _ in held if topic.endswith(ending)):
+            if (namespace := topic.removesuffix(ending)) != self._name("").rstrip("/"):
+                text += f"; try --namespace {namespace or '/'}"
+                break
+        damage = "".join(f"; {warning}" for warning in self._warnings[:2])
+        return f"{self._path}: has no usable pose ({why}). It holds {text or 'no messages'}{damage}"
+
+    def _mismatches(self) -> Iterator[str]:
+        for topic, kind in sorted(self.bag.channels):
+            if self._expected.get(topic, kind) != kind:
+                done = "read all the same" if (topic, kind) in self._read else "left out"
+                yield f"{topic} carries {kind}, not {self._expected[topic]}; it is {done}"
+
+    def _missing(self, commands: dict[str, Commands], statuses: bool) -> Iterator[str]:
+        fleet = self._fleet
+        silent = [name for name, each in commands.items() if len(each.times) == 0]
+        if silent or (commands and not statuses):
+            lacking = ["the filter's /diagnostics"] * (not statuses) + silent
+            yield f"not recorded: {listing(lacking, 7)}; the gaps need none of that"
+        if strangers := sorted(self._statuses.strangers):
+            yield f"the filter also had {listing(strangers)}, which this fleet file lacks"
+        if self._people.problem:
+            yield f"people are left out where {self._people.problem}"
+        elif fleet.movers and len(self._people.tables()[0]) == 0:
+            yield f"people are left out: nothing is recorded on {self._name(fleet.movers.topic)}"
+        if fleet.map_topic and not self._maps.kept():
+            yield f"the map is left out: nothing is recorded on {self._name(fleet.map_topic)}"
+        if (every := self._maps.every) > 1:
+            yield f"the map changes over {MAX_MAPS} times, so one version in {every} is used"
+
+
+def _commands(log: TwistLog, since: Callable[[Array], Array]) -> Commands:
+    table = log.table()
+    if (np.diff(table["time"]) < 0).any():
+        table[:] = table[np.argsort(table["time"], kind="stable")]
+    table["time"] = since(table["time"])
+    return Commands(table["time"], table["twist"])

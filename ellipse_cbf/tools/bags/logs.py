@@ -1,0 +1,130 @@
+"""What is kept of the commands, the people, the filter's statuses and the maps."""
+
+import math
+import struct
+import sys
+import zlib
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ellipse_cbf import cdr
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.estimation.frames.headers import wrong_frame
+from ellipse_cbf.tools.bags.types import DIAGNOSTICS, store
+
+MAX_MAPS = 32  # beyond this, every second one is dropped
+_TWIST = struct.Struct("=d3f").pack
+_TWISTS = np.dtype([("time", float), ("twist", np.float32, 3)])
+_SIGHTING = struct.Struct("3d").pack
+
+
+class TwistLog:
+    """One topic of commands."""
+
+    def __init__(self) -> None:
+        self._rows = bytearray()
+
+    def hear(self, kind: str, time: float, data: bytes) -> None:
+        """Take a command. As in the node, it counts from its arrival, whatever its stamp says."""
+        _, (vx, vy, turn) = cdr.read_twist(data, kind)
+        self._rows += _TWIST(time, vx, vy, turn)
+
+    def table(self) -> Array:
+        """(k,) records of a `time` and a `twist`."""
+        return np.frombuffer(self._rows, _TWISTS)
+
+
+class PeopleLog:
+    """The movers' topic."""
+
+    def __init__(self, topic: str, frame: str) -> None:
+        self._topic, self._frame, self.problem = topic, frame, ""
+        self._rows, self._points = bytearray(), bytearray()
+
+    def hear(self, time: float, data: bytes) -> None:
+        """Take a PoseArray."""
+        stamp, frame, points = cdr.read_points(data)
+        if frame != self._frame and len(points):
+            self.problem = wrong_frame(self._topic, frame, self._frame)
+        else:
+            self._rows += _SIGHTING(time, stamp, len(points))
+            self._points += points.tobytes()
+
+    def tables(self) -> tuple[Array, Array]:
+        """(k, 3) when each message was recorded, its stamp and its count; and all (m, 2) points."""
+        return np.frombuffer(self._rows).reshape(-1, 3), np.frombuffer(self._points).reshape(-1, 2)
+
+
+class Status(NamedTuple):
+    """What the filter said of a robot."""
+
+    time: float
+    state: str
+    cause: str
+
+
+class StatusLog:
+    """/diagnostics, which other nodes and other fleets share."""
+
+    def __init__(self, names: list[str], namespace: str) -> None:
+        self._names, self._namespace = set(names), namespace.rstrip("/")
+        self.statuses: dict[str, list[Status]] = defaultdict(list)  # by robot
+        self.strangers: set[str] = set()  # the filter's robots that are not among `names`
+
+    def hear(self, time: float, data: bytes) -> None:
+        """Take a DiagnosticArray."""
+        if b": robot " not in data:
+            return
+        for status in store().deserialize_cdr(data, DIAGNOSTICS).status:
+            node, _, name = status.name.partition(": robot ")
+            values = {each.key: each.value for each in status.values}
+            if node.rpartition("/")[0] != self._namespace or "state" not in values:
+                continue
+            if name in self._names:
+                state, cause = sys.intern(values["state"]), sys.intern(values.get("cause", ""))
+                self.statuses[name].append(Status(time, state, cause))
+            elif name:
+                self.strangers.add(name)
+
+
+class MapLog:
+    """The different maps of a `map_topic`, compressed."""
+
+    def __init__(self) -> None:
+        self._maps: list[tuple[float, bytes]] = []
+        self._newest: list[tuple[float, bytes]] = []
+        self._checksum, self._count, self.every = -1, 0, 1
+
+    def hear(self, time: float, data: bytes) -> None:
+        """Take an OccupancyGrid."""
+        _, cells, *placement = cdr.read_grid(data)
+        checksum = zlib.crc32(cells.data, zlib.crc32(repr((cells.shape, placement)).encode()))
+        if checksum == self._checksum:
+            return
+        self._checksum, self._newest = checksum, [(time, zlib.compress(data, 1))]
+        if self._count % self.every == 0:
+            self._maps += self._newest
+            self._newest = []
+        self._count += 1
+        if len(self._maps) > MAX_MAPS:
+            self._maps, self.every = self._maps[::2], 2 * self.every
+
+    def kept(self) -> list[tuple[float, bytes]]:
+        """When each was recorded, and its bytes for `zlib.decompress`. The last is among them."""
+        return self._maps + self._newest
+
+
+class ClockLog:
+    """/clock, thinned."""
+
+    def __init__(self) -> None:
+        self.rows, self._last = bytearray(), -math.inf
+
+    def hear(self, time: float, data: bytes) -> None:
+        """Take a Clock."""
+        if time - self._last > 0.005:
+            sec, nanosec = struct.unpack_from("<iI", data, 4)
+            self.rows += struct.pack("2d", time, sec + nanosec * 1e-9)
+            self._last = time

@@ -1,0 +1,70 @@
+"""What a base tells of itself, and what is kept of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, plane
+from ellipse_cbf.errors import EllipseCbfError
+from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.tools.calibrate.fit import Fit, fit_run
+from ellipse_cbf.tools.calibrate.moves import YAW, moves_in
+from ellipse_cbf.tools.calibrate.runs import Run
+
+PERIOD = 0.02  # s between commands
+ZERO: Triple = (0.0, 0.0, 0.0)
+
+
+class Stopped(EllipseCbfError):
+    """The calibration cannot go on. The message says why."""
+
+
+class Reading(NamedTuple):
+    """One tick."""
+
+    now: float  # s
+    pose: Triple  # the newest
+    born: float  # s at which it was true
+    problem: str = ""  # what is wrong with the poses, if that is known
+    odometry: tuple[float, Triple] | None = None  # `born` and `pose` without a localiser's jumps
+
+
+class Base(Protocol):
+    """A robot to drive."""
+
+    def tick(self, twist: Triple) -> Reading:
+        """Send a command, and return after `PERIOD`. May raise `Stopped`."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run as it went. Times are seconds from its first command."""
+
+    run: Run
+    sent_at: Array  # (k,)
+    sent: Array  # (k, 3) body twists
+    seen_at: Array  # (n,)
+    travel: Array  # (n, 3) along each body axis
+
+    def fits(self) -> dict[int, Fit]:
+        """One for each axis that was commanded."""
+        return {move.axis: self._fit(move.axis) for move in moves_in(self.run.twist)}
+
+    def _fit(self, axis: int) -> Fit:
+        speed = self.run.twist[axis]
+        areas = np.append(0, np.cumsum(self.sent[:-1, axis] / speed * np.diff(self.sent_at)))
+        middle = self.run.end / 2  # the command is at its top here
+        before = float(np.interp(middle, self.sent_at, areas))
+        start, stop = middle - before, middle + areas[-1] - before
+        return fit_run(self.seen_at, self.travel[:, axis] / speed, start, stop)
+
+
+def travel_of(poses: "Sequence[Triple] | Array") -> Array:
+    """(n, 3) the sums of the steps along each body axis, from the first pose to each."""
+    table = np.array(poses)
+    yaw = np.unwrap(table[:, YAW])
+    steps = np.diff(plane(table)) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
+    moved = np.append(0, np.cumsum(steps / np.sinc(np.diff(yaw) / (2 * np.pi))))
+    return np.column_stack([moved.real, moved.imag, yaw - yaw[0]])

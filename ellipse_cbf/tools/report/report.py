@@ -1,0 +1,126 @@
+"""All that `ellipse-cbf report` says of a run."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, plane
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
+from ellipse_cbf.sim.recording import Frame
+from ellipse_cbf.sim.referee import NOTHING_NEAR, Approach, summary_of
+from ellipse_cbf.tools.bags.run import Run
+from ellipse_cbf.tools.report.bases import Finding, judge_base
+from ellipse_cbf.tools.report.corrections import Changes, Reason, changes, reasons
+from ellipse_cbf.tools.report.gaps import Gaps
+from ellipse_cbf.tools.report.timeline import Path, instants
+
+_NEAR = 1.0  # m from a waypoint, beyond which no robot passes it
+_FRAME_RATE, _MOST_FRAMES = 50, 3000  # that are kept for pictures
+
+
+@dataclass(frozen=True)
+class RobotReport:
+    """One robot. What was not recorded is None."""
+
+    unseen: float  # s of the run without its pose
+    corrected: Changes | None
+    reasons: list[Reason] | None
+    base: dict[str, Finding] | None  # by key; None if it takes no commands
+
+
+class Report:
+    """Judges a run. `advance` is told the share of that work that is done."""
+
+    def __init__(
+        self, fleet: Fleet, run: Run, advance: Callable[[float], None] = lambda _: None
+    ) -> None:
+        self._run = run
+        self._paths = [
+            Path(robot, track, fleet.pose_timeout)
+            for robot, track in zip(fleet.robots, run.tracks, strict=True)
+        ]
+        self._times = instants(self._paths)
+        end, search = float(self._times[-1]), Gaps(fleet, run, self._paths)
+        search.search(self._times, lambda share: advance(share / 2))
+        self.fleet, self.gaps = search.last_fleet, search.found()
+        self.robots: dict[str, RobotReport] = {}
+        for row, path in enumerate(self._paths):
+            self.robots[path.robot.name] = self._robot(row, end)
+            advance(0.5 + (row + 1) / len(self._paths) / 2)
+        silences = [text for path in self._paths for text in path.warnings(end)]
+        self.warnings = [*run.warnings, *silences, *search.warnings, *self._people_warnings(end)]
+        closest = Approach(self.gaps[0].gap, self.gaps[0].who()) if self.gaps else NOTHING_NEAR
+        self.summary = summary_of(fleet, end, closest, self._arrived(), search.walked_into())
+
+    @property
+    def uncommanded(self) -> list[str]:
+        """The controlled robots of which neither safe commands nor statuses are recorded."""
+        rows = zip(self.fleet.robots, self._run.safe, self._run.statuses, strict=True)
+        return [r.name for r, safe, said in rows if r.controlled and not (len(safe.times) or said)]
+
+    def as_json(self) -> dict[str, Any]:
+        """The keys of `simulate`, and more."""
+        return asdict(self.summary) | {
+            "start_time": round(self._run.start, 6),
+            "gaps": [asdict(gap) | {"time": round(gap.time, 3)} for gap in self.gaps],
+            "robots": {name: asdict(robot) for name, robot in self.robots.items()},
+            "warnings": self.warnings,
+        }
+
+    def frames(self) -> list[Frame]:
+        """Evenly spread instants for the pictures, and those of the closest approaches."""
+        end, people = self._times[-1], self._run.people
+        count = min(round(end * _FRAME_RATE), _MOST_FRAMES, len(self._times) - 1)
+        even = np.linspace(0, end, count + 1)
+        nearest = self._times[self._times.searchsorted(even - 1e-6).clip(0, len(self._times) - 1)]
+        even = np.where(nearest - even < max(end / max(count, 1), 1e-6), nearest, even)
+        closest = [gap.time for gap in self.gaps[:_MOST_FRAMES]]
+        deepest = [event.time for event in self.summary.walked_into[:_MOST_FRAMES]]
+        times = np.unique(np.concatenate([even, closest, deepest]).round(7))
+        poses = np.stack([path.at(times) for path in self._paths], axis=1)
+        moving = np.stack([path.moving(times) for path in self._paths], axis=1)
+        timeout = self.fleet.movers.timeout if self.fleet.movers else 0
+        frames, sightings = [], people.times.searchsorted(times + 1e-3) - 1
+        for time, pose, moves, k in zip(times.tolist(), poses, moving, sightings, strict=True):
+            fresh = k >= 0 and time - people.times[k] <= timeout
+            points = people.points[slice(*people.starts[k : k + 2]) if fresh else slice(0)]
+            frames.append(Frame(time, pose, points[np.isfinite(points).all(axis=1)], moving=moves))
+        return frames
+
+    def _robot(self, row: int, end: float) -> RobotReport:
+        run, path = self._run, self._paths[row]
+        unseen = round(float(np.diff(path.holes(end)).sum()), 3)
+        if not path.robot.controlled:
+            return RobotReport(unseen, None, None, None)
+        return RobotReport(
+            unseen,
+            changes(self.fleet, run.nominal[row], run.safe[row]),
+            reasons(self.fleet, run.statuses[row], end),
+            judge_base(path, run.safe[row]),
+        )
+
+    def _people_warnings(self, end: float) -> list[str]:
+        movers, times = self.fleet.movers, self._run.people.times
+        steps = np.diff(np.concatenate([[0], times.clip(0, end), [end]]))
+        if not (movers and len(times) and (long := steps[steps > movers.timeout]).size):
+            return []
+        return [f"where the people were is not known for {long.sum():.1f} s"]
+
+    def _arrived(self) -> Array:
+        """Whether each robot was last seen at its goal, having passed the points before that."""
+        goals, near = GoToGoal(self.fleet, 3 * ARRIVED), np.zeros(len(self._times), bool)
+        for path in self._paths:
+            if points := [*path.robot.via, *path.robot.stops][:-1]:
+                places = plane(path.at(self._times))
+                for x, y in points:
+                    near |= np.abs(places - complex(x, y)) < _NEAR
+        for block in np.array_split(indices(near), near.sum() // 1000 + 1):
+            for poses in np.stack([path.at(self._times[block]) for path in self._paths], axis=1):
+                goals.arrived(poses)
+        tracks = self._run.tracks
+        return goals.arrived(
+            np.array([t.poses[-1] if len(t.times) else [np.nan] * 3 for t in tracks])
+        )

@@ -1,0 +1,57 @@
+"""The orders alone keep robots apart and let all finish, at any speeds."""
+
+import numpy as np
+import pytest
+from test_search import finish
+
+from ellipse_cbf.fleet.clearance import Clearance
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.planning.traffic.body import FINE, Body
+from ellipse_cbf.planning.traffic.driver import Driver
+from ellipse_cbf.planning.traffic.lattice import FreeSpace
+from ellipse_cbf.planning.traffic.plan import Plan
+from ellipse_cbf.planning.traffic.route import Route
+from ellipse_cbf.planning.traffic.router import Router, RouteRequest
+from ellipse_cbf.planning.traffic.schedule import NEVER, Schedule
+from fleets import BRICK, fleet_of
+from oracle import smallest_gap
+
+COUNT, MARGIN = 6, 0.05
+
+
+def step_some(schedule, rng, eagerness):
+    """Move some of the robots that may move by a step. Says whether any could."""
+    able = [row for row, route in schedule.routes.items() if route.at < schedule.permit(row)[0]]
+    for row in able:
+        schedule.routes[row].at += int(rng.uniform() < eagerness[row])
+    poses = [(r.place(r.at), r.heading(r.at)) for r in schedule.routes.values()]
+    assert smallest_gap([BRICK] * COUNT, [[p.real, p.imag, np.angle(h)] for p, h in poses]) > MARGIN
+    return bool(able)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
+    rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
+    floor, body = (
+        FreeSpace(Clearance(Room(fleet), FINE, 1.5), lambda _: MARGIN),
+        Body.of(fleet.robots[0]),
+    )
+    starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
+    schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)
+    for row, start in enumerate(starts):
+        schedule.impose(row, Route.standing(body, start, -start / 4), MARGIN)
+    for row, robot in enumerate(fleet.robots):
+        driver, table = Driver(row, robot, body, 0.05), schedule.timetable({})
+        driver.plan, driver.engaged = Plan(np.array([starts[row], goals[row]])), True
+        driver.plan.follow(starts[row])
+        offer = finish(Router(RouteRequest(driver, 0, [], [], 2.0), table, floor, MARGIN).offer())
+        assert offer.arrives
+        assert schedule.grant({row: offer.fit}, table, {}, MARGIN)
+        assert all(booking.enters[-1] < NEVER for booking in schedule.timetable({}).values())
+        for _ in range(rng.integers(8)):
+            step_some(schedule, rng, eagerness)
+    assert any(route.after for route in schedule.routes.values())
+    while step_some(schedule, rng, eagerness):
+        pass
+    places = [schedule.routes[row].place(schedule.routes[row].at) for row in range(COUNT)]
+    assert places == pytest.approx(goals)
