@@ -45,7 +45,7 @@ bench: .venv/bench.done .venv/interfaces.done
 	.venv/bin/python -m benchmarks $(BENCH) $(if $(MAP),--map "$(MAP)")
 
 reference: .venv/ros.done
-	.venv/bin/python -m ellipse_cbf.fleet.reference docs/keys.md config/fleet.schema.json
+	.venv/bin/python -m ellipse_cbf.fleet.reference docs/reference/keys.md config/fleet.schema.json
 
 clean:
 	rm -rf .venv .venv-jazzy out build install log *.egg-info

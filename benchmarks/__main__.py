@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md, and writes the scaling plot."""
+"""Prints the tables of docs/reference/performance.md, and writes the scaling plot."""
 
 import argparse
 import importlib

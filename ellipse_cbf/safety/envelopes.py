@@ -1,6 +1,6 @@
 """Envelopes: everything that a robot can sweep before it is at rest.
 
-docs/guarantee.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
+docs/explanation/proof.md proves the bounds. Six-row arrays are ordered as by `arrays.mirrored`.
 """
 
 from functools import lru_cache

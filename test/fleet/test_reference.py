@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_reference_page_and_the_schema_are_current():
-    assert (ROOT / "docs/keys.md").read_text() == reference.page(), "run `make reference`"
+    assert (ROOT / "docs/reference/keys.md").read_text() == reference.page(), "run `make reference`"
     assert (ROOT / "config/fleet.schema.json").read_text() == reference.schema()
 
 
@@ -32,7 +32,7 @@ def test_the_schema_takes_good_files_and_refuses_a_misspelt_limit(path):
 
 
 def test_the_fleet_files_in_the_docs_load(tmp_path):
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
     blocks = [
         block
         for page in pages

@@ -1,4 +1,4 @@
-"""The examples of docs/hardware.md, as files and commands."""
+"""The examples of docs/guides/real-robots.md, as files and commands."""
 
 import re
 import shlex
@@ -14,7 +14,7 @@ from broadcaster import Broadcaster
 from ellipse_cbf.cli.main import main
 from harness import LATCHED, Process, grid, twist
 
-PAGE = (Path(__file__).parents[2] / "docs/hardware.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guides/real-robots.md").read_text()
 FLEETS = re.findall(r"```yaml\n(.*?)```", PAGE, re.S)
 
 

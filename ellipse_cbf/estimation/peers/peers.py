@@ -1,6 +1,6 @@
 """Robots that other nodes command: what those nodes report, and where their robots can be since.
 
-Six-row arrays are ordered as by `arrays.mirrored`. docs/guarantee.md has the proof.
+Six-row arrays are ordered as by `arrays.mirrored`. docs/explanation/proof.md has the proof.
 """
 
 import uuid

@@ -1,4 +1,4 @@
-"""From laser scans to the convex pieces that the guard keeps clear of. docs/scans.md has the rules.
+"""From laser scans to the convex pieces that robots avoid. docs/guides/scans.md has the rules.
 
 `beams` is one scan. `masks` finds the beams that end on robots. `lidar` judges each beam, and
 `memory` keeps what has passed out of view. `lookout` is all of that for one robot, and `scans`

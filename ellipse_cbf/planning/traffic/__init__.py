@@ -1,4 +1,4 @@
-"""Robots with plans take turns. docs/traffic.md has the design, and why every robot arrives.
+"""Robots with plans take turns. docs/explanation/traffic.md says how, and why every robot arrives.
 
 Each new plan is fitted into a timetable of the routes already granted (`lattice`, `search`). Only
 the order of passing is kept (`schedule`), and each robot is held to it (`driver`, `follower`).

@@ -1,4 +1,4 @@
-"""Pictures of a run: a figure for a paper, and an animation. docs/figures.md describes them."""
+"""Pictures of a run: a figure for a paper, and an animation. See docs/reference/commands.md."""
 
 from ellipse_cbf.sim.plots.animation import write_animation
 from ellipse_cbf.sim.plots.figure import write_figure

@@ -1,4 +1,4 @@
-"""Under the assumptions of docs/traffic.md every robot arrives, whatever the delays."""
+"""On the conditions of docs/explanation/traffic.md every robot arrives, whatever the delays."""
 
 import numpy as np
 import pytest
