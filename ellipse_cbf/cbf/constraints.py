@@ -14,15 +14,16 @@ from ellipse_cbf.safety.history import Braking
 from ellipse_cbf.safety.pairs import Scene
 
 BUFFER = 0.01  # m that the QP keeps beyond the margin, so that the stop check seldom acts
-_SPIN_BUFFER, _TAIL_BUFFER = 0.25, 0.1  # shares of it; see `_buffers`
+_SPIN_BUFFER = 0.25  # a share of it; see `_buffers`
+_TAIL_BUFFER = 0.1  # likewise
 _REACTIONS = 1.75  # the QP allows for this many times the latency
 _BRAKING = 0.6  # and this share of the braking time, where half is the least that would do
 _AXIS_SHARE = 0.8  # of a pair's allowance, for any one axis
 # (axis, side, kind): a pair has a row for each robot, since the other may brake, and for their
 # sum. Each comes again without the turn, for which the stop check gives no credit.
-_KINDS = np.einsum("at,sk->astk", [[1, 1], [1, 1], [1, 0]], [[1.0, 0, 1], [0, 1, 1]]).reshape(
-    3, 2, 6
-)
+_KIND_AXES = np.array([[1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0]])
+_KIND_SIDES = np.array([[1.0, 0, 1, 1, 0, 1], [0, 1, 1, 0, 1, 1]])
+_KINDS = _KIND_AXES[:, None] * _KIND_SIDES
 _FORWARD, _BACKWARD = np.arange(6).reshape(2, 3, 1, 1)  # the rows of each axis in a (6, n) array
 
 
@@ -38,7 +39,8 @@ class Horizons:
     @staticmethod
     def of(braking: Braking, period: float, alpha: float) -> "Horizons":
         """The horizons of robots that can brake so."""
-        window, stopping = braking.flight.window, _BRAKING * braking.seconds
+        window = braking.flight.window
+        stopping = _BRAKING * braking.seconds
         reaction = np.maximum(_REACTIONS * window + period, 1 / alpha)
         return Horizons(window, reaction, stopping, reaction + stopping)
 
@@ -62,9 +64,14 @@ def robust_problem(
         return allowed.problem(drives, weight, NO_ROWS, involved)
     allowed = allowed.turning_in_place()
     free = on_any_axis(allowed.lower < allowed.upper)[scene.robots] & scene.commanded
-    fixed, contacts = np.where(free, 0.0, gaps.braking), Contacts.of(scene, gaps)
-    robots, free = scene.robots.take(contacts.pair, 1), free.take(contacts.pair, 1)
-    allowance = np.maximum(gaps.allowance - fixed[0] - fixed[1], 0)[contacts.pair] + contacts.depth
+    fixed = np.where(free, 0.0, gaps.braking)
+    left = np.maximum(gaps.allowance - fixed[0] - fixed[1], 0)
+
+    # From here on, the last axis is that of the contacts.
+    contacts = Contacts.of(scene, gaps)
+    robots = scene.robots.take(contacts.pair, 1)
+    free = free.take(contacts.pair, 1)
+    allowance = left[contacts.pair] + contacts.depth
     closing = contacts.closing * free
     # Braking takes longer from a higher speed. Linearising that too keeps the commands smooth.
     seconds = horizons.whole + horizons.braking
@@ -74,22 +81,28 @@ def robust_problem(
     if _none_binds(allowance, *(closing * terms)):
         return allowed.problem(drives, weight, NO_ROWS, involved)
 
+    # Only the contacts that could bind are kept.
     ends = np.array([allowed.lower, allowed.upper]) * seconds - extra
     close = _may_bind(allowance, *(closing * ends.take(robots, 2)))
-    robots, closing, allowance = robots.take(close, 1), closing.take(close, 2), allowance[close]
+    robots = robots.take(close, 1)
+    free = free.take(close, 1)
+    allowance = allowance[close]
+    closing = closing.take(close, 2)
     lower, upper = _axis_bounds(allowed, robots, closing, allowance, horizons)
+
     # A row that repeats another is dropped: the sum with a fixed robot, or no turn for a disc.
-    free, turning = free.take(close, 1), closing[2] != 0.0
+    turning = closing[2] != 0.0
     both = free[0] & free[1]
     spun = both & (turning[0] | turning[1])
     kind, contact = np.array([free[0], free[1], both, turning[0], turning[1], spun]).nonzero()
-    sides, closing = robots.take(contact, 1), closing.take(contact, 2) * _KINDS.take(kind, 2)
+    sides = robots.take(contact, 1)
+    closing = closing.take(contact, 2) * _KINDS.take(kind, 2)
     gain = closing * seconds[sides]
     credit = np.maximum((closing * extra.take(sides, 1)).sum(axis=0), 0.0)
     buffer = _buffers(scene, gaps, contacts.take(close), allowed.wanted)[kind, contact]
     bound = np.maximum(allowance[contact] - buffer, 0.0) + credit.sum(axis=0)
-    bound = np.maximum(bound, (gain * allowed.floor.take(sides, 1)).sum(axis=(0, 1)))
-    rows = Rows(sides, gain, bound, np.zeros(len(contact)))
+    at_fallback = (gain * allowed.fallback.take(sides, 1)).sum(axis=(0, 1))
+    rows = Rows(sides, gain, np.maximum(bound, at_fallback), line=np.zeros(len(contact)))
     involved[robots] = True
     return replace(allowed, lower=lower, upper=upper).problem(drives, weight, rows, involved)
 
@@ -103,20 +116,20 @@ def _buffers(scene: Scene, gaps: Gaps, contacts: Contacts, wanted: Array) -> Arr
     swing its tail, which ends by itself as it drives on.
     """
     pair = contacts.pair
-    tight = (gaps.h < gaps.margin)[pair] | on_any_axis(
-        scene.outlines.cornered[scene.pairs[:, pair]]
-    )
+    cornered = on_any_axis(scene.outlines.cornered[scene.pairs[:, pair]])
+    tight = (gaps.h < gaps.margin)[pair] | cornered
     if not tight.any():
         return np.full((6, len(pair)), BUFFER)
     robots = scene.robots[:, pair]
     velocity = plane(wanted.T)[robots] * contacts.normal.conj()
     along = velocity.real <= ALONG * np.abs(velocity)
-    trails = along & (dot(velocity, contacts.point) < 0)
+    at_tail = along & (dot(velocity, contacts.point) < 0)
     grazes = along & (gaps.allowance < BUFFER)[pair] & scene.commanded[:, pair]
     left, right = np.zeros((2, scene.own), bool)
-    left[robots[grazes & (velocity.imag < 0)]] = right[robots[grazes & (velocity.imag > 0)]] = True
+    left[robots[grazes & (velocity.imag < 0)]] = True
+    right[robots[grazes & (velocity.imag > 0)]] = True
     eased = (velocity == 0) | (grazes & (left & right)[robots])
-    shares = np.where(trails, _TAIL_BUFFER, np.where(eased, _SPIN_BUFFER, 1))
+    shares = np.where(at_tail, _TAIL_BUFFER, np.where(eased, _SPIN_BUFFER, 1))
     shares = np.concatenate([shares, [shares.min(axis=0)], np.zeros((3, len(pair)))])
     return BUFFER * np.where(tight, shares, 1)
 
@@ -143,7 +156,9 @@ def _axis_bounds(
     limit = np.concatenate([allowed.upper, -allowed.lower])
     place = robots + len(horizons.whole) * np.where(closing < 0.0, _BACKWARD, _FORWARD)
     np.minimum.at(limit.ravel(), place.ravel(), most.ravel())
-    return np.minimum(-limit[3:], allowed.floor), np.maximum(limit[:3], allowed.floor)
+    lower = np.minimum(-limit[3:], allowed.fallback)
+    upper = np.maximum(limit[:3], allowed.fallback)
+    return lower, upper
 
 
 def passive(scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, horizons: Horizons) -> Array:
@@ -151,16 +166,14 @@ def passive(scene: Scene, gaps: Gaps, drives: Drives, wanted: Array, horizons: H
     which = indices(scene.bodies.approach_speed[scene.pairs[1]])
     if len(which) == 0:
         return wanted
-    robot, approach_speed = (
-        scene.pairs[0, which],
-        scene.bodies.approach_speed[scene.pairs[1, which]],
-    )
+    robot = scene.pairs[0, which]
+    approach_speed = scene.bodies.approach_speed[scene.pairs[1, which]]
     room = gaps.allowance[which] - gaps.braking[1, which] - BUFFER
-    room = np.maximum(room - approach_speed * (horizons.window[robot] + 2 * drives.period), 0)
-    closing = np.maximum(Contacts.of(scene, gaps).closing[:, 0, which] * wanted[:, robot], 0).sum(
-        axis=0
-    )
-    stopping = drives.period * drives.ticks_to_rest(wanted)[robot]
+    reaction = horizons.window[robot] + 2 * drives.period
+    room = np.maximum(room - approach_speed * reaction, 0)
+    by_axis = Contacts.of(scene, gaps).closing[:, 0, which] * wanted[:, robot]
+    closing = np.maximum(by_axis, 0).sum(axis=0)
+    stopping = drives.braking_time(wanted)[robot]
     square = closing * _BRAKING * stopping
     linear = closing * horizons.reaction[robot] + approach_speed * stopping
     scale = np.ones(scene.own)

@@ -26,7 +26,8 @@ class Contacts(Table):
     @staticmethod
     def of(scene: Scene, gaps: Gaps) -> "Contacts":
         """The nearest points of every pair, in order, then the further corners of own robots."""
-        count, normal = len(gaps.h), gaps.local
+        count = len(gaps.h)
+        normal = gaps.local
         nearest = Contacts(np.arange(count), np.zeros(count), gaps.extent - 1j * gaps.lever, normal)
         cornered = scene.outlines.cornered[scene.pairs] & scene.commanded
         if not some(cornered):
@@ -35,7 +36,8 @@ class Contacts(Table):
         shift = outlines.runner_up(gaps.toward) * gaps.toward.conj()
         kind, pair = np.array([cornered[0], cornered[1], cornered[0] & cornered[1]]).nonzero()
         moved = shift.take(pair, 1) * _MOVED.take(kind, 1)
-        point, depth = nearest.point.take(pair, 1) + moved, -(moved[0] + moved[1]).real
+        point = nearest.point.take(pair, 1) + moved
+        depth = -(moved[0] + moved[1]).real
         return join([nearest, Contacts(pair, depth, point, normal.take(pair, 1))])
 
     @property

@@ -10,6 +10,7 @@ from ellipse_cbf.safety.drives import WHEELS, Box, Drives, snapped
 from ellipse_cbf.safety.history import Braking
 
 _FAN = np.exp(2j * np.pi * np.arange(1, 16) / 16)[:, None]  # tangents to the speed limit's circle
+_WHEEL_LOADS = np.concatenate([WHEELS, -WHEELS]).T[..., None]  # (3, 8, 1): each wheel, either way
 
 
 @record
@@ -18,7 +19,7 @@ class InputSet:
 
     previous: Array
     wanted: Array
-    floor: Array  # the gentlest: braking, or for a `slow` robot the least scaling
+    fallback: Array  # the gentlest: braking, or for a `slow` robot the least scaling
     target: Array  # as near the wanted twist as the acceleration allows
     lower: Array
     upper: Array
@@ -28,42 +29,58 @@ class InputSet:
         staying = (self.wanted[0] == 0) & (self.wanted[1] == 0)
         if not some(staying):
             return self
-        lower, upper = self.lower.copy(), self.upper.copy()
-        np.copyto(lower[:2], np.minimum(self.target, self.floor)[:2], where=staying)
-        np.copyto(upper[:2], np.maximum(self.target, self.floor)[:2], where=staying)
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        np.copyto(lower[:2], np.minimum(self.target, self.fallback)[:2], where=staying)
+        np.copyto(upper[:2], np.maximum(self.target, self.fallback)[:2], where=staying)
         return replace(self, lower=lower, upper=upper)
 
     def problem(self, drives: Drives, weight: Array, safety: Rows, involved: Array) -> Problem:
         """The QP with the rows `safety`, which can move the `involved` robots off their targets."""
-        rows = join([safety, *self._limit_rows(drives, involved)]) if some(involved) else safety
-        return Problem(self.target, self.lower, self.upper, self.floor, weight, rows)
+        rows = safety
+        if some(involved):
+            rows = join([safety, *self._limit_rows(drives, involved)])
+        return Problem(self.target, self.lower, self.upper, self.fallback, weight, rows)
 
     def _limit_rows(self, drives: Drives, robots: Array) -> list[Rows]:
         """The limits that are no box: an omni's speed, a car's cone and shared wheels."""
         rows = []
-        if len(omni := indices(robots & drives.omni)):
-            normal = np.exp(1j * np.arctan2(self.target[1], self.target[0])[omni])
-            wide = drives.step[0][omni] > 0.1 * drives.speed[omni]  # else one tangent fits the box
-            if wide.any():
-                normal = np.append(normal, _FAN * normal[wide])
-                omni = np.append(omni, np.tile(omni[wide], len(_FAN)))
-            gain = np.array([normal.real, normal.imag, np.zeros(len(omni))])
-            rows.append(Rows.on_each(omni, gain, drives.speed[omni]))
+        omni = indices(robots & drives.omni)
+        if len(omni):
+            rows.append(self._speed_rows(drives, omni))
         if drives.any_car:
-            cars = indices(robots & drives.car)
-            way = np.where(self.upper[0, cars] > 0, 1.0, -1.0)
-            for side in (1, -1):
-                gain = np.array([-way, 0 * way, side * drives.turn_radius[cars]])
-                rows.append(Rows.on_each(cars, gain, 0 * way))
+            rows += self._cone_rows(drives, indices(robots & drives.car))
         if drives.any_shared:
-            shared = indices(robots & drives.shared)
-            loads = np.concatenate([WHEELS, -WHEELS]).T[..., None] / drives.step[:, None, shared]
-            size = np.linalg.norm(loads, axis=0)  # rows in m/s, as the solver's tolerance is
-            bound = (1 + (loads * self.previous[:, None, shared]).sum(axis=0)) / size
-            rows.append(
-                Rows.on_each(np.tile(shared, 8), (loads / size).reshape(3, -1), bound.ravel())
-            )
+            rows.append(self._wheel_rows(drives, indices(robots & drives.shared)))
         return rows
+
+    def _speed_rows(self, drives: Drives, omni: Array) -> Rows:
+        """Tangents to the circle of the speed limit, the first in the direction of the target."""
+        normal = np.exp(1j * np.arctan2(self.target[1], self.target[0])[omni])
+        wide = drives.step[0][omni] > 0.1 * drives.speed[omni]  # else one tangent fits the box
+        if wide.any():
+            normal = np.append(normal, _FAN * normal[wide])
+            omni = np.append(omni, np.tile(omni[wide], len(_FAN)))
+        gain = np.array([normal.real, normal.imag, np.zeros(len(omni))])
+        return Rows.on_each(omni, gain, drives.speed[omni])
+
+    def _cone_rows(self, drives: Drives, cars: Array) -> list[Rows]:
+        """|yaw rate| x turning radius <= speed, in the car's direction of travel."""
+        way = np.where(self.upper[0, cars] > 0, 1.0, -1.0)
+        zero = 0 * way
+        radius = drives.turn_radius[cars]
+        left = Rows.on_each(cars, np.array([-way, zero, radius]), zero)
+        right = Rows.on_each(cars, np.array([-way, zero, -radius]), zero)
+        return [left, right]
+
+    def _wheel_rows(self, drives: Drives, shared: Array) -> Rows:
+        """No wheel changes by more than one period's acceleration, either way."""
+        loads = _WHEEL_LOADS / drives.step[:, None, shared]
+        size = np.linalg.norm(loads, axis=0)  # rows in m/s, as the solver's tolerance is
+        present = (loads * self.previous[:, None, shared]).sum(axis=0)
+        gain = (loads / size).reshape(3, -1)
+        bound = (1 + present) / size
+        return Rows.on_each(np.tile(shared, len(bound)), gain, bound.ravel())
 
 
 def input_set(
@@ -73,27 +90,33 @@ def input_set(
 
     One that is `scaled` gets a multiple of its wanted twist, where its acceleration allows one.
     """
-    previous, floor, lower, upper = braking.previous, braking.commands, box.lower, box.upper
+    previous = braking.previous
+    fallback = braking.commands
     target = _toward(drives, previous, wanted)
     if some(scaled):
         least, most, exists = _scalings(drives, previous, wanted)
         exists &= scaled & ~held
-        floor, target = np.where(exists, least, floor), np.where(exists, most, target)
+        fallback = np.where(exists, least, fallback)
+        target = np.where(exists, most, target)
+    lower = box.lower
+    upper = box.upper
     if drives.any_car:  # a car keeps to the cone of its direction of travel
         backward = np.where(previous[0] == 0, target[0], previous[0]) < 0
-        lower, upper = lower.copy(), upper.copy()
+        lower = lower.copy()
+        upper = upper.copy()
         np.maximum(lower[0], 0, out=lower[0], where=drives.car & ~backward)
         np.minimum(upper[0], 0, out=upper[0], where=drives.car & backward)
     if some(held):
         target, lower, upper = np.where(held, braking.commands, [target, lower, upper])
-    lower, upper = np.minimum(lower, floor), np.maximum(upper, floor)
-    return InputSet(previous, wanted, floor, target, lower, upper)
+    lower = np.minimum(lower, fallback)
+    upper = np.maximum(upper, fallback)
+    return InputSet(previous, wanted, fallback, target, lower, upper)
 
 
 def _toward(drives: Drives, previous: Array, wanted: Array) -> Array:
     """One period's change toward `wanted`, on a line that stays within the speed limits."""
     if drives.any_car:  # a car's two turning cones meet only at rest
-        wanted = np.where(drives.car & (previous[0] * wanted[0] < 0), 0, wanted)
+        wanted = np.where(_reversing_cars(drives, previous, wanted), 0, wanted)
     change = wanted - previous
     ticks = np.abs(change) / drives.step
     if not (drives.any_shared or some(ticks > 1)):
@@ -111,23 +134,37 @@ def _scalings(drives: Drives, previous: Array, wanted: Array) -> tuple[Array, Ar
 
     The third array says where there is one at all, among factors from 0 to 1.
     """
-    now, goal = previous / drives.step, wanted / drives.step  # each may change by 1
-    if drives.any_shared:  # and so may each wheel
-        now, goal = (np.vstack([axes, WHEELS @ axes * drives.shared]) for axes in (now, goal))
+    now = _in_steps(drives, previous)
+    goal = _in_steps(drives, wanted)
     ends = np.array([now - 1, now + 1]) / np.where(np.abs(goal) < 1e-100, 1e-100, goal)
     least = np.maximum(ends.min(axis=0).max(axis=0), 0)
     most = np.minimum(ends.max(axis=0).min(axis=0), 1)
-    exists = (least <= most) & ~(drives.car & (previous[0] * wanted[0] < 0))
+    exists = (least <= most) & ~_reversing_cars(drives, previous, wanted)
     return least * wanted, most * wanted, exists
 
 
-def within_limits(drives: Drives, commands: Array, floor: Array) -> Array:
-    """Remove what tangents and a solver's tolerance let through, by a step toward the floor."""
+def _in_steps(drives: Drives, twists: Array) -> Array:
+    """The axes, and any shared wheels, in units of which each may change by 1 in a period."""
+    axes = twists / drives.step
+    if drives.any_shared:
+        return np.vstack([axes, WHEELS @ axes * drives.shared])
+    return axes
+
+
+def _reversing_cars(drives: Drives, previous: Array, wanted: Array) -> Array:
+    """(n,) the cars that want to change their direction of travel."""
+    return drives.car & (previous[0] * wanted[0] < 0)
+
+
+def within_limits(drives: Drives, commands: Array, fallback: Array) -> Array:
+    """Remove what tangents and a solver's tolerance let through, by a step toward the fallback."""
     commands = snapped(commands)
     over = indices(np.hypot(commands[0], commands[1]) > drives.speed + 1e-9)
     if len(over):
-        start, change = floor[:2, over], (commands - floor)[:2, over]
-        square, half = (change**2).sum(axis=0), (start * change).sum(axis=0)
+        start = fallback[:2, over]
+        change = (commands - fallback)[:2, over]
+        square = (change**2).sum(axis=0)
+        half = (start * change).sum(axis=0)
         spare = np.maximum(drives.speed[over] ** 2 - (start**2).sum(axis=0), 0)
         commands[:2, over] = start + change * (np.sqrt(half**2 + square * spare) - half) / square
     return drives.within_cone(commands)

@@ -24,23 +24,29 @@ def _recall(angles: Memory, scene: Scene) -> tuple[Array, Array]:
     """Each pair's angle, and whether it has none."""
     found, known = angles.recall(scene.former)
     second = scene.bodies.identity[scene.pairs[1]]
-    return found, ~known | ((second >= MOVER) & (second < PIECE))  # people come in no fixed order
+    mover = (second >= MOVER) & (second < PIECE)  # people come in no fixed order
+    return found, ~known | mover
 
 
 class PhiStates:
     """The paper's lines: the state is phi, and the QP has a say in how it turns."""
 
     def __init__(self, period: float, start_phi: float | None) -> None:
-        self._period, self._start_phi, self._phi = period, start_phi, Memory()
+        self._period = period
+        self._start_phi = start_phi
+        self._phi = Memory()
 
     def recall(self, scene: Scene, margins: Array) -> Array:
         """Each pair's phi. A new line, or one that no longer separates, starts at the maximiser."""
         one, other = scene.sides()
         phi, fresh = _recall(self._phi, scene)
         if self._start_phi is not None and len(phi):
-            phi[:], fresh[:], self._start_phi = self._start_phi, False, None
+            phi[:] = self._start_phi
+            fresh[:] = False
+            self._start_phi = None
         lost = gap(one, other, normal_of(one, phi)) < margins - _LOST_LINE
-        if len(which := indices(fresh | lost)):
+        which = indices(fresh | lost)
+        if len(which):
             phi[which] = phi_of(one.take(which), best_normal(*scene.sides(which)))
         return phi
 
@@ -60,7 +66,8 @@ class PathLines:
     """
 
     def __init__(self, period: float) -> None:
-        self._period, self._angles = period, Memory()
+        self._period = period
+        self._angles = Memory()
         self._waited = 0.0  # s since the lines last turned
 
     def propose(
@@ -77,19 +84,20 @@ class PathLines:
             normal[fresh] = _first_guess(scene, indices(fresh))
         elif not turning:
             return normal
-        bodies, seconds, self._waited = scene.bodies, self._waited, 0.0
+        seconds = self._waited
+        self._waited = 0.0
+        bodies = scene.bodies
         paths = net(bodies.sweeps.travel) * bodies.sweeps.heading
         expected = bodies.velocity[: scene.own] * horizon
         np.copyto(paths[: scene.own], expected, where=braking.located)
         half = np.abs(paths) / 2
         drawn = Outlines.of(Ellipses(paths / 2, unit(paths), half, _ROUNDING * half))
         rows = np.concatenate([scene.pairs, len(half) + scene.pairs])
-        return self._climb(
-            Outlines.joined([scene.outlines, drawn]).take(rows), normal, gamma, seconds
-        )
+        parts = Outlines.joined([scene.outlines, drawn]).take(rows)
+        return self._climb(parts, normal, gamma, seconds)
 
     def adopt(self, scene: Scene, gaps: Gaps) -> None:
-        """Go on from the lines that the guard used."""
+        """Go on from the lines that the safety core used."""
         self._angles.keep(scene.keys, np.angle(gaps.toward[0]))
 
     def forget(self) -> None:
@@ -105,7 +113,8 @@ class PathLines:
         between = centres[1] - centres[0]
         _, slopes, bends = parts.extent_derivatives(_FACING * normal)
         local = between * normal.conj()
-        slope, curvature = local.imag - slopes.sum(axis=0), local.real + bends.sum(axis=0)
+        slope = local.imag - slopes.sum(axis=0)
+        curvature = local.real + bends.sum(axis=0)
         step = seconds * line_rate(slope, curvature, gamma, seconds)
         flank = 1j * parts.axis[1]
         flank *= np.copysign(1, dot(flank, between))
@@ -122,6 +131,7 @@ def _first_guess(scene: Scene, which: Array) -> Array:
     """Lines for new pairs. Two own robots come near as two discs touch, whose tangent will do."""
     first, second = scene.robots[:, which]
     normal = unit(scene.discs.centres[second] - scene.discs.centres[first])
-    if len(rest := indices(first == second)):
+    rest = indices(first == second)
+    if len(rest):
         normal[rest] = best_normal(*scene.sides(which[rest]), rounds=3)
     return normal

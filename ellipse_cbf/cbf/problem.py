@@ -6,6 +6,8 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, Table, record
 
+_FIRST_AXIS = np.array([[1.0], [0], [0]])
+
 
 @record
 class Rows(Table):
@@ -46,34 +48,39 @@ class Problem:
     target: Array  # (3, n)
     lower: Array  # (3, n); equal to `upper` where an input is not a variable
     upper: Array  # (3, n)
-    floor: Array  # (3, n) what a robot does when it cannot be solved for; inside the box
+    fallback: Array  # (3, n) what a robot does when it cannot be solved for; inside the box
     weight: Array  # (n,)
     rows: Rows
 
 
 class PathScaling:
-    """Confines some robots to the segment from their floor to their target, by a substitution."""
+    """Confines some robots to the segment from their fallback to their target.
+
+    The distance along that segment takes the place of such a robot's first axis.
+    """
 
     def __init__(self, problem: Problem, confined: Array) -> None:
-        self._confined, self._floor = confined, problem.floor
-        change = (problem.target - problem.floor) * confined
+        self._confined = confined
+        self._fallback = problem.fallback
+        change = (problem.target - problem.fallback) * confined
         length = np.sqrt((change**2).sum(axis=0))
         self._direction = change / np.maximum(length, 1e-100)
-        room = np.where(change > 0, problem.upper, problem.lower) - problem.floor
-        share = np.where(change == 0, 1, room / np.where(change == 0, 1, change)).min(axis=0)
-        rows, first = problem.rows, np.array([[1.0], [0], [0]])
+        room = np.where(change > 0, problem.upper, problem.lower) - problem.fallback
+        still = change == 0
+        share = np.where(still, 1, room / np.where(still, 1, change)).min(axis=0)
+        rows = problem.rows
         sides = confined[rows.robots]
-        gain = np.where(sides, rows.sides(self._direction) * first[..., None], rows.gain)
-        bound = rows.bound - (rows.sides(problem.floor) * sides).sum(axis=0)
+        gain = np.where(sides, rows.sides(self._direction) * _FIRST_AXIS[..., None], rows.gain)
+        bound = rows.bound - (rows.sides(problem.fallback) * sides).sum(axis=0)
         self.problem = Problem(
-            target=np.where(confined, length * first, problem.target),
+            target=np.where(confined, length * _FIRST_AXIS, problem.target),
             lower=np.where(confined, 0, problem.lower),
-            upper=np.where(confined, length * np.clip(share, 0, 1) * first, problem.upper),
-            floor=np.where(confined, 0, problem.floor),
+            upper=np.where(confined, length * np.clip(share, 0, 1) * _FIRST_AXIS, problem.upper),
+            fallback=np.where(confined, 0, problem.fallback),
             weight=problem.weight,
             rows=replace(rows, gain=gain, bound=bound),
         )
 
     def twists(self, solved: Array) -> Array:
         """Undo the substitution."""
-        return np.where(self._confined, self._floor + solved[0] * self._direction, solved)
+        return np.where(self._confined, self._fallback + solved[0] * self._direction, solved)

@@ -29,7 +29,7 @@ _JAM = 24  # robots; under a time budget, the pairs of a larger group split thei
 
 @dataclass
 class Solution:
-    """The answer. Robots that `failed` or were `late` have their floor."""
+    """The answer. Robots that `failed` or were `late` have their fallback."""
 
     twists: Array  # (3, n)
     turns: Array  # (r,) change to the input of each row's line
@@ -48,19 +48,26 @@ def solve_for(
     drives: Drives, problem: Problem, scaled: Array, solver: str, deadline: float | None
 ) -> Solution:
     """`solve`, with twists that the drives can follow, and some robots only `scaled`."""
-    scaling = PathScaling(problem, scaled) if some(scaled) else None
-    solution = solve(scaling.problem if scaling else problem, solver, deadline)
-    twists = scaling.twists(solution.twists) if scaling else solution.twists
-    solution.twists = within_limits(drives, twists, problem.floor)
+    if some(scaled):
+        scaling = PathScaling(problem, scaled)
+        solution = solve(scaling.problem, solver, deadline)
+        solution.twists = scaling.twists(solution.twists)
+    else:
+        solution = solve(problem, solver, deadline)
+    solution.twists = within_limits(drives, solution.twists, problem.fallback)
     return solution
 
 
 def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solution:
     """Solve `problem`. No call of the solver starts after `deadline`, on `time.perf_counter`."""
-    count, rows = len(problem.weight), problem.rows
+    count = len(problem.weight)
+    rows = problem.rows
     twists = np.minimum(np.maximum(problem.target, problem.lower), problem.upper)
     answer = Solution(
-        twists, np.zeros(len(rows.bound)), np.zeros(count, bool), np.zeros(count, bool)
+        twists=twists,
+        turns=np.zeros(len(rows.bound)),
+        failed=np.zeros(count, bool),
+        late=np.zeros(count, bool),
     )
     solved = np.zeros(len(rows.bound), bool)  # rows that the present answer was solved with
     while len(solved):
@@ -72,7 +79,8 @@ def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solut
         if not groups:
             break
         if deadline is not None and len(groups[-1].robots) > _JAM:
-            problem, cut = _split(problem, [group for group in groups if len(group.robots) > _JAM])
+            jams = [group for group in groups if len(group.robots) > _JAM]
+            problem, cut = _split(problem, jams)
             rows = problem.rows
             solved = np.append(solved & ~cut, np.zeros(len(rows.bound) - len(cut), bool))
             continue
@@ -82,58 +90,76 @@ def solve(problem: Problem, solver: str, deadline: float | None = None) -> Solut
             given_up |= _settle(problem, batch, solver, deadline, answer)
         if given_up:
             stopped = answer.failed | answer.late
-            twists[:, stopped] = problem.floor[:, stopped]
-            lower, upper = np.where(stopped, problem.floor, [problem.lower, problem.upper])
+            twists[:, stopped] = problem.fallback[:, stopped]
+            lower = np.where(stopped, problem.fallback, problem.lower)
+            upper = np.where(stopped, problem.fallback, problem.upper)
             problem = replace(problem, lower=lower, upper=upper)
     return answer
 
 
 def _groups(problem: Problem, candidates: Array, violated: Array) -> list[_Group]:
     """The groups that the candidate rows link and that have a violated one, smallest first."""
-    robots, gain = problem.rows.robots.take(candidates, 1), problem.rows.gain.take(candidates, 2)
-    least, most = gain * problem.lower.take(robots, 1), gain * problem.upper.take(robots, 1)
-    live = np.maximum(least, most).sum(axis=(0, 1)) > problem.rows.bound[candidates] + _VIOLATED
-    acts = (least != most).any(axis=0)  # a held robot links nothing
+    robots = problem.rows.robots.take(candidates, 1)
+    gain = problem.rows.gain.take(candidates, 2)
+    at_lower = gain * problem.lower.take(robots, 1)
+    at_upper = gain * problem.upper.take(robots, 1)
+    most = np.maximum(at_lower, at_upper).sum(axis=(0, 1))
+    live = most > problem.rows.bound[candidates] + _VIOLATED
+    acts = (at_lower != at_upper).any(axis=0)  # a held robot links nothing
     kept = indices(live & (acts[0] | acts[1]))
+    rows = candidates[kept]
     firsts, seconds = np.where(acts, robots, robots[::-1]).take(kept, 1).tolist()
+    labels = _components(firsts, seconds)
+    unsolved = set(compress(labels, violated[rows].tolist()))
+    groups = {label: _Group(set(), []) for label in sorted(unsolved)}
+    for row, first, second, label in zip(rows.tolist(), firsts, seconds, labels, strict=True):
+        if group := groups.get(label):
+            group.robots.update((first, second))
+            group.rows.append(row)
+    return sorted(groups.values(), key=lambda group: len(group.robots))
+
+
+def _components(firsts: list[int], seconds: list[int]) -> list[int]:
+    """For each link between two robots, the least robot of its connected component: union-find."""
     parent: dict[int, int] = {}
 
     def root(robot: int) -> int:
         while robot in parent:
             above = parent[robot]
-            parent[robot] = robot = parent.get(above, above)
+            grandparent = parent.get(above, above)
+            parent[robot] = grandparent
+            robot = grandparent
         return robot
 
     for first, second in set(zip(firsts, seconds, strict=True)):
-        if (one := root(first)) != (other := root(second)):
+        one = root(first)
+        other = root(second)
+        if one != other:
             parent[max(one, other)] = min(one, other)
-    rows, labels = candidates[kept], [root(first) for first in firsts]
-    groups = {label: _Group(set(), []) for label in set(compress(labels, violated[rows].tolist()))}
-    for row, first, second, label in zip(rows.tolist(), firsts, seconds, labels, strict=True):
-        if group := groups.get(label):
-            group.robots.update((first, second))
-            group.rows.append(row)
-    return [groups[label] for label in sorted(groups, key=lambda k: (len(groups[k].robots), k))]
+    return [root(first) for first in firsts]
 
 
 def _batches(groups: list[_Group]) -> Iterator[list[_Group]]:
-    start = size = 0
+    start = 0
+    size = 0
     for end, group in enumerate(groups):
         if size and size + len(group.robots) > _BATCH:
             yield groups[start:end]
-            start, size = end, 0
+            start = end
+            size = 0
         size += len(group.robots)
     yield groups[start:]
 
 
 def _split(problem: Problem, jams: list[_Group]) -> tuple[Problem, Array]:
     """Replace each row between jammed robots by one for each, with half of what braking leaves."""
-    rows, jammed = problem.rows, np.zeros(len(problem.weight), bool)
+    rows = problem.rows
+    jammed = np.zeros(len(problem.weight), bool)
     jammed[[robot for group in jams for robot in group.robots]] = True
     sides = jammed[rows.robots] & rows.gain.any(axis=0)
     cut = sides[0] & sides[1]
     shared = rows.take(indices(cut))
-    bounds = shared.sides(problem.floor) - shared.excess(problem.floor) / 2
+    bounds = shared.sides(problem.fallback) - shared.excess(problem.fallback) / 2
     halves = [Rows.on_each(shared.robots[k], shared.gain[:, k], bounds[k]) for k in (0, 1)]
     rest = replace(rows, gain=rows.gain * ~cut, bound=np.where(cut, 1.0, rows.bound))
     return replace(problem, rows=join([rest, *halves])), cut
@@ -150,9 +176,11 @@ def _settle(
     rows = np.array([row for group in batch for row in group.rows])
     error = _solve_dense(problem, robots, rows, solver, answer)
     if error and len(batch) > 1:  # only the group at fault should brake
-        return sum(_settle(problem, [group], solver, deadline, answer) for group in batch) > 0
+        given_up = [_settle(problem, [group], solver, deadline, answer) for group in batch]
+        return any(given_up)
     if error:
-        answer.failed[robots], answer.error = True, error
+        answer.failed[robots] = True
+        answer.error = error
     return bool(error)
 
 
@@ -160,25 +188,38 @@ def _solve_dense(
     problem: Problem, robots: Array, which: Array, solver: str, answer: Solution
 ) -> str:
     """Solve the rows `which` over `robots` into `answer`. Returns what went wrong, if anything."""
-    rows, count = problem.rows.take(which), len(which)
-    lower, upper = problem.lower.take(robots, 1), problem.upper.take(robots, 1)
-    axis, place = (lower < upper).nonzero()
-    robot, lined = robots[place], indices(rows.line)
-    lower, upper, inputs = lower[axis, place], upper[axis, place], len(axis)
-    others = answer.twists.copy()
-    others[axis, robot] = 0
-    size, diagonal = inputs + len(lined), np.arange(inputs)
+    rows = problem.rows.take(which)
+    count = len(which)
 
+    # The variables: each axis of a robot that has room to move, then the input of each line.
+    lower = problem.lower.take(robots, 1)
+    upper = problem.upper.take(robots, 1)
+    axis, place = (lower < upper).nonzero()
+    robot = robots[place]
+    lower = lower[axis, place]
+    upper = upper[axis, place]
+    lined = indices(rows.line)
+    inputs = len(axis)
+    size = inputs + len(lined)
+
+    # G x <= h: the rows, the upper bounds, and the lower bounds.
     gains = rows.gain.take(axis, 0) * (rows.robots == robot[:, None, None])
     G = np.zeros((count + 2 * inputs, size))
     G[:count, :inputs] = (gains[:, 0] + gains[:, 1]).T
-    G[count + diagonal, diagonal], G[count + inputs + diagonal, diagonal] = 1, -1
-    h = np.concatenate([-rows.excess(others), upper, -lower]) + _slack(len(G))
-    weights, q = np.ones(size), np.zeros(size)
-    weights[:inputs] = problem.weight[robot]
-    q[:inputs] = -weights[:inputs] * problem.target[axis, robot]
     if len(lined):
         G[lined, np.arange(inputs, size)] = rows.line[lined]
+    diagonal = np.arange(inputs)
+    G[count + diagonal, diagonal] = 1
+    G[count + inputs + diagonal, diagonal] = -1
+    others = answer.twists.copy()
+    others[axis, robot] = 0
+    h = np.concatenate([-rows.excess(others), upper, -lower]) + _slack(len(G))
+
+    # The cost, x' diag(weights) x / 2 + q' x.
+    weights = np.ones(size)
+    weights[:inputs] = problem.weight[robot]
+    q = np.zeros(size)
+    q[:inputs] = -weights[:inputs] * problem.target[axis, robot]
     try:
         x = _call(solver, np.diag(weights), q, G, h)
         if x is None:

@@ -11,7 +11,8 @@ from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Mount
 
 MAX_BEAMS = 20_000
-_FINEST, _COARSEST = 0.001, 0.04  # rad between the beams of a scan that is given as points
+_FINEST = 0.001  # rad between the beams of a scan that is given as points, at least
+_COARSEST = 0.04  # and at most
 _AHEAD = 1.5  # rad to either side that such a lidar is taken to see, before it has shown more
 _NEAREST = 0.3  # m from which it is taken to see, likewise
 _ROUNDING = 0.002  # m
@@ -46,7 +47,8 @@ class RangeScan:
 
 def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     """The beams of a LaserScan, read by REP 117. Those outside the mount's `fov` tell nothing."""
-    count, step = len(sweep.ranges), abs(sweep.angle_increment)
+    count = len(sweep.ranges)
+    step = abs(sweep.angle_increment)
     if not 2 <= count <= MAX_BEAMS:
         raise InputError(f"it has {count:,} ranges, and must have from 2 to {MAX_BEAMS:,}")
     if not (abs(sweep.angle_min) < 100 and 0 < step * (count - 1) < 2.1 * math.pi):
@@ -57,24 +59,25 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     if not 0 <= sweep.range_min < sweep.range_max:
         raise InputError(f"its range_min {sweep.range_min:g} is not below its range_max")
     count = min(count, int(2 * math.pi / step + 1e-3) + 1)  # some go a little past a full turn
-    given, side = sweep.ranges[:count].astype(float), -1 if mount.upside_down else 1
+    given = sweep.ranges[:count].astype(float)
     ranges = np.where(given >= sweep.range_max, np.inf, given)
     ranges[(given < sweep.range_min) | (given == 0)] = np.nan
-    if (too_near := given == -np.inf).any():
-        ranges[too_near] = sweep.range_min
+    ranges[given == -np.inf] = sweep.range_min
+    side = -1 if mount.upside_down else 1
     middle = side * (sweep.angle_min + sweep.angle_increment * (count - 1) / 2)
     bearings = step * (np.arange(count) - (count - 1) / 2)
-    ranges = ranges if side * sweep.angle_increment > 0 else ranges[::-1]
+    if side * sweep.angle_increment < 0:
+        ranges = ranges[::-1]
     if mount.fov:
         ranges[np.cos(middle + bearings) < math.cos(mount.fov / 2) - 1e-9] = np.nan
     return Beams(
-        complex(mount.x, mount.y),
-        cmath.exp(1j * (mount.yaw + middle)),
-        bearings,
-        ranges,
-        step * (count + 1.5) > 2 * math.pi,
-        sweep.range_min,
-        sweep.range_max,
+        origin=complex(mount.x, mount.y),
+        axis=cmath.exp(1j * (mount.yaw + middle)),
+        bearings=bearings,
+        ranges=ranges,
+        all_round=step * (count + 1.5) > 2 * math.pi,
+        nearest=sweep.range_min,
+        furthest=sweep.range_max,
     )
 
 
@@ -86,8 +89,10 @@ class PointReader:
     """
 
     def __init__(self, mount: Mount) -> None:
-        self._origin, self._axis = complex(mount.x, mount.y), cmath.exp(1j * mount.yaw)
-        self._fixed, self._side = bool(mount.fov), mount.fov / 2 if mount.fov else _AHEAD
+        self._origin = complex(mount.x, mount.y)
+        self._axis = cmath.exp(1j * mount.yaw)
+        self._fixed = bool(mount.fov)
+        self._side = mount.fov / 2 if mount.fov else _AHEAD
         self._nearest = _NEAREST
 
     def read(self, points: Array) -> Beams:
@@ -100,11 +105,11 @@ class PointReader:
         order = bearings.argsort()
         if self._fixed:
             order = order[np.abs(bearings[order]) <= self._side + 1e-9]
-        bearings, ranges = bearings[order], np.abs(local[order])
+        bearings = bearings[order]
+        ranges = np.abs(local[order])
         step = _COARSEST
         if len(bearings) > 1:
-            steps = np.diff(bearings)
-            step = min(max(np.partition(steps, len(steps) // 2)[len(steps) // 2], _FINEST), step)
+            step = min(max(upper_median(np.diff(bearings)), _FINEST), _COARSEST)
         if len(bearings):
             self._side = max(self._side, -bearings[0], bearings[-1])
             self._nearest = min(self._nearest, ranges.min() - _ROUNDING)
@@ -114,10 +119,20 @@ class PointReader:
         edges = np.concatenate([[-side - step], bearings, [side + step]])
         gaps = indices(np.diff(edges) > 2.5 * step)
         empty = np.concatenate([edges[gaps] + step, edges[gaps + 1] - step])
-        bearings, ranges = (
-            np.append(bearings, empty),
-            np.append(ranges, np.full_like(empty, np.inf)),
-        )
+        bearings = np.append(bearings, empty)
+        ranges = np.append(ranges, np.full_like(empty, np.inf))
         order = bearings.argsort(kind="stable")
-        bearings, ranges = bearings[order], ranges[order]
-        return Beams(self._origin, self._axis, bearings, ranges, all_round, self._nearest)
+        return Beams(
+            origin=self._origin,
+            axis=self._axis,
+            bearings=bearings[order],
+            ranges=ranges[order],
+            all_round=all_round,
+            nearest=self._nearest,
+        )
+
+
+def upper_median(values: Array) -> float:
+    """The middle value, or the greater of the middle two. It is cheaper than `np.median`."""
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])

@@ -10,9 +10,13 @@ from ellipse_cbf.arrays import Array, indices, on_any_axis
 from ellipse_cbf.estimation.scans.lidar import IMAGE, View
 from ellipse_cbf.estimation.scans.masks import sector_of
 
-_CROWDED, _CELL = 600, 0.01  # points from which they are thinned, and to one in such a square (m)
-_MOVED, _TURNED, _AGED = 0.3, 0.4, 10.0  # m, rad and s after which another view is kept
-_VIEWS, _BELIEVED = 40, 60.0  # how many of a lidar's, and for how many s
+_CROWDED = 600  # points from which they are thinned
+_CELL = 0.01  # m; to one in such a square
+_MOVED = 0.3  # m after which another view is kept
+_TURNED = 0.4  # rad, likewise
+_AGED = 10.0  # s, likewise
+_VIEWS = 40  # that are kept of one lidar
+_BELIEVED = 60.0  # s for which a view counts
 _BEHIND = 0.15  # m
 _SURFACE = 0.1  # m behind what a beam met that count as looked at
 
@@ -22,11 +26,14 @@ class PointMemory:
 
     def __init__(self, sight: float) -> None:
         """They are forgotten `sight` metres from the base."""
-        self.points, self._times, self._sight = np.zeros(0, complex), np.zeros(0), sight
+        self.points = np.zeros(0, complex)
+        self._times = np.zeros(0)
+        self._sight = sight
 
     def update(self, before: View | None, view: View, base: complex) -> None:
         """Add the points of a lidar's view `before`, and drop all that its new one replaces."""
-        points, times = self.points, self._times
+        points = self.points
+        times = self._times
         if before:
             points = np.append(points, before.points)
             times = np.append(times, np.full(len(before.points), before.time))
@@ -34,8 +41,11 @@ class PointMemory:
         kept = near[~view.replaces(points[near], times[near])]
         if len(kept) > _CROWDED:
             kept = kept[::-1]  # so that the newest of a cell stays
-            kept = kept[np.unique((points[kept] / _CELL).round(), return_index=True)[1]]
-        self.points, self._times = points[kept], times[kept]
+            cells = (points[kept] / _CELL).round()
+            _, first = np.unique(cells, return_index=True)
+            kept = kept[first]
+        self.points = points[kept]
+        self._times = times[kept]
 
     def front(self, base: complex) -> Array:
         """The nearest point in each degree round `base`, anticlockwise. Those hide the rest.
@@ -46,7 +56,8 @@ class PointMemory:
         if len(self.points) == 0:
             return self.points
         apart = self.points - base
-        distance, sector = np.abs(apart), sector_of(np.angle(apart), 360)
+        distance = np.abs(apart)
+        sector = sector_of(np.angle(apart), 360)
         nearest = np.full(360, np.inf)
         np.minimum.at(nearest, sector, distance)
         # Far points would show through the gaps between the points of a near surface.
@@ -56,7 +67,8 @@ class PointMemory:
 
     def drop(self, which: Array) -> None:
         """Forget some of the points."""
-        self.points, self._times = np.delete(self.points, which), np.delete(self._times, which)
+        self.points = np.delete(self.points, which)
+        self._times = np.delete(self._times, which)
 
 
 class ViewHistory:
@@ -67,13 +79,7 @@ class ViewHistory:
 
     def add(self, view: View) -> None:
         """Keep a view, unless it is much like the last."""
-        last = self._views[-1] if self._views else None
-        if (
-            not last
-            or abs(view.origin - last.origin) > _MOVED
-            or abs(view.axis - last.axis) > _TURNED
-            or view.time - last.time > _AGED
-        ):
+        if not self._views or _differs(view, self._views[-1]):
             self._views.append(view)
 
     def covers(self, points: Array, now: float) -> Array:
@@ -84,14 +90,22 @@ class ViewHistory:
 
 
 def in_view(views: Iterable[View], points: Array) -> Array:
-    """Which points are in no blind sector of a view. What hides them is the guard's business."""
-    return on_any_axis(_look_up(list(views), points)[1] > 0)
+    """Which points are in no blind sector of a view. What hides them is for the safety core."""
+    _, seen = _look_up(list(views), points)
+    return on_any_axis(seen > 0)
+
+
+def _differs(view: View, last: View) -> bool:
+    moved = abs(view.origin - last.origin) > _MOVED
+    turned = abs(view.axis - last.axis) > _TURNED
+    return moved or turned or view.time - last.time > _AGED
 
 
 def _look_up(views: list[View], points: Array) -> tuple[Array, Array]:
     """(views, points) how far each point is from the lidar, and how far that has seen there."""
-    origins, axes = np.reshape([(view.origin, view.axis) for view in views], (-1, 2, 1)).swapaxes(
-        0, 1
-    )
-    local, images = (points - origins) / axes, np.reshape([v.image for v in views], (-1, IMAGE))
-    return np.abs(local), np.take_along_axis(images, sector_of(np.angle(local), IMAGE), 1)
+    poses = np.reshape([(view.origin, view.axis) for view in views], (-1, 2, 1))
+    origins, axes = poses.swapaxes(0, 1)
+    local = (points - origins) / axes
+    sectors = sector_of(np.angle(local), IMAGE)
+    images = np.reshape([view.image for view in views], (-1, IMAGE))
+    return np.abs(local), np.take_along_axis(images, sectors, 1)

@@ -12,7 +12,8 @@ class OdometryHistory:
 
     def __init__(self, count: int, ticks: int) -> None:
         """`ticks` is how many poses are kept."""
-        self.place, self._yaw = np.zeros(count, complex), np.zeros(count)
+        self.place = np.zeros(count, complex)
+        self._yaw = np.zeros(count)
         self.time = np.full(count, -np.inf)  # s at which the newest pose was true
         self._past = deque[tuple[Array, Array, Array]](maxlen=ticks)
 
@@ -23,10 +24,10 @@ class OdometryHistory:
 
     def extend(self, moved: Array, times: Array) -> None:
         """Add (3, n) movements, each in the body frame halfway through it, that end at `times`."""
-        self.place = self.place + (moved[0] + 1j * moved[1]) * np.exp(
-            1j * (self._yaw + moved[2] / 2)
-        )
-        self._yaw, self.time = self._yaw + moved[2], np.maximum(times, self.time)
+        halfway = np.exp(1j * (self._yaw + moved[2] / 2))
+        self.place = self.place + (moved[0] + 1j * moved[1]) * halfway
+        self._yaw = self._yaw + moved[2]
+        self.time = np.maximum(times, self.time)
         self._past.append((self.time, self.place, self._yaw))
 
     def at(self, robot: int, time: float) -> tuple[complex, complex]:
@@ -36,8 +37,10 @@ class OdometryHistory:
             then, place, yaw = (column[robot] for column in entry)
             if then <= time:
                 if after and then > -np.inf:
-                    share = (time - then) / (after[0] - then)
-                    place, yaw = place + share * (after[1] - place), yaw + share * (after[2] - yaw)
+                    next_time, next_place, next_yaw = after
+                    share = (time - then) / (next_time - then)
+                    place = place + share * (next_place - place)
+                    yaw = yaw + share * (next_yaw - yaw)
                 break
             after = then, place, yaw
         return complex(place), complex(np.exp(1j * yaw))

@@ -20,7 +20,9 @@ MOST_PIECES = 200  # beyond this the furthest are left out, or else all are made
 _LEAST_NEEDED = 1.0  # m beyond its outline within which none is left out; more if it needs that
 _RECALL = 2.0  # m beyond its outline within which they are remembered, likewise
 _LINK = 0.15  # m; neighbours that are further apart are not joined
-_TOLERANCE, _NOISES = (0.015, 0.05), 3.5  # m by which a piece may bend; in between, so many noises
+_LEAST_BEND = 0.015  # m by which a piece may bend, at least
+_MOST_BEND = 0.05  # and at most
+_NOISES = 3.5  # in between, so many times the scan's noise
 _SAME_PLACE = 0.2  # m
 _MISPLACED = 0.25  # m; a piece this near to another robot may be that robot
 _NUMBERS = 1 << 20
@@ -31,12 +33,16 @@ class RobotScans:
 
     def __init__(self, robot: int, shape: Outlines, stopping: float) -> None:
         """`stopping` is how far the robot can get, in m, between a scan and standing."""
-        self._robot, self._shape, self._reach = robot, shape, float(shape.reach[0])
+        self._robot = robot
+        self._shape = shape
+        self._reach = float(shape.reach[0])
         self.sight = max(SIGHT, 2 * self._reach + stopping)
         self._remembered = PointMemory(self._reach + max(_RECALL, stopping))
         self._needed = self._reach + max(_LEAST_NEEDED, stopping)
         self._lidars: dict[int, tuple[Lidar, ViewHistory]] = {}
-        self.pieces, self.tags, self._count = Capsules.none(), NO_TAGS, 0
+        self._numbered = 0  # pieces so far
+        self.pieces = Capsules.none()
+        self.tags = NO_TAGS
         self.all_round = False
 
     def take(
@@ -55,11 +61,15 @@ class RobotScans:
         """
         if index not in self._lidars:
             self._lidars[index] = Lidar(self._shape, self.sight), ViewHistory()
-        (lidar, view_history), remembered = self._lidars[index], self._remembered
-        before, lidar.view = lidar.view, (view := lidar.judge(beams, time, pose, others, slack))
-        remembered.update(before, view, pose[0])
-        if len(near := indices(np.abs(remembered.points - pose[0]) < self._reach)):
-            under = lidar.body.outside((remembered.points[near] - pose[0]) / pose[1]) < 0
+        lidar, view_history = self._lidars[index]
+        view = lidar.judge(beams, time, pose, others, slack)
+        place, heading = pose
+        remembered = self._remembered
+        remembered.update(lidar.view, view, place)
+        lidar.view = view
+        near = indices(np.abs(remembered.points - place) < self._reach)
+        if len(near):
+            under = lidar.body.outside((remembered.points[near] - place) / heading) < 0
             remembered.drop(near[under])
         self.all_round = any(v.beams.all_round and not v.blind.any() for v in self._views())
         view_history.add(view)
@@ -68,24 +78,25 @@ class RobotScans:
         """Make pieces of all the points."""
         views = self._views()
         rows = [*(view.points for view in views), self._remembered.front(base)]
-        points, ends = np.concatenate(rows), np.cumsum([len(row) for row in rows])
+        points = np.concatenate(rows)
+        ends = np.cumsum([len(row) for row in rows])
         steps = np.abs(points[1:] - points[:-1])
-        steps[ends[(ends > 0) & (ends < len(points))] - 1] = np.inf
+        seams = ends[(ends > 0) & (ends < len(points))]
+        steps[seams - 1] = np.inf
         noise = _NOISES * max(view.noise for view in views)
-        tolerance = min(max(noise, _TOLERANCE[0]), _TOLERANCE[1])
+        tolerance = min(max(noise, _LEAST_BEND), _MOST_BEND)
         pieces, first = self._few_pieces(points, steps, tolerance, base)
-        count, self._count = len(first), self._count + len(first)
+        count = len(first)
         identity = np.where(first < ends[-2], SCANNED, REMEMBERED)
-        identity += np.arange(self._count - count, self._count) % _NUMBERS
+        identity += np.arange(self._numbered, self._numbered + count) % _NUMBERS
+        self._numbered += count
         certain = np.ones(count, bool)
         if others:
             apart = others.distance(pieces.ends.ravel(), _MISPLACED).reshape(2, -1)
             certain = apart.max(axis=0) == _MISPLACED
         former = self._former(pieces, identity, base)
-        self.pieces, self.tags = (
-            pieces,
-            Tags(np.full(count, self._robot), identity, former, certain),
-        )
+        self.pieces = pieces
+        self.tags = Tags(np.full(count, self._robot), identity, former, certain)
 
     def looked_at(self, points: Array, now: float) -> Array:
         """Which complex points a lidar sees, or has lately seen."""
@@ -107,8 +118,10 @@ class RobotScans:
             distance = pieces.distance(base)
             nearest = distance.argpartition(MOST_PIECES)
             if distance[nearest[MOST_PIECES]] > self._needed:
-                return pieces.take(nearest[:MOST_PIECES]), first[nearest[:MOST_PIECES]]
-            tolerance, link = 1.5 * tolerance, 1.5 * link
+                kept = nearest[:MOST_PIECES]
+                return pieces.take(kept), first[kept]
+            tolerance *= 1.5
+            link *= 1.5
 
     def _views(self) -> list[View]:
         return [lidar.view for lidar, _ in self._lidars.values() if lidar.view]
@@ -119,6 +132,7 @@ class RobotScans:
             return identity
         apart = self.pieces.distance(pieces.nearest(base)[:, None])
         # At a corner two are equally near, and the one that lies along the new piece is meant.
-        best = (apart + 0.1 * np.abs(pieces.centre[:, None] - self.pieces.centre)).argmin(axis=1)
+        centres_apart = np.abs(pieces.centre[:, None] - self.pieces.centre)
+        best = (apart + 0.1 * centres_apart).argmin(axis=1)
         near = apart[np.arange(len(best)), best] < _SAME_PLACE
         return np.where(near, self.tags.identity[best], identity)

@@ -21,6 +21,7 @@ from ellipse_cbf.safety.scanned import Scanned, Tags
 _FURTHEST = 30.0  # m of stopping distance that is allowed for
 _LEAST_SLACK = 0.02  # m round another robot within which points are on it; else half the margin
 _A_TICK = 8  # scans of one lidar that are kept from one tick to the next
+_STRAIGHT_AHEAD = np.array([[1.0], [0], [0]])  # the twist of a unit of speed
 _SOON = 0.002  # s; a scan that is no newer than its pose by this does not wait
 
 
@@ -39,7 +40,8 @@ class Scans:
     """It costs nothing until a robot has a lidar."""
 
     def __init__(self, fleet: Fleet, rows: Array, drives: Drives) -> None:
-        self._fleet, self._rows, self._drives = fleet, rows, drives
+        self._fleet = fleet
+        self._drives = drives
         self._robots = [fleet.robots[row] for row in rows]
         longest = max(robot.scan_timeout for robot in self._robots)
         self._ticks = math.ceil(longest * fleet.rate) + 2  # for which a scan can be of use
@@ -62,7 +64,8 @@ class Scans:
     def refuse(self, robot: int, lidar: int, problem: str) -> None:
         """Stop a robot until this lidar has a good scan."""
         feed = self._feed(robot, lidar)
-        feed.problem, feed.coming = problem, []
+        feed.problem = problem
+        feed.coming = []
         feed.waiting.clear()
 
     def look(
@@ -72,34 +75,46 @@ class Scans:
         if not self._feeds:
             return None
         self._now += elapsed
-        trails = self._odometry
-        trails.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
-        turn = tracker.heading / trails.heading
-        shift = tracker.origin - turn * trails.place  # with `turn`, each odometry frame's pose
+        odometry = self._odometry
+        odometry.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
+        turn = tracker.heading / odometry.heading
+        shift = tracker.origin - turn * odometry.place  # with `turn`, each odometry frame's pose
+        slack = max(margin / 2, _LEAST_SLACK)
         merged = np.zeros(len(turn), bool)
         self.problems = {}
         for robot, feeds in self._feeds.items():
             if scans := self._due(robot, feeds, tracker.valid[robot]):
-                lag = self._now - min(time for *_, time in scans) + self._drives.latency[robot]
+                oldest = min(time for *_, time in scans)
+                lag = self._now - oldest + self._drives.latency[robot]
                 others = self._others(bodies, robot, lag)
-                others = others and others.seen_from(shift[robot], turn[robot])
-                merged[robot] = self._take(robot, scans, others, max(margin / 2, _LEAST_SLACK))
+                if others:
+                    others = others.seen_from(shift[robot], turn[robot])
+                merged[robot] = self._take(robot, scans, others, slack)
             if problem := self._problem(robot, feeds):
                 self.problems[robot] = problem
         return self._scanned(merged, shift, turn)
 
     def _feed(self, robot: int, lidar: int) -> _Feed:
-        keys, drives = self._robots[robot], self._drives
         if robot not in self._feeds:
-            speed, accel = drives.speed[robot], drives.step[0, robot] / drives.period
-            stopping = speed * (keys.scan_timeout + 2 * keys.latency) + speed**2 / accel
-            shape = drives.shapes.take(np.array([robot]))
-            self._robot_scans[robot] = RobotScans(robot, shape, min(stopping, _FURTHEST))
-            self._feeds[robot], self._table = {}, None
-        name = keys.scan_topic[lidar] if keys.scan_topic else "its lidar"
-        return self._feeds[robot].setdefault(
-            lidar, _Feed(name, deque(maxlen=_A_TICK * self._ticks))
-        )
+            shape = self._drives.shapes.take(np.array([robot]))
+            self._robot_scans[robot] = RobotScans(robot, shape, self._stopping_distance(robot))
+            self._feeds[robot] = {}
+            self._table = None
+        feeds = self._feeds[robot]
+        if lidar not in feeds:
+            topics = self._robots[robot].scan_topic
+            name = topics[lidar] if topics else "its lidar"
+            feeds[lidar] = _Feed(name, waiting=deque(maxlen=_A_TICK * self._ticks))
+        return feeds[lidar]
+
+    def _stopping_distance(self, robot: int) -> float:
+        """m that a robot can get between a scan and standing, with its braking counted twice."""
+        keys = self._robots[robot]
+        drives = self._drives
+        reaction = keys.scan_timeout + 2 * keys.latency
+        braking = drives.braking_time(_STRAIGHT_AHEAD * drives.speed)[robot]
+        speed = drives.speed[robot]
+        return min(speed * reaction + speed * braking, _FURTHEST)
 
     def _due(
         self, robot: int, feeds: dict[int, _Feed], has_pose: bool
@@ -109,15 +124,19 @@ class Scans:
         for lidar, feed in feeds.items():
             if not (feed.coming or feed.waiting):
                 continue
-            posed, newest = float(self._odometry.time[robot]), None
+            posed = float(self._odometry.time[robot])
             usual = self._now - posed if has_pose else 0.0
             for beams, age in feed.coming:
                 feed.waiting.append((beams, self._now - (usual if age is None else age)))
             feed.coming = []
+            newest = None
             while feed.waiting and feed.waiting[0][1] <= posed + _SOON:
                 newest = feed.waiting.popleft()
-            if newest and newest[1] >= max(feed.time, self._now - self._robots[robot].scan_timeout):
-                due.append((lidar, *newest))
+            if newest is None:
+                continue
+            beams, time = newest
+            if time >= max(feed.time, self._now - self._robots[robot].scan_timeout):
+                due.append((lidar, beams, time))
         return due
 
     def _others(self, bodies: Bodies, robot: int, lag: float) -> RobotMasks | None:
@@ -132,17 +151,22 @@ class Scans:
         others: RobotMasks | None,
         slack: float,
     ) -> bool:
-        """Hand a robot's scans to its lookout, and say whether any was of use."""
-        lookout, taken = self._robot_scans[robot], False
+        """Hand a robot's scans to its `RobotScans`, and say whether any was of use."""
+        robot_scans = self._robot_scans[robot]
+        taken = False
         for lidar, beams, time in scans:
             feed = self._feeds[robot][lidar]
+            pose = self._odometry.at(robot, time)
             try:
-                lookout.take(lidar, beams, time, self._odometry.at(robot, time), others, slack)
-                feed.time, feed.problem, taken = time, "", True
+                robot_scans.take(lidar, beams, time, pose, others, slack)
             except InputError as error:
                 feed.problem = str(error)
+            else:
+                feed.time = time
+                feed.problem = ""
+                taken = True
         if taken:
-            lookout.merge(self._odometry.place[robot], others)
+            robot_scans.merge(self._odometry.place[robot], others)
         return taken
 
     def _problem(self, robot: int, feeds: dict[int, _Feed]) -> str:
@@ -159,17 +183,28 @@ class Scans:
     def _scanned(self, merged: Array, shift: Array, turn: Array) -> Scanned:
         """All robots' pieces, from their frames of odometry into the shared one."""
         if some(merged) or not self._table:
-            lookouts, (has_lidar, all_round) = self._robot_scans, np.zeros((2, len(turn)), bool)
-            has_lidar[list(lookouts)] = True
-            all_round[list(lookouts)] = [lookout.all_round for lookout in lookouts.values()]
-            pieces = join([lookout.pieces for lookout in lookouts.values()])
-            tags = join([lookout.tags for lookout in lookouts.values()])
-            self._table = Scanned(pieces, tags, has_lidar, has_lidar & ~all_round, self._looked_at)
-        table, tags = self._table, self._table.tags
+            self._table = self._joined()
+        table = self._table
+        tags = table.tags
         pieces = table.pieces.placed(shift[tags.robot], turn[tags.robot])
         former = np.where(merged[tags.robot], tags.former, tags.identity)
         tags = Tags(tags.robot, tags.identity, former, tags.certain)
         return Scanned(pieces, tags, table.has_lidar, table.partial, table.looked_at)
+
+    def _joined(self) -> Scanned:
+        """All robots' pieces, each in its own frame of odometry."""
+        robots = list(self._robot_scans)
+        scans = self._robot_scans.values()
+        has_lidar, all_round = np.zeros((2, len(self._robots)), bool)
+        has_lidar[robots] = True
+        all_round[robots] = [each.all_round for each in scans]
+        return Scanned(
+            pieces=join([each.pieces for each in scans]),
+            tags=join([each.tags for each in scans]),
+            has_lidar=has_lidar,
+            partial=has_lidar & ~all_round,
+            looked_at=self._looked_at,
+        )
 
     def _looked_at(self, robot: int, points: Array) -> Array:
         place, heading = self._odometry.at(robot, math.inf)
