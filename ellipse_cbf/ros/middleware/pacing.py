@@ -16,7 +16,6 @@ from ellipse_cbf.ros.middleware.runtime import seconds
 STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
 _RESERVE = 0.25  # share of a period before a tick in which no chore starts
 _SPIN = 0.045  # s between looks at the services; each costs as much as ten robots' topics
-_POLL = 0.002  # s between looks at /clock
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Pacer:
         while True:
             left = max(self._due - self._time(), 0)
             if self._simulated:
-                self._spin(min(left, _POLL))
+                self._spin(min(left, self._patience()))  # a new /clock ends it at once
             elif time.monotonic() >= self._spin_due:
                 self._spin(0)
                 self._spin_due = time.monotonic() + _SPIN
@@ -89,6 +88,12 @@ class Pacer:
         except Exception as error:
             # No request is a reason to let go of moving robots.
             self._node.get_logger().error(f"a request failed: {error}")
+
+    def _patience(self) -> float:
+        """The longest wait for /clock that does not hide the start of a stall."""
+        if self._stalled:
+            return _SPIN
+        return min(max(self._changed + STALL - time.monotonic(), 0), _SPIN)
 
     def _time(self) -> float:
         """What paces the ticks: /clock while it runs, and otherwise the steady clock."""
