@@ -68,14 +68,18 @@ class Simulator(Node):
             self._movers_out = outlet(self, PoseArray, fleet.movers.topic, lossy())
 
     def run(self, interrupted: Callable[[], bool]) -> None:
-        """Simulate in real time until a signal comes."""
+        """Simulate on the node's clock until a signal comes."""
         every = math.ceil(_LEAST_RATE / self._fleet.rate)
+        longest = _LONGEST_STEP
+        if self.get_parameter("use_sim_time").value:  # /clock may come no more often than `rate`
+            every = 1
+            longest += 1 / self._fleet.rate
         pacer, count = Pacer(self, 1 / (self._fleet.rate * every)), 0
         while not interrupted():
             timing, count = pacer.wait(), count + 1
             if timing.fault:
                 continue
-            self._plant.advance(min(timing.elapsed, _LONGEST_STEP))
+            self._plant.advance(min(timing.elapsed, longest))
             if count % every == 0:
                 self._publish(timing.now)
             for row, box in self._commands.items():
