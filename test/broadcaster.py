@@ -2,11 +2,11 @@
 
 import math
 
-import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped, Twist
 
-from harness import LATCHED, Base, set_time
+from clocks import set_time
+from harness import LATCHED, Base
 
 
 def tf_message():
@@ -25,29 +25,35 @@ def link(parent, child, place, stamp):
 
 
 class Broadcaster:
-    """map -> odom a second ahead at 10 Hz, odom -> base_footprint at 50 Hz, and a static link.
+    """odom -> base_footprint at each tick, map -> odom a second ahead at each fifth, a static link.
 
     `base.place` is its odometry. Set `origin` to None to silence the localiser.
     """
 
     def __init__(self, lab, name, origin=(0, 0, 0), topic=None, prefix="", command=Twist):
-        self.lab, self.origin, self.prefix, self.ticks = lab, origin, prefix, 0
-        self.kind, topic = tf_message(), topic or f"{name}/tf"
-        self.base, self.odometry = Base((0, 0, 0), "", None), True
-        self.out = lab.node.create_publisher(self.kind, topic, 100)
+        self.origin = origin
+        self.odometry = True
+        self.base = Base((0, 0, 0), "", None)
+        self._lab = lab
+        self._prefix = prefix
+        self._ticks = 0
+        self._kind = tf_message()
+        topic = topic or f"{name}/tf"
+        self._out = lab.node.create_publisher(self._kind, topic, 100)
         static = link(f"{prefix}base_footprint", f"{prefix}base_link", (0.1, 0, 0), 0)
-        self.static = lab.node.create_publisher(self.kind, f"{topic}_static", LATCHED)
-        self.static.publish(self.kind(transforms=[static]))
-        lab.node.create_subscription(command, f"{name}/cmd_vel", self.base.hear, 1)
-        lab.node.create_timer(0.02, self._tick)
-        self.moved = lab.now()
+        latched = lab.node.create_publisher(self._kind, f"{topic}_static", LATCHED)
+        latched.publish(self._kind(transforms=[static]))
+        lab.subscribe(f"{name}/cmd_vel", command, self.base.hear)
+        lab.each_tick.append(self._tick)
 
-    def _tick(self):
-        now, odom, self.ticks = self.lab.now(), f"{self.prefix}odom", self.ticks + 1
-        self.base.advance(np.clip(now - self.moved, 0, 0.1))
-        self.moved, links = now, []
+    def _tick(self, seconds):
+        self._ticks += 1
+        self.base.advance(seconds)
+        now = self._lab.now()
+        odom = f"{self._prefix}odom"
+        links = []
         if self.odometry:
-            links.append(link(odom, f"{self.prefix}base_footprint", self.base.place, now))
-        if self.origin and self.ticks % 5 == 0:
+            links.append(link(odom, f"{self._prefix}base_footprint", self.base.place, now))
+        if self.origin and self._ticks % 5 == 0:
             links.append(link("map", odom, self.origin, now + 1))
-        self.out.publish(self.kind(transforms=links))
+        self._out.publish(self._kind(transforms=links))

@@ -2,8 +2,8 @@
 
 import array
 import math
-import subprocess
-import sys
+import re
+import signal
 import time
 import uuid
 from collections import defaultdict
@@ -17,7 +17,12 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 import oracle
+from clocks import LockstepClock, WallClock, set_time
+from ellipse_cbf import load_fleet
+from ellipse_cbf.ros.middleware import wire
+from ellipse_cbf.ros.middleware.mailbox import Mailbox
 from fleets import write
+from processes import Forked, Spawned
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -42,14 +47,6 @@ def pose(x, y=0.0, yaw=0.0, frame="map", kind=PoseStamped):
     inner.position.x, inner.position.y = float(x), float(y)
     inner.orientation.z, inner.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     return message
-
-
-def set_time(stamp, seconds):
-    stamp.sec, stamp.nanosec = divmod(round(seconds * 1e9), 10**9)
-
-
-def advance_time(stamp, seconds):
-    set_time(stamp, stamp.sec + stamp.nanosec * 1e-9 + seconds)
 
 
 def grid(cells, frame="map"):
@@ -78,19 +75,17 @@ class Base:
     """Obeys the newest command at once. `shown` turns its true pose into the one published."""
 
     def __init__(self, start, frame, kind):
-        self.place, self.twist, self.frame, self.kind = (
-            np.array(start, float),
-            (0, 0, 0),
-            frame,
-            kind,
-        )
-        self.shown, self.obeys = lambda place: place, True
+        self.place = np.array(start, float)
+        self.twist = 0, 0, 0
+        self.frame = frame
+        self.kind = kind
+        self.shown = lambda place: place
 
     def hear(self, message):
         self.twist = values(message)
 
     def advance(self, seconds):
-        vx, vy, turn = np.multiply(self.twist, self.obeys * seconds)
+        vx, vy, turn = np.multiply(self.twist, seconds)
         shift = complex(vx, vy) * np.exp(1j * self.place[2])
         self.place = self.place + np.array([shift.real, shift.imag, turn])
 
@@ -99,43 +94,62 @@ class Base:
         return pose(*self.shown(self.place), self.frame, self.kind)
 
 
-class Process:
-    def __init__(self, command, log):
-        self.path = log
-        with log.open("w") as stream:
-            self.popen = subprocess.Popen(command, stdout=stream, stderr=subprocess.STDOUT)
-
-    @property
-    def log(self):
-        return self.path.read_text()
-
-
 class Lab:
-    """A namespace of its own, with a node that feeds topics at 50 Hz and records others."""
+    """A namespace of its own, with a node that feeds topics at each tick and records others.
 
-    def __init__(self, folder):
-        self.folder, self.namespace = folder, f"/t{uuid.uuid4().hex[:8]}"
-        self.node, self.executor = Node("lab", namespace=self.namespace), SingleThreadedExecutor()
-        self.executor.add_node(self.node)
-        self.processes, self.feeds, self.publishers, self.heard = [], {}, {}, defaultdict(list)
-        self.status, self.path = {}, folder / "fleet.yaml"
-        self.bases, self.fed = {}, time.monotonic()
-        self.node.create_timer(0.02, self._feed)
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._diagnose, 50)
+    It ticks only while the test waits for something.
+    """
+
+    def __init__(self, folder, lockstep=True):
+        self.folder = folder
+        self.path = folder / "fleet.yaml"
+        self.namespace = f"/t{uuid.uuid4().hex[:8]}"
+        self.node = Node(
+            "lab", namespace=self.namespace, enable_rosout=False, start_parameter_services=False
+        )
+        self.lockstep = lockstep
+        self.clock = LockstepClock(self.node) if lockstep else WallClock()
+        self.processes = []
+        self.publishers = {}  # by topic, like the next three
+        self.feeds = {}
+        self.bases = {}
+        self.heard = defaultdict(list)
+        self.status = {}  # by robot, or "loop"
+        self.each_tick = []  # functions of the seconds that have passed
+        self._callbacks = {}  # by mailbox
+        self.subscribe("/diagnostics", DiagnosticArray, self._diagnose)
 
     def fleet(self, robots, **settings):
         write(self.path, robots, **settings)
 
-    def start(self, module, name=None, prefix=(), **parameters):
+    def start(self, module, name=None, prepare=None, spawned=False, **parameters):
+        """Start a node. `prepare` is called in its process first. See also `Spawned`."""
+        arguments = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        if name:
+            arguments += ["-r", f"__node:={name}"]
         if module != "watchdog":
-            parameters = {"fleet": self.path} | parameters
-        command = [*prefix, sys.executable, "-m", f"ellipse_cbf.ros.nodes.{module}", "--ros-args"]
-        command += ["-r", f"__ns:={self.namespace}", *(["-r", f"__node:={name}"] if name else [])]
-        command += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        return self.run(command, module)
+            parameters = {"fleet": self.path, "use_sim_time": self.lockstep} | parameters
+            arguments += ["-r", f"/clock:={module}/clock"]
+        for key, value in parameters.items():
+            arguments += ["-p", f"{key}:={value}"]
+        if spawned:
+            process = self.spawn("-m", f"ellipse_cbf.ros.nodes.{module}", *arguments)
+        else:
+            process = self.fork(f"ellipse_cbf.ros.nodes.{module}", *arguments, prepare=prepare)
+        if parameters.get("use_sim_time"):
+            self._follow(process, module, parameters)
+        return process
 
-    def run(self, command, name="process"):
-        self.processes.append(Process(command, self.folder / f"{name}{len(self.processes)}.log"))
+    def follow_watchdog(self, node, topic):
+        """While the filter `node` runs, a tick also waits for its watchdog to relay on `topic`."""
+        self.clock.follow(node, topic, Twist, "safety_filter/clock")
+
+    def fork(self, module, *arguments, **options):
+        self.processes.append(Forked(self._next_log(), module, arguments, **options))
+        return self.processes[-1]
+
+    def spawn(self, *arguments):
+        self.processes.append(Spawned(self._next_log(), arguments))
         return self.processes[-1]
 
     def publisher(self, topic, kind, qos=10):
@@ -152,16 +166,19 @@ class Lab:
     def base(self, name, start=(0, 0, 0), frame="map", kind=PoseStamped, command=Twist):
         """A robot whose pose follows its commands, until its topic is fed something else."""
         base = Base(start, frame, kind)
-        self.node.create_subscription(command, f"{name}/cmd_vel", base.hear, 1)
+        self.subscribe(f"{name}/cmd_vel", command, base.hear)
         self.feed(f"{name}/pose", base.move(0))
         self.bases[f"{name}/pose"] = base
         return base
 
     def now(self):
-        return self.node.get_clock().now().nanoseconds / 1e9
+        return self.clock.now
+
+    def subscribe(self, topic, kind, callback):
+        self._callbacks[Mailbox(self.node, kind, topic, QoSProfile(depth=1000), False)] = callback
 
     def listen(self, topic, kind=Twist):
-        self.node.create_subscription(kind, topic, self.heard[topic].append, 1000)
+        self.subscribe(topic, kind, self.heard[topic].append)
         return self.heard[topic]
 
     def truth(self):
@@ -170,7 +187,7 @@ class Lab:
     def sends(self, topic, *expected):
         """Wait until the newest command on `topic` is `expected`."""
         heard = self.heard[topic]
-        self.until(lambda: heard and np.allclose(values(heard[-1]), expected, rtol=0, atol=1e-9))
+        self.until(lambda: heard and math.dist(values(heard[-1]), expected) <= 1e-9)
 
     def says(self, subject, text):
         """Wait until a diagnostic status holds `text`, and return its values."""
@@ -181,57 +198,84 @@ class Lab:
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
         future = client.call_async(kind.Request(**request))
-        self.until(future.done)
+        executor = SingleThreadedExecutor()
+        executor.add_node(self.node)
+
+        def answered():
+            executor.spin_once(timeout_sec=0)
+            return future.done()
+
+        self.until(answered)
+        executor.shutdown()
         return future.result()
 
     def spin(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, seconds + 5)
+        for _ in range(round(seconds / self.clock.period)):
+            self.tick()
 
-    def catch_up(self):
-        """Read what has queued up, so that the newest messages of all topics are of one moment."""
-        counts = [-1]
-
-        def dry():
-            counts.append(sum(map(len, self.heard.values())))
-            return len(counts) > 3 and counts[-1] == counts[-4]
-
-        self.until(dry)
-
-    def until(self, condition, seconds=40):
+    def until(self, condition, seconds=60):
         end = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < end, "\n".join(
                 [*(p.log for p in self.processes), *(s.message for s in self.status.values())]
             )
-            self.executor.spin_once(timeout_sec=0.01)
+            self.tick()
 
-    def exit_status(self, process):
-        self.until(lambda: process.popen.poll() is not None)
-        self.spin(0.1)
-        assert "Traceback" not in process.log
-        return process.popen.returncode
-
-    def close(self):
-        for process in self.processes:
-            process.popen.terminate()
-        for process in self.processes:
-            try:
-                process.popen.wait(10)
-            finally:
-                process.popen.kill()
-        self.executor.shutdown()
-        self.node.destroy_node()
-        assert not any("Traceback" in process.log for process in self.processes)
-
-    def _feed(self):
-        seconds, self.fed = min(time.monotonic() - self.fed, 0.1), time.monotonic()
-        self.feeds |= {topic: (base.move(seconds), 0.0) for topic, base in self.bases.items()}
+    def tick(self):
+        seconds = self.clock.advance()
+        self._receive()
+        for function in self.each_tick:
+            function(seconds)
+        for topic, base in self.bases.items():
+            self.feeds[topic] = base.move(seconds), 0.0
         for topic, (message, age) in self.feeds.items():
             if hasattr(message, "header") and age is not None:
-                stamp, now = message.header.stamp, self.now() - age
-                set_time(stamp, now)
+                set_time(message.header.stamp, self.now() - age)
             self.publishers[topic].publish(message)
+        self.clock.announce()
+        self._receive()
+
+    def exit_status(self, process, seconds=60):
+        self.until(lambda: not process.running, seconds)
+        self.spin(0.1)
+        process.check_log()
+        return process.status
+
+    def close(self):
+        """End the processes. The clock runs on, so that the robots can be brought to rest."""
+        for process in self.processes:
+            process.signal(signal.SIGTERM)
+        if self.lockstep:
+            self.clock.hurried = True
+        try:
+            self.until(lambda: not any(process.running for process in self.processes), 30)
+        finally:
+            for process in self.processes:
+                process.signal(signal.SIGKILL)
+            self.node.destroy_node()
+        for process in self.processes:
+            process.check_log()
+
+    def _next_log(self):
+        return self.folder / f"process{len(self.processes)}.log"
+
+    def _follow(self, process, module, parameters):
+        """The simulator answers a tick with the truth, and a filter with its commands."""
+        fleet = load_fleet(parameters["fleet"])
+        self.clock.period = 1 / fleet.rate
+        if module == "simulator":
+            self.clock.follow(process, "simulator/truth", PoseArray, "simulator/clock")
+            return
+        names = re.findall(r"\w+", parameters.get("controls", "")) or fleet.names
+        for robot in fleet.robots:
+            if robot.controlled and robot.name in names:
+                kind = wire.TYPES[robot.cmd_type]
+                self.clock.follow(process, robot.cmd_topic, kind, "safety_filter/clock")
+
+    def _receive(self):
+        for box, callback in self._callbacks.items():
+            for message in box.drain():
+                callback(message)
 
     def _diagnose(self, message):
         for status in message.status:

@@ -3,61 +3,64 @@
 import os
 import pty
 import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 
 from bases import REACH, ROBOT, ZERO, Base, Truth, rammed
-from harness import LATCHED, pose, set_time, values
+from clocks import set_time
+from harness import LATCHED, pose, values
 
 RADIUS = 1.6
 
 
 class Bench:
-    """Puts a base on the lab's topics. Simulated time moves on as soon as a command has come."""
+    """Puts a base on the lab's topics."""
 
-    def __init__(self, lab, base, robot=ROBOT, simulated=True):
-        lab.fleet([robot], pose_timeout=0.5 if simulated else 5)  # a busy host may stall
-        self.lab, self.base, self.simulated = lab, base, simulated
-        kind = TwistStamped if robot.get("cmd_type") == "twist_stamped" else Twist
-        self.commands = lab.listen("a/cmd_vel", kind)
-        self.kind = Odometry if robot.get("pose_type") == "odometry" else PoseStamped
-        self.poses, self.clock = lab.publisher("a/pose", self.kind), lab.publisher("/clock", Clock)
-        self.taken, self.stepped, self.born = 0, time.monotonic(), None
+    def __init__(self, lab, base, robot=ROBOT):
+        lab.fleet([robot], pose_timeout=0.5 if lab.lockstep else 5)  # a busy host may stall
+        self.lab = lab
+        self.base = base
+        self.out = lab.folder / "out"
+        self.plot = lab.folder / "runs.png"
+        self.process = None
+        self._command_kind = TwistStamped if robot.get("cmd_type") == "twist_stamped" else Twist
+        self._pose_kind = Odometry if robot.get("pose_type") == "odometry" else PoseStamped
+        self._poses = lab.publisher("a/pose", self._pose_kind)
+        self._born = None
+        self.commands = lab.listen("a/cmd_vel", self._command_kind)
+        lab.each_tick.append(self._step)
 
-    def start(self, *options, stdin=subprocess.DEVNULL):
-        folder = self.lab.folder
-        self.out, self.path, self.plot = folder / "out", folder / "err", folder / "runs.png"
-        command = [sys.executable, "-m", "ellipse_cbf", "calibrate", self.lab.path, "a", *options]
-        command += ["--radius", str(RADIUS), "--plot", self.plot]
-        command += ["--namespace", self.lab.namespace, *["--use-sim-time"] * self.simulated]
-        with self.out.open("w") as out, self.path.open("w") as err:
-            self.popen = subprocess.Popen(command, stdin=stdin, stdout=out, stderr=err)
-        self.lab.processes.append(self)
+    def start(self, *options, stdin=os.devnull):
+        lab = self.lab
+        self.out.write_text("")
+        arguments = ["calibrate", lab.path, "a", *options, "--namespace", lab.namespace]
+        arguments += ["--radius", RADIUS, "--plot", self.plot]
+        if lab.lockstep:
+            arguments.append("--use-sim-time")
+        self.process = lab.fork("ellipse_cbf", *arguments, stdin=stdin, stdout=self.out)
+        if lab.lockstep:
+            lab.clock.follow(self.process, "a/cmd_vel", self._command_kind, "/clock")
+            lab.clock.hurried = True
         return self
 
     @property
     def log(self):
-        return self.path.read_text()
+        return self.process.log
 
     def until(self, condition):
-        self.lab.until(lambda: self._step() or condition(), seconds=300)
+        self.lab.until(lambda: condition() or not self.process.running, 300)
+        assert self.process.running, self.log
 
     def until_it_drives(self):
-        self.until(lambda: self.base.speeds[0] > 0.05 or self.popen.poll() is not None)
-        assert self.popen.poll() is None, self.log
+        self.until(lambda: self.base.speeds[0] > 0.05)
 
     def finish(self):
-        self.until(lambda: self.popen.poll() is not None)
-        return self.lab.exit_status(self)
+        return self.lab.exit_status(self.process, 300)
 
     def ends_at_rest(self, status, reason):
         assert self.finish() == status, self.log
@@ -70,21 +73,15 @@ class Bench:
         assert reason in self.log
         assert not any(any(values(command)) for command in self.commands)
 
-    def _step(self):
-        waited, fresh = time.monotonic() - self.stepped, len(self.commands) > self.taken
-        in_step = self.simulated and self.commands
-        if not ((fresh or waited > 0.1) if in_step else waited >= 0.02):
+    def _step(self, seconds):
+        if not seconds:
             return
-        self.taken, self.stepped = len(self.commands), time.monotonic()
         reading = self.base.tick(values(self.commands[-1]) if self.commands else ZERO)
-        if reading.born != self.born:
-            self.born, message = reading.born, pose(*reading.pose, kind=self.kind)
-            shift = 0 if self.simulated else self.lab.now() - reading.now
-            set_time(message.header.stamp, reading.born + shift)
-            self.poses.publish(message)
-        if self.simulated:
-            set_time((clock := Clock()).clock, reading.now)
-            self.clock.publish(clock)
+        if reading.born != self._born:
+            self._born = reading.born
+            message = pose(*reading.pose, kind=self._pose_kind)
+            set_time(message.header.stamp, self.lab.now() - (reading.now - reading.born))
+            self._poses.publish(message)
 
 
 def test_a_base_in_mujoco_is_calibrated_and_then_keeps_its_margin(lab):
@@ -108,16 +105,17 @@ def test_a_base_in_mujoco_is_calibrated_and_then_keeps_its_margin(lab):
     assert "straying" in rammed(PhysicalBase, ROBOT, seed=0, seconds=14)[1]  # with the file's keys
 
 
+@pytest.mark.wall_clock("it is the default for a real robot")
 def test_it_asks_first_and_ctrl_c_stops_the_robot_in_real_time(lab):
     keyboard, terminal = pty.openpty()
     robot = ROBOT | {"cmd_type": "twist_stamped"}
-    bench = Bench(lab, Base(Truth()), robot, simulated=False).start(stdin=terminal)
+    bench = Bench(lab, Base(Truth()), robot).start(stdin=os.ttyname(terminal))
     bench.until(lambda: "Type yes" in bench.log)
     assert "Clear a circle of radius 1.6 m" in bench.log
     assert not lab.node.count_publishers(f"{lab.namespace}/a/cmd_vel")
     os.write(keyboard, b"yes\n")
     bench.until_it_drives()
-    bench.popen.send_signal(signal.SIGINT)
+    bench.process.signal(signal.SIGINT)
     bench.ends_at_rest(130, "interrupted")
     assert bench.commands[-1].header.frame_id == "base_link"
     for end in (keyboard, terminal):
@@ -129,7 +127,7 @@ def test_without_a_yes_nothing_is_sent(lab):
     bench.start().is_refused(2, "no terminal to ask on; add --yes")
     keyboard, terminal = pty.openpty()
     os.write(keyboard, b"\n")
-    bench.start(stdin=terminal).is_refused(1, "Nothing was sent")
+    bench.start(stdin=os.ttyname(terminal)).is_refused(1, "Nothing was sent")
     assert not bench.commands
     for end in (keyboard, terminal):
         os.close(end)
@@ -139,7 +137,7 @@ def test_without_a_yes_nothing_is_sent(lab):
 def test_other_signals_stop_the_robot(lab, number):
     bench = Bench(lab, Base(Truth())).start("--yes")
     bench.until_it_drives()
-    bench.popen.send_signal(number)
+    bench.process.signal(number)
     bench.ends_at_rest(130, "interrupted")
 
 
@@ -157,8 +155,10 @@ def test_it_brakes_while_the_clock_is_paused_and_obeys_the_emergency_stop(lab):
     bench = Bench(lab, Base(Truth())).start("--yes")
     button = lab.publisher("emergency_stop", Bool)
     bench.until_it_drives()
-    lab.sends("a/cmd_vel", 0, 0, 0)  # without steps of the base
-    bench.until(lambda: "Backward" in bench.log or bench.popen.poll() is not None)
+    lab.clock.paused = True
+    lab.sends("a/cmd_vel", 0, 0, 0)
+    lab.clock.paused = False
+    bench.until(lambda: "Backward" in bench.log)
     button.publish(Bool(data=True))
     bench.ends_at_rest(1, "the emergency stop is engaged")
 

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-import sys
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from nav_msgs.msg import OccupancyGrid
 
 from broadcaster import Broadcaster
 from ellipse_cbf.cli.main import main
-from harness import LATCHED, Process, grid, twist
+from harness import LATCHED, grid, twist
 
 PAGE = (Path(__file__).parents[2] / "docs/guides/real-robots.md").read_text()
 FLEETS = re.findall(r"```yaml\n(.*?)```", PAGE, re.S)
@@ -33,10 +33,9 @@ def test_the_nav2_example_drives_a_base_through_its_watchdog(lab):
     lab.listen("tb1/cmd_vel", TwistStamped)
     words = re.search(r"ros2 run ellipse_cbf watchdog (.*)", PAGE)[1]
     words = shlex.split(words.replace("__ns:=", f"__ns:={lab.namespace}"))
-    command = [sys.executable, "-m", "ellipse_cbf.ros.nodes.watchdog", *words]
-    lab.processes.append(Process(command, lab.folder / "watchdog.log"))
+    lab.fork("ellipse_cbf.ros.nodes.watchdog", *words)
     node = lab.start("safety_filter")
     lab.sends("tb1/cmd_vel", 0.2, 0, 0)
     assert lab.says("tb2", "standing at its home")["state"] == "absent"
-    node.popen.kill()
+    node.signal(signal.SIGKILL)
     lab.sends("tb1/cmd_vel", 0, 0, 0)

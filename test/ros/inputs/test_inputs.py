@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Pose, PoseArray, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
-from rosgraph_msgs.msg import Clock
 
-from harness import BEST_EFFORT, LATCHED, pose, set_time, twist, values
+from harness import BEST_EFFORT, LATCHED, pose, twist, values
 
 DISC = {"radius": 0.2, "pose_tolerance": 0.1}
 
@@ -91,6 +90,7 @@ def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
     sent = lab.listen("a/cmd_vel", TwistStamped)
     node = lab.start("safety_filter")
     lab.sends("a/cmd_vel", 0.3, 0, 0)
+    sent.clear()  # the first were sent before the node had found /clock
     lab.says("a", "a/cmd_vel_nominal is stamped over 0.5 s in the past")
     lab.says("b", "set robots.b.nominal_type: twist_stamped")
     lab.until(lambda: re.search("ERROR.*b/cmd_vel_nominal carries", node.log))
@@ -138,22 +138,15 @@ def test_a_clock_that_is_absent_steps_back_or_stalls_stops_the_robots_until_it_r
     )
     lab.feed("a/cmd_vel_nominal", twist(0.2))
     lab.listen("a/cmd_vel")
-    node = lab.start("safety_filter", use_sim_time=True)
+    lab.clock.muted = True
+    node = lab.start("safety_filter")
     lab.says("loop", "/clock is absent")
     lab.sends("a/cmd_vel", 0, 0, 0)
-    clock, out = [1000.0], lab.publisher("/clock", Clock)
-
-    def tick():
-        clock[0] += 0.01
-        message = Clock()
-        set_time(message.clock, clock[0])
-        out.publish(message)
-
-    timer = lab.node.create_timer(0.01, tick)
+    lab.clock.muted = False
     lab.sends("a/cmd_vel", 0.2, 0, 0)
-    clock[0] = 5.0
+    lab.clock.now = 5.0
     lab.sends("a/cmd_vel", 0, 0, 0)
     lab.sends("a/cmd_vel", 0.2, 0, 0)
     assert "the clock stepped back" in node.log
-    timer.cancel()
+    lab.clock.muted = True
     lab.sends("a/cmd_vel", 0, 0, 0)

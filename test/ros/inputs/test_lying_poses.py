@@ -1,17 +1,15 @@
 """Poses that arrive on time and are wrong, against the running node."""
 
-import time
-
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from clocks import set_time
 from ellipse_cbf.sim.plant import Plant
 from fleets import DIFF, fleet_of
-from harness import LATCHED, advance_time, pose, set_time, twist, values
+from harness import LATCHED, pose, twist, values
 
 ROBOT = DIFF | {"latency": 0.25}
 LOCALISED = ROBOT | {"pose_type": "odometry", "localiser_topic": "a/fix"}
@@ -107,33 +105,34 @@ def test_the_others_work_while_a_robot_is_switched_off_at_home(lab):
 def test_a_clock_that_stands_still_is_a_pause_only_if_no_time_has_passed(lab, paused):
     plant = Plant(fleet_of([DIFF | {"start": [0, 0, 0], "max_accel": 1}]))
     lab.fleet([ROBOT | {"max_accel": 1}])
-    sent, clock = lab.listen("a/cmd_vel"), lab.publisher("/clock", Clock)
-    poses = lab.publisher("a/pose", type(pose(0)))
+    sent = lab.listen("a/cmd_vel")
+    poses = lab.publisher("a/pose", PoseStamped)
     lab.feed("a/cmd_vel_nominal", twist(1))
-    node = lab.start("safety_filter", use_sim_time=True)
+    node = lab.start("safety_filter")
 
-    def simulate(done, heard=True):
-        end = time.monotonic() + 40
-        while not done():
-            assert time.monotonic() < end, node.log
-            lab.spin(0.01)
-            plant.command(np.array([values(sent[-1]) if sent else (0, 0, 0)], float))
-            plant.advance(0.01)
+    def simulate(seconds):
+        if lab.clock.paused:
+            return
+        plant.command(np.array([values(sent[-1]) if sent else (0, 0, 0)], float))
+        plant.advance(seconds)
+        if not lab.clock.muted:
             message = pose(*plant.poses[0])
-            set_time(message.header.stamp, 100 + plant.time)
-            if heard:
-                clock.publish(Clock(clock=message.header.stamp))
-                poses.publish(message)
+            set_time(message.header.stamp, lab.now())
+            poses.publish(message)
 
-    simulate(lambda: plant.twists[0, 0] > 0.99)
+    lab.each_tick.append(simulate)
+    lab.until(lambda: plant.twists[0, 0] > 0.99)
     if paused:
+        lab.clock.paused = True
         lab.spin(3)
     else:
-        simulate(lambda: plant.twists[0, 0] == 0, heard=False)
+        lab.clock.muted = True
+        lab.until(lambda: plant.twists[0, 0] == 0)
     lab.sends("a/cmd_vel", 0, 0, 0)
     lab.says("a", "stopped: use_sim_time is set, and /clock is absent or stands still")
     count, resumed = len(sent), plant.time
-    simulate(lambda: plant.time > resumed + 2 and plant.twists[0, 0] > 0.99)
+    lab.clock.paused = lab.clock.muted = False
+    lab.until(lambda: plant.time > resumed + 2 and plant.twists[0, 0] > 0.99)
     first = next(values(message)[0] for message in sent[count:] if any(values(message)))
     assert first > 0.7 if paused else first < 0.1
     assert "further than" not in node.log
@@ -142,21 +141,17 @@ def test_a_clock_that_stands_still_is_a_pause_only_if_no_time_has_passed(lab, pa
 
 def test_a_simulator_that_is_reset_to_time_zero_leaves_no_old_command_or_pose(lab):
     lab.fleet([ROBOT])
-    sent, clock = lab.listen("a/cmd_vel"), Clock()
-    clock.clock.sec = 100
-    lab.feed("/clock", clock)
-    base = lab.base("a")
-    lab.feeds["a/pose"] = lab.feeds["a/pose"][0], None
-    del lab.bases["a/pose"]
+    sent = lab.listen("a/cmd_vel")
+    lab.feed("a/pose", pose(0), age=None)
     lab.feed("a/cmd_vel_nominal", twist(0.05))
-    lab.start("safety_filter", use_sim_time=True)
-    running = lab.node.create_timer(0.02, lambda: advance_time(clock.clock, 0.02))
-    lab.until(lambda: base.twist[0] > 0)
-    running.cancel()
-    del lab.feeds["a/pose"], lab.feeds["a/cmd_vel_nominal"]
+    lab.start("safety_filter")
+    lab.until(lambda: sent and values(sent[-1])[0] > 0)
+    lab.until(lambda: "a" in lab.status and "/clock" not in lab.status["a"].message)
+    lab.clock.paused = True
+    lab.feeds.clear()
     lab.says("a", "/clock is absent or stands still")
-    clock.clock.sec = clock.clock.nanosec = 0
+    lab.clock.now = 0.0
     lab.spin(0.2)
-    running.reset()
+    lab.clock.paused = False
     lab.says("a", "its pose is lost")
     assert values(sent[-1]) == (0, 0, 0)

@@ -43,13 +43,16 @@ def test_simulated_robots_take_turns_at_a_door_and_the_markers_show_how(lab):
     lab.start("simulator")
     lab.start("safety_filter", marker_rate=5)
     lab.until(lambda: any("giving way: waiting for " in s.message for s in lab.status.values()))
-    lab.until(lambda: truth)
+
+    def shown(space):
+        markers = [marker for array in arrays for marker in array.markers]
+        return {m.id for m in markers if m.ns == space and m.action == Marker.ADD and m.points}
 
     def places():
         return [value for p in truth[-1].poses for value in (p.position.x, p.position.y)]
 
-    lab.until(lambda: places() == pytest.approx([*ways[0][1], *ways[1][1]], abs=0.15), 60)
+    lab.until(lambda: truth and shown("waiting_places"))
+    lab.clock.hurried = True
+    lab.until(lambda: places() == pytest.approx([*ways[0][1], *ways[1][1]], abs=0.15))
     assert smallest_gap(robots, truth[::3]) >= 0.05
-    shown = [m for array in arrays for m in array.markers if m.action == Marker.ADD and m.points]
-    assert {m.id for m in shown if m.ns == "routes"} == {0, 1}
-    assert any(m.ns == "waiting_places" for m in shown)
+    assert shown("routes") == {0, 1}

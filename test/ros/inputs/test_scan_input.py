@@ -89,11 +89,13 @@ def test_a_simulated_robot_goes_round_what_only_its_lidar_finds(lab):
     truth = lab.truth()
     lab.start("simulator")
     lab.start("safety_filter")
+    lab.clock.hurried = True
     lab.until(lambda: truth and truth[-1].poses[0].position.x > 2.3)
     places = np.array([complex(t.poses[0].position.x, t.poses[0].position.y) for t in truth])
     assert np.abs(places - (1.7 - 0.3j)).min() > 0.2 + 0.3 + 0.05
 
 
+@pytest.mark.wall_clock("the check reads it")
 def test_check_live_tells_of_a_part_that_sticks_out_of_the_outline(lab):
     from ellipse_cbf.ros.inspection.graph import Findings
     from ellipse_cbf.ros.middleware.pacing import Pacer

@@ -1,6 +1,8 @@
 """Poses from TF, against the running node."""
 
 import math
+import sys
+from functools import partial
 
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -127,14 +129,18 @@ def test_the_simulator_publishes_tf(lab):
     truth = lab.truth()
     lab.start("simulator")
     lab.start("safety_filter")
+    lab.clock.hurried = True
     lab.until(lambda: truth and truth[-1].poses[0].position.x < -0.9)
     assert smallest_gap(robots, truth[::3]) >= 0.05
 
 
+def hide(package):
+    sys.modules[f"{package}.msg"] = None
+
+
 @pytest.mark.parametrize(("package", "parameters"), [("tf2_msgs", {}), ("bond", {"bond": True})])
 def test_a_missing_message_package_is_named_with_how_to_get_it(lab, package, parameters):
-    (lab.folder / f"{package}.py").write_text("raise ImportError")
     lab.fleet([DIFF if parameters else ROBOT])
-    node = lab.start("safety_filter", prefix=["env", f"PYTHONPATH={lab.folder}"], **parameters)
+    node = lab.start("safety_filter", prepare=partial(hide, package), **parameters)
     assert lab.exit_status(node) == 2
     assert f"needs the ROS package {package}: install ros-$ROS_DISTRO-" in node.log

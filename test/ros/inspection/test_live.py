@@ -1,22 +1,22 @@
 """`ellipse-cbf check --live`."""
 
-import sys
-
+import pytest
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
 
 from broadcaster import Broadcaster
 from fleets import SLIM, ring
-from harness import BEST_EFFORT, LATCHED, Process, grid, pose, twist
+from harness import BEST_EFFORT, LATCHED, grid, pose, twist
+
+pytestmark = pytest.mark.wall_clock("the check listens and measures by it")
 
 
 def check(lab, meanwhile=lambda: None):
-    command = [sys.executable, "-m", "ellipse_cbf", "check", str(lab.path), "--live"]
-    command += ["--namespace", lab.namespace, "--listen", "1.5"]
-    lab.processes.append(Process(command, lab.folder / "check.log"))
+    options = ["--live", "--namespace", lab.namespace, "--listen", "1.5"]
+    process = lab.fork("ellipse_cbf", "check", lab.path, *options)
     meanwhile()
-    return lab.exit_status(lab.processes[-1]), lab.processes[-1].log
+    return lab.exit_status(process), process.log
 
 
 def test_a_sound_graph_has_no_problems(lab):

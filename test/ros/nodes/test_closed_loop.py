@@ -1,8 +1,6 @@
 """The filter, the simulator and the watchdog as separate processes."""
 
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -64,13 +62,18 @@ def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
     cut = lab.folder / "cut.yaml"
     cut.write_text(lab.path.read_text().replace("  b:\n", "  b:\n    pose_topic: b/relayed\n"))
 
-    relay = lab.node.create_subscription(
-        PoseStamped, "b/pose", lab.publisher("b/relayed", PoseStamped).publish, 1
-    )
+    poses = lab.listen("b/pose", PoseStamped)
+    relayed = lab.publisher("b/relayed", PoseStamped)
+
+    def relay(_):
+        while poses:
+            relayed.publish(poses.pop(0))
+
+    lab.each_tick.append(relay)
     lab.start("safety_filter", fleet=cut)
     set_off(lab, truth)
     lab.until(lambda: lab.heard["b/cmd_vel"] and values(lab.heard["b/cmd_vel"][-1])[0] > 0.5)
-    lab.node.destroy_subscription(relay)
+    lab.each_tick.remove(relay)
     lab.says("b", "pose is lost")
     lab.says("a", "blocked by b, whose pose is lost")
     del lab.feeds["a/cmd_vel_nominal"]
@@ -78,13 +81,15 @@ def test_a_robot_whose_pose_is_cut_stops_and_is_not_run_into(lab):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.wall_clock("a signal interrupts its sleep")
 def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
-    truth = head_on(lab)
-    node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
+    truth = head_on(lab, ring(ROBOTS, 20))  # room to reach speed, however busy the host
+    sent = lab.heard["a/cmd_vel"]
+    node = lab.start("safety_filter", spawned=True)
     set_off(lab, truth)
     lab.until(lambda: values(sent[-1])[0] > 0.8)
     count = len(sent)
-    node.popen.send_signal(number)
+    node.signal(number)
     assert lab.exit_status(node) == 0
     steps = np.diff([values(message)[0] for message in sent[count:]])
     assert np.median(steps[steps < 0]) == pytest.approx(-0.04)
@@ -92,22 +97,26 @@ def test_a_signal_plays_out_the_stop_and_exits_cleanly(lab, number):
 
 
 @pytest.mark.parametrize("wakes", [True, False])
+@pytest.mark.wall_clock("the node waits for its base by it")
 def test_the_node_exits_only_once_a_stalled_base_has_its_zeros_or_says_so(lab, wakes):
     lab.fleet([SLIM])
     lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist(0.5))
     lab.listen("a/cmd_vel")
     node = lab.start("safety_filter")
-    base = lab.run([sys.executable, "-uc", ECHO, f"{lab.namespace}/a/cmd_vel"])
+    base = lab.spawn("-uc", ECHO, f"{lab.namespace}/a/cmd_vel")
     lab.sends("a/cmd_vel", 0.5, 0, 0)
     lab.until(lambda: base.log.endswith("0.5\n"))
-    base.popen.send_signal(signal.SIGSTOP)
+    base.signal(signal.SIGSTOP)
     try:
-        node.popen.terminate()
+        node.signal(signal.SIGTERM)
         lab.sends("a/cmd_vel", 0, 0, 0)
-        lab.spin(1) if wakes else lab.exit_status(node)
+        if wakes:
+            lab.spin(1)
+        else:
+            lab.exit_status(node)
     finally:
-        base.popen.send_signal(signal.SIGCONT)
+        base.signal(signal.SIGCONT)
     assert lab.exit_status(node) == 0
     assert ("has not confirmed the last zeros on a/cmd_vel" in node.log) != wakes
     lab.until(lambda: not wakes or base.log.endswith("\n0.0\n"))
@@ -130,14 +139,16 @@ def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart
     )
     node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
     lab.until(lambda: all("relaying commands" in watchdog.log for watchdog in watchdogs))
-    lab.catch_up()  # an idle watchdog sends twice as often as the truth comes
+    for name in "ab":
+        lab.follow_watchdog(node, f"{name}/cmd_vel")
     set_off(lab, truth)
     lab.until(lambda: smallest_gap(ROBOTS, truth[-1:]) < 1.4)
     assert values(sent[-1])[0] > 0.2
-    node.popen.kill()
+    node.signal(signal.SIGKILL)
     assert_at_rest_and_apart(lab, truth)
 
 
+@pytest.mark.wall_clock("the watchdog keeps it")
 def test_the_watchdogs_ramp_leaves_shared_wheels_the_time_of_all_axes(lab):
     limits = {"max_accel": 1, "max_turn_accel": 2, "shared_accel": True}
     lab.feed("cmd_vel_safe", twist(0.4, 0.4, 0.8, TwistStamped))
@@ -145,6 +156,7 @@ def test_the_watchdogs_ramp_leaves_shared_wheels_the_time_of_all_axes(lab):
     lab.start("watchdog", cmd_type="twist_stamped", timeout=0.5, **limits)
     lab.sends("cmd_vel", 0.4, 0.4, 0.8)
     del lab.feeds["cmd_vel_safe"]
+    sent.clear()
     lab.sends("cmd_vel", 0, 0, 0)
     ramp = [m for m in sent if 0 < values(m)[0] < 0.4]
     times = np.array([m.header.stamp.sec + m.header.stamp.nanosec / 1e9 for m in ramp])
@@ -152,10 +164,10 @@ def test_the_watchdogs_ramp_leaves_shared_wheels_the_time_of_all_axes(lab):
     assert slope == pytest.approx(-0.4 / 1.2, rel=0.05)
 
 
-def test_the_demo_arrives_and_draws_its_pictures(tmp_path):
-    command = [sys.executable, "-m", "ellipse_cbf", "demo", "paper_two", "--out", str(tmp_path)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Arrived:      red, blue" in done.stdout
+@pytest.mark.wall_clock("the demo runs in real time")
+def test_the_demo_arrives_and_draws_its_pictures(lab, tmp_path):
+    demo = lab.fork("ellipse_cbf", "demo", "paper_two", "--out", tmp_path)
+    assert lab.exit_status(demo, 120) == 0, demo.log
+    assert "Arrived:      red, blue" in demo.log
     assert Image.open(tmp_path / "paper_two.gif").n_frames > 20
     assert Image.open(tmp_path / "paper_two.png").width > 1000

@@ -1,15 +1,15 @@
 """The launch files, run by the real launch system against the installed package."""
 
 import signal
-import sys
 from pathlib import Path
 
 import pytest
 
 from fleets import SLIM
-from harness import Process, twist, values
+from harness import twist, values
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
+pytestmark = pytest.mark.wall_clock("the launch files' default")
 
 RUNNER = """
 import sys
@@ -28,19 +28,10 @@ sys.exit(service.run())
 def launch(lab):
     def start(name, *arguments):
         file = Path(__file__).parents[3] / "launch" / name
-        command = [
-            sys.executable,
-            "-c",
-            RUNNER,
-            str(file),
-            f"namespace:={lab.namespace}",
-            *arguments,
-        ]
-        lab.processes.append(Process(command, lab.folder / "launch.log"))
-        return lab.processes[-1]
+        lab.spawn("-c", RUNNER, file, f"namespace:={lab.namespace}", *arguments)
 
     yield start
-    lab.processes[-1].popen.send_signal(signal.SIGINT)
+    lab.processes[-1].signal(signal.SIGINT)
     assert lab.exit_status(lab.processes[-1]) == 0
 
 

@@ -96,10 +96,10 @@ def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
         beats.clear()
         change(Transition.TRANSITION_ACTIVATE)
         lab.until(lambda: len(beats) > 3)
-        assert {(timing.id, timing.active) for timing in beats} == {("safety_filter", True)}
+        assert {(beat.id, beat.active) for beat in beats} == {("safety_filter", True)}
         change(Transition.TRANSITION_DEACTIVATE)
         lab.until(lambda: not beats[-1].active)
-        instances |= {timing.instance_id for timing in beats}
+        instances |= {beat.instance_id for beat in beats}
     assert len(instances) == 2
 
 
@@ -124,7 +124,7 @@ def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab)
     for name, value in (("margin", -1.0), ("alpha", "high"), ("gamma", float("nan"))):
         assert f"{name} must be a number from" in change(name, value).reason
     assert not change("fleet", "other.yaml").successful
-    assert change("use_sim_time", True).reason == "use_sim_time is fixed at start"
+    assert change("use_sim_time", False).reason == "use_sim_time is fixed at start"
     assert change("margin", 1).successful
     lab.spin(0.1)
     lab.feed("a/cmd_vel_nominal", twist(0.5))
@@ -225,7 +225,7 @@ def test_a_polygon_and_a_zone_are_drawn_and_the_log_names_faults_of_the_map(lab)
     ],
 )
 def test_bad_settings_end_a_node_with_one_message(lab, module, parameters, message):
-    node = lab.start(module, **parameters)
+    node = lab.start(module, use_sim_time=False, **parameters)
     assert lab.exit_status(node) == 2
     (line,) = node.log.splitlines()
     assert message in line

@@ -1,11 +1,9 @@
 """The node while its fleet stands."""
 
-from geometry_msgs.msg import PoseStamped
-from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
 from fleets import SLIM
-from harness import advance_time, pose, twist, values
+from harness import pose, twist, values
 
 
 def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(lab):
@@ -35,27 +33,18 @@ def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(la
 
 
 def test_late_ticks_are_reported_and_naps_are_not(lab):
-    """The clock waits for each command, so a busy host cannot make a tick late."""
     lab.fleet([SLIM])
-    sent, steps = lab.listen("a/cmd_vel"), lab.listen("safety_filter/lines", Float64MultiArray)
-    clock, poses = lab.publisher("/clock", Clock), lab.publisher("a/pose", PoseStamped)
-    node, message = lab.start("safety_filter", use_sim_time=True), pose(0)
-    stamp = message.header.stamp
-
-    def run(ticks, periods):
-        for _ in range(ticks):
-            advance_time(stamp, periods * 0.02)
-            poses.publish(message)
-            clock.publish(Clock(clock=stamp))
-            sent.clear()
-            lab.until(lambda: sent)
-
-    lab.until(lambda: sent and clock.get_subscription_count() and poses.get_subscription_count())
-    run(130, 1)
+    lab.feed("a/pose", pose(0))
+    steps = lab.listen("safety_filter/lines", Float64MultiArray)
+    node = lab.start("safety_filter")
+    lab.says("a", "is zero")
+    lab.clock.hurried = True
+    lab.spin(2.6)
     before = len(node.log)
     steps.clear()
-    run(250, 1)
+    lab.spin(5)
     assert 0 < len(steps) < 250 / 4
     assert "slower than" not in node.log[before:]
-    run(30, 2)
-    lab.until(lambda: "slower than" in node.log[before:])
+    lab.clock.period = 0.041  # at exactly two periods, rounding says if the node ticks twice
+    lab.spin(1.2)
+    assert "slower than" in node.log[before:]

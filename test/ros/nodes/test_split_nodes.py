@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,7 @@ def test_nodes_share_a_fleet_and_hold_still_while_two_claim_one_robot(lab, claim
     lab.heard["a/cmd_vel"].clear()
     lab.spin(0.3)
     assert {message.linear.x for message in lab.heard["a/cmd_vel"]} == {0}
-    intruder.popen.terminate()
+    intruder.signal(signal.SIGTERM)
     lab.sends("a/cmd_vel", 0.3, 0, 0)
 
 

@@ -1,14 +1,18 @@
 """The body of the three-host test. It runs in a network namespace of its own, with no way out.
 
 That namespace is the floor: a bridge, the simulator and the robots' watchdogs. Each filter has a
-further namespace on the bridge. Faults hit the packets between the filters.
+further namespace on the bridge. Faults hit the packets between the filters. The filters and the
+simulator are in lockstep, since the floor's packets are never dropped.
 """
 
+import ctypes
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
@@ -20,6 +24,7 @@ from fleets import SLIM, ring
 from harness import Lab, smallest_gap, twist, values
 
 NAMES = "abc"
+CLONE_NEWNS = 0x20000
 
 
 def shell(command, given=None):
@@ -32,6 +37,7 @@ def build_network():
     assert not shell("ip -oneline address").strip(), "this must run in a fresh network namespace"
     Path("/run/netns").mkdir(exist_ok=True)
     shell("mount -t tmpfs none /run/netns")
+    shell("mount -t tmpfs none /dev/shm")
     steps = ["link set lo up", "link add floor type bridge mcast_snooping 0", "link set floor up"]
     steps += ["address add 10.77.0.100/24 dev floor", "route add 224.0.0.0/4 dev floor"]
     for number, name in enumerate(NAMES, 1):
@@ -43,6 +49,15 @@ def build_network():
         shell(f"ip {step}")
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+
+
+def move_to_host(name):
+    """A /dev/shm of its own keeps Fast DDS from going round the network through shared memory."""
+    libc = ctypes.CDLL(None)
+    with Path("/run/netns", name).open() as network:
+        assert libc.setns(network.fileno(), 0) == 0
+    assert libc.unshare(CLONE_NEWNS) == 0
+    shell("mount -t tmpfs none /dev/shm")
 
 
 def drop(rule):
@@ -67,14 +82,15 @@ def main(lab):
     lab.fleet(behind, rate=20, steering=False)
 
     def start(name):
-        # A /dev/shm of its own keeps Fast DDS from going round the network through shared memory.
-        private = 'mount -t tmpfs none /dev/shm && exec "$@"'
-        prefix = ["ip", "netns", "exec", name, "sh", "-c", private, "sh"]
-        return lab.start("safety_filter", f"filter_{name}", prefix, controls=name)
+        node = lab.start(
+            "safety_filter", f"filter_{name}", partial(move_to_host, name), controls=name
+        )
+        lab.follow_watchdog(node, f"{name}/cmd_vel")
+        return node
 
     radius = [0.0]
 
-    def drive():
+    def drive(_):
         """Each robot heads for its place on a circle; of radius 0, that is into the others."""
         for name, robot, pose in zip(NAMES, robots, truth[-1].poses, strict=True):
             x, y, yaw = robot["start"]
@@ -89,7 +105,7 @@ def main(lab):
 
     def back_off_then_charge():
         radius[0] = 1.5
-        lab.until(lambda: smallest_gap(robots, truth[-1:]) > 1.6, 60)
+        lab.until(lambda: smallest_gap(robots, truth[-1:]) > 1.6)
         radius[0] = 0
         lab.until(lambda: smallest_gap(robots, truth[-1:]) < 1.5 and (speeds() > 0.2).all())
 
@@ -103,7 +119,7 @@ def main(lab):
         lab.listen(f"{name}/cmd_vel")
     nodes = [start(name) for name in NAMES]
     lab.until(lambda: truth and all(lab.heard[f"{name}/cmd_vel"] for name in NAMES))
-    lab.node.create_timer(0.05, drive)
+    lab.each_tick.append(drive)
 
     back_off_then_charge()
     drop("numgen random mod 10 < 3")
@@ -117,7 +133,7 @@ def main(lab):
     lost += drop(None)
 
     back_off_then_charge()
-    nodes[2].popen.kill()
+    nodes[2].signal(signal.SIGKILL)
     lab.says("a", "c, whose node is silent")
     settle()
     start("c")

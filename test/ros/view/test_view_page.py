@@ -4,8 +4,7 @@ import os
 import re
 import shutil
 import signal
-import subprocess
-import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,8 +13,8 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fleets import SLIM, box, write
-from harness import Process, pose
+from fleets import SLIM, box
+from harness import pose
 
 pytest.importorskip("viser", reason="needs the [view] extra")
 
@@ -49,10 +48,10 @@ def pose_as_a_filter(lab):
     lab.feed("/diagnostics", DiagnosticArray(status=[status]))
 
 
+@pytest.mark.wall_clock("the view and the browser keep it")
 def test_the_page_follows_the_filters_and_asks_nobody_else(lab, browser):
-    command = [sys.executable, "-m", "ellipse_cbf", "view", "--no-browser", "--port", "0"]
-    view = Process([*command, "--namespace", lab.namespace], lab.folder / "view.log")
-    lab.processes.append(view)
+    options = ["--no-browser", "--port", "0", "--namespace", lab.namespace]
+    view = lab.fork("ellipse_cbf", "view", *options)
     lab.fleet({"tug": SLIM}, bounds=box(-3, -2, 3, 2), rate=20, pose_timeout=5)
     lab.feed("tug/pose", pose(-2, -1))
     lab.until(lambda: "Ctrl-C" in view.log)
@@ -77,18 +76,18 @@ def test_the_page_follows_the_filters_and_asks_nobody_else(lab, browser):
         return np.allclose(np.divide(sizes, metre), [4.1, -2, 0.4, 0.2], rtol=0.2)
 
     lab.until(shows_both)
-    name = f"ellipse_cbf_view_{view.popen.pid}", lab.namespace
+    name = f"ellipse_cbf_view_{view.pid}", lab.namespace
     published = dict(lab.node.get_publisher_names_and_types_by_node(*name))
     assert set(published) <= {"/parameter_events"}  # every node of rclpy has that
     assert not lab.node.get_client_names_and_types_by_node(*name)
 
-    node.popen.kill()
+    node.signal(signal.SIGKILL)
     lab.until(lambda: f"Silent {lab.namespace}/safety_filter" in browser.text("#nodes"))
     lab.until(lambda: "tug\tunknown" in browser.text("#robots"))
     lab.until(lambda: len(pixels(browser.picture(), BLUE)) < 10)
 
     assert not browser.evaluate("document.querySelector('.tabler-icon-share') != null")
-    view.popen.send_signal(signal.SIGTERM)
+    view.signal(signal.SIGTERM)
     assert lab.exit_status(view) == 0
     assert view.log == f"The view is at {url}  (Ctrl-C ends it)\n"
     socket = url.replace("http", "ws")
@@ -97,22 +96,21 @@ def test_the_page_follows_the_filters_and_asks_nobody_else(lab, browser):
     assert not browser.errors
 
 
-def test_the_demo_opens_a_browser_and_runs_even_if_no_page_loads(tmp_path):
-    robot = SLIM | {"start": [0, 0, 0], "goal": [0.2, 0]}
-    fleet, opened = write(tmp_path / "hop.yaml", [robot], rate=20), tmp_path / "opened"
-    program = (
-        "import sys, rclpy; from ellipse_cbf.cli import demo, main;"
-        "demo._BROWSER_PATIENCE = demo._STILL = 0.2; sys.exit(main.main())"
-    )
-    command = [sys.executable, "-c", program, "demo", fleet, "--out", tmp_path]
-    done = subprocess.run(
-        [*command, "--view", "--port", "0"],
-        env=os.environ | {"DISPLAY": ":none", "BROWSER": f"sh -c 'echo %s > {opened}'"},
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert f"The view is at {opened.read_text().strip()} " in done.stdout
-    assert "Arrived:      a" in done.stdout
+def impatient_demo(opened):
+    """Its browser writes the address to `opened`, and loads no page."""
+    from ellipse_cbf.cli import demo
+
+    demo._BROWSER_PATIENCE = demo._STILL = 0.2
+    os.environ.update(DISPLAY=":none", BROWSER=f"sh -c 'echo %s > {opened}'")
+
+
+@pytest.mark.wall_clock("the demo runs in real time")
+def test_the_demo_opens_a_browser_and_runs_even_if_no_page_loads(lab):
+    lab.fleet([SLIM | {"start": [0, 0, 0], "goal": [0.2, 0]}], rate=20)
+    opened = lab.folder / "opened"
+    options = ["--out", lab.folder, "--view", "--port", "0"]
+    prepare = partial(impatient_demo, opened)
+    demo = lab.fork("ellipse_cbf", "demo", lab.path, *options, prepare=prepare)
+    assert lab.exit_status(demo, 120) == 0, demo.log
+    assert f"The view is at {opened.read_text().strip()} " in demo.log
+    assert "Arrived:      a" in demo.log
