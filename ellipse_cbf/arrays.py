@@ -22,6 +22,22 @@ else:
     record = dataclass(eq=False)
 
 
+def read_only(array: Array) -> Array:
+    """Make an array read-only."""
+    array.setflags(write=False)
+    return array
+
+
+def freeze(holder: _C) -> _C:
+    """Make the arrays in an object read-only, and those in the records that it holds."""
+    for value in vars(holder).values():
+        if type(value) is np.ndarray:
+            value.setflags(write=False)
+        elif hasattr(value, "__dataclass_fields__"):
+            freeze(value)
+    return holder
+
+
 class Table:
     """Base of records that hold one item at each index of their arrays' last axis."""
 
@@ -42,16 +58,21 @@ class Memory:
 
     def __init__(self, *shape: int) -> None:
         """`shape` is that of one value."""
-        self._nothing = np.array([-1]), np.zeros((*shape, 1))
-        self._keys, self._values = self._nothing
+        self._shape = shape
+        self.forget()
 
     def keep(self, keys: Array, values: Array) -> None:
         """Replace all that is kept. The keys must ascend."""
-        self._keys, self._values = (keys, values) if len(keys) else self._nothing
+        if len(keys) == 0:
+            self.forget()
+            return
+        self._keys = keys
+        self._values = values
 
     def forget(self) -> None:
-        """Keep nothing."""
-        self._keys, self._values = self._nothing
+        """Keep nothing but one key that nothing has, so that `recall` needs no special case."""
+        self._keys = np.array([-1])
+        self._values = np.zeros((*self._shape, 1))
 
     def recall(self, keys: Array) -> tuple[Array, Array]:
         """The value of each key, and whether it has one. If not, the value is arbitrary."""
@@ -89,7 +110,8 @@ def runs(counts: Array) -> tuple[Array, Array]:
 
 
 # Rows of the (6, n) arrays that `mirrored` makes.
-LINEAR, TURNS = np.array([0, 1, 3, 4]), slice(2, None, 3)
+LINEAR = np.array([0, 1, 3, 4])
+TURNS = slice(2, None, 3)
 _NET = np.array([1, 1j, 0, -1, -1j, 0])
 
 
@@ -101,6 +123,11 @@ def on_any_axis(mask: Array) -> Array:
 def on_every_axis(mask: Array) -> Array:
     """(n,) whether it holds in all of them."""
     return np.logical_and.reduce(mask)
+
+
+def differ(twists: Array, others: Array) -> Array:
+    """(n,) which of two sets of (3, n) twists differ by more than a solver's tolerance."""
+    return on_any_axis(np.abs(twists - others) > 1e-6)
 
 
 def mirrored(twists: Array) -> Array:
@@ -116,9 +143,8 @@ def net(speeds: Array) -> Array:
 def pick(candidates: Array, scores: Array) -> Array:
     """From (k, ...) candidates, the one with the highest score in each column."""
     best = scores.argmax(axis=0)
-    return candidates.reshape(len(candidates), -1)[best.ravel(), np.arange(best.size)].reshape(
-        best.shape
-    )
+    flat = candidates.reshape(len(candidates), -1)
+    return flat[best.ravel(), np.arange(best.size)].reshape(best.shape)
 
 
 def largest_share(room: Array, linear: Array, square: Array) -> Array:

@@ -44,8 +44,11 @@ class SafetyFilter:
     """
 
     def __init__(self, fleet: Fleet, controls: Iterable[str] | None = None) -> None:
-        self._fleet, self._names, self._period = fleet, fleet.names, 1 / fleet.rate
-        self._rows, self._room = controlled_rows(fleet, controls), Room(fleet)
+        self._fleet = fleet
+        self._names = fleet.names
+        self._period = 1 / fleet.rate
+        self._rows = controlled_rows(fleet, controls)
+        self._room = Room(fleet)
         self._own = {self._names[row]: row for row in self._rows.tolist()}
         self._peers = None if controls is None else Peers(fleet, self._rows)
         self._method: RobustMethod | PaperMethod = (
@@ -75,7 +78,8 @@ class SafetyFilter:
             points: (k, 2) or (k, 3) in the shared frame; a third column is ignored. None or an
                 empty plan withdraws the last one, and so does one that is refused.
         """
-        row, plan = self._row(name, "a plan"), None
+        row = self._row(name, "a plan")
+        plan = None
         try:
             plan = as_plan(name, points)
         finally:
@@ -92,15 +96,15 @@ class SafetyFilter:
             age: its seconds at the next step, like `pose_ages`; by default, those of the pose.
         """
         row = self._row(name, "a scan")
-        robot, own = self._fleet.robots[row], int(self._rows.searchsorted(row))
-        mount = as_mount(self._fleet, robot, lidar)
+        mount = as_mount(self._fleet, self._fleet.robots[row], lidar)
         try:
-            places, age = as_scan(name, points), None if age is None else as_seconds("age", age)
+            places = as_scan(name, points)
+            age = None if age is None else as_seconds("age", age)
         except InputError as error:
-            self._method.scans.refuse(own, lidar, str(error))
+            hand_scan(self, row, lidar, str(error), None)
             raise
         reader = self._readers.setdefault((row, lidar), PointReader(mount))
-        self._method.scans.add(own, lidar, reader.read(places), age)
+        hand_scan(self, row, lidar, reader.read(places), age)
 
     def set_map(self, cells: Any, resolution: float, origin: Any = (0, 0, 0)) -> None:
         """Give the map of a fleet with a `map_topic`, or a newer one.
@@ -110,7 +114,8 @@ class SafetyFilter:
             resolution: the side of a cell, in metres.
             origin: x, y and yaw of the corner of the first cell, in the shared frame.
         """
-        if room := prepare_map(self, cells, resolution, origin):
+        room = prepare_map(self, cells, resolution, origin)
+        if room:
             adopt_map(self, room)
 
     def receive(self, report: Report, waited: float | None = None) -> None:
@@ -172,12 +177,12 @@ class SafetyFilter:
         commands = np.zeros((count, 3))
         commands[self._rows] = outcome.verdict.commands.T
         blocked = self._headway.update(
-            outcome.request.nominal,
+            outcome.guidance.paced,
             outcome.verdict.commands,
             outcome.guidance.steered | outcome.corrected,
         )
-        overrun = outcome.estimate.missed or some(outcome.solution.late)
-        trace = Trace(outcome, blocked, self._rows, self._names, self._room)
+        overrun = outcome.estimate.missed or some(outcome.qp.late)
+        trace = Trace(outcome, blocked, self._rows, self._names)
         return Result(commands, overrun, outcome.report, trace)
 
     def _row(self, name: str, what: str) -> int:
@@ -195,7 +200,8 @@ def prepare_map(safety: SafetyFilter, cells: Any, resolution: float, origin: Any
 
     It gives None for the map in use. Adopt each result before preparing the next.
     """
-    fleet, room = safety.fleet, safety._room
+    fleet = safety.fleet
+    room = safety._room
     if not fleet.map_topic:
         raise InputError("only a fleet with a `map_topic` takes maps")
     grid = as_grid(cells, resolution, origin, fleet.unknown_cells == "occupied")
@@ -204,15 +210,16 @@ def prepare_map(safety: SafetyFilter, cells: Any, resolution: float, origin: Any
 
 def adopt_map(safety: SafetyFilter, prepared: Room) -> None:
     """The quick half, between two steps."""
-    safety._room.become(prepared)
-    safety._method.notice_map()
+    safety._room = prepared
+    safety._method.set_room(prepared)
 
 
 def hand_scan(
     safety: SafetyFilter, row: int, lidar: int, scan: Beams | str, age: float | None
 ) -> None:
     """`set_scan` for beams, which also show where nothing is; or for why there are none."""
-    own, scans = int(safety._rows.searchsorted(row)), safety._method.scans
+    own = int(safety._rows.searchsorted(row))
+    scans = safety._method.estimator.scans
     if isinstance(scan, str):
         scans.refuse(own, lidar, scan)
     else:
@@ -221,8 +228,7 @@ def hand_scan(
 
 def hand_over(before: SafetyFilter, after: SafetyFilter) -> None:
     """Tell the filter of a new fleet file what no pose shows: who has stalled, or left home."""
-    theirs = {name: k for k, name in enumerate(before._own)}
-    pairs = [(theirs[name], k) for k, name in enumerate(after._own) if name in theirs]
-    after._method.stalls.inherit(before._method.stalls, *np.array(pairs, int).reshape(-1, 2).T)
+    _, theirs, mine = np.intersect1d(list(before._own), list(after._own), return_indices=True)
+    after._method.estimator.stalls.inherit(before._method.estimator.stalls, theirs, mine)
     if before._peers and after._peers:
         after._peers.inherit(before._peers)

@@ -8,7 +8,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "ellipse_cbf"
 BASE = ["arrays", "errors", "geometry", "fleet"]
 SAFETY = [*BASE, "safety"]
-TICK = [*SAFETY, "states", "estimation", "cbf", "planning", "tick"]
+TICK = [*SAFETY, "states", "cadence", "estimation", "cbf", "planning", "tick"]
 LIBRARY = [*TICK, "filter"]
 WIRED = [*LIBRARY, "cdr", "statuses", "ros.middleware"]
 # Each part may import itself and these. A module belongs to the longest name that starts its own.
@@ -16,6 +16,7 @@ MAY_IMPORT = {
     "arrays": [],
     "errors": [],
     "states": [],
+    "cadence": [],
     "extras": ["errors"],
     "geometry": ["arrays"],
     "cdr": ["arrays", "errors", "geometry"],
@@ -24,8 +25,8 @@ MAY_IMPORT = {
     "estimation.tf": ["geometry"],
     "estimation.frames": [*BASE, "estimation.tf"],
     "estimation": [*SAFETY, "states"],
-    "cbf": SAFETY,
-    "planning": [*SAFETY, "estimation"],
+    "cbf": [*SAFETY, "cadence"],
+    "planning": [*SAFETY, "cadence", "estimation", "cbf.contacts"],
     "tick": TICK,
     "filter": TICK,
     "sim": LIBRARY,

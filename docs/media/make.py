@@ -92,7 +92,7 @@ def tight_moment() -> tuple[Fleet, Array, Result, Array]:
             break
     drives, twists, path = Drives(robots, period), result.commands.T, [seen]
     while plant.twists.any():
-        twists = drives.brake(twists, drives.ticks_to_rest(twists))
+        twists = drives.brake(twists)
         plant.command(twists.T)
         plant.advance(period)
         path.append(plant.poses)

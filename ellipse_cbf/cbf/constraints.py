@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, every, indices, largest_share, on_any_axis, plane, record
-from ellipse_cbf.cbf.contacts import Contacts
+from ellipse_cbf.cbf.contacts import ALONG, Contacts
 from ellipse_cbf.cbf.inputs import InputSet
 from ellipse_cbf.cbf.problem import NO_ROWS, Problem, Rows
-from ellipse_cbf.safety.drives import ALONG, Drives
+from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.history import Braking
 from ellipse_cbf.safety.pairs import Scene

@@ -10,6 +10,7 @@ from ellipse_cbf.arrays import Array, Table, join, record, some
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
 
+ALONG = 0.1  # share of its speed with which a base may close in and still count as going along
 # By side: to the next corner of the one, of the other, or of both.
 _MOVED = np.array([[1, 0, 1], [0, 1, 1]])
 

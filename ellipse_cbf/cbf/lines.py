@@ -89,7 +89,7 @@ class PathLines:
         bodies = scene.bodies
         paths = net(bodies.sweeps.travel) * bodies.sweeps.heading
         expected = bodies.velocity[: scene.own] * horizon
-        np.copyto(paths[: scene.own], expected, where=braking.located)
+        np.copyto(paths[: scene.own], expected, where=braking.fixes.located)
         half = np.abs(paths) / 2
         drawn = Outlines.of(Ellipses(paths / 2, unit(paths), half, _ROUNDING * half))
         rows = np.concatenate([scene.pairs, len(half) + scene.pairs])

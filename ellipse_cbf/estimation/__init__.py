@@ -1,1 +1,7 @@
-"""From poses to bodies: judges each pose, and adds people and driven vehicles."""
+"""Where everything is. With `safety/`, this is the code that the guarantee trusts.
+
+`estimator` makes one tick's `World` from the poses, and `request` checks the nominal commands.
+`tracking` judges each pose. `travel` keeps the account of commanded against seen travel, which
+`straying`, `stalls` and `lag` read. `movers`, `peers/` and `scans/` add people, driven vehicles,
+other nodes' robots and scanned things. `frames/` and `tf/` put poses into the shared frame.
+"""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import TURNS, Array, indices, plane
+from ellipse_cbf.arrays import TURNS, Array, indices, plane, some
 from ellipse_cbf.estimation.tracking import Tracker
+from ellipse_cbf.estimation.travel import Commanded
 from ellipse_cbf.fleet.model import Fleet, Movers
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
@@ -22,17 +23,6 @@ def people(movers: Movers, positions: Array, age: float) -> Bodies:
     )
 
 
-def ghosts(rows: Array, drives: Drives, tracker: Tracker, sweeps: Sweeps) -> list[Bodies]:
-    """A second body for each robot whose pose jumped: it may be at either place."""
-    which = indices(tracker.jumped)
-    if len(which) == 0:
-        return []
-    there = Sweeps(
-        tracker.claimed_origin, tracker.claimed_heading, sweeps.travel, sweeps.glide, sweeps.length
-    )
-    return [Bodies.of(GHOST + rows[which], drives.shapes.take(which), there.take(which))]
-
-
 class Vehicles:
     """The robots with a driver of their own. One whose pose is lost may be ever further away."""
 
@@ -41,7 +31,8 @@ class Vehicles:
         self._rows = rows
         self._drives = Drives(robots, 1 / fleet.rate)
         self._limits = self._drives.limits.copy()
-        self._limits[1::3] = self._drives.speed  # nothing is assumed of how it is driven
+        self._limits[1::3] = self._drives.speed  # it may move sideways too, whatever its drive
+        self._commanded = Commanded(np.zeros((3, len(rows))), 0.0, self._limits)  # by its driver
         self._tracker = Tracker(robots, self._drives, fleet.pose_timeout, wary=True)
 
     def unseen(self) -> Array:
@@ -56,19 +47,36 @@ class Vehicles:
         """The rows of those without a pose at this tick."""
         return self._rows[~self._tracker.located]
 
-    def bodies(self, poses: Array, ages: Array, elapsed: float, warning: float) -> list[Bodies]:
-        """Their bodies, given that an own robot needs up to `warning` seconds to stop."""
-        tracker, drives = self._tracker, self._drives
-        tracker.update(poses[self._rows].T, ages[self._rows], self._limits, elapsed)
-        unseen, limits = tracker.age + drives.latency, self._limits * tracker.seen
-        sweeps = Sweeps.unchecked(tracker.origin, tracker.heading, limits, unseen)
-        sweeps.travel[TURNS] += limits[TURNS] * warning  # driving on is covered by `approach_speed`
-        there = indices(tracker.placed)
-        known = Bodies.of(
-            self._rows[there],
-            drives.shapes.take(there),
-            sweeps.take(there),
-            padding=tracker.padding[there],
-            approach_speed=(drives.speed * tracker.seen)[there],
+    def bodies(self, poses: Array, ages: Array, elapsed: float, stop_time: float) -> list[Bodies]:
+        """Their bodies, given that an own robot needs up to `stop_time` seconds to stand.
+
+        One whose pose has jumped may come from either place, so it has a body at each.
+        """
+        tracker = self._tracker
+        tracker.update(poses[self._rows].T, ages[self._rows], self._commanded, elapsed)
+        believed = self._sweeps(tracker.origin, tracker.heading, tracker.age, stop_time)
+        groups = [self._bodies(self._rows, believed, tracker.placed)]
+        if some(tracker.ambiguous):
+            claimed = self._sweeps(
+                tracker.claimed_origin, tracker.claimed_heading, tracker.claim_age, stop_time
+            )
+            groups.append(self._bodies(GHOST + self._rows, claimed, tracker.ambiguous))
+        return groups
+
+    def _sweeps(self, origin: Array, heading: Array, age: Array, stop_time: float) -> Sweeps:
+        """Where they can be by now, and how they can turn until the own robots stand."""
+        limits = self._limits * self._tracker.seen  # one that is at its home stands
+        sweeps = Sweeps.unchecked(origin, heading, limits, age + self._drives.latency)
+        sweeps.travel[TURNS] += limits[TURNS] * stop_time  # driving on is its `approach_speed`
+        return sweeps
+
+    def _bodies(self, identity: Array, sweeps: Sweeps, wanted: Array) -> Bodies:
+        which = indices(wanted)
+        speed = self._drives.speed * self._tracker.seen
+        return Bodies.of(
+            identity[which],
+            self._drives.shapes.take(which),
+            sweeps.take(which),
+            padding=self._tracker.straying.padding[which],
+            approach_speed=speed[which],
         )
-        return [known, *ghosts(self._rows, drives, tracker, sweeps)]

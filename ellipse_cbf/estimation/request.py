@@ -1,10 +1,8 @@
-"""What the planners ask of one tick."""
-
-from dataclasses import replace
+"""What the planners ask of one tick, checked; and which robots must brake whatever is advised."""
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, every, on_any_axis, on_every_axis, record
+from ellipse_cbf.arrays import Array, every, freeze, on_any_axis, on_every_axis, record
 from ellipse_cbf.estimation.estimator import Estimate, Observation
 from ellipse_cbf.estimation.stalls import CRAWL, sizes
 from ellipse_cbf.safety.drives import FASTEST, Drives
@@ -18,42 +16,53 @@ class Request:
     nominal: Array  # (3, n) body twists
     admissible: Array  # (3, n) the nearest within the speed limits
     idle: Array  # (n,) bool: the nominal command is zero
-    faulty: Array  # (n,) bool: it must brake
-    faults: Flags  # why, by rising rank
-    slowed: Array  # (n,) bool: its commands above are scaled down for a zone
+    faulty: Array  # (n,) bool: it has one of the `faults`
+    faults: Flags  # by rising rank
     denied: Array  # (3, n) the nominal command of a robot whose only fault is a stall
     elapsed: float  # s since the last request
 
-    @staticmethod
-    def of(drives: Drives, given: Observation, estimate: Estimate) -> "Request":
-        """From nominal commands, which may be anything."""
-        nominal, faults, nobody = given.nominal, list(estimate.faults), np.zeros(drives.count, bool)
-        if not every(np.abs(nominal) <= FASTEST):
-            faults.insert(0, (State.BAD_NOMINAL, ~on_every_axis(np.isfinite(nominal))))
-            nominal = nominal.clip(-FASTEST, FASTEST)
-        if given.stop:
-            faults.append((State.STOPPED, ~nobody))
-        faulty = np.logical_or.reduce([applies for _, applies in faults]) if faults else nobody
-        nominal = np.where(faulty, 0, nominal) if faults else nominal
-        stalled, denied = estimate.stalled, np.zeros(nominal.shape)
-        if stalled.anyone:
-            # A base with a deadband is free to follow a faster command.
-            asked = sizes(drives.admissible(nominal))
-            unheeded = stalled.unheeded & asked.any(axis=0) & (asked <= CRAWL).all(axis=0)
-            faults = [(State.BLOCKED, unheeded), (State.POSE_FROZEN, stalled.frozen), *faults]
-            held = stalled.frozen | unheeded
-            faulty, denied, nominal = faulty | held, nominal * held, nominal * ~held
-        idle = ~on_any_axis(nominal)
-        return Request(
-            nominal, drives.admissible(nominal), idle, faulty, faults, nobody, denied, given.elapsed
-        )
+    def held(self, yields: Array) -> Array:
+        """(n,) the robots that must brake. An idle one is not pushed, unless it `yields`."""
+        return self.faulty | (self.idle & ~yields)
 
-    def directed(self, twists: Array) -> "Request":
-        """The request with the twists of traffic."""
-        changed = on_any_axis(twists != self.admissible)
-        return replace(self, nominal=np.where(changed, twists, self.nominal), admissible=twists)
+    def probed(self) -> Array:
+        """(n,) those of them that may make a small movement, to show that their pose is live."""
+        return on_any_axis(self.denied)
 
-    def scaled(self, shares: Array) -> "Request":
-        """The request of planners that keep to the zones' speed limits."""
-        nominal, admissible = self.nominal * shares, self.admissible * shares
-        return replace(self, nominal=nominal, admissible=admissible, slowed=shares < 1)
+
+def check_nominal(drives: Drives, given: Observation, estimate: Estimate) -> Request:
+    """The request, from nominal commands that may be anything."""
+    nominal = given.nominal
+    faults = list(estimate.faults)
+    if not every(np.abs(nominal) <= FASTEST):
+        faults.insert(0, (State.BAD_NOMINAL, ~on_every_axis(np.isfinite(nominal))))
+        nominal = nominal.clip(-FASTEST, FASTEST)
+    if given.stop:
+        faults.append((State.STOPPED, np.ones(drives.count, bool)))
+    faulty = np.zeros(drives.count, bool)
+    for _, applies in faults:
+        faulty |= applies
+    if faults:
+        nominal = np.where(faulty, 0, nominal)
+
+    denied = np.zeros(nominal.shape)
+    stalled = estimate.stalled
+    if stalled.anyone:
+        # A base with a deadband is free to follow a faster command.
+        asked = sizes(drives.admissible(nominal))
+        unheeded = stalled.unheeded & asked.any(axis=0) & (asked <= CRAWL).all(axis=0)
+        faults = [(State.BLOCKED, unheeded), (State.POSE_FROZEN, stalled.frozen), *faults]
+        held = stalled.frozen | unheeded
+        faulty |= held
+        denied = np.where(held, nominal, 0)
+        nominal = np.where(held, 0, nominal)
+    request = Request(
+        nominal=nominal,
+        admissible=drives.admissible(nominal),
+        idle=~on_any_axis(nominal),
+        faulty=faulty,
+        faults=faults,
+        denied=denied,
+        elapsed=given.elapsed,
+    )
+    return freeze(request)

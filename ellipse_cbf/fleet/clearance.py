@@ -19,8 +19,9 @@ class Clearance:
         self._room, self._spacing, self._far = room, spacing, far
         self._tile = lru_cache(_MOST_TILES)(self._work_out)
 
-    def forget(self) -> None:
-        """Start afresh, since the room has changed."""
+    def set_room(self, room: Room) -> None:
+        """Start afresh in another room."""
+        self._room = room
         self._tile.cache_clear()
 
     def prepare(self, points: Array) -> Iterator[bool]:

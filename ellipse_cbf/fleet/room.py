@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices, join, plane, runs
+from ellipse_cbf.arrays import Array, columns, freeze, indices, join, plane, runs
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.shapes import round_obstacles
@@ -45,11 +45,12 @@ class StrayCells:
 
 
 class Room:
-    """Obstacles, bounds and the map. Polygons and cells become their edges, so concave is easy."""
+    """Obstacles, bounds and the map. Polygons and cells become their edges. It never changes."""
 
     def __init__(self, fleet: Fleet, before: "Room | None" = None) -> None:
         """Pieces that were in the room `before` keep their numbers."""
-        self._grid, self.unmapped = fleet.grid, bool(fleet.map_topic and not fleet.grid)
+        self._grid = fleet.grid
+        self.unmapped = bool(fleet.map_topic and not fleet.grid)
         self.warnings = fleet.grid.warnings if fleet.grid else ()
         self._round = round_obstacles(fleet.obstacles)
         self._solids = [
@@ -70,10 +71,7 @@ class Room:
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
         self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
         self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
-
-    def become(self, newer: "Room") -> None:
-        """Change in place, for every stage that holds this room."""
-        vars(self).update(vars(newer))
+        freeze(self)
 
     def has_map(self, grid: Grid) -> bool:
         """Whether `grid` would change nothing."""

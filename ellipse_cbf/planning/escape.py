@@ -3,7 +3,8 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, some, unit
-from ellipse_cbf.safety.drives import ALONG, Drives
+from ellipse_cbf.cbf.contacts import ALONG
+from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
 

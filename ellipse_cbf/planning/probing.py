@@ -1,8 +1,8 @@
 """Finds out whether a stalled robot's pose is live, by a small movement there and back.
 
 It turns on the spot if there is room. If not, or once only its position is in doubt, it drives a
-little instead. Every third stroke is ahead, as far as the guard lets it, in case the others get
-nowhere. Like all guidance this only proposes.
+little instead. Every third stroke is ahead, as far as the core lets it, in case the others get
+nowhere.
 """
 
 import math
@@ -20,7 +20,7 @@ from ellipse_cbf.safety.pairs import Scene
 
 # The columns are the strokes in the order of preference: left, ahead and back. In m and rad.
 _STROKES = 2 * ALIVE[[0, 0, 1]] * np.array([[0, 1, -1], [0, 0, 0], [1, 0, 0]])
-# The room that the first two take, way back included. The last goes as far as the guard lets it.
+# The room that the first two take, way back included. The last goes as far as the core lets it.
 _ROOM = mirrored(_STROKES[:, :2]) + mirrored(-_STROKES[:, :2]) * [1, 0.5]
 _SPEED = 1.5 * CRAWL
 _REST = 0.3  # s without headway after which half a stroke is over
@@ -62,14 +62,14 @@ class Probing:
 
     def commands(
         self, stalled: Stalled, asked: Array, previous: Array, scene: Scene, gaps: Gaps
-    ) -> tuple[Array, Array]:
-        """(3, n) commands, and (n,) for whom they are: the stalled robots `asked` to move.
+    ) -> Array:
+        """(3, n) commands, which count only for the stalled robots that are `asked` to move.
 
         Each comes to rest first. One whose commands were only slow is probed no faster than it is
         asked to move, so a base with a deadband stays where it is.
         """
         if not (stalled.anyone or self._under_way):
-            return previous, stalled.frozen
+            return previous
         drives, stuck = self._drives, stalled.frozen | stalled.unheeded
         self._under_way = stalled.anyone
         self._strokes = {k: s for k, s in self._strokes.items() if stuck[k] and not s.over}
@@ -88,7 +88,7 @@ class Probing:
                     previous[stroke.axis, k], speeds[stroke.axis, k]
                 )
         change = drives.admissible(twists) - previous
-        return previous + change / np.maximum(drives.ticks_to_rest(change), 1), probing
+        return previous + change / np.maximum(drives.ticks_to_rest(change), 1)
 
     def _begin(self, k: int, speeds: Array, turned: bool, scene: Scene, gaps: Gaps) -> None:
         """Start the first stroke that robot `k` can make and has room for, if there is one."""

@@ -9,7 +9,7 @@ from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.history import Braking
 
 _REACTIONS = 2.0  # it slows for this many times the latency
-_BRAKING = 0.7  # and this share of the braking time, so that the guard need not step in
+_BRAKING = 0.7  # and this share of the braking time, so that the core need not step in
 
 
 def zone_scale(zones: Zones, drives: Drives, braking: Braking, twists: Array) -> Array:
@@ -18,7 +18,7 @@ def zone_scale(zones: Zones, drives: Drives, braking: Braking, twists: Array) ->
     if not zones:
         return scale
     velocity = plane(twists.T) * now.heading
-    speed, stopping = np.abs(velocity), drives.period * drives.ticks_to_rest(twists)
+    speed, stopping = np.abs(velocity), drives.braking_time(twists)
     reaction, slowing = _REACTIONS * braking.flight.window, _BRAKING * stopping
     # An arc lies between its tangent and the way that it has turned to by its end.
     ways = unit(velocity) * np.exp(1j * np.outer([0, 0.5, 1], twists[2] * (reaction + stopping)))

@@ -1,8 +1,8 @@
 """What happens to moving robots while /clock stands still.
 
 Either a simulator is paused, and its robots will resume at full speed; or only the clock has been
-lost, and they drive on. So they are braked without the filter, which learns of it only if time
-turns out to have passed.
+lost, and they drive on. So they get the safety core's braking without a step of the filter.
+That learns of it only if time turns out to have passed.
 """
 
 import numpy as np
@@ -18,17 +18,21 @@ class Pause:
 
     def __init__(self, safety: SafetyFilter, last: Result, now: float) -> None:
         """`last` is the result of the tick before it, at `now`."""
-        self._safety, self._result, self._began = safety, last, now
+        self._safety = safety
+        self._result = last
+        self._began = now
         self._drives = Drives(safety.fleet.robots, 1 / safety.fleet.rate)
-        self._ticks = self._zeros = 0
+        self._ticks = 0  # of braking that the filter has to catch up with
+        self._zeros = 0  # ticks for which all commands have been zero
 
     def brake(self) -> Result:
         """One more period of braking."""
-        twists = self._result.commands.T
-        commands = self._drives.brake(twists, self._drives.ticks_to_rest(twists)).T
+        commands = self._drives.brake(self._result.commands.T).T
         self._result = stopped(self._result, commands)
-        self._zeros += not commands.any()
-        self._ticks += self._zeros * self._drives.period <= self._drives.latency.max() + STALL
+        if not commands.any():
+            self._zeros += 1
+        if self._zeros * self._drives.period <= self._drives.latency.max() + STALL:
+            self._ticks += 1
         return self._result
 
     def end(self, timing: TickTiming) -> float:

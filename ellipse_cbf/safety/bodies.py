@@ -9,12 +9,12 @@ from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.safety.envelopes import Sweeps
 
 # A body's identity is its robot's row in the fleet, or one of these plus an index.
-GHOST = 1 << 20  # where a pose that jumped claims its robot to be
-MOVER = 1 << 21
+GHOST = 1 << 20  # the second place of a robot whose pose has jumped
+MOVER = 1 << 21  # a person
 PIECE = 1 << 22  # of the room. All from here on count as walls
 SCANNED = 1 << 29
 REMEMBERED = 1 << 30  # scanned, and out of view since
-SIGHT = 5.0  # m between centres within which any stage wants to know of another robot
+SIGHT = 5.0  # m between centres within which the advisers want to know of another robot
 
 
 @record
@@ -23,10 +23,10 @@ class Bodies:
 
     identity: Array  # (n,) int
     shapes: Outlines  # in the body frame
-    sweeps: Sweeps  # all it can do; for an own robot, if it brakes now
-    velocity: Array  # (n,) complex, m/s, shared frame
+    sweeps: Sweeps  # all that it can do; for an own robot, if it brakes now
+    velocity: Array  # (n,) complex, m/s, shared frame. Only advisers use it
     padding: Array  # (n,) m, added to the outline
-    approach_speed: Array  # (n,) m/s at which it may come at a robot until that one stands
+    approach_speed: Array  # (n,) m/s at which it may come at a robot, beyond its sweep
     remote: Array  # (n,) bool: commanded by another node
 
     @staticmethod
@@ -34,35 +34,46 @@ class Bodies:
         identity: Array,
         shapes: Outlines,
         sweeps: Sweeps,
-        velocity: "Array | None" = None,
+        velocity: "Array | complex" = 0j,
         padding: "Array | float" = 0.0,
         approach_speed: "Array | float" = 0.0,
         remote: bool = False,
     ) -> "Bodies":
-        """Bodies whose remaining columns are zero unless given, as arrays or as one value."""
+        """Bodies whose remaining columns are given as arrays, or as one value for all."""
         count = len(identity)
-        numbers, remotes = np.empty((2, count)), np.empty(count, bool)
-        numbers[0], numbers[1], remotes[:] = padding, approach_speed, remote
-        velocity = np.zeros(count, complex) if velocity is None else velocity
-        return Bodies(identity, shapes, sweeps, velocity, numbers[0], numbers[1], remotes)
+        return Bodies(
+            identity=identity,
+            shapes=shapes,
+            sweeps=sweeps,
+            velocity=np.full(count, velocity),
+            padding=np.full(count, padding),
+            approach_speed=np.full(count, approach_speed),
+            remote=np.full(count, remote),
+        )
 
     @staticmethod
     def standing(
         identity: Array, outlines: Outlines, padding: float = 0.0, approach_speed: float = 0.0
     ) -> "Bodies":
         """Bodies without a sweep, from their outlines in the shared frame."""
-        sweeps = Sweeps.still(outlines.centre, np.ones(len(identity), complex))
-        shapes = replace(outlines, centre=0 * outlines.centre)
-        return Bodies.of(identity, shapes, sweeps, None, padding, approach_speed)
+        sweeps = Sweeps.still(outlines.centre, np.ones_like(outlines.centre))
+        shapes = replace(outlines, centre=np.zeros_like(outlines.centre))
+        return Bodies.of(identity, shapes, sweeps, padding=padding, approach_speed=approach_speed)
 
     @staticmethod
     def joined(groups: list["Bodies"]) -> "Bodies":
         """All the groups as one."""
         if len(groups) == 1:
             return groups[0]
-        identity, shapes, sweeps, *rest = zip(*[vars(g).values() for g in groups], strict=True)
-        columns = [np.concatenate(column) for column in rest]
-        return Bodies(np.concatenate(identity), Outlines.joined(shapes), join(sweeps), *columns)
+        return Bodies(
+            identity=np.concatenate([group.identity for group in groups]),
+            shapes=Outlines.joined([group.shapes for group in groups]),
+            sweeps=join([group.sweeps for group in groups]),
+            velocity=np.concatenate([group.velocity for group in groups]),
+            padding=np.concatenate([group.padding for group in groups]),
+            approach_speed=np.concatenate([group.approach_speed for group in groups]),
+            remote=np.concatenate([group.remote for group in groups]),
+        )
 
     def outlines(self) -> Outlines:
         """The outlines in the shared frame."""

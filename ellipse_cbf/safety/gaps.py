@@ -6,10 +6,16 @@ room, and where it does, a better line is looked for here.
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices, record, some
+from ellipse_cbf.arrays import Array, dot, freeze, indices, record, some
 from ellipse_cbf.geometry.separation import closest_normal, gap, separating_normal
 from ellipse_cbf.safety.bodies import PIECE
 from ellipse_cbf.safety.pairs import Scene
+from ellipse_cbf.safety.world import World
+
+_UNIT = 1e-12  # by which the length of a normal may differ from 1
+# Each round of a search narrows the angle eightfold.
+_CLOSEST_ROUNDS = 5
+_WIDEST_ROUNDS = 3
 
 
 @record
@@ -17,13 +23,14 @@ class Gaps:
     """`Scene.pairs`, each along its line. Arrays with a first axis of two hold each side."""
 
     toward: Array  # (2, p) complex: the unit normal, pointing from each side to the other
-    local: Array  # (2, p) the same in each side's body frame
     h: Array  # (p,) m between the outlines
     margin: Array  # (p,) m that the pair should keep
     allowance: Array  # (p,) m by which the two together may reach beyond their outlines
     extent: Array  # (2, p) m from each base to its outline, toward the other
-    lever: Array  # (2, p) m by which each outline closes in for a radian's turn of its base
     braking: Array  # (2, p) m that each envelope reaches beyond its outline, if it brakes now
+    # Only advisers use these two.
+    local: Array  # (2, p) `toward`, in each side's body frame
+    lever: Array  # (2, p) m by which each outline closes in for a radian's turn of its base
 
     @property
     def spare(self) -> Array:
@@ -31,61 +38,92 @@ class Gaps:
         return self.allowance - self.braking[0] - self.braking[1]
 
 
-NO_GAPS = Gaps(*np.zeros((2, 2, 0), complex), *np.zeros((3, 0)), *np.zeros((3, 2, 0)))
+NO_GAPS = freeze(
+    Gaps(
+        toward=np.zeros((2, 0), complex),
+        h=np.zeros(0),
+        margin=np.zeros(0),
+        allowance=np.zeros(0),
+        extent=np.zeros((2, 0)),
+        braking=np.zeros((2, 0)),
+        local=np.zeros((2, 0), complex),
+        lever=np.zeros((2, 0)),
+    )
+)
 
 
-def margins_of(scene: Scene, margin: float, wall_margins: Array) -> Array:
-    """(p,) the distance that each pair should keep, given each own robot's from walls."""
+def margins_of(scene: Scene, world: World) -> Array:
+    """(p,) m that each pair should keep: the margin that applies, and the padding of both."""
     first, second = scene.pairs
-    plain = np.where(scene.bodies.identity[second] >= PIECE, wall_margins[first], margin)
-    return plain + scene.bodies.padding[first] + scene.bodies.padding[second]
+    is_wall = scene.bodies.identity[second] >= PIECE
+    margins = np.where(is_wall, world.wall_margins[first], world.margin)
+    return margins + scene.bodies.padding[first] + scene.bodies.padding[second]
 
 
-def measure(scene: Scene, hints: Array, margins: Array, cramped: Array) -> Gaps:
+def measure_gaps(scene: Scene, hints: Array, margins: Array, frozen: Array) -> Gaps:
     """The gaps along the normals `hints`, or along better ones where those leave no room.
 
-    The own robots that are `cramped` always get the lines that leave the most. Outlines that are
-    closer than their margin are measured along their closest line.
+    A `frozen` robot always gets the better lines, since it needs room for its test movement.
     """
-    normal = np.where(np.abs(np.abs(hints) - 1) < 1e-12, hints, 1 + 0j)  # NaN fails the test too
-    gaps = along(scene, normal, margins)
-    lacking = gaps.spare < 0
-    if some(cramped):
-        lacking |= cramped[scene.robots].any(axis=0)
-    if len(tight := indices(lacking)):
-        normal[tight] = _widest(scene, tight, margins[tight])
-        gaps = along(scene, normal, margins)
-    return gaps
+    is_unit = np.abs(np.abs(hints) - 1) < _UNIT  # false for NaN
+    normals = np.where(is_unit, hints, 1 + 0j)
+    gaps = gaps_along(scene, normals, margins)
+    lacking = (gaps.spare < 0) | frozen[scene.robots].any(axis=0)
+    if not some(lacking):
+        return gaps
+    which = indices(lacking)
+    normals[which] = _better_normals(scene, which, margins[which])
+    return gaps_along(scene, normals, margins)
 
 
-def along(scene: Scene, normal: Array, margins: Array) -> Gaps:
+def gaps_along(scene: Scene, normals: Array, margins: Array) -> Gaps:
     """The gaps along (p,) unit normals:  h = n.(p_j - p_i) - s_i(n) - s_j(-n)."""
-    if len(normal) == 0:
-        return NO_GAPS
     pairs = scene.pairs
-    origin, toward = scene.bodies.sweeps.origin[pairs], np.array([normal, -normal])
+    toward = np.array([normals, -normals])
+    origin = scene.bodies.sweeps.origin[pairs]
     outlines = scene.outlines.take(pairs)
-    extent, slope = outlines.extent_slope(toward)
-    offset = (outlines.centre - origin) * toward.conj()
-    extent += offset.real
-    h = dot(origin[1] - origin[0], normal) - extent[0] - extent[1]
-    swept = scene.envelopes.take(pairs.ravel()).extent(toward.ravel()).reshape(2, -1)
-    braking = np.maximum(swept - extent, 0)
-    local = toward * scene.bodies.sweeps.heading[pairs].conj()
-    return Gaps(toward, local, h, margins, h - margins, extent, -slope - offset.imag, braking)
+    from_centre, slope = outlines.extent_slope(toward)
+    centre = (outlines.centre - origin) * toward.conj()  # x toward the other, y along the line
+    extent = from_centre + centre.real
+    h = dot(origin[1] - origin[0], normals) - extent[0] - extent[1]
+    swept = scene.envelopes.take(pairs.ravel()).extent(toward.ravel()).reshape(pairs.shape)
+    return Gaps(
+        toward=toward,
+        h=h,
+        margin=margins,
+        allowance=h - margins,
+        extent=extent,
+        braking=np.maximum(swept - extent, 0),
+        local=toward * scene.bodies.sweeps.heading[pairs].conj(),
+        lever=-slope - centre.imag,
+    )
 
 
-def _widest(scene: Scene, which: Array, margins: Array) -> Array:
-    """The normals that separate some pairs' braking envelopes best, or their closest lines."""
+def _better_normals(scene: Scene, which: Array, margins: Array) -> Array:
+    """For some pairs, the normal that separates their braking envelopes best.
+
+    But outlines that are closer than their margin along that line get their closest line, so that
+    a pair counts as inside its margin only if it truly is.
+    """
     one, other = scene.sides(which)
-    normal = closest_normal(one, other, rounds=5)
-    if len(apart := indices(gap(one, other, normal) >= margins)):
-        one, other = one.take(apart), other.take(apart)
-        near, far = (scene.envelopes.take(side) for side in scene.pairs[:, which[apart]])
-        between = other.centre - one.centre
-        shift = between - (far.origin - near.origin)
-        widest = separating_normal(
-            between, lambda n: near.extent(n) + far.extent(-n) + dot(shift, n), rounds=3
-        )
-        normal[apart] = np.where(gap(one, other, widest) >= margins[apart], widest, normal[apart])
-    return normal
+    normals = closest_normal(one, other, _CLOSEST_ROUNDS)
+    outside = indices(gap(one, other, normals) >= margins)
+    if len(outside):
+        widest = _widest_normals(scene, which[outside])
+        keeps_margin = gap(one.take(outside), other.take(outside), widest) >= margins[outside]
+        normals[outside] = np.where(keeps_margin, widest, normals[outside])
+    return normals
+
+
+def _widest_normals(scene: Scene, which: Array) -> Array:
+    first, second = scene.pairs[:, which]
+    near = scene.envelopes.take(first)
+    far = scene.envelopes.take(second)
+    # The search starts from a point inside each set. A base may lie outside its outline.
+    between = scene.outlines.centre[second] - scene.outlines.centre[first]
+    shift = between - (far.origin - near.origin)
+
+    def extent_from_centres(normals: Array) -> Array:
+        return near.extent(normals) + far.extent(-normals) + dot(shift, normals)
+
+    return separating_normal(between, extent_from_centres, _WIDEST_ROUNDS)

@@ -1,7 +1,6 @@
-"""The commands sent lately, and so how far each robot can still move: its sweep.
+"""The commands sent lately, and so how far each robot can still move: its sweep."""
 
-Six-row arrays are ordered as by `arrays.mirrored`.
-"""
+import math
 
 import numpy as np
 
@@ -9,122 +8,168 @@ from ellipse_cbf.arrays import Array, every, mirrored, net, record, some
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.envelopes import Sweeps
 
+_ROUNDING = 1e-9  # of a period
+_LONGEST_PAUSE = 1e3  # s between two ticks; a longer one counts as this
 
+
+@record
 class InFlight:
-    """The commands that may still move each robot from the pose measured at this tick."""
+    """The commands that may still move each robot from the pose measured at this tick.
 
-    def __init__(
-        self, drives: Drives, sent: Array, window: Array, weights: Array, acting: Array
-    ) -> None:
-        """`sent` is (k, 6, n), newest first. Each can act for `weights` seconds, if `acting`."""
-        self._drives, self._weights = drives, weights
-        self.window = window  # (n,) s: the latency, and one period to reach a command
-        self._greatest = np.maximum.accumulate(sent)  # of each command and all that came after it
-        self.fastest = np.maximum.reduce(sent * acting)  # (6, n)
-        self._slowest = np.minimum.reduce(np.where(acting, sent, self.fastest))
-        sums = np.add.reduce(sent * weights)
-        ahead, back = sums[:3], sums[3:]
-        self.net, self.gross = ahead - back, ahead + back  # (3, n) m and rad that they add up to
-        # (6, n) older travel that no pose has shown; and the most of it, for a stalled robot.
-        self.unseen = self.reached = np.zeros(sums.shape)
-        self.frozen: Array | None = None  # (n,) bool: at its pose, or at the end of `unseen`
+    There are k of them, newest first. The delay of each is not known, so the speed at any time is
+    bounded by the greatest of all that may have arrived.
+    """
 
-    def sweeps(self, origin: Array, heading: Array, commands: Array) -> Sweeps:
-        """The sweeps if `commands` are sent now, and braking from the next tick on.
+    window: Array  # (n,) s: the latency, and one period for a base to reach a command
+    durations: Array  # (k, 6, n) s of the window that belong to each command: a period, or less
+    greatest: Array  # (k, 6, n) the greatest speed of each command and all that came after it
+    fastest: Array  # (6, n) the greatest speed of all
+    slowest: Array  # (6, n) the least
+    net: Array  # (3, n) m and rad that the commands add up to
+    gross: Array  # (3, n) the same, with travel in either direction counted as positive
 
-        travel = the integral over the window of the greatest speed that can be acting, plus the
-        travel of the stop, plus what is `unseen`.
-        """
-        speeds, seconds = mirrored(commands), self._drives.stopping_seconds(commands)
-        travel = np.add.reduce(np.maximum(self._greatest, speeds) * self._weights)
-        travel = np.maximum(travel + speeds * seconds + self.unseen, self.reached)
-        glide = net(np.minimum(self._slowest, speeds)) * seconds
-        if self.frozen is not None:
-            glide = np.where(self.frozen, net(self.unseen), glide)
-        return Sweeps(origin, heading, travel, glide, self._drives.endless)
+    @staticmethod
+    def of(speeds: Array, window: Array, durations: Array) -> "InFlight":
+        """From the (k, 6, n) `speeds` that were sent."""
+        acting = durations > 0  # a robot with a shorter window has fewer commands in flight
+        fastest = np.maximum.reduce(speeds * acting)
+        travel = np.add.reduce(speeds * durations)
+        return InFlight(
+            window=window,
+            durations=durations,
+            greatest=np.maximum.accumulate(speeds),
+            fastest=fastest,
+            slowest=np.minimum.reduce(np.where(acting, speeds, fastest)),
+            net=travel[:3] - travel[3:],
+            gross=travel[:3] + travel[3:],
+        )
 
-    def time_to_rest(self, commands: Array) -> Array:
-        """Seconds until each robot stands, if it brakes after `commands`."""
-        return self.window + self._drives.period * (1 + self._drives.ticks_to_rest(commands))
+
+@record
+class Fixes:
+    """What `estimation/` knows of the own robots' poses at this tick."""
+
+    origin: Array  # (n,) complex, m, shared frame
+    heading: Array  # (n,) complex unit
+    located: Array  # (n,) bool: it has a pose that is believed. If not, the rest is not used
+    unanswered: Array  # (6, n) travel commanded before the window, which no pose has shown
+    stall_travel: Array  # (6, n) the most that this has been since its pose stalled; else 0
+    frozen: Array  # (n,) bool: it is at its pose or at the end of `unanswered`, or on the way
 
 
 @record
 class Braking:
     """What the own robots do if they brake from this tick on. That is always safe."""
 
+    drives: Drives
+    flight: InFlight
+    fixes: Fixes
     previous: Array  # (3, n) the commands of the last tick
     commands: Array  # (3, n) this tick's braking commands
-    seconds: Array  # (n,) that braking takes
+    seconds: Array  # (n,) s that braking takes
     sweeps: Sweeps
-    flight: InFlight
-    located: Array  # (n,) bool; a robot without a pose can do nothing else
 
     def after(self, commands: Array) -> Sweeps:
-        """The sweeps if they brake only after `commands`."""
-        now = self.sweeps
-        return self.flight.sweeps(now.origin, now.heading, commands).where(self.located, now)
+        """The sweeps if they brake only after `commands`. One without a pose can only brake."""
+        sweeps = _sweeps(self.drives, self.flight, self.fixes, commands)
+        return sweeps.where(self.fixes.located, self.sweeps)
+
+    def time_to_rest(self, commands: Array) -> Array:
+        """(n,) s from its pose until each robot stands, if it brakes after `commands`."""
+        return self.flight.window + self.drives.period + self.drives.braking_time(commands)
+
+    def longest_time_to_rest(self) -> float:
+        """The most that this can be, for any robot and any possible command.
+
+        Such a command takes at most one period longer to shed than the previous one.
+        """
+        return float((self.flight.window + self.seconds).max()) + 2 * self.drives.period
 
 
 class History:
     """What has been sent, and from which poses it was last found safe."""
 
-    def __init__(self, drives: Drives, longest: float) -> None:
-        """A robot's delay may be up to `longest` seconds more than its latency."""
-        self._drives, count = drives, drives.count
-        depth = int(np.ceil((drives.latency.max() + longest) / drives.period)) + 2
-        self._buffer = np.zeros((2 * depth, 6, count))  # twice, so a slice never wraps
-        self._depth, self._newest = depth, 0
-        self._delay = self._window = self._weights = self._acting = np.full(count, -1.0)
-        self._behind = 0.0  # s by which the ticks lag the clock
-        self._most_missed = int(np.ceil(drives.latency.max() / drives.period - 1e-9))
-        self._last = np.zeros((3, count))
-        self._committed: tuple[Braking, Array] | None = None
-
-    @property
-    def last(self) -> Array:
-        """(3, n) the newest commands."""
-        return self._last
+    def __init__(self, drives: Drives, most_extra_delay: float) -> None:
+        """A robot's delay may be up to `most_extra_delay` seconds more than its latency."""
+        self._drives = drives
+        longest_latency = drives.latency.max()
+        longest_window = longest_latency + most_extra_delay + drives.period
+        self._depth = _periods(longest_window, drives.period)
+        # Each command is stored twice, `_depth` rows apart, so that no slice has to wrap round.
+        self._speeds = np.zeros((2 * self._depth, 6, drives.count))
+        self._newest = 0
+        self._most_missed = _periods(longest_latency, drives.period)
+        self._behind = 0.0  # periods by which the ticks lag the clock
+        self._window = drives.latency + drives.period
+        self._durations = _durations(self._window, drives.period)
+        self._committed: Braking | None = None  # of the last tick
+        self._committed_commands = np.zeros((3, drives.count))
+        self.last = self._committed_commands  # (3, n) the newest commands
 
     def catch_up(self, elapsed: float) -> bool:
         """Enter a braking command for each tick that was missed, and say whether any was.
 
         The last check counted on braking by the clock. To the robot these are lost commands, which
-        its latency covers; without them, every late tick would stretch its stop.
+        its latency covers. Without them, every late tick would stretch its stop.
         """
-        period = self._drives.period
-        self._behind = max(self._behind + min(elapsed, 1e3) - period, 0)
-        missed, self._behind = divmod(self._behind + 1e-9, period)
-        self._behind -= 1e-9
-        for _ in range(min(int(missed), self._most_missed)):
-            self._add(self._drives.brake(self._last, self._drives.ticks_to_rest(self._last)))
+        late = min(elapsed, _LONGEST_PAUSE) / self._drives.period - 1
+        self._behind = max(self._behind + late, 0)
+        missed = math.floor(self._behind + _ROUNDING)
+        self._behind -= missed
+        for _ in range(min(missed, self._most_missed)):
+            self._add(self._drives.brake(self.last))
         return missed > 0
 
     def in_flight(self, delay: Array) -> InFlight:
-        """What can still act, given each robot's latency at this tick."""
-        if some(delay != self._delay):
-            period = self._drives.period
-            self._delay, self._window = delay, delay + period
-            starts = period * np.arange(np.ceil(self._window.max() / period - 1e-9))[:, None]
-            self._weights = (self._window - starts).clip(0.0, period)[:, None].repeat(6, 1)
-            self._acting = np.sign(self._weights)
-        sent = self._buffer[self._newest : self._newest + len(self._weights)]
-        return InFlight(self._drives, sent, self._window, self._weights, self._acting)
+        """What can still act, given (n,) s: each pose's age plus the longest delay of a command."""
+        window = delay + self._drives.period
+        if some(window != self._window):
+            self._window = window
+            self._durations = _durations(window, self._drives.period)
+        speeds = self._speeds[self._newest : self._newest + len(self._durations)]
+        return InFlight.of(speeds, self._window, self._durations)
 
-    def braking(self, flight: InFlight, origin: Array, heading: Array, located: Array) -> Braking:
-        """Braking from these poses. A robot that is not `located` stays within its last sweep."""
-        ticks = self._drives.ticks_to_rest(self._last)
-        commands = self._drives.brake(self._last, ticks)
-        sweeps = flight.sweeps(origin, heading, commands)
-        if self._committed and not every(located):
-            sweeps = sweeps.where(located, Braking.after(*self._committed))
-        return Braking(self._last, commands, self._drives.period * ticks, sweeps, flight, located)
+    def braking(self, flight: InFlight, fixes: Fixes) -> Braking:
+        """Braking from these poses. A robot that has none keeps the sweep of the last tick."""
+        drives = self._drives
+        commands = drives.brake(self.last)
+        sweeps = _sweeps(drives, flight, fixes, commands)
+        if self._committed and not every(fixes.located):
+            sweeps = sweeps.where(fixes.located, self._committed.after(self._committed_commands))
+        seconds = drives.braking_time(self.last)
+        return Braking(drives, flight, fixes, self.last, commands, seconds, sweeps)
 
     def commit(self, braking: Braking, commands: Array) -> None:
-        """Record the commands that were sent instead of `braking`."""
+        """Record the commands that were sent at the tick of `braking`."""
         self._add(commands)
-        self._committed = braking, commands
+        self._committed = braking
+        self._committed_commands = commands
 
     def _add(self, commands: Array) -> None:
         self._newest = (self._newest - 1) % self._depth
-        self._buffer[self._newest :: self._depth] = mirrored(commands)
-        self._last = commands
+        self._speeds[self._newest :: self._depth] = mirrored(commands)
+        self.last = commands
+
+
+def _sweeps(drives: Drives, flight: InFlight, fixes: Fixes, commands: Array) -> Sweeps:
+    """The sweeps if `commands` are sent now, and braking from the next tick on."""
+    speeds = mirrored(commands)
+    seconds = drives.stopping_seconds(commands)
+    in_window = np.add.reduce(np.maximum(flight.greatest, speeds) * flight.durations)
+    travel = np.maximum(in_window + speeds * seconds + fixes.unanswered, fixes.stall_travel)
+    glide = net(np.minimum(flight.slowest, speeds)) * seconds
+    if some(fixes.frozen):
+        glide = np.where(fixes.frozen, net(fixes.unanswered), glide)
+    return Sweeps.without_length(fixes.origin, fixes.heading, travel, glide)
+
+
+def _durations(window: Array, period: float) -> Array:
+    """(k, 6, n) s: each robot's window, cut into periods and a rest."""
+    starts = period * np.arange(_periods(window.max(), period))
+    durations = (window - starts[:, None]).clip(0.0, period)
+    return durations[:, None].repeat(6, axis=1)
+
+
+def _periods(seconds: float, period: float) -> int:
+    """How many periods it takes to cover a time."""
+    return math.ceil(seconds / period - _ROUNDING)

@@ -1,4 +1,4 @@
-"""What is near: all that can enter a disc round the sweeps of a robot's possible commands."""
+"""What is near: all that can enter a disc round the reachable set of an own robot."""
 
 from functools import cache
 from itertools import chain
@@ -9,85 +9,41 @@ from scipy.spatial import cKDTree
 from ellipse_cbf.arrays import Array, columns, every, indices, net, record
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.capsules import Capsules
-from ellipse_cbf.geometry.ellipses import Ellipses
-from ellipse_cbf.safety.bodies import Bodies
-from ellipse_cbf.safety.drives import Box, Drives
 from ellipse_cbf.safety.envelopes import Sweeps
-from ellipse_cbf.safety.history import Braking
-from ellipse_cbf.safety.scanned import Scanned
+from ellipse_cbf.safety.world import World
 
 _FEW = 32  # robots, up to which trying every pair is quicker than building a tree
 _AHEAD = 0.5  # m beyond a disc for which the room's pieces are looked up at once
-_NO_PIECES, _NO_SCANS = (np.zeros((2, 0), int), Capsules.none()), np.zeros(0, int)
-
-
-def reachable(
-    drives: Drives, braking: Braking, box: Box, reaction: Array, horizon: Array
-) -> Sweeps:
-    """Sweeps that hold those of every command in `box`.
-
-    Other stages can ask for longer ones: for a longer `reaction`, or `horizon` seconds of travel.
-    """
-    flight, now = braking.flight, braking.sweeps
-    fastest = np.maximum(np.concatenate([box.upper, -box.lower]), flight.fastest)
-    stopping = drives.ticks_to_rest(np.maximum(fastest[:3], fastest[3:])) * (drives.period / 2)
-    # A stop covers half its time at full speed, and at most one period more.
-    reaction = np.maximum(flight.window + drives.period, reaction)
-    travel = fastest * np.maximum(reaction + stopping, horizon) + flight.unseen
-    travel = np.maximum(travel, now.travel)  # of a robot that is lost or stalled
-    return Sweeps(now.origin, now.heading, travel, np.zeros(drives.count, complex), now.length)
+_NO_PAIRS = np.zeros((2, 0), int)
+_NO_INDICES = np.zeros(0, int)
+_NO_WALLS = Capsules.none()
+_QUICK_TO_BUILD = {"balanced_tree": False, "compact_nodes": False}
 
 
 @record
 class Discs:
     """One round each own robot."""
 
-    centres: Array  # (own,) complex, m, shared frame
-    radii: Array  # (own,) m
+    centres: Array  # (n,) complex, m, shared frame
+    radii: Array  # (n,) m
 
     @staticmethod
     def round(sweeps: Sweeps, reach: Array) -> "Discs":
         """Discs that hold the sweeps of all that is within `reach` of each base.
 
-        A disc round the middle of the travel is smaller than one round the base, unless turning
-        can swing the travel far aside.
+        Without a turn, the base stays in the box of its travels. A turn moves it by at most the
+        angle times the length of its path. So there is one disc round the middle of that box, and
+        one round the base. The smaller is used.
         """
         travel = sweeps.travel
-        length, width = travel[0] + travel[3], travel[1] + travel[4]
-        around = length + width
-        shifted = 0.5 * np.hypot(length, width) + around * np.maximum(travel[2], travel[5])
-        middle = net(travel) * (0.5 * (shifted < around))
-        return Discs(sweeps.origin + sweeps.heading * middle, reach + np.minimum(shifted, around))
-
-
-class NearPieces:
-    """Finds the pieces of a room in discs, and asks its index only when a disc has moved on."""
-
-    def __init__(self, room: Room) -> None:
-        self._room = room
-        self._asked: tuple[Ellipses, Discs] | None = None  # about which pieces, in which discs
-        self._pairs, self._capsules = _NO_PIECES
-
-    def within(self, discs: Discs) -> tuple[Array, Capsules]:
-        """(2, q) a robot and the index of a piece in its disc; and capsules round those pieces."""
-        if self._room.empty:
-            return _NO_PIECES
-        if not self._covers(discs):
-            wider = Discs(discs.centres, discs.radii + _AHEAD)
-            self._asked = self._room.pieces, wider
-            self._pairs = np.array(self._room.near(wider.centres, wider.radii))
-            self._capsules = Capsules.round(self._room.pieces.take(self._pairs[1]))
-        robots = self._pairs[0]
-        inside = indices(self._capsules.distance(discs.centres[robots]) < discs.radii[robots])
-        if len(inside) == 0:
-            return _NO_PIECES
-        return self._pairs.take(inside, 1), self._capsules.take(inside)
-
-    def _covers(self, discs: Discs) -> bool:
-        if not self._asked or self._asked[0] is not self._room.pieces:
-            return False
-        wider = self._asked[1]
-        return every(np.abs(discs.centres - wider.centres) + discs.radii <= wider.radii)
+        length = travel[0] + travel[3]
+        width = travel[1] + travel[4]
+        turn = np.maximum(travel[2], travel[5])
+        round_base = length + width
+        round_middle = 0.5 * np.hypot(length, width) + round_base * turn
+        centres = np.where(round_middle < round_base, 0.5 * net(travel), 0)
+        radii = reach + np.minimum(round_middle, round_base)
+        return Discs(sweeps.origin + sweeps.heading * centres, radii)
 
 
 @record
@@ -100,40 +56,86 @@ class Near:
     walls: Capsules  # (q,) round those
     scanned: Array  # (s,) indices of scanned pieces, each in the disc of its own robot
 
-    @staticmethod
-    def of(
-        discs: Discs, bodies: Bodies, room: NearPieces, scanned: Scanned | None, warning: float
-    ) -> "Near":
-        """`warning` is the longest that an own robot may need to stop."""
-        seen = scanned.within(discs.centres, discs.radii) if scanned else _NO_SCANS
-        return Near(discs, _near_bodies(bodies, discs, warning), *room.within(discs), seen)
-
-    def __len__(self) -> int:
-        return len(self.bodies[0]) + len(self.pieces[0]) + len(self.scanned)
+    def is_empty(self) -> bool:
+        """Whether nothing is near any robot."""
+        return not (self.bodies.size or self.pieces.size or self.scanned.size)
 
 
-def _near_bodies(bodies: Bodies, discs: Discs, warning: float) -> Array:
+class NearPieces:
+    """Finds the pieces of a room in discs, and asks its index only when a disc has moved on."""
+
+    def __init__(self) -> None:
+        self._asked: tuple[Room, Discs] | None = None  # of which room, and in which discs
+        self._found = _NO_PAIRS, _NO_WALLS
+
+    def within(self, room: Room, discs: Discs) -> tuple[Array, Capsules]:
+        """(2, q) a robot and the index of a piece in its disc; and capsules round those pieces."""
+        if room.empty:
+            return _NO_PAIRS, _NO_WALLS
+        if not self._covers(room, discs):
+            wider = Discs(discs.centres, discs.radii + _AHEAD)
+            pairs = np.array(room.near(wider.centres, wider.radii))
+            self._asked = room, wider
+            self._found = pairs, Capsules.round(room.pieces.take(pairs[1]))
+        pairs, walls = self._found
+        robots = pairs[0]
+        inside = indices(walls.distance(discs.centres[robots]) < discs.radii[robots])
+        return pairs[:, inside], walls.take(inside)
+
+    def _covers(self, room: Room, discs: Discs) -> bool:
+        if self._asked is None:
+            return False
+        last_room, wider = self._asked
+        moved = np.abs(discs.centres - wider.centres)
+        return room is last_room and every(moved + discs.radii <= wider.radii)
+
+
+def find_near(world: World, discs: Discs, pieces: NearPieces) -> Near:
+    """All the bodies, pieces of the room and scanned pieces that can enter the `discs`."""
+    scanned = _NO_INDICES
+    if world.scanned:
+        scanned = world.scanned.within(discs.centres, discs.radii)
+    piece_pairs, walls = pieces.within(world.room, discs)
+    return Near(discs, _near_bodies(world, discs), piece_pairs, walls, scanned)
+
+
+def _near_bodies(world: World, discs: Discs) -> Array:
     """(2, p) the pairs of an own robot and another body whose discs overlap."""
-    centres, radii = discs.centres, discs.radii
-    own, largest = len(radii), radii.max()
-    if len(bodies.identity) == own <= _FEW:
-        pairs = _all_pairs(own)
-    else:
-        tree = cKDTree(columns(centres), balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_pairs(2 * largest, output_type="ndarray").T
-    if len(bodies.identity) > own:
-        reach = bodies.shapes.reach + bodies.sweeps.furthest()
-        reach = (reach + bodies.padding + bodies.approach_speed * warning)[own:]
-        hits = tree.query_ball_point(columns(bodies.sweeps.origin[own:]), reach + largest)
-        others = own + np.repeat(np.arange(len(hits)), [len(hit) for hit in hits])
-        robots = np.fromiter(chain.from_iterable(hits), int, len(others))
-        pairs = np.concatenate([pairs, [robots, others]], axis=1)
-        centres, radii = np.append(centres, bodies.sweeps.origin[own:]), np.append(radii, reach)
+    own = len(discs.radii)
+    alone = len(world.bodies.identity) == own
+    if alone and own <= _FEW:
+        return _overlapping(_cached_all_pairs(own), discs)
+    tree = cKDTree(columns(discs.centres), **_QUICK_TO_BUILD)
+    largest = discs.radii.max()
+    pairs = tree.query_pairs(2 * largest, output_type="ndarray").T
+    if alone:
+        return _overlapping(pairs, discs)
+
+    others = _discs_of_others(world, own)
+    hits = tree.query_ball_point(columns(others.centres), others.radii + largest)
+    robots = np.fromiter(chain.from_iterable(hits), int)
+    rows = own + np.repeat(np.arange(len(hits)), [len(hit) for hit in hits])
+    pairs = np.concatenate([pairs, [robots, rows]], axis=1)
+    both = Discs(np.append(discs.centres, others.centres), np.append(discs.radii, others.radii))
+    return _overlapping(pairs, both)
+
+
+def _discs_of_others(world: World, own: int) -> Discs:
+    """Round all that the other bodies can reach before every own robot stands."""
+    bodies = world.bodies
+    approach = bodies.approach_speed * world.braking.longest_time_to_rest()
+    radii = bodies.shapes.reach + bodies.sweeps.furthest() + bodies.padding + approach
+    return Discs(bodies.sweeps.origin[own:], radii[own:])
+
+
+def _overlapping(pairs: Array, discs: Discs) -> Array:
     first, second = pairs
-    overlap = np.abs(centres[second] - centres[first]) < radii[first] + radii[second]
-    return pairs.take(indices(overlap), 1)
+    apart = np.abs(discs.centres[second] - discs.centres[first])
+    return pairs[:, apart < discs.radii[first] + discs.radii[second]]
 
 
-@cache
 def _all_pairs(count: int) -> Array:
     return np.array(np.triu_indices(count, 1))
+
+
+_cached_all_pairs = cache(_all_pairs)

@@ -4,15 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, every, indices, record
-from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.arrays import Array, every, freeze, indices, record
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.safety.bodies import PIECE, Bodies
 from ellipse_cbf.safety.envelopes import Envelopes
 from ellipse_cbf.safety.near import Discs, Near
 from ellipse_cbf.safety.scanned import Scanned
+from ellipse_cbf.safety.world import World
 
-_PAIRS, _KEYS, _SIDES = np.zeros((2, 0), int), np.zeros(0, np.int64), np.zeros((2, 0), bool)
+_NO_PAIRS = np.zeros((2, 0), int)
+_NO_KEYS = np.zeros(0, np.int64)
+_NO_SIDES = np.zeros((2, 0), bool)
+_KEY_BITS = 32  # that an identity fits in
 
 
 @record
@@ -25,24 +28,34 @@ class Scene:
     scanned: Scanned | None  # near or not
     pairs: Array  # (2, p) rows of `bodies`; the first is an own robot, and the lower of two
     keys: Array  # (p,) ascending; a pair keeps its key from tick to tick, until a new scan
-    former: Array  # (p,) the key under which each pair's line and floor were kept at the last tick
+    former: Array  # (p,) the key that each pair had at the last tick
     commanded: Array  # (2, p) bool: which sides are own robots
     robots: Array  # (2, p) `pairs`, with the first repeated where the second is not an own robot
 
     @staticmethod
-    def without_pairs(bodies: Bodies, discs: Discs, scanned: Scanned | None) -> "Scene":
+    def without_pairs(world: World, discs: Discs) -> "Scene":
         """A scene in which nothing is in anybody's way."""
-        return Scene(bodies, len(discs.radii), discs, scanned, _PAIRS, _KEYS, _KEYS, _SIDES, _PAIRS)
+        return Scene(
+            bodies=world.bodies,
+            own=len(world.placed),
+            discs=discs,
+            scanned=world.scanned,
+            pairs=_NO_PAIRS,
+            keys=_NO_KEYS,
+            former=_NO_KEYS,
+            commanded=_NO_SIDES,
+            robots=_NO_PAIRS,
+        )
 
     @cached_property
     def outlines(self) -> Outlines:
         """Those of `bodies`, in the shared frame."""
-        return self.bodies.outlines()
+        return freeze(self.bodies.outlines())
 
     @cached_property
     def envelopes(self) -> Envelopes:
         """Those of `bodies.sweeps`."""
-        return Envelopes.of(self.bodies.shapes, self.bodies.sweeps)
+        return freeze(Envelopes.of(self.bodies.shapes, self.bodies.sweeps))
 
     def sides(self, which: "Array | slice" = slice(None)) -> tuple[Outlines, Outlines]:
         """The first and the second outline of some pairs."""
@@ -50,40 +63,50 @@ class Scene:
         return self.outlines.take(first), self.outlines.take(second)
 
 
-def near_pairs(
-    near: Near, bodies: Bodies, room: Room, scanned: Scanned | None, placed: Array, ignored: Array
-) -> Scene:
-    """Add to `bodies` the pieces of the room and the scans that are `near`, and list the pairs.
-
-    `placed` says which own robots have a place at all. The pairs with the keys `ignored` are left
-    out.
-    """
-    own, pairs, groups = len(placed), near.bodies, [bodies]
-    if len(near.pieces[0]):
-        robots, pieces = near.pieces
-        rows = len(bodies.identity) + np.arange(len(pieces))  # a piece has one for each robot
-        pairs = np.concatenate([pairs, [robots, rows]], axis=1)
-        groups.append(Bodies.standing(PIECE + room.numbers[pieces], room.outlines(pieces)))
-    before = None
-    if scanned and len(seen := near.scanned):
-        tags, known = scanned.tags.take(seen), np.concatenate([group.identity for group in groups])
-        pairs = np.concatenate([pairs, [tags.robot, len(known) + np.arange(len(seen))]], axis=1)
-        groups.append(Bodies.standing(tags.identity, scanned.pieces.take(seen).outlines()))
-        before = np.append(known, tags.former)
+def list_pairs(world: World, near: Near) -> Scene:
+    """The scene of all that is `near`. A piece becomes a body, once for each robot near it."""
+    groups = [world.bodies]
+    owners = [near.pieces[0]]  # the robot of each piece
+    former = [world.bodies.identity]  # the identity of each body at the last tick
+    if near.pieces.size:
+        pieces = near.pieces[1]
+        identity = PIECE + world.room.numbers[pieces]
+        groups.append(Bodies.standing(identity, world.room.outlines(pieces)))
+        former.append(identity)
+    if world.scanned and near.scanned.size:
+        tags = world.scanned.tags.take(near.scanned)
+        outlines = world.scanned.pieces.take(near.scanned).outlines()
+        groups.append(Bodies.standing(tags.identity, outlines))
+        owners.append(tags.robot)
+        former.append(tags.former)
     bodies = Bodies.joined(groups)
-    if not every(placed):
-        pairs = pairs[:, ~np.isin(pairs, indices(~placed)).any(axis=0)]
-    keys = key_of(bodies.identity[pairs[0]], bodies.identity[pairs[1]])
+    piece_rows = np.arange(len(world.bodies.identity), len(bodies.identity))
+    pairs = np.concatenate([near.bodies, [np.concatenate(owners), piece_rows]], axis=1)
+
+    if not every(world.placed):
+        unplaced = np.isin(pairs, indices(~world.placed))
+        pairs = pairs[:, ~unplaced.any(axis=0)]
+    keys = key_of(*bodies.identity[pairs])
     order = keys.argsort()
-    if len(ignored):
-        order = order[~np.isin(keys[order], ignored)]
-    pairs, keys = pairs.take(order, 1), keys[order]
-    former = keys if before is None else key_of(*before[pairs])
+    if len(world.ignored):
+        order = order[~np.isin(keys[order], world.ignored)]
+    pairs = pairs.take(order, axis=1)
+
+    own = len(world.placed)
     commanded = pairs < own
-    robots = np.where(commanded, pairs, pairs[0])
-    return Scene(bodies, own, near.discs, scanned, pairs, keys, former, commanded, robots)
+    return Scene(
+        bodies=bodies,
+        own=own,
+        discs=near.discs,
+        scanned=world.scanned,
+        pairs=pairs,
+        keys=keys[order],
+        former=key_of(*np.concatenate(former)[pairs]),
+        commanded=commanded,
+        robots=np.where(commanded, pairs, pairs[0]),
+    )
 
 
 def key_of(first: Array, second: Array) -> Array:
     """The keys of pairs, from the identities of their bodies."""
-    return (np.asarray(first, np.int64) << 32) + second
+    return (np.asarray(first, np.int64) << _KEY_BITS) + second

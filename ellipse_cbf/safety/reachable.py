@@ -1,42 +1,78 @@
-"""Proves that a tick needs no pair: whatever each robot is told, it stays clear of all.
+"""Reachable sets: one envelope for all the commands that a robot can get at this tick.
 
-It is the stop check, made once for every possible command, along lines that take no search.
+They say what is near. And if they touch nothing, every possible command is safe, so the tick needs
+no pairs at all: that is the shortcut.
 """
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, every, join, some, unit
-from ellipse_cbf.geometry.capsules import Capsules
+from ellipse_cbf.arrays import Array, dot, every, join, record, some, unit
 from ellipse_cbf.geometry.outlines import Outlines
+from ellipse_cbf.safety.drives import Box, Drives, either_way
 from ellipse_cbf.safety.envelopes import Envelopes, Sweeps
+from ellipse_cbf.safety.history import Braking
 from ellipse_cbf.safety.near import Near
 from ellipse_cbf.safety.scanned import Scanned
 
-_SPARE = 0.03  # m more, so that guidance has its pairs before the guard needs them
+_LONGEST = 1e3  # s; a longer lookahead counts as this
+_SPARE = 0.03  # m more, so that the advisers get a pair before the stop check needs it
+
+
+@record
+class Lookahead:
+    """A hint: how far ahead the advisers want to see. It can only lengthen a reachable set."""
+
+    reaction: "Array | float"  # (n,) s before braking begins
+    horizon: "Array | float"  # (n,) s of travel in all
+    try_shortcut: bool  # whether to spend time on `reachable_sets_clear`
+
+
+def reachable_sweeps(drives: Drives, braking: Braking, box: Box, lookahead: Lookahead) -> Sweeps:
+    """Sweeps that hold those of every command in `box`."""
+    flight = braking.flight
+    fastest = np.maximum(np.concatenate([box.upper, -box.lower]), flight.fastest)
+    reaction = _at_least(flight.window + drives.period, lookahead.reaction)
+    # A command and its stop cover one period and half the braking time at full speed, or less.
+    seconds = reaction + drives.braking_time(either_way(fastest)) / 2
+    seconds = _at_least(seconds, lookahead.horizon)
+    travel = fastest * seconds + braking.fixes.unanswered
+    now = braking.sweeps
+    travel = np.maximum(travel, now.travel)  # that of a lost or stalled robot can be longer
+    return Sweeps.without_length(now.origin, now.heading, travel, np.zeros_like(now.origin))
 
 
 def reachable_sets_clear(
-    near: Near, scanned: Scanned | None, shapes: Outlines, reachable: Sweeps, berth: Array
+    near: Near, scanned: Scanned | None, shapes: Outlines, reachable: Sweeps, clearance: Array
 ) -> bool:
-    """Whether the envelopes of the own robots, each grown by its `berth`, touch nothing `near`."""
+    """Whether the own robots' reachable sets, each grown by its `clearance`, touch nothing near.
+
+    Each pair is tried along one line, which takes no search: from the centre of a robot's disc to
+    that of the other, or to the nearest point of a wall.
+    """
     first, second = near.bodies
-    if some(second >= len(berth)):  # only their own pairs know what those bodies can do
+    if some(second >= len(clearance)):  # it is no own robot, so only a pair knows what it can do
         return False
-    centres, origin = near.discs.centres, reachable.origin
-    robots, things = near.pieces[0], near.walls
-    if scanned and len(near.scanned):
+    robots = near.pieces[0]
+    walls = near.walls
+    if scanned:
         robots = np.concatenate([robots, scanned.tags.robot[near.scanned]])
-        things = join([things, scanned.pieces.take(near.scanned)])
-    between, to_thing = unit(centres[second] - centres[first]), _toward(things, centres[robots])
+        walls = join([walls, scanned.pieces.take(near.scanned)])
+    centres = near.discs.centres
+    to_robot = unit(centres[second] - centres[first])
+    to_wall = unit(walls.nearest(centres[robots]) - centres[robots])
+
+    # How far each robot gets along each of its normals, from the origin of the shared frame.
     sides = np.concatenate([first, second, robots])
-    normals = np.concatenate([between, -between, to_thing])
-    # How far along its normal each side gets, from the origin of the shared frame.
-    front = Envelopes.of(shapes, reachable).take(sides).extent(normals) + berth[sides] + _SPARE
-    front += dot(origin[sides], normals)
+    normals = np.concatenate([to_robot, -to_robot, to_wall])
+    envelopes = Envelopes.of(shapes, reachable).take(sides)
+    front = dot(envelopes.origin, normals) + envelopes.extent(normals) + clearance[sides] + _SPARE
+
     count = len(first)
-    apart = front[:count] + front[count : 2 * count] <= 0
-    return every(apart) and every(front[2 * count :] + things.support(-to_thing) <= 0)
+    robots_apart = front[:count] + front[count : 2 * count] <= 0
+    walls_apart = front[2 * count :] + walls.support(-to_wall) <= 0
+    return every(robots_apart) and every(walls_apart)
 
 
-def _toward(things: Capsules, points: Array) -> Array:
-    return unit(things.nearest(points) - points)
+def _at_least(needed: Array, hint: "Array | float") -> Array:
+    """The seconds `needed`, or those of a hint that is longer. `np.fmax` leaves out a NaN."""
+    return np.fmax(needed, np.minimum(hint, _LONGEST))

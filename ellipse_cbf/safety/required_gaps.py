@@ -1,18 +1,18 @@
-"""Getting out of a margin. Each pair has a floor: the gap that it may not go below.
+"""Each pair's required gap: the gap that it may not go below.
 
-The floor is the margin, unless the pair was found closer than that. It is then a little below the
-gap at that moment, because a flat side cannot turn away from a wall without a corner coming closer.
-The floor stays there until the pair is out, so the slack cannot be spent twice.
+That is the margin, unless the pair was found closer. It is then a little below the gap at that
+moment, because a flat side cannot turn away from a wall without a corner coming closer. It stays
+there until the pair is out, so that this slack cannot be spent twice.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Memory, every, indices
+from ellipse_cbf.arrays import Array, Memory, every, indices, record
 from ellipse_cbf.geometry.separation import gap
 from ellipse_cbf.safety.bodies import PIECE
-from ellipse_cbf.safety.gaps import Gaps, along
+from ellipse_cbf.safety.gaps import Gaps, gaps_along
 from ellipse_cbf.safety.pairs import Scene
 
 SLACK = 0.005  # m
@@ -21,76 +21,122 @@ _JITTERS = 4.0  # a gap that is lower by fewer mean deviations than this is take
 _RESOLUTION = 0.0003  # m; less is rounding, or a body that stands
 
 
+@record
+class _Past:
+    """What is known of each pair from earlier ticks. All are (p,)."""
+
+    known: Array  # bool: it was a pair at the last tick
+    required: Array  # m, as of the last tick; the margin for a new pair
+    margin: Array  # m, likewise
+    mean: Array  # m: the mean of its gap, up to and with this tick
+    jitter: Array  # m: the mean deviation from that
+
+
 class RequiredGaps:
-    """Keeps each pair's floor, its margin, and the mean and jitter of its gap from tick to tick."""
+    """Remembers the pairs from one tick to the next."""
 
     def __init__(self, period: float) -> None:
-        self._memory, self._gain = Memory(4), min(period / _SMOOTHING, 1)
+        self._memory = Memory(4)
+        self._gain = min(period / _SMOOTHING, 1)
 
     def apply(self, scene: Scene, gaps: Gaps) -> Gaps:
-        """`gaps`, with allowances that reach down to the floors."""
-        if every(gaps.spare >= 0):
-            self._memory.keep(scene.keys, np.array([gaps.margin, gaps.margin, gaps.h, 0 * gaps.h]))
+        """`gaps`, with allowances that reach down to the required gaps."""
+        if every(gaps.spare >= 0):  # all keep their margins
+            self._keep(scene, gaps.margin, gaps.margin, gaps.h, np.zeros_like(gaps.h))
             return gaps
-        floor, mean, jitter = self._update(scene, gaps)
-        gaps, floor = _follow_walls(scene, gaps, floor)
-        self._memory.keep(scene.keys, np.array([floor, gaps.margin, mean, jitter]))
+        past = self._recall(scene, gaps)
+        remote = scene.bodies.remote[scene.pairs[1]]
+        padded = scene.bodies.padding[scene.pairs[1]] > 0
+        approaching = scene.bodies.approach_speed[scene.pairs[1]] > 0
+        moving = gaps.braking.sum(axis=0)
+        stopped = gaps.h - moving  # the least gap if both brake now
+
+        slack = (gaps.h / 2).clip(0, SLACK)
+        slack = np.where(remote, slack / 2, slack)  # each of two nodes has its own half
+        entered = _found_inside(gaps, past, remote, moving, slack)
+        required = np.where(entered, np.minimum(gaps.h, past.mean) - slack, past.required)
+
+        # From there it only rises, and only to a gap that the braking envelopes keep already.
+        margin_rose = gaps.margin > past.margin
+        required = np.where(margin_rose, np.maximum(required, stopped - slack), required)
+        halfway_to_contact = np.minimum(stopped, stopped / 2)
+        required = np.maximum(required, halfway_to_contact)
+
+        # No slack is given toward a body whose place is in doubt and that this node cannot hold.
+        out = stopped >= gaps.margin
+        in_doubt = approaching | (remote & padded)
+        required = np.where(out | in_doubt, gaps.margin, np.minimum(required, gaps.margin))
+        mean = np.where(out, gaps.h, past.mean)
+
+        gaps, required = _follow_walls(scene, gaps, required)
+        self._keep(scene, required, gaps.margin, mean, past.jitter)
+
         # A lucky pose must not be spent as room, or noise would ratchet a robot into the wall.
-        allowance = np.where(gaps.h < gaps.margin, np.minimum(gaps.h, mean), gaps.h) - floor
-        # What is below its floor may still part, unless the other might be closing in unseen.
-        bodies, other = scene.bodies, scene.pairs[1]
-        in_hand = ~bodies.remote[other] & (bodies.approach_speed[other] == 0)
-        return replace(gaps, allowance=np.where(in_hand, np.maximum(allowance, 0), allowance))
+        usable = np.where(gaps.h < gaps.margin, np.minimum(gaps.h, mean), gaps.h)
+        allowance = usable - required
+        # A pair below its required gap may still part, unless the other might be closing in.
+        may_part = ~(remote | approaching)
+        return replace(gaps, allowance=np.where(may_part, np.maximum(allowance, 0), allowance))
 
     def forget(self) -> None:
         """No pair is near."""
         self._memory.forget()
 
-    def _update(self, scene: Scene, gaps: Gaps) -> tuple[Array, Array, Array]:
-        """Each pair's floor, mean gap and jitter."""
-        (floor, last_margin, mean, jitter), known = self._memory.recall(scene.former)
-        h, margin, bodies, other = gaps.h, gaps.margin, scene.bodies, scene.pairs[1]
-        remote, moving = bodies.remote[other], gaps.braking.sum(axis=0)
-        floor = np.where(known, floor, margin)
-        jitter = np.where(known, jitter + self._gain * (np.abs(h - mean) - jitter), 0)
-        mean = np.where(known, mean + self._gain * (h - mean), h)
-        slack = (h / 2).clip(0, SLACK) / (1 + remote)  # each of two nodes counts for itself
+    def _keep(
+        self, scene: Scene, required: Array, margin: Array, mean: Array, jitter: Array
+    ) -> None:
+        self._memory.keep(scene.keys, np.array([required, margin, mean, jitter]))
 
-        # Entry: a new pair is inside, or a pair has settled below its floor. No command can do
-        # that, so a pose was corrected. But another node's floor may be up to the slack lower, and
-        # its robot must all but stand for the gap to be known.
-        lowest = floor - SLACK * (remote & (floor < margin)) - _RESOLUTION
-        sunk = np.maximum(h, mean) + _JITTERS * jitter < lowest
-        enters = (sunk | (~known & (h < margin))) & (~remote | (moving < slack / 2 + _RESOLUTION))
-        floor = np.where(enters, np.minimum(h, mean) - slack, floor)
-
-        # A floor only rises from there: when the margin does, and to keep the pair out of contact.
-        stopped = h - moving  # the least gap if both brake now
-        floor = np.where(known & (margin > last_margin), np.maximum(floor, stopped - slack), floor)
-        floor = np.maximum(floor, np.minimum(stopped, stopped / 2))
-
-        out = stopped >= margin
-        unsure = (bodies.approach_speed[other] > 0) | (remote & (bodies.padding[other] > 0))
-        floor = np.where(out | unsure, margin, np.minimum(floor, margin))
-        return floor, np.where(out, h, mean), jitter
+    def _recall(self, scene: Scene, gaps: Gaps) -> _Past:
+        (required, margin, mean, jitter), known = self._memory.recall(scene.former)
+        deviation = gaps.h - mean
+        return _Past(
+            known=known,
+            required=np.where(known, required, gaps.margin),
+            margin=np.where(known, margin, gaps.margin),
+            mean=np.where(known, mean + self._gain * deviation, gaps.h),
+            jitter=np.where(known, jitter + self._gain * (np.abs(deviation) - jitter), 0),
+        )
 
 
-def _follow_walls(scene: Scene, gaps: Gaps, floor: Array) -> tuple[Gaps, Array]:
+def _found_inside(gaps: Gaps, past: _Past, remote: Array, moving: Array, slack: Array) -> Array:
+    """(p,) which pairs are new and inside their margin, or have settled below their required gap.
+
+    No command can take a pair below its required gap, so one that is there has had a pose
+    corrected, or a wall moved.
+    """
+    new_inside = ~past.known & (gaps.h < gaps.margin)
+    # Inside a margin, another node may require less than this one, by up to the slack.
+    other_may_be_lower = remote & (past.required < gaps.margin)
+    lowest = past.required - np.where(other_may_be_lower, SLACK, 0) - _RESOLUTION
+    sunk = np.maximum(gaps.h, past.mean) + _JITTERS * past.jitter < lowest
+    # The gap to another node's robot is known only while both all but stand.
+    gap_is_known = ~remote | (moving < slack / 2 + _RESOLUTION)
+    return (new_inside | sunk) & gap_is_known
+
+
+def _follow_walls(scene: Scene, gaps: Gaps, required: Array) -> tuple[Gaps, Array]:
     """Let a robot inside a wall's margin slide on to the next piece of that wall.
 
-    A piece that lies wholly behind the line of a nearer one takes that line and that floor. A wall
-    across the way does not, and keeps its margin.
+    A piece that lies wholly behind the line of a nearer one takes that line and that required gap.
+    A wall across the way does not, and keeps its margin.
     """
-    robots, walls = scene.pairs[0], scene.bodies.identity[scene.pairs[1]] >= PIECE
-    inside = indices(walls & (gaps.h < gaps.margin) & (floor < gaps.margin) & (floor > 0))
-    if len(inside) == 0:
-        return gaps, floor
-    normal, floor, free = gaps.toward[0].copy(), floor.copy(), walls.copy()
-    for nearest in inside[gaps.h[inside].argsort()]:
-        if free[nearest]:
-            others = indices(free & (robots == robots[nearest]))
-            behind = gap(*scene.sides(others), np.full(len(others), normal[nearest]))
-            same = others[(behind >= floor[nearest]) & (behind < gaps.margin[nearest])]
-            normal[same], floor[same] = normal[nearest], np.minimum(floor[same], floor[nearest])
-            free[same] = free[nearest] = False
-    return along(scene, normal, gaps.margin), floor
+    robots, others = scene.pairs
+    unassigned = scene.bodies.identity[others] >= PIECE
+    inside = (gaps.h < gaps.margin) & (required < gaps.margin) & (required > 0)
+    leaders = indices(unassigned & inside)
+    if len(leaders) == 0:
+        return gaps, required
+    normals = gaps.toward[0].copy()
+    required = required.copy()
+    for leader in leaders[gaps.h[leaders].argsort()]:  # the nearest first
+        if not unassigned[leader]:
+            continue
+        walls = indices(unassigned & (robots == robots[leader]))
+        behind = gap(*scene.sides(walls), np.full(len(walls), normals[leader]))
+        same_wall = walls[(behind >= required[leader]) & (behind < gaps.margin[leader])]
+        normals[same_wall] = normals[leader]
+        required[same_wall] = np.minimum(required[same_wall], required[leader])
+        unassigned[same_wall] = False
+        unassigned[leader] = False
+    return gaps_along(scene, normals, gaps.margin), required

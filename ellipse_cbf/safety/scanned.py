@@ -19,7 +19,7 @@ class Tags(Table):
     robot: Array  # (k,) the own robot that scanned it
     identity: Array  # (k,) new at each scan
     former: Array  # (k,) the identity of the piece that stood about there at the last tick
-    certain: Array  # (k,) bool: it is too far from any other robot to be a part of that
+    certain: Array  # (k,) bool, for advisers: it is too far from other robots to be a part of one
 
 
 @record
@@ -28,6 +28,7 @@ class Scanned:
 
     pieces: Capsules  # in the shared frame
     tags: Tags
+    # Only advisers use these three.
     has_lidar: Array  # (own,) bool
     partial: Array  # (own,) bool: it has one, but does not see all round
     looked_at: Callable[[int, Array], Array]  # whether one has looked at points of its body frame
@@ -38,7 +39,7 @@ class Scanned:
         return indices(self.pieces.distance(centres[robot]) < radii[robot])
 
     def fixtures(self, robot: int) -> Capsules:
-        """The pieces that one robot should find its way round."""
+        """For advisers: the pieces that one robot should find its way round."""
         return self.pieces.take(indices((self.tags.robot == robot) & self.tags.certain))
 
 

@@ -12,20 +12,29 @@ from ellipse_cbf.safety.envelopes import Envelopes, Sweeps
 
 
 def too_fast(zones: Zones, commands: Array, sweeps: Sweeps) -> Array:
-    """(n,) which commands exceed the limit of a zone that their sweeps take the base into."""
-    speed, fast = np.hypot(commands[0], commands[1]), np.zeros(len(sweeps.origin), bool)
+    """(n,) which commands exceed the limit of a zone that their sweeps may take the base into."""
+    speed = np.hypot(commands[0], commands[1])
+    fast = np.zeros(len(speed), bool)
     for zone, ring, near in zones.near(sweeps.origin, sweeps.furthest()):
-        if len(over := near[speed[near] > zone.max_speed + TOLERANCE]):
+        over = near[speed[near] > zone.max_speed + TOLERANCE]
+        if len(over):
             fast[over] |= ~_stays_out(ring, sweeps.take(over))
     return fast
 
 
 def _stays_out(ring: Ring, sweeps: Sweeps) -> Array:
-    """Whether each base starts outside, and a line separates its envelope from every side."""
-    bases = Envelopes.of(Outlines.of(Ellipses.discs(0 * sweeps.origin, 0)), sweeps)
-    toward = unit(ring.nearest(sweeps.origin) - sweeps.origin)
-    flanks = np.broadcast_arrays(unit(ring.sides), unit(net(sweeps.travel)) * sweeps.heading)
-    normals = np.array([toward, *[way * flank for flank in flanks for way in (1j, -1j)]])
-    side = dot(ring.starts - sweeps.origin, normals) + np.minimum(dot(ring.sides, normals), 0)
-    separated = (side > bases.extent(normals)).any(axis=0)
+    """(n,) whether each base starts outside, and a line separates its envelope from every side.
+
+    Five lines are tried for each side: across the way to its nearest point, and along the side and
+    along the base's travel, each facing both ways.
+    """
+    points = Outlines.of(Ellipses.discs(np.zeros_like(sweeps.origin), 0))
+    envelopes = Envelopes.of(points, sweeps)
+    to_side = unit(ring.nearest(sweeps.origin) - sweeps.origin)  # (sides, n)
+    across_side = np.broadcast_to(1j * unit(ring.sides), to_side.shape)
+    across_travel = np.broadcast_to(1j * unit(net(sweeps.travel)) * sweeps.heading, to_side.shape)
+    normals = np.array([to_side, across_side, -across_side, across_travel, -across_travel])
+    to_start = dot(ring.starts - sweeps.origin, normals)
+    to_nearer_end = to_start + np.minimum(dot(ring.sides, normals), 0)
+    separated = (to_nearer_end > envelopes.extent(normals)).any(axis=0)
     return separated.all(axis=0) & ~ring.holds(sweeps.origin)

@@ -15,7 +15,7 @@ from ellipse_cbf.sim.lidars import Lidars
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.referee import Referee
-from ellipse_cbf.tick.result import Result
+from ellipse_cbf.tick.result import Result, failures_of
 
 _WATCH = 0.025  # s, the longest between two looks of the referee
 
@@ -35,23 +35,28 @@ class Simulation:
     """The plant, its planners, the filter between them, and a referee."""
 
     def __init__(self, fleet: Fleet, filtered: bool = True, seed: int = 0) -> None:
-        self._fleet, self._plant, self._planner = fleet, Plant(fleet, seed), Planners(fleet)
+        self._fleet = fleet
+        self._plant = Plant(fleet, seed)
+        self._planner = Planners(fleet)
         self._filter = SafetyFilter(fleet) if filtered else None
-        self._lidars, self.referee = Lidars(fleet, seed), Referee(fleet)
+        self._lidars = Lidars(fleet, seed)
+        self.referee = Referee(fleet)
 
     def ticks(self) -> Iterator[Tick]:
         """Run until all have arrived or the fleet's `duration` is over."""
-        plant, period = self._plant, 1 / self._fleet.rate
+        plant = self._plant
+        period = 1 / self._fleet.rate
         controlled = column(self._fleet.robots, "controlled")[:, None]
         looks = int(np.ceil(period / _WATCH))
         self.referee.watch(plant.time, plant.poses, plant.people())
         while plant.time < self._fleet.duration - 1e-9:
-            poses, people = plant.observed(), plant.people()
+            poses = plant.observed()
+            people = plant.people()
             nominal = self._planner.twists(poses, plant.time)
             for row, plan in self._planner.news.items():
                 self._hand_over(row, plan)
             self._scan(people)
-            result = self._filter.step(poses, nominal, people) if self._filter else None
+            result = self._step(poses, nominal, people)
             yield Tick(plant.time, plant.poses, people, nominal, result)
             plant.command(np.where(controlled, result.commands, nominal) if result else nominal)
             for _ in range(looks):
@@ -60,8 +65,18 @@ class Simulation:
             if self.referee.arrived.all():
                 return
 
+    def _step(self, poses: Array, nominal: Array, people: Array) -> Result | None:
+        if not self._filter:
+            return None
+        result = self._filter.step(poses, nominal, people)
+        failures = failures_of(result)
+        if failures:  # real robots would go on, but a simulation must not hide a bug
+            raise RuntimeError(f"at {self._plant.time:.2f} s, {failures[0]}")
+        return result
+
     def _scan(self, people: Array) -> None:
-        plant, lidars = self._plant, self._lidars
+        plant = self._plant
+        lidars = self._lidars
         if self._filter and lidars.mounts:
             for row, index, sweep in lidars.scans(plant.time, plant.sensed(), people):
                 beams = from_ranges(sweep, lidars.mounts[row, index])

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 import qpsolvers
 
-from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf import SafetyFilter, State, cadence
 from ellipse_cbf import filter as pipeline
 from ellipse_cbf.cbf import constraints
 from ellipse_cbf.cbf import solver as qp
-from ellipse_cbf.planning import cadence
+from ellipse_cbf.safety import core
 from ellipse_cbf.safety.near import Discs
-from ellipse_cbf.tick import proximity
 from fleets import DIFF, EAST, SLIM, WEST, Loop, fleet_of, ring
 
 
@@ -65,7 +64,7 @@ def test_leaving_out_distant_and_slack_pairs_changes_no_command(monkeypatch):
     pruned = Loop(robots, steering=False).run(3)
     discs = Discs.round
     monkeypatch.setattr(Discs, "round", lambda sweeps, reach: discs(sweeps, reach + 99))
-    monkeypatch.setattr(proximity, "reachable_sets_clear", lambda *_: False)
+    monkeypatch.setattr(core, "reachable_sets_clear", lambda *_: False)
     monkeypatch.setattr(constraints, "_none_binds", lambda *_: False)
     monkeypatch.setattr(constraints, "_may_bind", lambda allowance, *_: np.arange(len(allowance)))
     whole = Loop(robots, steering=False).run(3)

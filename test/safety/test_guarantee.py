@@ -8,8 +8,8 @@ from ellipse_cbf.arrays import Memory
 from ellipse_cbf.cbf import constraints, solver
 from ellipse_cbf.cbf.lines import PathLines
 from ellipse_cbf.cbf.problem import NO_ROWS
+from ellipse_cbf.safety import core
 from ellipse_cbf.safety.stop_check import StopCheck, Verdict
-from ellipse_cbf.tick import proximity
 from rough_world import MARGIN, PlanningWorld, RoughWorld, WheeledWorld
 from tight_world import TightWorld
 
@@ -128,12 +128,12 @@ def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monke
 
 
 def test_the_property_fails_if_leeway_is_taken_for_granted(monkeypatch):
-    monkeypatch.setattr(proximity, "reachable_sets_clear", lambda *_: True)
+    monkeypatch.setattr(core, "reachable_sets_clear", lambda *_: True)
     assert any(RoughWorld(seed).run(6).gap < KEPT for seed in SEEDS)
 
 
 def test_the_property_fails_without_the_stop_check(monkeypatch):
-    def accept_all(self, proposed, held, frozen):
+    def accept_all(self, proposed, held):
         return Verdict(proposed, np.zeros(len(held), bool))
 
     monkeypatch.setattr(StopCheck, "verdict", accept_all)

@@ -1,29 +1,23 @@
-"""What a filter of a split fleet tells the others, and the promise that it makes in doing so.
-
-Others must allow for a robot having sped up since its last report. Two robots that stood close
-would so block each other for ever. A report therefore promises to speed up only gently for the next
-few ticks: the more gently, the less room there is.
-"""
+"""What a filter of a split fleet tells the others, as one table of numbers."""
 
 import hashlib
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, mirrored
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.model import Fleet
-from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.remote import Reported
 
-# The rows of `Report.state`.
-POSE = slice(0, 3)  # x, y, yaw; the yaw is NaN until the robot has a pose or a home
-COMMITTED = slice(3, 9)  # its travel without the stop, ordered as by `arrays.mirrored`
+# The rows of `Report.state`. All but `PADDING` are the fields of `Reported`.
+POSE = slice(0, 3)  # x, y, yaw; the yaw is NaN until the robot has a pose
+COMMITTED = slice(3, 9)
 COMMAND = slice(9, 12)
-WINDOW, PADDING = 12, 13  # its reaction time, and the room to give it for straying or a jump
-EAGERNESS = 14  # the share of its acceleration that it may use to speed up during the promise
+WINDOW = 12
+PADDING = 13  # m by which the robot may be off its pose; inf if it has no place at all
+ACCEL_SHARE = 14
 STATE_SIZE = 15
-_MOST_GAIN = 4.0  # m/s and rad/s that a robot may gain during one promise
 
 
 @dataclass(frozen=True)
@@ -48,16 +42,28 @@ def digest(fleet: Fleet) -> str:
     return summary.hexdigest()[:16]
 
 
-def promised_ticks(fleet: Fleet) -> int:
-    """For how many ticks a promise holds: until the next report is sure to be in, and two more."""
-    return math.ceil(fleet.peer_latency * fleet.rate - 1e-9) + 4
+def pack(reported: Reported, doubt: Array, absent: Array) -> Array:
+    """A report's state. An `absent` robot gets no pose: others know its home, or know better."""
+    has_pose = np.isfinite(doubt) & ~absent
+    yaw = np.where(has_pose, np.angle(reported.heading), np.nan)
+    state = np.empty((STATE_SIZE, len(doubt)))
+    state[POSE] = reported.origin.real, reported.origin.imag, yaw
+    state[COMMITTED] = reported.committed
+    state[COMMAND] = reported.command
+    state[WINDOW] = reported.window
+    state[PADDING] = doubt
+    state[ACCEL_SHARE] = reported.accel_share
+    return state
 
 
-def promised_speeds(commands: Array, eagerness: Array, step: Array, ticks: int) -> Array:
-    """The (6, k) speeds that a report promises not to exceed."""
-    return mirrored(commands) + eagerness * ticks * np.concatenate([step, step])
-
-
-def speed_up_step(drives: Drives, ticks: int) -> Array:
-    """(3, n) the gain in speed each tick at full eagerness; finite for any acceleration."""
-    return np.minimum(drives.step, np.minimum(drives.upper, _MOST_GAIN) / ticks)
+def unpack(state: Array) -> Reported:
+    """The inverse of `pack`, for robots with a pose."""
+    x, y, yaw = state[POSE]
+    return Reported(
+        origin=x + 1j * y,
+        heading=np.exp(1j * yaw),
+        committed=state[COMMITTED],
+        command=state[COMMAND],
+        window=state[WINDOW],
+        accel_share=state[ACCEL_SHARE],
+    )

@@ -27,7 +27,7 @@ class Roundabouts:
     """The one that each robot is on. Arrays cover the own robots."""
 
     def __init__(self, reach: Array, room: Room) -> None:
-        self._reach, self._room, count = reach, room, len(reach)
+        self._reach, self.room, count = reach, room, len(reach)
         self._centres, self._age = np.full(count, np.nan, complex), np.zeros(count)
         self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
         self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
@@ -99,7 +99,7 @@ class Roundabouts:
     def _open(self, robots: Array, centres: Array) -> Array:
         """Whether the walls are far enough from the centres to give up a route for."""
         needed = _OPEN * self._reach[robots]
-        return self._room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
+        return self.room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
 
 
 def _crowds(places: Array, velocities: Array, reach: Array) -> tuple[Array, Array]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array, every, indices, on_any_axis, record, some, unit, wrap
+from ellipse_cbf.cadence import SECONDS, Cadence
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.planning.cadence import SECONDS, Cadence
 from ellipse_cbf.planning.steering.backing import Backing
 from ellipse_cbf.planning.steering.critics import ANGLES, PACES, Situation, best_option
 from ellipse_cbf.planning.steering.crossing import Crossings
@@ -69,6 +69,11 @@ class Steering:
         self._pace = np.ones(count)
         self._detour, self._docked = np.zeros((2, count), bool)
         self._threat = np.full(count, -1)
+
+    def set_room(self, room: Room) -> None:
+        """Take the room of a new map."""
+        self._room = room
+        self._roundabouts.room = room
 
     @property
     def circling(self) -> Array:

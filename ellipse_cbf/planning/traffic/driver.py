@@ -42,7 +42,7 @@ class Order:
 
     twist: Twist
     manner: Manner = Manner.FREE
-    cause: int = -1  # row in the fleet
+    cause: int = -1  # identity of the body that it gives way to
 
 
 class Driver:

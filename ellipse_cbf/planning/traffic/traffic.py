@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, record
+from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.estimation.request import Request
 from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.planning.cadence import Cadence
 from ellipse_cbf.planning.traffic.body import FINE, STEP, Body, distances
 from ellipse_cbf.planning.traffic.dispatcher import Dispatcher
 from ellipse_cbf.planning.traffic.driver import Driver, Manner, Order
@@ -24,6 +24,7 @@ from ellipse_cbf.planning.traffic.sightings import RouteWatch, ScannedObstacles
 from ellipse_cbf.planning.traffic.standing import Stance, Stances
 from ellipse_cbf.safety.bodies import GHOST, Bodies
 from ellipse_cbf.safety.scanned import Scanned
+from ellipse_cbf.safety.world import World
 
 _WORK_SHARE, _MOST_WORK = 0.25, 9.0  # of a period, and ms, that a tick spends on searches
 _HEAD_START = 4  # steps that a robot may take before it has a route, if nobody needs them
@@ -71,27 +72,28 @@ class Traffic:
         ):
             self._dispatcher.request(row)
 
-    def notice_map(self) -> None:
-        """Search on the new map from now on."""
-        self._clearance.forget()
+    def set_room(self, room: Room) -> None:
+        """Search on a new map from now on."""
+        self._room = room
+        self._clearance.set_room(room)
 
     def direct(
         self,
         fleet: Fleet,
-        bodies: Bodies,
-        scanned: Scanned | None,
+        world: World,
         request: Request,
-        previous: Array,
         circling: Array,
     ) -> Directions:
         """The twists to aim for. Robots that are `circling` a roundabout are left to steering."""
         nominal, scheduled = request.admissible, np.zeros(len(self._own), bool)
         if not self._drivers:
             return Directions(nominal, scheduled)
-        self._fleet, self._scanned = fleet, scanned
+        self._fleet = fleet
+        self._scanned = world.scanned
+        bodies = world.bodies
         elapsed = max(request.elapsed, self._period)
         self._dispatcher.now += self._period
-        wanted, sent = nominal.T.tolist(), previous.T.tolist()
+        wanted, sent = nominal.T.tolist(), world.braking.previous.T.tolist()
         places, headings = bodies.sweeps.origin.tolist(), bodies.sweeps.heading.tolist()
         faulty, circles = request.faulty.tolist(), circling.tolist()
         for row, driver in self._drivers.items():

@@ -31,8 +31,9 @@ from ellipse_cbf.ros.middleware.topics import refuse_unusable
 from ellipse_cbf.ros.nodes.managed import Bond, answer_every_transition
 from ellipse_cbf.ros.nodes.reloading import start_loading
 from ellipse_cbf.ros.outputs.markers import ROOM_PERIOD, Markers
-from ellipse_cbf.ros.outputs.status import Status
+from ellipse_cbf.ros.outputs.status import RosLog, Status
 from ellipse_cbf.ros.session import Session, Snapshot
+from ellipse_cbf.tick.adviser import LOG
 from ellipse_cbf.tick.arguments import LIVE_KEYS, check_tuning, controlled_rows
 
 _SUCCESS = TransitionCallbackReturn.SUCCESS
@@ -52,7 +53,8 @@ class FilterNode(LifecycleNode):
         refuse_unusable(self._file, self.resolve_topic_name)
         autostart = declare_flag(self, "autostart", True, "Configure and activate at start.")
         bonded = declare_flag(self, "bond", False, "Wait for Nav2's lifecycle manager, and bond.")
-        self._autostart, self._bond = autostart and not bonded, Bond(self) if bonded else None
+        self._autostart = autostart and not bonded
+        self._bond = Bond(self) if bonded else None
         answer_every_transition(self)
         self._marker_rate = declare(self, "marker_rate", 10.0, "Hz of the markers.")
         if not (isinstance(self._marker_rate, int | float) and self._marker_rate > 0):
@@ -76,9 +78,12 @@ class FilterNode(LifecycleNode):
         self._retune = False
         self._reload: tuple[futures.Future[Fleet], Future] | None = None
         self._pacer = Pacer(self, 1 / self._file.rate)
-        self._status, self._markers = Status(self), Markers(self)
+        self._status = Status(self)
+        self._markers = Markers(self)
+        LOG.addHandler(RosLog(self))
         self._chores: dict[str, tuple[float, Iterator[None]]] = {}
-        self._listeners, self._warned = 0, False
+        self._listeners = 0  # of the markers
+        self._warned = False  # of the map
         self._emergency = EmergencyStop(self)
         group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
         self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
@@ -125,7 +130,8 @@ class FilterNode(LifecycleNode):
         swapping = self._follow_reload()
         if self._bond:
             self._bond.keep(self._active and not ending)
-        if not (session := self._session):
+        session = self._session
+        if not session:
             return
         if self._retune:
             session.safety.tune(**self._tuning())
@@ -150,7 +156,9 @@ class FilterNode(LifecycleNode):
         self._session = self._latest = Session(self, fleet, self._controls, self._latest)
         self._retune = True
         self._markers.prepare(fleet)
-        self._pacer.period, self._chores, self._warned = 1 / fleet.rate, {}, False
+        self._pacer.period = 1 / fleet.rate
+        self._chores = {}
+        self._warned = False
         self._pacer.clear()
         self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
         for warning in fleet.grid.warnings if fleet.grid else ():
@@ -160,7 +168,8 @@ class FilterNode(LifecycleNode):
 
     def _start_chores(self, session: Session, snapshot: Snapshot) -> None:
         listeners = self._markers.listeners()
-        room_period, self._listeners = 0 if listeners > self._listeners else ROOM_PERIOD, listeners
+        room_period = 0 if listeners > self._listeners else ROOM_PERIOD
+        self._listeners = listeners
         now = time.monotonic()
         for name, period, chore in (
             ("plans", 0, session.take_plans()),
@@ -225,7 +234,8 @@ class FilterNode(LifecycleNode):
                 name for name in LIVE_KEYS if getattr(fleet, name) != getattr(self._file, name)
             ]
             self.set_parameters([Parameter(name, value=getattr(fleet, name)) for name in edited])
-            self._file, answer = fleet, (True, f"now running {', '.join(fleet.names)}")
+            self._file = fleet
+            answer = True, f"now running {', '.join(fleet.names)}"
             if self._session:
                 self._open(fleet)
         self._reload = None

@@ -1,5 +1,6 @@
 """Tells people what the filter is doing: the log and /diagnostics."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -15,7 +16,7 @@ from ellipse_cbf.ros.middleware.topics import topics_of
 from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.states import State
 from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
-from ellipse_cbf.tick.result import reason_of
+from ellipse_cbf.tick.result import failures_of, reason_of
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _QUIET = ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
@@ -25,30 +26,46 @@ _LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or 
 _RECENT = 5.0  # s for which an overrun keeps the loop's status at WARN
 
 
+class RosLog(logging.Handler):
+    """Passes what the library logs, such as an adviser's traceback, to a node's log."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.ERROR)
+        self._log = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Log one record."""
+        self._log.error(self.format(record))
+
+
 class Status:
     """Follows one session."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._log = node, node.get_logger()
+        self._node = node
+        self._log = node.get_logger()
         self._out = outlet(node, DiagnosticArray, "/diagnostics", 50)
         self._name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
         self._said: dict[str, str] = {}
         self._logged: dict[int, tuple[State | None, list[str]]] = {}
         self._mismatches: dict[int, list[str]] = {}
-        self._pace, self._lagging = 1.0, False  # the mean time between ticks, in periods
+        self._pace = 1.0  # the mean time between ticks, in periods
+        self._lagging = False
         self._ticks = self._overruns = 0
-        self._overrun_at, self._durations = -_RECENT, deque[float](maxlen=250)
+        self._overrun_at = -_RECENT
+        self._durations = deque[float](maxlen=250)
 
     def record(self, session: Session, snapshot: Snapshot, timing: TickTiming) -> None:
         """Count a tick that has just sent its commands, and log what has changed."""
-        duration, result = time.perf_counter() - timing.started, snapshot.result
+        duration = time.perf_counter() - timing.started
         self._ticks += 1
         self._durations.append(duration)
-        if result.overrun or timing.late + duration > 1 / session.fleet.rate:
-            self._overruns, self._overrun_at = self._overruns + 1, time.monotonic()
+        if snapshot.result.overrun or timing.late + duration > 1 / session.fleet.rate:
+            self._overruns += 1
+            self._overrun_at = time.monotonic()
         self._pace += _SMOOTHING * (min(timing.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
-        self._say("the loop", _LAGGING * self._lagging, "on time again")
+        self._say("the loop", _LAGGING if self._lagging else "", "on time again")
         if not session.dozing:
             self._log_changes(session, snapshot)
 
@@ -56,10 +73,8 @@ class Status:
         result = snapshot.result
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
         noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
-        for row in sorted(
-            noted.union(session.troubled(snapshot), self._logged, self._mismatches)
-            & set(session.tracked)
-        ):
+        noted.update(session.troubled(snapshot), self._logged, self._mismatches)
+        for row in sorted(noted.intersection(session.tracked)):
             words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
             state = None if result.states[row] in _QUIET else result.states[row]
             # Who blocks a robot can change every tick, so that alone is not worth a line.
@@ -93,7 +108,8 @@ class Status:
             yield
             for row in session.tracked[start : start + _PER_MESSAGE]:
                 statuses.append(self._robot(session, snapshot, row))
-            message, statuses = DiagnosticArray(status=statuses), []
+            message = DiagnosticArray(status=statuses)
+            statuses = []
             wire.set_header(message, snapshot.now, "")
             self._out.publish(message)
 
@@ -115,7 +131,9 @@ class Status:
         return reason_of(snapshot.result, row) if shared else ""
 
     def _loop(self, session: Session, snapshot: Snapshot) -> DiagnosticStatus:
-        reason = self._fleet_reason(session, snapshot) or _LAGGING * self._lagging
+        reason = self._fleet_reason(session, snapshot) or "; ".join(failures_of(snapshot.result))
+        if not reason and self._lagging:
+            reason = _LAGGING
         if not reason and time.monotonic() - self._overrun_at < _RECENT:
             reason = "a tick overran its period"
         values = {
@@ -128,7 +146,8 @@ class Status:
         return self._status("loop", _WARN if reason else _OK, reason or "running", values)
 
     def _robot(self, session: Session, snapshot: Snapshot, row: int) -> DiagnosticStatus:
-        result, state = snapshot.result, snapshot.result.states[row]
+        result = snapshot.result
+        state = result.states[row]
         reason = f"stopped: {snapshot.hold}" if state is State.STOPPED else reason_of(result, row)
         mismatches = self._mismatches.get(row, [])
         problems = [*session.problems(row, snapshot), *mismatches]

@@ -124,7 +124,7 @@ def test_a_scan_is_placed_by_the_pose_of_its_time():
             safety.set_scan("a", scan([box(1, -3, 2, 3)], (poses[6] + poses[7]) / 2), age=0.05)
         result = safety.step([pose], [STAND], pose_ages=[0.1 * (k >= 6)] if k >= 6 else None)
         if k >= 4:
-            wall = result._trace.outcome.estimate.scanned.pieces.ends.real.min()
+            wall = result._trace.outcome.estimate.world.scanned.pieces.ends.real.min()
             assert wall == pytest.approx(1 if k == 7 else 2, abs=0.002)
 
 

@@ -1,0 +1,90 @@
+"""The CBF-QP as an adviser of `method: robust`: it proposes the lines, and then a command."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, differ, record
+from ellipse_cbf.cadence import Cadence
+from ellipse_cbf.cbf import constraints, inputs, solver
+from ellipse_cbf.cbf.constraints import Horizons
+from ellipse_cbf.cbf.lines import PathLines
+from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.safety.core import Candidates
+from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.gaps import Gaps
+from ellipse_cbf.safety.history import Braking
+from ellipse_cbf.safety.reachable import Lookahead
+
+
+@record
+class QpAnswer:
+    """What the QP makes of one tick. Arrays cover the own robots."""
+
+    twists: Array  # (3, n) the commands that it proposes
+    target: Array  # (3, n) what those would be with nothing in the way
+    slowed: Array  # (n,) bool: for a person or a driven vehicle
+    failed: Array  # (n,) bool: it has no command for that robot
+    late: Array  # (n,) bool: likewise, for lack of time
+    error: str  # why it failed
+
+    @staticmethod
+    def of(solution: solver.Solution, target: Array, slowed: Array) -> "QpAnswer":
+        """From the solver's answer."""
+        return QpAnswer(
+            solution.twists, target, slowed, solution.failed, solution.late, solution.error
+        )
+
+
+class RobustQp:
+    """Each tick calls `lookahead`, `normals` and `solve`, in that order."""
+
+    def __init__(self, drives: Drives, weight: Array, cadence: Cadence) -> None:
+        self._drives = drives
+        self._weight = weight
+        self._cadence = cadence
+        self._lines = PathLines(drives.period)
+        self._horizons = Horizons(*np.zeros((4, drives.count)))  # of this tick
+        self._had_pairs = True  # at the last tick
+        self._had_rows = False
+
+    def lookahead(self, fleet: Fleet, braking: Braking) -> Lookahead:
+        """How far ahead its rows look. A shortcut that has failed is tried again at slow ticks."""
+        self._horizons = Horizons.of(braking, self._drives.period, fleet.alpha)
+        worth_trying = not self._had_pairs or (self._cadence.due and not self._had_rows)
+        return Lookahead(self._horizons.reaction, self._horizons.whole, worth_trying)
+
+    def normals(self, fleet: Fleet, candidates: Candidates) -> Array:
+        """(p,) complex: a line for each pair, by the gradient law."""
+        scene = candidates.scene
+        self._had_pairs = len(scene.keys) > 0
+        if not self._had_pairs:
+            self._lines.forget()
+            return np.zeros(0, complex)
+        # A polygon would rock from corner to corner on a line that turns in steps.
+        cornered = len(self._drives.shapes.corners) > 0
+        turning = cornered or self._cadence.due or (self._had_rows and self._cadence.halfway)
+        braking = candidates.world.braking
+        return self._lines.propose(scene, braking, self._horizons.whole, fleet.gamma, turning)
+
+    def solve(
+        self,
+        fleet: Fleet,
+        candidates: Candidates,
+        gaps: Gaps,
+        wanted: Array,
+        held: Array,
+        scaled: Array,
+        deadline: float | None,
+    ) -> QpAnswer:
+        """The least change of the `wanted` twists. Some robots' twists may only be `scaled`."""
+        drives = self._drives
+        horizons = self._horizons
+        scene = candidates.scene
+        if self._had_pairs:
+            self._lines.adopt(scene, gaps)
+        passive = constraints.passive(scene, gaps, drives, wanted, horizons)
+        braking = candidates.world.braking
+        allowed = inputs.input_set(drives, braking, passive, candidates.box, held, scaled)
+        problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
+        self._had_rows = len(problem.rows.bound) > 0
+        solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
+        return QpAnswer.of(solution, allowed.target, slowed=differ(passive, wanted))

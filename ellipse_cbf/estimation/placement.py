@@ -1,0 +1,68 @@
+"""What the room has under a robot that has appeared: nothing, stray map cells, or an obstacle.
+
+A robot proves a few map cells free by standing on them. It ignores those until it is well clear.
+"""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, some
+from ellipse_cbf.estimation.tracking import Tracker
+from ellipse_cbf.fleet.room import Room, StrayCells
+from ellipse_cbf.safety.bodies import PIECE
+from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.pairs import key_of
+
+_CLEAR = 0.1  # m beyond the margin
+
+
+class PlacementCheck:
+    """Looks under the own robots that have a new place. The core keeps the others off the walls."""
+
+    def __init__(self, rows: Array, drives: Drives, tracker: Tracker) -> None:
+        self._rows = rows
+        self._drives = drives
+        self._tracker = tracker
+        self._under: dict[int, StrayCells] = {}  # by own robot
+        self.outside = np.zeros(len(rows), bool)  # its centre is in an obstacle, or out of bounds
+
+    def notice_map(self, room: Room) -> None:
+        """Look again under the robots that a new map touches."""
+        # Cells that the map has changed go first, before their numbers mean other walls.
+        for robot, cells in list(self._under.items()):
+            if not np.isin(cells.pieces, room.numbers).all():
+                del self._under[robot]
+        outlines = self._drives.shapes.placed(self._tracker.origin, self._tracker.heading)
+        self.outside = room.forbids(outlines.centre)
+        if not room.empty:
+            robots, pieces = room.near(outlines.centre, outlines.outer)
+            self.outside[robots[room.fresh[pieces]]] = True  # until the next tick has looked
+
+    def update(self, room: Room, wall_margins: Array) -> None:
+        """Take one tick, after the tracker."""
+        tracker = self._tracker
+        for robot, cells in list(self._under.items()):
+            clear = self._drives.reach[robot] + wall_margins[robot] + _CLEAR
+            if cells.distance(tracker.origin[robot]) > clear:
+                del self._under[robot]
+        if room.bare:
+            return
+        doubtful = tracker.found | self.outside | tracker.straying.held
+        if not some(doubtful):
+            return
+        outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
+        on_stray_cell = np.zeros(len(doubtful), bool)
+        for robot in indices(doubtful).tolist():
+            found = room.stray_cells_under(outlines.take(np.array([robot])))
+            if found:
+                self._under[robot] = found
+                on_stray_cell[robot] = found.holds(outlines.centre[robot])
+        self.outside[doubtful] = room.forbids(outlines.centre[doubtful], on_stray_cell[doubtful])
+
+    def ignored(self) -> Array:
+        """The keys of the pairs to leave out."""
+        keys = [key_of(self._rows[k], PIECE + cells.pieces) for k, cells in self._under.items()]
+        return np.concatenate(keys) if keys else np.zeros(0, np.int64)
+
+    def warnings(self) -> dict[int, str]:
+        """What to tell people, by the robot's row in the fleet."""
+        return {int(self._rows[robot]): cells.text for robot, cells in self._under.items()}

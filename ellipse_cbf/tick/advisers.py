@@ -1,0 +1,176 @@
+"""The advisers of `method: robust`: what each is asked, and what counts when it has no answer."""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, freeze
+from ellipse_cbf.cadence import Cadence
+from ellipse_cbf.cbf import constraints
+from ellipse_cbf.cbf.robust_qp import QpAnswer, RobustQp
+from ellipse_cbf.estimation.request import Request
+from ellipse_cbf.estimation.stalls import Stalled
+from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.planning import yielding
+from ellipse_cbf.planning.guide import Guidance, Guide
+from ellipse_cbf.planning.traffic.traffic import Directions, Traffic
+from ellipse_cbf.planning.unseen import Unseen
+from ellipse_cbf.safety.core import Candidates
+from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.gaps import Gaps
+from ellipse_cbf.safety.reachable import Lookahead
+from ellipse_cbf.safety.scanned import Scanned
+from ellipse_cbf.safety.world import World
+from ellipse_cbf.tick import answers
+from ellipse_cbf.tick.adviser import Adviser
+from ellipse_cbf.tick.outcome import unguided
+
+_TRAFFIC_PAUSE = 1.0  # s; taking all plans again is too slow to be tried at every tick
+
+
+class Advisers:
+    """No method raises, and each gives an answer of the right shape."""
+
+    def __init__(self, fleet: Fleet, rows: Array, drives: Drives, room: Room) -> None:
+        self._fleet = fleet
+        self._rows = rows.copy()
+        self._drives = drives
+        self._room = room
+        self._own = len(rows)
+        self._count = len(fleet.robots)
+        self._cadence = Cadence(drives.period)
+        self._plans: dict[int, Array] = {}  # by row, for when traffic starts afresh
+        self._nobody = np.zeros(len(rows), bool)
+        self._circling = self._nobody  # at the last tick
+        # (n,) m beyond its margin within which they want each robot's pairs
+        self.notice = constraints.BUFFER + yielding.NOTICE * column(fleet.robots, "yields")[rows]
+        freeze(self)
+        self._traffic = Adviser(
+            "traffic", "robots do not take turns", self._start_traffic, _TRAFFIC_PAUSE
+        )
+        self._guide = Adviser("steering", "robots are only slowed", self._start_guide)
+        self._qp = Adviser("the QP", "all robots brake", self._start_qp)
+        self._unseen = Adviser(
+            "the check for unseen floor", "robots with blind sectors may brake", self._start_unseen
+        )
+        self._all: list[Adviser] = [self._traffic, self._guide, self._qp, self._unseen]
+
+    def failures(self) -> list[str]:
+        """What has failed lately, for people."""
+        return [adviser.failure for adviser in self._all if adviser.failure]
+
+    def set_plan(self, row: int, points: "Array | None") -> None:
+        """Take a robot's plan as complex points, or withdraw it."""
+        if points is None:
+            self._plans.pop(row, None)
+        else:
+            self._plans[row] = points.copy()
+        self._traffic.ask(lambda traffic: traffic.set_plan(row, points))
+
+    def set_room(self, room: Room) -> None:
+        """Take the room of a new map."""
+        self._room = room
+        self._traffic.ask(lambda traffic: traffic.set_room(room))
+        self._guide.ask(lambda guide: guide.set_room(room))
+
+    def begin(self, fleet: Fleet, elapsed: float) -> None:
+        """A tick begins. `fleet` has the margins and gains as they are now."""
+        self._fleet = fleet
+        self._cadence.advance()
+        for adviser in self._all:
+            adviser.advance(max(elapsed, self._drives.period))
+
+    def lookahead(self, world: World, stalled: Stalled) -> Lookahead:
+        """How far ahead to list pairs. Without the QP, no further than the core needs."""
+        answer = self._qp.ask(
+            lambda qp: answers.lookahead(qp.lookahead(self._fleet, world.braking), self._own)
+        )
+        if answer is None:
+            return Lookahead(0.0, 0.0, try_shortcut=False)
+        if stalled.anyone:  # a test movement is chosen by the pairs
+            return Lookahead(answer.reaction, answer.horizon, try_shortcut=False)
+        return answer
+
+    def normals(self, candidates: Candidates) -> Array:
+        """A line for each pair. Without the QP, the core finds its own."""
+        pairs = len(candidates.scene.keys)
+        answer = self._qp.ask(
+            lambda qp: answers.normals(qp.normals(self._fleet, candidates), pairs)
+        )
+        return np.zeros(pairs, complex) if answer is None else answer
+
+    def directions(self, world: World, request: Request) -> Directions:
+        """The twists with which robots keep their turns. Without traffic, the nominal ones."""
+
+        def question(traffic: Traffic) -> Directions:
+            answer = traffic.direct(self._fleet, world, request, self._circling)
+            return freeze(answers.directions(answer, self._own, self._count))
+
+        return self._traffic.ask(question) or Directions(request.admissible, self._nobody)
+
+    def guidance(
+        self,
+        request: Request,
+        stalled: Stalled,
+        directions: Directions,
+        candidates: Candidates,
+        gaps: Gaps,
+    ) -> Guidance:
+        """The twists that go round what is in the way. Without steering, those of traffic."""
+
+        def question(guide: Guide) -> Guidance:
+            answer = guide.steer(self._fleet, request, stalled, directions, candidates, gaps)
+            return freeze(answers.guidance(answer, directions, self._own, self._count))
+
+        answer = self._guide.ask(question) or unguided(directions, request.nominal)
+        self._circling = answer.circling
+        return answer
+
+    def commands(
+        self,
+        candidates: Candidates,
+        gaps: Gaps,
+        guidance: Guidance,
+        held: Array,
+        deadline: float | None,
+    ) -> QpAnswer:
+        """A command for each robot. Without the QP, braking."""
+        scaled = self._drives.slow & ~guidance.leaving
+
+        def question(qp: RobustQp) -> QpAnswer:
+            wanted = guidance.twists
+            answer = qp.solve(self._fleet, candidates, gaps, wanted, held, scaled, deadline)
+            return freeze(answers.qp(answer, self._own))
+
+        answer = self._qp.ask(question)
+        if answer:
+            return answer
+        brake = candidates.world.braking.commands
+        nobody = self._nobody
+        return QpAnswer(brake, brake, nobody, failed=~nobody, late=nobody, error=self._qp.failure)
+
+    def unseen(self, scanned: Scanned, twists: Array, asked: Array, changed: Array) -> Array:
+        """Which `changed` twists lead where no lidar has looked. Without an answer, all may."""
+        answer = self._unseen.ask(
+            lambda unseen: answers.mask(unseen.entered(scanned, twists, asked, changed), self._own)
+        )
+        return scanned.partial & changed if answer is None else answer
+
+    def search(self, deadline: float | None) -> None:
+        """Let traffic search for routes, in the time that is left."""
+        self._traffic.ask(lambda traffic: traffic.search(deadline))
+
+    def _start_traffic(self) -> Traffic:
+        traffic = Traffic(self._fleet, self._rows, self._room, self._cadence)
+        for row, points in self._plans.items():
+            traffic.set_plan(row, points.copy())
+        return traffic
+
+    def _start_guide(self) -> Guide:
+        return Guide(self._fleet, self._rows, self._drives, self._room, self._cadence)
+
+    def _start_qp(self) -> RobustQp:
+        weight = column(self._fleet.robots, "priority")[self._rows]
+        return RobustQp(self._drives, weight, self._cadence)
+
+    def _start_unseen(self) -> Unseen:
+        return Unseen(self._drives)

@@ -1,0 +1,116 @@
+"""What the filter did with each robot at one tick, for whom, and how to say so."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, record
+from ellipse_cbf.safety.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
+from ellipse_cbf.states import HAS_CAUSE, REASONS, UNHEEDED, State
+from ellipse_cbf.tick.outcome import Outcome
+
+_APPROACH = 0.5  # s of a person's approach that count when the nearest body is picked
+
+
+@record
+class Trace:
+    """The outcome of a tick, by the rows of the fleet."""
+
+    outcome: Outcome
+    blocked: Array  # (own,) bool
+    rows: Array  # (own,) of the own robots in the fleet
+    names: list[str]  # of all robots
+
+    @cached_property
+    def states(self) -> list[State]:
+        """Each robot's state."""
+        flags = self.outcome.flags(self.blocked, self.rows)
+        codes = np.zeros(len(self.names), int)
+        for code, (_, applies) in enumerate(flags, 1):
+            codes[self.rows[applies]] = code
+        states = [State.UNCONTROLLED, *[state for state, _ in flags]]
+        return [states[code] for code in codes.tolist()]
+
+    @cached_property
+    def causes(self) -> list[int]:
+        """The identity of the body behind each robot's state, or -1."""
+        guidance = self.outcome.guidance
+        causes = [-1] * len(self.names)
+        own = zip(self.rows.tolist(), self._tightest(), guidance.threat.tolist(), strict=True)
+        for row, near, threat in own:
+            state = self.states[row]
+            if state in HAS_CAUSE:
+                seen_ahead = threat >= 0 and (near < 0 or state in (State.STEERED, State.BLOCKED))
+                causes[row] = threat if seen_ahead else near
+        for row, order in guidance.traffic.orders.items():
+            if self.states[row] in (State.GIVING_WAY, State.YIELDING):
+                causes[row] = order.cause
+        for row, chain in guidance.traffic.blocked.items():
+            if chain and self.states[row] is State.BLOCKED:
+                causes[row] = chain[0]
+        for row in self.rows[self.outcome.request.faulty].tolist():
+            causes[row] = -1
+        return causes
+
+    @cached_property
+    def warnings(self) -> dict[int, str]:
+        """By row, what people should know of a robot whatever its state."""
+        warnings = dict(self.outcome.estimate.warnings)
+        if self.outcome.failures:
+            for row in self.rows.tolist():
+                others = [warnings[row]] if row in warnings else []
+                warnings[row] = "; ".join(self.outcome.failures + others)
+        return warnings
+
+    def name(self, identity: int) -> str:
+        """What to call a body. An adviser may name one that does not exist."""
+        if identity >= REMEMBERED:
+            return "something that its lidar saw earlier"
+        if identity >= SCANNED:
+            return "something that its lidar sees"
+        if identity >= PIECE:
+            return self.outcome.estimate.world.room.label(identity - PIECE)
+        if identity >= MOVER:
+            return "a mover"
+        row = identity % GHOST
+        return self.names[row] if identity >= 0 and row < len(self.names) else ""
+
+    def reason(self, row: int) -> str:
+        """A robot's state and its cause, as a phrase for people."""
+        estimate = self.outcome.estimate
+        traffic = self.outcome.guidance.traffic
+        own = int(self.rows.searchsorted(row))
+        state = self.states[row]
+        cause = self.causes[row]
+        name = self.name(cause)
+        chain = traffic.blocked.get(row, [])
+        if state is State.BLOCKED and self.outcome.request.faulty[own]:
+            return UNHEEDED
+        if state is State.BLOCKED and row in chain:
+            cycle = [self.names[other] for other in (row, *chain)]
+            return f"no way for any of them: {' waits for '.join(cycle)}"
+        if state is State.GIVING_WAY and not name:
+            return "giving way: waiting for its route"
+        details = {
+            State.SOLVER_FAILED: self.outcome.qp.error,
+            State.SCAN_LOST: estimate.scan_problems.get(own, ""),
+            **estimate.details,
+        }
+        return REASONS[state].format(
+            cause=(name or "what lies ahead") + estimate.remarks.get(cause, ""),
+            detail=details.get(state),
+            manner=traffic.orders[row].manner.value if row in traffic.orders else "",
+        )
+
+    def _tightest(self) -> list[int]:
+        """For each own robot, the identity of the body that leaves it the least room, or -1."""
+        scene = self.outcome.scene
+        approach_speed = scene.bodies.approach_speed[scene.pairs[1]]
+        room = np.tile(self.outcome.gaps.spare - _APPROACH * approach_speed, 2)
+        order = np.argsort(room)
+        sides = scene.pairs.ravel()[order]
+        opposites = scene.pairs[::-1].ravel()[order]
+        bodies, first = np.unique(sides, return_index=True)
+        tightest = np.full(len(scene.bodies.identity), -1)
+        tightest[bodies] = scene.bodies.identity[opposites[first]]
+        return tightest[: scene.own].tolist()
