@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from ellipse_cbf import FleetError, load_fleet
+from ellipse_cbf.fleet.keys import keys_of
+from ellipse_cbf.fleet.model import Fleet, Mount, Obstacle, Zone
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
 
@@ -194,3 +197,65 @@ def test_a_file_of_format_1_with_every_key_opens_whole():
     assert [bool(obstacle.polygon) for obstacle in fleet.obstacles] == [True, False, False]
     assert fleet.movers.topic == "people"
     assert not fleet.grid.outside
+
+
+def test_a_file_of_format_1_with_the_other_keys_opens_whole():
+    """Like format_1.yaml, the file is never edited."""
+    fleet = load_fleet(Path(__file__).with_name("format_1_more_keys.yaml"))
+    tug, cart = fleet.robots
+    assert fleet.wall_margin == 0.03
+    assert fleet.map_topic == "site/map"
+    assert fleet.hidden_obstacles == (
+        Obstacle(polygon=((5, 5), (6, 5), (6, 6))),
+        Obstacle(center=(8, 1), radius=0.2),
+    )
+    assert fleet.zones == (
+        Zone(polygon=((0, 0), (2, 0), (2, 1)), wall_margin=0.01),
+        Zone(polygon=((4, 0), (6, 0), (6, 1)), max_speed=0.25),
+    )
+    expected = {
+        "footprint": ((0.4, 0.2), (-0.4, 0.2), (-0.4, -0.2), (0.4, -0.2)),
+        "fit": "ellipse",
+        "shared_accel": True,
+        "home": (1, 2, 0.5),
+        "pose_type": "tf",
+        "tf_topic": "/tf",
+        "base_frame": "tug/base_footprint",
+        "odom_frame": "tug/wheels",
+        "localiser_timeout": 3,
+        "initialpose_topic": "tug/placed",
+        "plan_topic": "tug/global_plan",
+        "scan_topic": ("tug/front", "tug/rear"),
+        "scan_mount": (Mount(x=0.3, y=0.1, yaw=0.2, fov=4), Mount(x=-0.3, yaw=3, upside_down=True)),
+        "scan_timeout": 0.4,
+        "goals": ((3, 2), (1, 4)),
+    }
+    assert {key: getattr(tug, key) for key in expected} == expected
+    assert cart.scan_topic == ("cart/scan",)
+    assert cart.scan_mount == (Mount(x=0.1),)
+    assert cart.scan_timeout == 0.25
+
+
+def test_every_key_is_in_a_file_that_records_the_format():
+    """A new key needs a new format_*.yaml, with a test like those above."""
+
+    def declared(section):
+        for name, key in keys_of(section).items():
+            yield section, name
+            if key.section:
+                yield from declared(key.section)
+
+    def used(section, entries):
+        for name, value in entries.items():
+            yield section, name
+            key = keys_of(section)[name]
+            if key.kind == "named":
+                value = list(value.values())
+            if key.section:
+                for item in value if isinstance(value, list) else [value]:
+                    yield from used(key.section, item)
+
+    recorded = set()
+    for path in Path(__file__).parent.glob("format_*.yaml"):
+        recorded.update(used(Fleet, yaml.safe_load(path.read_text())))
+    assert recorded == set(declared(Fleet))

@@ -21,7 +21,9 @@ def test_the_reference_page_and_the_schema_are_current():
 
 
 @pytest.mark.parametrize(
-    "path", [*scenarios().values(), ROOT / "test/fleet/format_1.yaml"], ids=lambda p: p.stem
+    "path",
+    [*scenarios().values(), *sorted(ROOT.glob("test/fleet/format_*.yaml"))],
+    ids=lambda p: p.stem,
 )
 def test_the_schema_takes_good_files_and_refuses_a_misspelt_limit(path):
     schema, content = json.loads(reference.schema()), yaml.safe_load(path.read_text())
