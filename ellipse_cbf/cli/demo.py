@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Start the nodes, watch them, and fail on contact or a missed goal."""
     fleet = load_fleet(find_fleet(arguments.fleet))
     Plant(fleet)  # refuses a file that cannot be simulated, before anything starts
-    figure, animation = (arguments.out / (fleet.path.stem + end) for end in (".png", ".gif"))
+    figure = arguments.out / f"{fleet.path.stem}.png"
+    animation = arguments.out / f"{fleet.path.stem}.gif"
     prepare(figure, (".png",))
     if arguments.port is not None and not arguments.view:
         raise InputError("--port is that of the view: add --view")
@@ -77,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
             wait(_after(_STILL), "the clock")
             observer.begin()
         wait(observer.request("activate"), "the filter")
-        with progress_bar(fleet.duration, quiet=False) as bar:
+        with progress_bar(fleet.duration) as bar:
             while observer.time < fleet.duration and not observer.referee.arrived.all():
                 wait(observer.has_news, "the simulator")
                 advance(bar, observer.time, observer.referee.arrived.sum(), len(fleet.robots))
@@ -89,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     plots.write_figure(figure, fleet, frames)
     plots.write_animation(animation, fleet, frames)
     print(f"Wrote {animation} and {figure}")
-    return int(summary.contact or bool(summary.missed))
+    return 1 if summary.contact or summary.missed else 0
 
 
 @contextmanager
@@ -132,9 +133,8 @@ def _node(
         def check() -> None:
             if process.poll() is not None:
                 log.seek(0)
-                raise EllipseCbfError(
-                    f"{module} ended with status {process.returncode}:\n{log.read()}"
-                )
+                status = process.returncode
+                raise EllipseCbfError(f"{module} ended with status {status}:\n{log.read()}")
 
         try:
             yield check

@@ -32,10 +32,10 @@ def draw(arguments: argparse.Namespace, fleet: Fleet, frames: list[Frame]) -> No
         plots.write_animation(arguments.animation, fleet, frames)
 
 
-def progress_bar(seconds: float, quiet: bool | None = None) -> Any:
-    """A bar over a scenario's time, on standard error; by default only if that is a terminal."""
+def progress_bar(seconds: float) -> Any:
+    """A bar over a scenario's time, on standard error if that is a terminal."""
     layout = "{bar} {n:.1f} s of at most {total:.0f} s{postfix}"
-    return tqdm(total=seconds, bar_format=layout, leave=False, disable=quiet, mininterval=0.25)
+    return tqdm(total=seconds, bar_format=layout, leave=False, disable=None, mininterval=0.25)
 
 
 def advance(bar: Any, seconds: float, arrived: int, count: int) -> None:

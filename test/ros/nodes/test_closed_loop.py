@@ -169,5 +169,6 @@ def test_the_demo_arrives_and_draws_its_pictures(lab, tmp_path):
     demo = lab.fork("ellipse_cbf", "demo", "paper_two", "--out", tmp_path)
     assert lab.exit_status(demo, 120) == 0, demo.log
     assert "Arrived:      red, blue" in demo.log
+    assert "s of at most" not in demo.log  # the progress bar is for terminals
     assert Image.open(tmp_path / "paper_two.gif").n_frames > 20
     assert Image.open(tmp_path / "paper_two.png").width > 1000
