@@ -19,7 +19,7 @@ from ellipse_cbf.sim import plots
 from ellipse_cbf.sim.plant import Plant
 from ellipse_cbf.sim.plots import style
 from ellipse_cbf.sim.plots.animation import FRAMES_PER_SECOND, Film, evenly, rehearse
-from ellipse_cbf.sim.plots.floor import Floor
+from ellipse_cbf.sim.plots.top_view import TopView
 from ellipse_cbf.sim.recording import Frame, frame_of
 from ellipse_cbf.sim.run import Simulation
 from ellipse_cbf.tick.result import Result
@@ -48,23 +48,23 @@ def opener(path: Path) -> None:
         "Taking turns in an office": filmed("office"),
         f"The paper's swap, {SWAP_MARGIN:g} m margin": (swap, frames),
     }
-    floors = [Floor(fleet, Room(fleet), frames) for fleet, frames in runs.values()]
+    views = [TopView(fleet, Room(fleet), frames) for fleet, frames in runs.values()]
     height, space, key = 2.7, 0.08, 0.4  # inches
-    width = sum(height / floor.aspect + space for floor in floors) + space
+    width = sum(height / view.aspect + space for view in views) + space
     figure = Figure(figsize=(width, key + height + 0.25), dpi=125)
     left, panels = space, []
-    for floor, (title, (_, frames)) in zip(floors, runs.items(), strict=True):
-        axes = style.add_axes(figure, left, key, height / floor.aspect, height)
-        left += height / floor.aspect + space
+    for view, (title, (_, frames)) in zip(views, runs.items(), strict=True):
+        axes = style.add_axes(figure, left, key, height / view.aspect, height)
+        left += height / view.aspect + space
         speed = frames[-1].time * FRAMES_PER_SECOND / PICTURES
         axes.set(xticks=[], yticks=[], title=f"{title} ({speed:.1f}x speed)")
-        floor.background(axes)
-        panels.append((floor, axes, evenly(frames, PICTURES)))
-    drawn = (each for floor, _, chosen in panels for each in rehearse(floor, chosen))
+        view.background(axes)
+        panels.append((view, axes, evenly(frames, PICTURES)))
+    drawn = (each for view, _, chosen in panels for each in rehearse(view, chosen))
     style.add_legend(figure, style.legend_entries(drawn), 5, key - 0.06)
     film = Film(figure)
     for k in range(PICTURES):
-        film.shoot([each for floor, axes, chosen in panels for each in floor.draw(axes, chosen[k])])
+        film.shoot([each for view, axes, chosen in panels for each in view.draw(axes, chosen[k])])
     film.save(path)
 
 

@@ -23,10 +23,13 @@ def run(arguments: argparse.Namespace) -> int:
     """Ask, drive and print. A run that is refused or stopped prints no keys, and returns 1."""
     fleet = load_fleet(find_fleet(arguments.fleet))
     row = _row(fleet, arguments.robot)
-    robot, radius, safety = fleet.robots[row], arguments.radius, arguments.safety_factor
+    robot = fleet.robots[row]
+    radius = arguments.radius
+    safety = arguments.safety_factor
     if arguments.namespace.strip("/") and not is_topic(arguments.namespace):
         raise InputError(f"{arguments.namespace!r} is not a valid namespace")
-    room, plan = room_in(radius, robot), _plan(robot, radius)
+    room = room_in(radius, robot)
+    plan = _plan(robot, radius)
     prepare(arguments.plot, PICTURES)
     require_ros()
     from ellipse_cbf.ros.calibrator import connected
@@ -64,13 +67,17 @@ def as_yaml(found: Calibration, safety: float) -> str:
         if isinstance(value, bool):
             lines.append(f"{key}: {str(value).lower()}")
         else:
-            lines.append(f"{f'{key}: {value:g}':<24}  # {remarks.get(key, 'the fastest tried')}")
+            entry = f"{key}: {value:g}"
+            remark = remarks.get(key, "the fastest tried")
+            lines.append(f"{entry:<24}  # {remark}")
     return textwrap.indent("\n".join(lines), " " * 4)
 
 
 def _row(fleet: Fleet, name: str) -> int:
     if name not in fleet.names:
-        names = ", ".join(fleet.names[:_MOST_NAMES]) + ", ..." * (len(fleet.names) > _MOST_NAMES)
+        names = ", ".join(fleet.names[:_MOST_NAMES])
+        if len(fleet.names) > _MOST_NAMES:
+            names += ", ..."
         raise InputError(f"{fleet.path} has no robot {name!r}; it has {names}")
     row = fleet.names.index(name)
     if not fleet.robots[row].controlled:
@@ -80,14 +87,17 @@ def _row(fleet: Fleet, name: str) -> int:
 
 def _plan(robot: Robot, radius: float) -> str:
     tops = top_speeds(robot)
-    ways = [str(move) for move in tops if move.axis != YAW]
-    turn = tops.get(Move(YAW, 1))
+    ways = ", ".join(str(move) for move in tops if move.axis != YAW)
+    first = min(FIRST[X], tops[FORWARD])
+    fastest = f"{tops[FORWARD]:g} m/s"
+    if turn := tops.get(Move(YAW, 1)):
+        ways += ", and turns both ways"
+        fastest += f" and {turn:.3g} rad/s"
     lines = [
         f"{robot.name} will be driven on {robot.cmd_topic} for a few minutes, with no filter.",
         f"- Clear a circle of radius {radius:g} m round where it stands. It avoids nothing there.",
-        f"- It goes {', '.join(ways)}{', and turns both ways' if turn else ''}, in short runs.",
-        f"- It starts at {min(FIRST[X], tops[FORWARD]):g} m/s or less, and works up to "
-        f"{tops[FORWARD]:g} m/s{f' and {turn:.3g} rad/s' if turn else ''}.",
+        f"- It goes {ways}, in short runs.",
+        f"- It starts at {first:g} m/s or less, and works up to {fastest}.",
         "- It starts and stops as hard as it can. Secure its load.",
         "- Ctrl-C stops it. Keep its hardware emergency stop at hand.",
     ]

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Describe the fleet. Warnings do not fail; problems in the running graph do."""
     fleet = load_fleet(find_fleet(arguments.fleet))
     prepare(arguments.plot, PICTURES)
-    count = f"{len(fleet.robots)} robot{'s' * (len(fleet.robots) > 1)}"
+    count = "1 robot" if len(fleet.robots) == 1 else f"{len(fleet.robots)} robots"
     print(
         f"{fleet.path} is valid: {count}, {fleet.rate:g} Hz, "
         f"margin {fleet.margin:g} m, frame {fleet.frame}"
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     facts, problems = inspect(fleet, arguments.namespace, arguments.listen, arguments.use_sim_time)
     print("\n".join([*facts, *[f"problem: {problem}" for problem in problems]]))
     print(f"Problems in the running graph: {len(problems) or 'none'}")
-    return int(bool(problems))
+    return 1 if problems else 0
 
 
 def _print(title: str, lines: Iterable[tuple[str, str]]) -> None:
@@ -85,10 +85,13 @@ def _settings(fleet: Fleet) -> Iterator[str]:
 
 def _places(fleet: Fleet, room: Room) -> Iterator[str]:
     for key in ("start", "home"):
-        if placed := tuple(robot for robot in fleet.robots if getattr(robot, key)):
-            referee = Referee(replace(fleet, robots=placed), room)
-            referee.watch(0, np.array([getattr(robot, key) for robot in placed]), np.zeros((0, 2)))
-            yield from referee.warnings
-            if worst := referee.tightest():
-                how = "overlap" if worst.gap < 0 else "are closer than the margin"
-                yield f"{key}s {how}: {worst.who}, gap {worst.gap:.3f} m"
+        placed = tuple(robot for robot in fleet.robots if getattr(robot, key))
+        if not placed:
+            continue
+        poses = np.array([getattr(robot, key) for robot in placed])
+        referee = Referee(replace(fleet, robots=placed), room)
+        referee.watch(0, poses, people=np.zeros((0, 2)))
+        yield from referee.warnings
+        if worst := referee.tightest():
+            how = "overlap" if worst.gap < 0 else "are closer than the margin"
+            yield f"{key}s {how}: {worst.who}, gap {worst.gap:.3f} m"

@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     files = _files(arguments.robots)
     documents = {path: read_parameters(path) for path in dict.fromkeys(files.values())}
     robots = [Parameters(documents[path], namespace) for namespace, path in files.items()]
-    map_file = arguments.map and Path(os.path.expanduser(arguments.map))
+    map_file = Path(os.path.expanduser(arguments.map)) if arguments.map else None
     draft = draft_fleet(robots, map_file, _distro(arguments.distro))
     text = fleet_text(draft)
     for slip in slips_of(draft):

@@ -30,17 +30,23 @@ def run(arguments: argparse.Namespace) -> int:
         def show(share: float) -> None:
             bar.update(min(share, 0.999) - bar.n)
 
-        recorded = load_run(
-            arguments.bag, fleet, arguments.namespace, lambda share: show(_READING * share)
-        )
+        def show_reading(share: float) -> None:
+            show(_READING * share)
+
+        def show_judging(share: float) -> None:
+            show(_READING + (1 - _READING) * share)
+
+        recorded = load_run(arguments.bag, fleet, arguments.namespace, show_reading)
         bar.set_description_str("judging")
-        report = Report(fleet, recorded, lambda share: show(_READING + (1 - _READING) * share))
+        report = Report(fleet, recorded, show_judging)
     print(json.dumps(report.as_json(), indent=2) if arguments.json else text_of(report))
     for warning in report.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     summary = report.summary
     if arguments.plot or arguments.animation:
-        fleet, frames = report.fleet, report.frames()
+        fleet = report.fleet
+        frames = report.frames()
         del recorded, report  # Matplotlib takes their place in memory
         draw(arguments, fleet, frames)
-    return int(summary.contact or (arguments.require_arrival and bool(summary.missed)))
+    failed = summary.contact or (arguments.require_arrival and summary.missed)
+    return 1 if failed else 0

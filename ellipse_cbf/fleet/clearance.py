@@ -16,7 +16,9 @@ class Clearance:
     """Beyond `far` metres, all distances count as that."""
 
     def __init__(self, room: Room, spacing: float, far: float) -> None:
-        self._room, self._spacing, self._far = room, spacing, far
+        self._room = room
+        self._spacing = spacing
+        self._far = far
         self._tile = lru_cache(_MOST_TILES)(self._work_out)
 
     def set_room(self, room: Room) -> None:
@@ -42,11 +44,12 @@ class Clearance:
         return tiles[which[changes.cumsum() - 1], within].reshape(points.shape)
 
     def _index(self, points: Array) -> tuple[Array, Array]:
+        """The key of each point's tile, and the point's index within that tile."""
         scaled = points.ravel() / self._spacing
-        (column, x), (row, y) = (
-            np.divmod(np.rint(part).astype(np.int64), _TILE) for part in (scaled.real, scaled.imag)
-        )
-        return (row << 32) + column + (1 << 31), y * _TILE + x
+        column, x = np.divmod(np.rint(scaled.real).astype(np.int64), _TILE)
+        row, y = np.divmod(np.rint(scaled.imag).astype(np.int64), _TILE)
+        keys = (row << 32) + column + (1 << 31)
+        return keys, y * _TILE + x
 
     def _work_out(self, key: int) -> Array:
         row, column = divmod(key, 1 << 32)

@@ -37,7 +37,8 @@ class Node:
 
     def error(self, where: str, problem: str) -> FleetError:
         """An error that names the file, the line and the key."""
-        return FleetError(f"{self.file}:{self.line}: {where + ': ' if where else ''}{problem}")
+        text = f"{where}: {problem}" if where else problem
+        return FleetError(f"{self.file}:{self.line}: {text}")
 
 
 def read_document(path: Path, repeats: list[Node] | None = None) -> Node:
@@ -85,7 +86,9 @@ class _Builder:
     def __init__(
         self, events: Iterator[Any], file: Path, first_line: int, repeats: list[Node] | None
     ) -> None:
-        self._events, self._file, self._first_line = events, file, first_line
+        self._events = events
+        self._file = file
+        self._first_line = first_line
         self._repeats = repeats
         self._anchors: dict[str, Node] = {}
         self._count = 0
@@ -97,7 +100,8 @@ class _Builder:
                 found = self._node(next(self._events), 0)
                 if root.value is not None and found.value is not None:
                     raise found.error("", "a second YAML document; the file must hold one")
-                root = root if found.value is None else found
+                if found.value is not None:
+                    root = found
         return root
 
     def _node(self, event: Any, depth: int) -> Node:
@@ -119,7 +123,9 @@ class _Builder:
             value = None if empty else event.value.strip()
         else:
             value = []
-            while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
+            for child in self._events:
+                if isinstance(child, yaml.CollectionEndEvent):
+                    break
                 value.append(self._node(child, depth + 1))
             if isinstance(event, yaml.MappingStartEvent):
                 value = _mapping(value[::2], value[1::2], self._repeats)
@@ -144,8 +150,10 @@ def _mapping(names: list[Node], values: list[Node], repeats: list[Node] | None) 
                 raise name.error(name.value, f"given twice; first on line {own[name.value].line}")
             repeats.append(name)
         own[name.value] = Node(value.value, name.file, name.line, value.size)
-    if (merge := own.pop("<<", None)) is not None:
-        for source in merge.value if isinstance(merge.value, list) else [merge]:
+    merge = own.pop("<<", None)
+    if merge is not None:
+        sources = merge.value if isinstance(merge.value, list) else [merge]
+        for source in sources:
             if not isinstance(source.value, dict):
                 raise merge.error("<<", "only mappings can be merged")
             own = source.value | own

@@ -9,9 +9,9 @@ from ellipse_cbf.arrays import Array, dot, join
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines, compass
 
-SPECK_CELLS = 4  # the most in a group that counts as stray, and it touches no other cell
+_CLUSTER_CELLS = 4  # the most in a group that counts as stray, and it touches no other cell
 STRAY_CELLS = 12  # the most that one robot may ignore
-_SPECK_AREA = 0.0101  # m^2; on a coarse map, fewer cells are too large to be stray
+_CLUSTER_AREA = 0.0101  # m^2; on a coarse map, fewer cells are too large to be stray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,8 @@ class Grid:
         """Whether each complex point lies in a blocked cell."""
         local = (points - self.origin) / self.cell
         rows, columns = self.blocked.shape
-        within = (
-            (local.real >= 0) & (local.real < columns) & (local.imag >= 0) & (local.imag < rows)
-        )
+        within = (local.real >= 0) & (local.real < columns)
+        within &= (local.imag >= 0) & (local.imag < rows)
         local = np.where(within, local, 0)
         cells = self.blocked[local.imag.astype(int), local.real.astype(int)]
         return np.where(within, cells, self.outside)
@@ -44,17 +43,22 @@ class Grid:
     def stray_cells(self, outline: Outlines) -> Array:
         """The centres of the small lone groups of blocked cells that have one under `outline`."""
         middle = (outline.centre[0] - self.origin) / self.cell
-        span = outline.outer[0] / abs(self.cell) + SPECK_CELLS + 2  # so a cut group is a large one
+        # The window is so wide that a group which it cuts is a large one.
+        span = outline.outer[0] / abs(self.cell) + _CLUSTER_CELLS + 2
         places = np.array([middle.imag, middle.real]) + np.array([[-span], [span]])
-        (row, column), (top, right) = places.clip(0, self.blocked.shape).astype(int)
+        low, high = places.clip(0, self.blocked.shape).astype(int)
+        row, column = low
+        top, right = high
         window = np.pad(self.blocked[row:top, column:right], 1, constant_values=self.outside)
         groups = ndimage.label(window, np.ones((3, 3)))[0]
-        most = min(SPECK_CELLS, _SPECK_AREA / abs(self.cell) ** 2)
-        y, x = np.nonzero(window & (np.bincount(groups.ravel())[groups] <= most))
+        most = min(_CLUSTER_CELLS, _CLUSTER_AREA / abs(self.cell) ** 2)
+        sizes = np.bincount(groups.ravel())
+        y, x = np.nonzero(window & (sizes[groups] <= most))
         centres = self.origin + self.cell * (column + x - 0.5 + 1j * (row + y - 0.5))
         normals = np.concatenate([compass(64)[:, None], outline.faces])
         under = (dot(centres - outline.centre, normals) < outline.extent(normals)).all(axis=0)
-        stray = centres[np.isin(groups[y, x], groups[y, x][under])]
+        group = groups[y, x]
+        stray = centres[np.isin(group, group[under])]
         return stray if len(stray) <= STRAY_CELLS else stray[:0]
 
     def edge_count(self) -> int:

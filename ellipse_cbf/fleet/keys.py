@@ -35,8 +35,7 @@ class Key:
         """The values it takes, in words."""
         span = f"from {self.low:g} to {self.high:g}" if self.high < 1e7 else "in"
         amount = f"{span} {self.unit}".strip()
-        several = f", or a list of up to {self.most}" * bool(self.most)
-        return {
+        by_kind = {
             "number": f"a number {amount}",
             "flag": "true or false",
             "choice": "one of " + ", ".join(self.choices),
@@ -47,7 +46,9 @@ class Key:
             "section": "a mapping of keys",
             "sections": "a list of mappings",
             "named": "a mapping from names to keys",
-        }[self.kind] + several
+        }
+        one = by_kind[self.kind]
+        return f"{one}, or a list of up to {self.most}" if self.most else one
 
 
 def key(kind: Kind, default: Any, description: str, **details: Any) -> Any:

@@ -17,7 +17,9 @@ from ellipse_cbf.fleet.values import mapping, read_value, require
 
 MAX_CELLS = 64_000_000
 MAX_EDGES = 2_000_000
-_FREE, _OCCUPIED = 25, 65  # per cent, as Nav2's map saver reads a grid; between them is unknown
+# Per cent, as Nav2's map saver reads a grid. Between them is unknown.
+_FREE = 25
+_OCCUPIED = 65
 _UNEXPLORED = 205  # the grey in which map savers write unknown cells
 
 
@@ -41,20 +43,17 @@ def read_map(path: Path, unknown_is_blocked: bool) -> Grid:
     file = _MapFile(**{name: read_value(given[name], key, name) for name, key in known.items()})
     shades, opaque = _read_image(path.parent / Path(file.image).expanduser(), given["image"])
     transparent = np.zeros_like(opaque) if file.mode == "raw" else ~opaque
-    blocked = np.where(
-        transparent, unknown_is_blocked, _blocked_shades(file, unknown_is_blocked)[shades]
-    )
-    unknown = (_blocked_shades(file, True) & ~_blocked_shades(file, False))[shades] | transparent
+    blocked_shades = _blocked_shades(file, unknown_is_blocked)
+    blocked = np.where(transparent, unknown_is_blocked, blocked_shades[shades])
+    unknown_shades = _blocked_shades(file, True) & ~_blocked_shades(file, False)
+    unknown = unknown_shades[shades] | transparent
     x, y, yaw = file.origin
-    cell, faults = (
-        file.resolution * np.exp(1j * yaw),
-        _faults(file, shades, blocked, unknown_is_blocked),
-    )
+    faults = _faults(file, shades, blocked, unknown_is_blocked)
     grid = Grid(
-        blocked[::-1],
-        unknown_is_blocked,
-        complex(x, y),
-        cell,
+        blocked=blocked[::-1],
+        outside=unknown_is_blocked,
+        origin=complex(x, y),
+        cell=file.resolution * np.exp(1j * yaw),
         unknown=int(unknown.sum()),
         warnings=tuple(f"{path}: {fault}" for fault in faults),
     )
@@ -78,10 +77,10 @@ def occupancy_grid(
     occupied = (cells >= _OCCUPIED) & (cells <= 100)
     unknown = ~occupied & ((cells < 0) | (cells > _FREE))
     grid = Grid(
-        occupied | unknown if unknown_is_blocked else occupied,
-        unknown_is_blocked,
-        complex(*origin[:2]),
-        resolution * np.exp(1j * origin[2]),
+        blocked=occupied | unknown if unknown_is_blocked else occupied,
+        outside=unknown_is_blocked,
+        origin=complex(*origin[:2]),
+        cell=resolution * np.exp(1j * origin[2]),
         unknown=int(np.count_nonzero(unknown)),
         warnings=tuple(_turned(origin[2], cells, resolution)),
     )
@@ -104,7 +103,8 @@ def _faults(
 
 
 def _turned(yaw: float, cells: Array, resolution: float) -> Iterator[str]:
-    if (off := abs(np.exp(1j * yaw) - 1) * np.hypot(*cells.shape) * resolution) > 0.005:
+    off = abs(np.exp(1j * yaw) - 1) * np.hypot(*cells.shape) * resolution
+    if off > 0.005:
         yield (
             f"origin has a yaw of {yaw:g} rad. The filter turns the map by it, but "
             f"Nav2's AMCL and static layer do not, so their walls differ by up to {off:.2f} m; "

@@ -33,24 +33,28 @@ class Passages:
 
     def __init__(self, room: Room, wall_margin: float, places: Array) -> None:
         """`places` are complex points that will be asked about."""
-        self._room, self._wall_margin = room, wall_margin
+        self._room = room
+        self._wall_margin = wall_margin
         walls = np.unique(sample(room.pieces, _SPACING)[0].round(6))
         self._walls = cKDTree(columns(walls))
         everything = columns(np.append(walls, places))
-        low, high = everything.min(axis=0) - _BEYOND, everything.max(axis=0) + _BEYOND
+        low = everything.min(axis=0) - _BEYOND
+        high = everything.max(axis=0) + _BEYOND
         frame = [complex(x, y) for x in (low[0], high[0]) for y in (low[1], high[1])]
         points = np.append(walls, frame)
-        self._mesh = mesh = Delaunay(columns(points - points.mean()))
-        self._shift, self._corners = points.mean(), points[mesh.simplices]
+        self._shift = points.mean()
+        mesh = Delaunay(columns(points - self._shift))
+        self._mesh = mesh
+        self._corners = points[mesh.simplices]
         first, opposite = np.nonzero(mesh.neighbors > np.arange(len(mesh.neighbors))[:, None])
         self._links = first, mesh.neighbors[first, opposite]
-        one, other = (self._corners[first, (opposite + k) % 3] for k in (1, 2))
-        self._middles, self._widths = (one + other) / 2, np.abs(other - one)
+        one = self._corners[first, (opposite + 1) % 3]
+        other = self._corners[first, (opposite + 2) % 3]
+        self._middles = (one + other) / 2
+        self._widths = np.abs(other - one)
         self._margins = room.wall_margins(self._middles, wall_margin)
-        # A side along a wall is closed to everyone.
-        self._free = np.where(
-            self._widths > 1.01 * _SPACING, self._widths - 2 * self._margins, -np.inf
-        )
+        is_gap = self._widths > 1.01 * _SPACING  # a side along a wall is closed to everyone
+        self._free = np.where(is_gap, self._widths - 2 * self._margins, -np.inf)
 
     def clearance(self, points: Array) -> Array:
         """m from each complex point to the nearest wall, beyond the wall margin there."""
@@ -63,20 +67,29 @@ class Passages:
 
     def narrowest(self, start: complex, goal: complex) -> Passage | None:
         """What limits the widest way between two points; None if walls close every way."""
-        ends, order = self._triangles(np.array([start, goal])), np.argsort(-self._free)
+        ends = self._triangles(np.array([start, goal]))
+        order = np.argsort(-self._free)
         rank = order.argsort()
-        too_few, enough = -1, int(np.isfinite(self._free).sum())
-        if np.ptp(self._labels(rank < enough)[ends]):
+        too_few = -1
+        enough = int(np.isfinite(self._free).sum())
+        if not self._joins(rank < enough, ends):
             return None
         while enough - too_few > 1:  # how many of the widest sides must be open to join the ends
             count = (too_few + enough) // 2
-            apart = np.ptp(self._labels(rank < count)[ends])
-            too_few, enough = (count, enough) if apart else (too_few, count)
+            if self._joins(rank < count, ends):
+                enough = count
+            else:
+                too_few = count
         side = order[max(enough - 1, 0)]
         return Passage(self._middles[side], self._widths[side], self._margins[side])
 
     def _triangles(self, points: Array) -> Array:
         return self._mesh.find_simplex(columns(points - self._shift))
+
+    def _joins(self, is_open: Array, triangles: Array) -> bool:
+        """Whether there is a way between two triangles through the open sides."""
+        one, other = self._labels(is_open)[triangles]
+        return bool(one == other)
 
     def _labels(self, is_open: Array) -> Array:
         first, second = (ends[is_open] for ends in self._links)

@@ -17,10 +17,11 @@ from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, re
 from ellipse_cbf.fleet.wiring import Mistake, Wiring
 
 MAX_ROBOTS = 10_000
-MAX_ZONES, MAX_ZONE_POINTS = 500, 100
+MAX_ZONES = 500
+MAX_ZONE_POINTS = 100
 _OUTLINES = ("semi_axes", "radius", "footprint")
 _TOPICS = ("pose_topic", "nominal_topic", "cmd_topic", "tf_topic", "initialpose_topic")
-_TF_KEYS = ("tf_topic", "base_frame", "odom_frame")
+_FRAMES = ("base_frame", "odom_frame")
 
 
 def load_fleet(path: str | os.PathLike[str]) -> Fleet:
@@ -41,13 +42,15 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
         values["movers"] = _movers(values["movers"], wiring)
     if values.get("map_topic") and "map" in values:
         raise given["map_topic"].error("map_topic", "give either this or map, not both")
-    if problem := wiring.claim(values.get("map_topic", ""), "the map", "topic"):
+    problem = wiring.claim(values.get("map_topic", ""), "the map", "topic")
+    if problem:
         raise given["map_topic"].error("map_topic", problem)
     values["robots"] = _robots(values["robots"], defaults, wiring)
     for name in ("obstacles", "hidden_obstacles"):
         items = enumerate(values.get(name, ()))
         values[name] = tuple(_obstacle(item, f"{name}[{k}]") for k, item in items)
-    if len(zones := values.get("zones", ())) > MAX_ZONES:
+    zones = values.get("zones", ())
+    if len(zones) > MAX_ZONES:
         raise given["zones"].error("zones", f"more than the limit of {MAX_ZONES} zones")
     values["zones"] = tuple(_zone(item, f"zones[{k}]") for k, item in enumerate(zones))
     fleet = Fleet(**values, path=path)
@@ -100,25 +103,35 @@ def _robots(node: Node, defaults: Node, wiring: Wiring) -> tuple[Robot, ...]:
             problem = "a name must suit a topic: letters, digits and single _, and no digit first"
             raise item.error(where, problem)
         own = read_section(item, Robot, where)
-        outlined = any(own.get(outline) for outline in _OUTLINES)
-        values = {k: v for k, v in shared.items() if not (outlined and k in _OUTLINES)} | own
-        for key in values.keys() & {"plan_topic", *_TF_KEYS}:
-            values[key] = _named(values[key], name)
-        for key in values.keys() & _TF_KEYS[1:]:
-            values[key] = values[key].lstrip("/")
-        for topic in _TOPICS:
-            values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
-        values["scan_topic"] = tuple(_named(each, name) for each in values.get("scan_topic", ()))
-        values["scan_mount"] = tuple(
-            Mount(**read_section(each, Mount, inside(where, "scan_mount")))
-            for each in values.get("scan_mount", ())
-        )
-        robot = Robot(name=name, **values)
+        robot = _robot(name, shared, own)
         places = mapping(defaults, "defaults") | mapping(item, where)
-        if mistake := _robot_mistake(robot) or wiring.add(robot, own):
-            raise places.get(mistake[0], item).error(inside(where, mistake[0]), mistake[1])
+        mistake = _robot_mistake(robot)
+        if mistake is None:
+            mistake = wiring.add(robot, own)
+        if mistake:
+            key, problem = mistake
+            raise places.get(key, item).error(inside(where, key), problem)
         robots.append(robot)
     return tuple(robots)
+
+
+def _robot(name: str, shared: dict[str, Any], own: dict[str, Any]) -> Robot:
+    """A robot from its `own` values and the `shared` defaults. Its own outline replaces theirs."""
+    if any(own.get(outline) for outline in _OUTLINES):
+        shared = {key: value for key, value in shared.items() if key not in _OUTLINES}
+    values = shared | own
+    for key in values.keys() & {"plan_topic", "tf_topic", *_FRAMES}:
+        values[key] = _named(values[key], name)
+    for key in values.keys() & _FRAMES:
+        values[key] = values[key].lstrip("/")
+    for topic in _TOPICS:
+        values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
+    topics = values.get("scan_topic", ())
+    values["scan_topic"] = tuple(_named(topic, name) for topic in topics)
+    mounts = values.get("scan_mount", ())
+    where = f"robots.{name}.scan_mount"
+    values["scan_mount"] = tuple(Mount(**read_section(mount, Mount, where)) for mount in mounts)
+    return Robot(name=name, **values)
 
 
 def _named(text: str, name: str) -> str:
@@ -139,7 +152,8 @@ def _planning(robot: Robot, fleet: Fleet, wiring: Wiring) -> Robot:
 def _robot_mistake(robot: Robot) -> Mistake:
     outlines = [name for name in _OUTLINES if getattr(robot, name)]
     if len(outlines) != 1:
-        return (outlines or _OUTLINES)[-1], "give exactly one of semi_axes, radius and footprint"
+        key = outlines[-1] if outlines else "footprint"
+        return key, "give exactly one of semi_axes, radius and footprint"
     if robot.footprint and MultiPoint(robot.footprint).convex_hull.area < 1e-6:
         return "footprint", "its points lie on one line; it must have an area"
     if robot.drive == "ackermann" and robot.min_turn_radius == 0:
@@ -182,7 +196,8 @@ def _obstacle(node: Node, where: str) -> Obstacle:
 def _zone(node: Node, where: str) -> Zone:
     values = read_section(node, Zone, where)
     require(node, Zone, where)
-    polygon, place = node.value["polygon"], inside(where, "polygon")
+    polygon = node.value["polygon"]
+    place = inside(where, "polygon")
     if len(values["polygon"]) > MAX_ZONE_POINTS:
         raise polygon.error(place, f"more than the limit of {MAX_ZONE_POINTS} points for a zone")
     _check_polygon(values["polygon"], polygon, place)
@@ -199,13 +214,15 @@ def _check_polygon(points: Points, node: Node, where: str) -> None:
 def _movers(node: Node, wiring: Wiring) -> Movers:
     values: dict[str, Any] = read_section(node, Movers, "movers")
     movers = Movers(**values)
-    if problem := wiring.claim(movers.topic, "the movers", "topic"):
+    problem = wiring.claim(movers.topic, "the movers", "topic")
+    if problem:
         raise node.value["topic"].error("movers.topic", problem)
     walkers = []
     for k, item in enumerate(values.get("walkers", ())):
         where = f"movers.walkers[{k}]"
         require(item, Walker, where)
-        walkers.append(Walker(**read_section(item, Walker, where)))
-        if walkers[-1].speed > movers.max_speed:
+        walker = Walker(**read_section(item, Walker, where))
+        if walker.speed > movers.max_speed:
             raise item.error(inside(where, "speed"), "must not exceed movers.max_speed")
+        walkers.append(walker)
     return replace(movers, walkers=tuple(walkers))

@@ -63,8 +63,10 @@ def schema() -> str:
 
 
 def _default(key: Key) -> str:
-    if key.required or key.absent:
-        return key.absent or "required"
+    if key.absent:
+        return key.absent
+    if key.required:
+        return "required"
     if key.default in (None, "", ()):
         return ""
     shown = f"{key.default:g}" if key.kind == "number" else json.dumps(key.default).strip('"')
@@ -83,30 +85,34 @@ def _object(section: Any) -> dict[str, Any]:
 
 
 def _notes(key: Key) -> dict[str, Any]:
-    notes = {"description": key.description + (f" In {key.unit}." if key.unit else "")}
-    return notes | ({"default": key.default} if _default(key).startswith("`") else {})
+    description = f"{key.description} In {key.unit}." if key.unit else key.description
+    notes = {"description": description}
+    if _default(key).startswith("`"):
+        notes["default"] = key.default
+    return notes
 
 
 def _values(key: Key) -> dict[str, Any]:
     one = _value(key)
-    return (
-        {"anyOf": [one, {"type": "array", "items": one, "maxItems": key.most}]} if key.most else one
-    )
+    if not key.most:
+        return one
+    several = {"type": "array", "items": one, "maxItems": key.most}
+    return {"anyOf": [one, several]}
 
 
 def _value(key: Key) -> dict[str, Any]:
     number = {"type": "number", "minimum": key.low, "maximum": key.high}
     if key.section:
         nested = {"$ref": "#/definitions/robot"} if key.section is Robot else _object(key.section)
-        names = {"propertyNames": {"pattern": f"^{values.NAME}$"}, "minProperties": 1}
         forms: dict[str, dict[str, Any]] = {
             "section": nested,
             "sections": {"type": "array", "items": nested},
             "named": {
                 "type": "object",
                 "additionalProperties": {"anyOf": [nested, {"type": "null"}]},
-            }
-            | names,
+                "propertyNames": {"pattern": f"^{values.NAME}$"},
+                "minProperties": 1,
+            },
         }
         return forms[key.kind]
     point = {"type": "array", "items": number, "minItems": 2, "maxItems": 2}

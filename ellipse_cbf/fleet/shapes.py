@@ -16,9 +16,8 @@ _Ellipse = tuple[complex, complex, float, float]  # centre, major direction and 
 
 def shapes_of(robots: Sequence[Robot]) -> Outlines:
     """Each robot's outline in its base frame."""
-    return Outlines.joined(
-        [_shape(r.footprint, r.fit, r.semi_axes, r.radius, r.offset) for r in robots]
-    )
+    shapes = [_shape(r.footprint, r.fit, r.semi_axes, r.radius, r.offset) for r in robots]
+    return Outlines.joined(shapes)
 
 
 def width_of(robot: Robot) -> float:
@@ -32,13 +31,12 @@ def width_of(robot: Robot) -> float:
 
 def round_obstacles(obstacles: Sequence[Obstacle]) -> Ellipses:
     """The circles and ellipses among `obstacles`."""
-    return _table(
-        [
-            _ellipse(complex(*item.center), np.exp(1j * item.yaw), item.semi_axes, item.radius)
-            for item in obstacles
-            if not item.polygon
-        ]
-    )
+    rows = []
+    for item in obstacles:
+        if not item.polygon:
+            heading = np.exp(1j * item.yaw)
+            rows.append(_ellipse(complex(*item.center), heading, item.semi_axes, item.radius))
+    return _table(rows)
 
 
 @lru_cache(maxsize=256)

@@ -129,7 +129,8 @@ def _list(node: Node, key: Key, where: str) -> list[Node]:
 
 
 def _wrong(node: Node, key: Key, where: str, hint: str = "") -> FleetError:
-    return node.error(where, f"must be {key.allowed}, not {_shown(node)}{hint and '; ' + hint}")
+    problem = f"must be {key.allowed}, not {_shown(node)}"
+    return node.error(where, f"{problem}; {hint}" if hint else problem)
 
 
 def _shown(node: Node) -> str:

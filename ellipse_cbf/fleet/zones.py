@@ -17,7 +17,8 @@ class Zones:
         self._rings = [Ring(plane(np.array(zone.polygon))) for zone in zones]
         boxes = [[np.min(zone.polygon, axis=0), np.max(zone.polygon, axis=0)] for zone in zones]
         low, high = plane(np.reshape(boxes, (-1, 2, 2))).T[..., None]
-        self._middle, self._half = (low + high) / 2, (high - low) / 2
+        self._middle = (low + high) / 2
+        self._half = (high - low) / 2
 
     def __bool__(self) -> bool:
         return bool(self._zones)
@@ -25,9 +26,8 @@ class Zones:
     def near(self, points: Array, radii: "Array | float") -> Iterator[tuple[Zone, Ring, Array]]:
         """Each zone that may be within the radius of some points, with the indices of those."""
         apart = points - self._middle
-        beyond = np.maximum(
-            np.abs(apart.real) - self._half.real, np.abs(apart.imag) - self._half.imag
-        )
-        near = beyond <= radii
+        beyond_x = np.abs(apart.real) - self._half.real
+        beyond_y = np.abs(apart.imag) - self._half.imag
+        near = np.maximum(beyond_x, beyond_y) <= radii
         for k in indices(near.any(axis=1)):
             yield self._zones[k], self._rings[k], indices(near[k])

@@ -41,7 +41,7 @@ class Capsules(Table):
 
     def nearest(self, points: "Array | complex") -> Array:
         """(..., n) the point of each segment that is nearest to (..., 1) or (..., n) points."""
-        along = ((points - self.centre) * self.half.conj()).real / (np.abs(self.half) ** 2 + 1e-30)
+        along = dot(points - self.centre, self.half) / (np.abs(self.half) ** 2 + 1e-30)
         return self.centre + self.half * np.minimum(np.maximum(along, -1), 1)
 
     def distance(self, points: "Array | complex") -> Array:
@@ -62,7 +62,8 @@ class Capsules(Table):
     def outlines(self) -> Outlines:
         """Each as the hull of its two ends, grown by a disc."""
         axis = unit(self.half)
-        corners, faces = _BOTH_WAYS * self.half, _BOTH_WAYS * 1j * axis
+        corners = _BOTH_WAYS * self.half
+        faces = _BOTH_WAYS * 1j * axis
         return Outlines(self.centre, axis, self.radius, self.radius, corners, faces)
 
 
@@ -76,11 +77,15 @@ def capsules_round(points: Array, breaks: Array, tolerance: float) -> tuple[Caps
         return Capsules.none(), np.zeros(0, int)
     first, last = _stretches(points, breaks, tolerance)
     counts = last - first + 1
-    (which, step), starts = runs(counts), counts.cumsum() - counts
+    which, step = runs(counts)
+    starts = counts.cumsum() - counts
     axis = unit(points[last] - points[first])
-    local = (points[first[which] + step] - points[first][which]) * axis.conj()[which]
-    left, right = np.maximum.reduceat(local.imag, starts), np.minimum.reduceat(local.imag, starts)
-    middle, radius = (left + right) / 2, (left - right) / 2 + _THINNEST
+    from_first = points[first[which] + step] - points[first][which]
+    local = from_first * axis.conj()[which]
+    left = np.maximum.reduceat(local.imag, starts)
+    right = np.minimum.reduceat(local.imag, starts)
+    middle = (left + right) / 2
+    radius = (left - right) / 2 + _THINNEST
     # A point may lie this far beyond an end of the segment, and still be in the round cap.
     overhang = np.sqrt(radius[which] ** 2 - (local.imag - middle[which]) ** 2)
     back = np.minimum.reduceat(local.real + overhang, starts)
@@ -92,7 +97,8 @@ def capsules_round(points: Array, breaks: Array, tolerance: float) -> tuple[Caps
 def _stretches(points: Array, breaks: Array, tolerance: float) -> tuple[Array, Array]:
     """The first and the last point of each straight stretch. Neighbours share a point."""
     cuts = np.concatenate([[True], breaks, [True]])
-    begins, ends = cuts[:-1], cuts[1:]
+    begins = cuts[:-1]
+    ends = cuts[1:]
     corners = ends | begins
     if len(points) > 2:  # each point's index rides along as its height
         line = LineString(np.column_stack([points.real, points.imag, np.arange(len(points))]))
@@ -100,4 +106,6 @@ def _stretches(points: Array, breaks: Array, tolerance: float) -> tuple[Array, A
         corners[kept[:, 2].astype(int)] = True
     at = indices(corners)
     wanted = ~ends[at] | begins[at]  # an end that is also a beginning stands alone
-    return at[wanted], np.where(ends[at], at, np.append(at[1:], 0))[wanted]
+    following = np.append(at[1:], 0)
+    last = np.where(ends[at], at, following)
+    return at[wanted], last[wanted]

@@ -38,15 +38,18 @@ class Ellipses(Table):
     def extent_slope(self, normal: Array) -> tuple[Array, Array]:
         """s, and its derivative over the angle of `normal`."""
         local = normal * self.axis.conj()
-        along, across = self.major * local.real, self.minor * local.imag
+        along = self.major * local.real
+        across = self.minor * local.imag
         extent = np.sqrt(along * along + across * across + 1e-30)
-        return extent, (self.minor * across * local.real - self.major * along * local.imag) / extent
+        slope = (self.minor * across * local.real - self.major * along * local.imag) / extent
+        return extent, slope
 
     def extent_derivatives(self, normal: Array) -> tuple[Array, Array, Array]:
         """s, and its first and second derivatives over the angle of `normal`."""
         extent, slope = self.extent_slope(normal)
         # s + s'' is the radius of curvature at the extreme point, which is zero at a corner.
-        return extent, slope, (self.major * self.minor / extent) ** 2 / extent - extent
+        radius = (self.major * self.minor / extent) ** 2 / extent
+        return extent, slope, radius - extent
 
     def stretch(self, vector: Array) -> Array:
         """Qbar v, the map from the unit circle to the ellipse."""

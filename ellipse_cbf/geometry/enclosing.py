@@ -16,8 +16,10 @@ def enclosing_ellipse(points: Array) -> tuple[complex, complex, float, float]:
     lifted = np.column_stack([hull - hull.mean(axis=0), np.ones(len(hull))])
     weights = np.full(len(hull), 1 / len(hull))
     for _ in range(2000):
-        spread = (lifted @ np.linalg.inv(lifted.T * weights @ lifted) * lifted).sum(axis=1)
-        far, near = spread.argmax(), np.where(weights > 0, spread, np.inf).argmin()
+        scatter = lifted.T * weights @ lifted
+        spread = (lifted @ np.linalg.inv(scatter) * lifted).sum(axis=1)
+        far = spread.argmax()
+        near = np.where(weights > 0, spread, np.inf).argmin()
         if max(spread[far] - 3, 3 - spread[near]) < 1e-7:
             break
         chosen = far if spread[far] - 3 > 3 - spread[near] else near
@@ -26,7 +28,8 @@ def enclosing_ellipse(points: Array) -> tuple[complex, complex, float, float]:
         weights *= 1 - step
         weights[chosen] = max(weights[chosen] + step, 0)
     centre = weights @ hull
-    variances, directions = np.linalg.eigh((hull - centre).T * weights @ (hull - centre))
-    scale = (((hull - centre) @ directions) ** 2 / variances).sum(axis=1).max()
+    centred = hull - centre
+    variances, directions = np.linalg.eigh(centred.T * weights @ centred)
+    scale = ((centred @ directions) ** 2 / variances).sum(axis=1).max()
     minor, major = np.sqrt(variances * scale)
     return complex(*centre), complex(*directions[:, 1]), float(major), float(minor)

@@ -38,8 +38,10 @@ class Outlines(Ellipses):
         if len(hull) > MAX_CORNERS:
             hull = tangent_polygon(dot(hull[:, None], compass(MAX_CORNERS)).max(axis=0))
             hull = hull[ConvexHull(columns(hull)).vertices]
-        centre, faces = hull.mean(keepdims=True), -1j * unit(np.roll(hull, -1) - hull)
-        corners, zero = hull - centre, np.zeros(1)
+        centre = hull.mean(keepdims=True)
+        faces = -1j * unit(np.roll(hull, -1) - hull)
+        corners = hull - centre
+        zero = np.zeros(1)
         return Outlines(centre, np.ones(1, complex), zero, zero, corners[:, None], faces[:, None])
 
     @staticmethod
@@ -75,15 +77,18 @@ class Outlines(Ellipses):
 
     def placed(self, origin: Array, heading: Array) -> "Outlines":
         """Outlines given in body frames, seen from the frame that holds those bodies."""
-        centre, axis = origin + heading * self.centre, heading * self.axis
-        corners, faces = heading * self.corners, heading * self.faces
+        centre = origin + heading * self.centre
+        axis = heading * self.axis
+        corners = heading * self.corners
+        faces = heading * self.faces
         return Outlines(centre, axis, self.major, self.minor, corners, faces)
 
     def extent(self, normal: Array) -> Array:
         """s(n): how far each outline extends from its centre along a unit vector."""
         if len(self.corners) == 0:
             return super().extent(normal)
-        axis, shape = -self.corners.ndim, np.shape(normal)
+        axis = -self.corners.ndim
+        shape = np.shape(normal)
         each = normal.reshape(*shape[: axis + 1], 1, *shape[axis + 1 :])
         return super().extent(normal) + dot(self.corners, each).max(axis=axis)
 
@@ -97,19 +102,22 @@ class Outlines(Ellipses):
 
     def extreme_point(self, normal: Array) -> Array:
         """A point that lies furthest along `normal`."""
-        return super().extreme_point(normal) + (self._furthest(normal) if len(self.corners) else 0)
+        corner = self._furthest(normal) if len(self.corners) else 0
+        return super().extreme_point(normal) + corner
 
     def runner_up(self, normal: Array) -> Array:
         """From the corner that is furthest along `normal` to the next furthest; 0 on an ellipse."""
         scores = dot(self.corners, normal)
         first = pick(self.corners, scores)
-        return pick(self.corners, np.where(self.corners == first, -np.inf, scores)) - first
+        second = pick(self.corners, np.where(self.corners == first, -np.inf, scores))
+        return second - first
 
     def faces_near(self, normal: Array) -> Array:
         """(2 or 0, n) the faces that look most nearly along `normal`."""
         if len(self.faces) == 2:
             return self.faces
-        return np.take_along_axis(self.faces, dot(self.faces, normal).argsort(axis=0)[-2:], 0)
+        best_two = dot(self.faces, normal).argsort(axis=0)[-2:]
+        return np.take_along_axis(self.faces, best_two, 0)
 
     def boundary(self, count: int) -> Array:
         """(count or k + 1, n) points round each outline; the last repeats the first."""
@@ -117,7 +125,8 @@ class Outlines(Ellipses):
             return super().boundary(count)
         count = max(count, len(self.corners) + 1)
         used = np.count_nonzero(self.corners, axis=0)
-        which = np.where(np.arange(count)[:, None] < used, np.arange(count)[:, None], 0)
+        row = np.arange(count)[:, None]
+        which = np.where(row < used, row, 0)
         return super().boundary(count) + np.take_along_axis(self.corners, which, 0)
 
     def rounded(self) -> Ellipses:

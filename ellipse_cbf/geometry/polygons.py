@@ -13,13 +13,16 @@ class Ring:
     def __init__(self, corners: Array) -> None:
         """From complex corners in order."""
         sides = np.roll(corners, -1) - corners
-        self.starts, self.sides = corners[sides != 0, None], sides[sides != 0, None]
-        self._box = columns(corners).min(axis=0), columns(corners).max(axis=0)
+        self.starts = corners[sides != 0, None]
+        self.sides = sides[sides != 0, None]
+        self._low = columns(corners).min(axis=0)
+        self._high = columns(corners).max(axis=0)
 
     def holds(self, points: Array) -> Array:
         """(n,) which points are inside: a ray from them crosses an odd number of sides."""
-        inside, (low, high), places = np.zeros(len(points), bool), self._box, columns(points)
-        near = indices(((low <= places) & (places <= high)).all(axis=1))
+        inside = np.zeros(len(points), bool)
+        places = columns(points)
+        near = indices(((self._low <= places) & (places <= self._high)).all(axis=1))
         batch = max(_CELLS // len(self.sides), 1)
         for start in range(0, len(near), batch):
             part = near[start : start + batch]

@@ -48,10 +48,10 @@ def best_normal(first: Outlines, second: Outlines, rounds: int = _EXACT_ROUNDS) 
     normal = separating_normal(between, lambda n: first.extent(n) + second.extent(-n), rounds)
     inside = indices(gap(first, second, normal) < 0)
     if len(inside):
-        one, other = first.take(inside), second.take(inside)
-        found = np.array(
-            [normal[inside], zoom(lambda n: gap(one, other, n), normal[inside], rounds)]
-        )
+        one = first.take(inside)
+        other = second.take(inside)
+        way_out = zoom(lambda n: gap(one, other, n), normal[inside], rounds)
+        found = np.array([normal[inside], way_out])
         normal[inside] = pick(found, gap(one, other, found))
     return normal
 

@@ -10,10 +10,13 @@ _UPRIGHT = math.sin(_MOST_TILT / 2) ** 2  # qx^2 + qy^2 at that tilt
 
 def planar(x: float, y: float, qx: float, qy: float, qz: float, qw: float) -> Triple | None:
     """The x, y and yaw, or None if there is a `flaw`."""
-    tilt, rest = qx * qx + qy * qy, qz * qz + qw * qw
+    tilt = qx * qx + qy * qy
+    rest = qz * qz + qw * qw
     if not (_valid(x, y, tilt + rest) and tilt <= _UPRIGHT * (tilt + rest)):
         return None
-    return x, y, math.atan2(2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz)
+    sine = 2 * (qw * qz + qx * qy)
+    cosine = qw * qw + qx * qx - qy * qy - qz * qz
+    return x, y, math.atan2(sine, cosine)
 
 
 def flaw(x: float, y: float, qx: float, qy: float, qz: float, qw: float) -> str:
@@ -22,15 +25,17 @@ def flaw(x: float, y: float, qx: float, qy: float, qz: float, qw: float) -> str:
     if not _valid(x, y, norm):
         return "holds no valid position and orientation"
     # The body's z axis in the frame, and how nearly its y axis is the frame's.
-    top = 2 * (qx * qz + qw * qy), 2 * (qy * qz - qw * qx), norm - 2 * (qx * qx + qy * qy)
+    top_x = 2 * (qx * qz + qw * qy)
+    top_y = 2 * (qy * qz - qw * qx)
+    top_z = norm - 2 * (qx * qx + qy * qy)
     level_y = 1 - 2 * (qx * qx + qz * qz) / norm
-    if top[2] < -math.cos(_MOST_TILT) * norm and level_y < math.cos(_MOST_TILT):
+    if top_z < -math.cos(_MOST_TILT) * norm and level_y < math.cos(_MOST_TILT):
         up = "-z"
-    elif level_y > math.cos(_MOST_TILT) or abs(top[1]) > abs(top[0]):
+    elif level_y > math.cos(_MOST_TILT) or abs(top_y) > abs(top_x):
         up = "y"  # a body that was defined with y up as well turns about that axis
     else:
         up = "x"
-    degrees = math.degrees(math.acos(max(top[2] / norm, -1)))
+    degrees = math.degrees(math.acos(max(top_z / norm, -1)))
     return (
         f"shows the robot tipped over by {round(degrees, -1):.0f} degrees, as if {up} were up; "
         "stream poses with z up"

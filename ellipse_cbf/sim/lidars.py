@@ -14,7 +14,9 @@ from ellipse_cbf.geometry.ellipses import Ellipses
 
 _PERIOD = 0.1  # s
 _STEP = math.tau / 720  # rad between beams
-_NEAREST, _FURTHEST, _NOISE = 0.02, 8.0, 0.005  # m
+_NEAREST = 0.02  # m
+_FURTHEST = 8.0  # m
+_NOISE = 0.005  # m
 _SIDES = 48  # of the polygon that stands for an ellipse
 
 
@@ -25,10 +27,12 @@ class Lidars:
         self.mounts = {
             (row, index): robot.scan_mount[index] if robot.scan_mount else Mount()
             for row, robot in enumerate(fleet.robots)
-            for index in range(len(robot.scan_topic) * robot.controlled)
+            if robot.controlled
+            for index in range(len(robot.scan_topic))
         }
         if self.mounts:
-            self._room, self._shapes = Room(fleet.as_it_is), shapes_of(fleet.robots)
+            self._room = Room(fleet.as_it_is)
+            self._shapes = shapes_of(fleet.robots)
         self._radius = fleet.movers.radius if fleet.movers else 0
         self._random = np.random.default_rng(seed)
         # After the first scan they take turns, as real ones that nothing keeps in step.
@@ -46,7 +50,8 @@ class Lidars:
                 yield row, index, self._scan(row, mount, poses, people)
 
     def _scan(self, row: int, mount: Mount, poses: Array, people: Array) -> RangeScan:
-        places, headings = plane(poses), np.exp(1j * poses[:, 2])
+        places = plane(poses)
+        headings = np.exp(1j * poses[:, 2])
         origin = places[row] + headings[row] * complex(mount.x, mount.y)
         others = np.delete(np.arange(len(poses)), row)
         others = others[np.abs(places - origin)[others] < _FURTHEST + self._shapes.reach[others]]
@@ -55,18 +60,21 @@ class Lidars:
             Ellipses.discs(plane(people), self._radius).boundary(_SIDES),
         ]
         if not self._room.empty:
-            pieces = self._room.pieces.take(
-                self._room.near(np.array([origin]), np.array([_FURTHEST]))[1]
-            )
+            _, near = self._room.near(np.array([origin]), np.array([_FURTHEST]))
+            pieces = self._room.pieces.take(near)
             rings.append(pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(_SIDES))
             rings.append(pieces.centre + np.array([[1], [-1]]) * pieces.axis * pieces.major)
         ends = np.hstack([[ring[:-1].ravel(), ring[1:].ravel()] for ring in rings])
         ends = (ends - origin) / (headings[row] * np.exp(1j * mount.yaw))
-        count = min(int((mount.fov or math.tau) / _STEP + 1e-6) + 1, round(math.tau / _STEP))
+        if mount.upside_down:
+            ends = ends.conj()
+        fov = mount.fov or math.tau
+        count = min(int(fov / _STEP + 1e-6) + 1, round(math.tau / _STEP))
         first = -_STEP * (count - 1) / 2
-        ranges = cast(ends.conj() if mount.upside_down else ends, first, _STEP)[:count]
+        ranges = cast(ends, first, _STEP)[:count]
         ranges += self._random.uniform(-_NOISE, _NOISE, count)
-        ranges[ranges > _FURTHEST], ranges[ranges < _NEAREST] = np.inf, -np.inf
+        ranges[ranges > _FURTHEST] = np.inf
+        ranges[ranges < _NEAREST] = -np.inf
         return RangeScan(first, _STEP, _NEAREST, _FURTHEST, ranges.astype(np.float32))
 
 
@@ -79,7 +87,8 @@ def cast(ends: Array, first: float, step: float) -> Array:
     a, b = np.where((ends[0].conj() * ends[1]).imag > 0, ends, ends[::-1])  # anticlockwise
     start = (np.angle(a) - first) / step
     stop = start + np.angle(b / a) / step
-    start, stop = np.ceil(start - 1e-9).astype(int), np.floor(stop + 1e-9).astype(int)
+    start = np.ceil(start - 1e-9).astype(int)
+    stop = np.floor(stop + 1e-9).astype(int)
     segment, beam = runs(stop - start + 1)
     beam += start[segment]
     across = (np.exp(-1j * (first + step * beam)) * (b - a)[segment]).imag

@@ -8,6 +8,7 @@ from ellipse_cbf.fleet.model import Fleet, column
 ARRIVED = 0.1  # m from its goal
 _PASSED = 0.6  # m from a waypoint
 _CRUISE = 1.0  # m/s for a wheeled base without a speed limit
+_LEAST_AHEAD = {"omni": -1.0, "diff": 0.0, "ackermann": 0.4}  # vx, as a share of the speed
 
 
 class GoToGoal:
@@ -20,10 +21,11 @@ class GoToGoal:
         self._has_goal = np.array([bool(robot.stops) for robot in robots])
         self._passes = [_PASSED if robot.via else reached for robot in robots]
         self._stops_at = np.array([not robot.via for robot in robots])
-        drive = column(robots, "drive")
-        self._omni, self._car = drive == "omni", drive == "ackermann"
+        omni = column(robots, "drive") == "omni"
+        self._axes = np.where(omni[:, None], [1.0, 1, 0], [1.0, 0, 1])  # that each robot uses
+        self._least_ahead = np.array([_LEAST_AHEAD[robot.drive] for robot in robots])
         speed = column(robots, "max_speed")
-        self._speed = np.where(np.isinf(speed) & ~self._omni, _CRUISE, speed)
+        self._speed = np.where(np.isinf(speed) & ~omni, _CRUISE, speed)
         self._turn_rate = column(robots, "max_turn_rate")
         self._radius = column(robots, "min_turn_radius")  # zero unless a car
 
@@ -40,29 +42,24 @@ class GoToGoal:
         """(n, 3) nominal body twists."""
         targets, last = self._targets(poses)
         error = (targets - plane(poses)) * np.exp(-1j * poses[:, 2])
-        distance, bearing = np.abs(error), np.angle(error)
+        distance = np.abs(error)
+        bearing = np.angle(error)
         # A car would circle a point inside its turning circle for ever, so it first drives on.
-        inside = (
-            np.hypot(error.real, np.abs(error.imag) - self._radius) < self._radius - ARRIVED / 2
-        )
+        from_centre = np.hypot(error.real, np.abs(error.imag) - self._radius)
+        inside = from_centre < self._radius - ARRIVED / 2
         bearing[inside] = 0
-        speed = np.minimum(
-            self._speed,
-            np.where((last | self._stops_at) & ~inside, distance, np.maximum(distance, 1)),
-        )
-        ahead = np.where(self._omni, np.cos(bearing), np.maximum(np.cos(bearing), 0.4 * self._car))
+        stopping = (last | self._stops_at) & ~inside
+        speed = np.minimum(self._speed, np.where(stopping, distance, np.maximum(distance, 1)))
+        ahead = np.maximum(np.cos(bearing), self._least_ahead)
         turn = np.clip(2 * bearing, -self._turn_rate, self._turn_rate)
-        twists = np.column_stack(
-            [speed * ahead, speed * np.sin(bearing) * self._omni, turn * ~self._omni]
-        )
+        twists = np.column_stack([speed * ahead, speed * np.sin(bearing), turn]) * self._axes
         twists[~self._has_goal | (last & (distance < ARRIVED / 2))] = 0
         return twists
 
     def _targets(self, poses: Array) -> tuple[Array, Array]:
         """Each robot's next point, and whether that is its last."""
-        for route, place, near in zip(
-            self._routes, plane(poses).tolist(), self._passes, strict=True
-        ):
+        places = plane(poses).tolist()
+        for route, place, near in zip(self._routes, places, self._passes, strict=True):
             if len(route) > 1 and abs(route[0] - place) < near:
                 route.pop(0)
         return self.targets(), np.array([len(route) <= 1 for route in self._routes])

@@ -22,10 +22,9 @@ class Planners:
     """A robot with a `plan_topic` and no `via` plans a route, and follows it by pure pursuit."""
 
     def __init__(self, fleet: Fleet, room: Room | None = None) -> None:
-        self._robots, self.goals = fleet.robots, GoToGoal(fleet)
-        planning = {
-            k: r for k, r in enumerate(fleet.robots) if r.plan_topic and r.stops and not r.via
-        }
+        self._robots = fleet.robots
+        self.goals = GoToGoal(fleet)
+        planning = {row: robot for row, robot in enumerate(fleet.robots) if _plans(robot)}
         self._half_widths = {row: width_of(robot) / 2 for row, robot in planning.items()}
         self._plans: dict[int, tuple[float, Array]] = {}  # with the time at which each was made
         self.news: dict[int, Array] = {}  # the (k, 2) plans made at the last call of `twists`
@@ -46,30 +45,41 @@ class Planners:
 
     def twists(self, poses: Array, now: float) -> Array:
         """(n, 3) nominal body twists."""
-        twists, self.news = self.goals.twists(poses), {}
-        places, goals = plane(poses).tolist(), self.goals.targets().tolist()
+        twists = self.goals.twists(poses)
+        self.news = {}
+        places = plane(poses).tolist()
+        goals = self.goals.targets().tolist()
         for row, half_width in self._half_widths.items():
-            place, goal = places[row], goals[row]
+            place = places[row]
+            goal = goals[row]
             made, plan = self._plans.get(row, (-math.inf, np.array([math.nan])))
-            if plan[-1] != goal or (now - made >= _REPLAN and abs(goal - place) > _LOOKAHEAD):
+            due = now - made >= _REPLAN and abs(goal - place) > _LOOKAHEAD
+            if plan[-1] != goal or due:
                 plan = self._routes.route(place, goal, half_width)
                 self._plans[row] = now, plan
                 self.news[row] = np.column_stack([plan.real, plan.imag])
             away = np.abs(plan - place)
             nearest = int(away.argmin())
-            if (ahead := away[nearest:] >= _LOOKAHEAD).any():
+            ahead = away[nearest:] >= _LOOKAHEAD
+            if ahead.any():
                 carrot = (plan[nearest + ahead.argmax()] - place) * cmath.exp(-1j * poses[row, 2])
                 twists[row] = _pursue(self._robots[row], carrot, away[-1])
         return twists
 
 
+def _plans(robot: Robot) -> bool:
+    return bool(robot.plan_topic and robot.stops and not robot.via)
+
+
 def _pursue(robot: Robot, carrot: complex, to_go: float) -> tuple[float, float, float]:
     """The twist on the arc through a point in the body frame."""
-    speed, bearing = min(robot.max_speed, _CRUISE, max(to_go, _LOOKAHEAD)), cmath.phase(carrot)
+    speed = min(robot.max_speed, _CRUISE, max(to_go, _LOOKAHEAD))
+    bearing = cmath.phase(carrot)
     if robot.drive == "omni":
         return speed * math.cos(bearing), speed * math.sin(bearing), 0.0
     if robot.drive == "diff" and abs(bearing) > math.pi / 4:
-        return 0.0, 0.0, math.copysign(min(robot.max_turn_rate, 1.5 * abs(bearing), 1.8), bearing)
+        turn = min(robot.max_turn_rate, 1.5 * abs(bearing), 1.8)
+        return 0.0, 0.0, math.copysign(turn, bearing)
     curvature = 2 * math.sin(max(min(bearing, math.pi / 2), -math.pi / 2)) / abs(carrot)
     sharpness = abs(curvature) + 1e-9
     speed = min(speed, max(speed / (_TIGHT * sharpness), 0.25), robot.max_turn_rate / sharpness)

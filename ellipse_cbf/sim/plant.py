@@ -19,15 +19,16 @@ class Plant:
     """
 
     def __init__(self, fleet: Fleet, seed: int = 0) -> None:
-        if missing := [robot.name for robot in fleet.robots if not robot.start]:
-            raise FleetError(
-                f"{fleet.path}: robots.{missing[0]}.start: a simulation needs [x, y, yaw]"
-            )
+        for robot in fleet.robots:
+            if not robot.start:
+                key = f"robots.{robot.name}.start"
+                raise FleetError(f"{fleet.path}: {key}: a simulation needs [x, y, yaw]")
         if fleet.map_topic:
             raise FleetError(f"{fleet.path}: map_topic: a simulation needs a file; give `map`")
         self._drives = Drives(fleet.robots, 1.0)  # so that its steps are accelerations
         self._walkers = fleet.movers.walkers if fleet.movers else ()
-        self._noise, self._random = column(fleet.robots, "pose_noise"), np.random.default_rng(seed)
+        self._noise = column(fleet.robots, "pose_noise")
+        self._random = np.random.default_rng(seed)
         self.pose_age = self._drives.latency / 2
         self.time = 0.0
         self.poses = column(fleet.robots, "start")  # (n, 3) the truth
@@ -37,14 +38,16 @@ class Plant:
 
     def command(self, twists: Array) -> None:
         """Send (n, 3) body twists now."""
-        self._sent.append((self.time, self._drives.admissible(np.nan_to_num(twists).T).T))
+        admissible = self._drives.admissible(np.nan_to_num(twists).T).T
+        self._sent.append((self.time, admissible))
 
     def advance(self, seconds: float) -> None:
         """Let time pass."""
         count = max(1, int(np.ceil(seconds / _STEP - 1e-9)))
         step = seconds / count
         for _ in range(count):
-            self.twists = self.twists + self._change(self._late(self._sent) - self.twists, step)
+            asked = self._late(self._sent) - self.twists
+            self.twists = self.twists + self._change(asked, step)
             turn = self.twists[:, 2] * step
             chord = np.sinc(turn / (2 * np.pi)) * np.exp(1j * (self.poses[:, 2] + turn / 2))
             moved = plane(self.twists) * step * chord

@@ -23,14 +23,15 @@ LINE_COLUMNS = (
     "normal_x",
     "normal_y",
 )
+_TWISTS = [f"{kind}_{axis}" for kind in ("nominal", "safe") for axis in ("vx", "vy", "yaw_rate")]
+_HEADER = ["time", "robot", "x", "y", "yaw", *_TWISTS, "clearance", "state", "cause"]
 
 
 def line_table(result: Result) -> Array:
     """(p, 11) one row for each near pair, with `LINE_COLUMNS`."""
     p = result.pairs
-    return np.column_stack(
-        [p.first, p.second, p.phi, p.h, p.distance, p.point, p.other_point, p.normal]
-    )
+    numbers = [p.first, p.second, p.phi, p.h, p.distance]
+    return np.column_stack([*numbers, p.point, p.other_point, p.normal])
 
 
 @dataclass(frozen=True)
@@ -50,36 +51,30 @@ class Frame:
 def frame_of(tick: Tick, envelopes: bool) -> Frame:
     """What the pictures need of one tick."""
     frame = Frame(tick.time, tick.poses, tick.people)
-    if tick.result:
-        scans = columns(scanned_by(tick.result)[0].ends.T)
-        frame = replace(
-            frame, lines=line_table(tick.result), routes=tick.result.routes, scans=scans
-        )
-    return replace(frame, envelopes=tick.result.envelopes) if tick.result and envelopes else frame
+    if not tick.result:
+        return frame
+    scans = columns(scanned_by(tick.result)[0].ends.T)
+    frame = replace(frame, lines=line_table(tick.result), routes=tick.result.routes, scans=scans)
+    return replace(frame, envelopes=tick.result.envelopes) if envelopes else frame
 
 
 class Table:
     """A CSV file with one row for each robot at each tick."""
 
     def __init__(self, path: Path, names: list[str]) -> None:
-        self._file, self._names = path.open("w", newline="", encoding="utf-8"), names
+        self._file = path.open("w", newline="", encoding="utf-8")
+        self._names = names
         self._writer = csv.writer(self._file)
-        twists = [
-            f"{kind}_{axis}" for kind in ("nominal", "safe") for axis in ("vx", "vy", "yaw_rate")
-        ]
-        self._writer.writerow(
-            ["time", "robot", "x", "y", "yaw", *twists, "clearance", "state", "cause"]
-        )
+        self._writer.writerow(_HEADER)
 
     def add(self, time: float, poses: Array, nominal: Array, result: Result | None) -> None:
         """Write one tick; `result` is None without the filter."""
-        numbers = np.hstack([poses, nominal, result.commands if result else nominal]).round(6)
+        commands = result.commands if result else nominal
+        numbers = np.hstack([poses, nominal, commands]).round(6)
         for k, name in enumerate(self._names):
-            verdict = (
-                (f"{result.clearance[k]:.4f}", result.states[k].value, result.causes[k])
-                if result
-                else ("",) * 3
-            )
+            verdict = ["", "", ""]
+            if result:
+                verdict = [f"{result.clearance[k]:.4f}", result.states[k].value, result.causes[k]]
             self._writer.writerow([f"{time:.4f}", name, *numbers[k].tolist(), *verdict])
 
     def close(self) -> None:

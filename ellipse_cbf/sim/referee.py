@@ -58,15 +58,20 @@ class Summary:
             *self._walk_in_lines(),
             f"Arrived:      {', '.join(self.arrived) or 'nobody'}",
         ]
-        return "\n".join(lines + [f"Missed goal:  {', '.join(self.missed)}"] * bool(self.missed))
+        if self.missed:
+            lines.append(f"Missed goal:  {', '.join(self.missed)}")
+        return "\n".join(lines)
 
     def _walk_in_lines(self) -> list[str]:
-        if (count := len(self.walked_into)) == 0:
+        count = len(self.walked_into)
+        if count == 0:
             return []
         times = "once" if count == 1 else f"{count} times"
         lines = [f"Walked into:  {times}, while the robot stood (not counted as contact)"]
         lines += [f"  {event.text()}" for event in self.walked_into[:_MOST_LISTED]]
-        return lines + [f"  and {count - _MOST_LISTED} more"] * (count > _MOST_LISTED)
+        if count > _MOST_LISTED:
+            lines.append(f"  and {count - _MOST_LISTED} more")
+        return lines
 
 
 def summary_of(
@@ -74,7 +79,9 @@ def summary_of(
 ) -> Summary:
     """The verdict on a run. `arrived` has a flag for each robot."""
     goals = [(r.name, there) for r, there in zip(fleet.robots, arrived, strict=True) if r.stops]
-    least = min(fleet.margin, fleet.usual_wall_margin) - _GRAZE * (fleet.method == "paper")
+    least = min(fleet.margin, fleet.usual_wall_margin)
+    if fleet.method == "paper":
+        least -= _GRAZE
     return Summary(
         seconds=round(seconds, 3),
         smallest_gap=closest.gap if closest.who else None,
@@ -106,16 +113,21 @@ class Referee:
     """
 
     def __init__(self, fleet: Fleet, room: Room | None = None) -> None:
-        self._fleet, self._names, self._room = fleet, fleet.names, room or Room(fleet.as_it_is)
-        self._shapes, self._goals = shapes_of(fleet.robots), GoToGoal(fleet, 3 * ARRIVED)
+        self._fleet = fleet
+        self._names = fleet.names
+        self._room = room or Room(fleet.as_it_is)
+        self._shapes = shapes_of(fleet.robots)
+        self._goals = GoToGoal(fleet, 3 * ARRIVED)
         self._controlled = indices(column(fleet.robots, "controlled"))
         self._driven = indices(~column(fleet.robots, "controlled"))
         self.restart()
 
     def restart(self) -> None:
         """Forget all but the goals that were reached, for a run whose clock starts again."""
-        self._closest, self._walk_ins = NOTHING_NEAR, WalkIns()
-        self._time, self._poses = 0.0, np.zeros((0, 3))
+        self._closest = NOTHING_NEAR
+        self._walk_ins = WalkIns()
+        self._time = 0.0
+        self._poses = np.zeros((0, 3))
         self._stray = np.zeros(0, int)  # robot x pieces + piece
         self.arrived = np.zeros(len(self._names), bool)
         self.warnings: list[str] = []
@@ -129,11 +141,14 @@ class Referee:
             moving[self._controlled] = moved[self._controlled]
         else:
             self._judge_starts(outlines)
-        self._time, self._poses, self.arrived = time, poses, self._goals.arrived(poses)
-        for pairs in self._pairs(outlines, moving, people, min(max(self._closest.gap, 0), SIGHT)):
-            self._closest = (
-                self._nearest(outlines, pairs, min(self._closest.gap, SIGHT)) or self._closest
-            )
+        self._time = time
+        self._poses = poses
+        self.arrived = self._goals.arrived(poses)
+        sight = min(max(self._closest.gap, 0), SIGHT)
+        for pairs in self._pairs(outlines, moving, people, sight):
+            closer = self._nearest(outlines, pairs, min(self._closest.gap, SIGHT))
+            if closer:
+                self._closest = closer
         standing = self._controlled[~moving[self._controlled]]
         self._walk_ins.watch(self._overlaps(outlines, standing, people))
 
@@ -141,13 +156,14 @@ class Referee:
         """The closest pair of those that are inside their margins now, if any is."""
         if self._closest.gap < 0:
             return self._closest
-        fleet, bases = self._fleet, plane(self._poses)
+        fleet = self._fleet
+        bases = plane(self._poses)
         outlines = self._shapes.placed(bases, np.exp(1j * self._poses[:, 2]))
         walls = self._room.wall_margins(bases, fleet.usual_wall_margin)
         sight = max(fleet.margin, walls.max())
-        robots, room, *_ = self._pairs(
-            outlines, np.zeros(len(bases), bool), np.zeros((0, 2)), sight
-        )
+        moving = np.zeros(len(bases), bool)
+        people = np.zeros((0, 2))
+        robots, room, *_ = self._pairs(outlines, moving, people, sight)
         found = [
             self._nearest(outlines, robots, fleet.margin),
             self._nearest(outlines, room, walls[room.robots]),
@@ -160,12 +176,16 @@ class Referee:
         return summary_of(self._fleet, self._time, self._closest, self.arrived, events)
 
     def _judge_starts(self, outlines: Outlines) -> None:
-        for robot in [] if self._room.empty else self._controlled:
-            outline, name = outlines.take(np.array([robot])), self._names[robot]
-            if speck := self._room.stray_cells_under(outline):
-                self._stray = np.append(self._stray, self._key(robot, speck.pieces))
-                self.warnings.append(f"{name}: {speck.text}")
-            stray = bool(speck and speck.holds(outline.centre[0]))
+        if self._room.empty:
+            return
+        for robot in self._controlled:
+            outline = outlines.take(np.array([robot]))
+            name = self._names[robot]
+            cells = self._room.stray_cells_under(outline)
+            if cells:
+                self._stray = np.append(self._stray, self._key(robot, cells.pieces))
+                self.warnings.append(f"{name}: {cells.text}")
+            stray = bool(cells and cells.holds(outline.centre[0]))
             if self._room.forbids(outline.centre, stray)[0] and not self._closest.who:
                 who = f"{name} starts in an obstacle or out of bounds"
                 self._closest = Approach(-float(outline.inner[0]), who)
@@ -177,15 +197,19 @@ class Referee:
         self, outlines: Outlines, moving: Array, people: Array, sight: float
     ) -> list[_Pairs]:
         """What counts and may be within `sight`: two robots, a robot and the room, and people."""
-        room, own, outer = self._room, self._controlled, outlines.outer
+        room = self._room
+        own = self._controlled
+        outer = outlines.outer
         tree = cKDTree(columns(outlines.centre))
         pairs = tree.query_pairs(2 * outer.max() + sight, output_type="ndarray")
-        first, second = pairs[np.isin(pairs, own).all(axis=1) | moving[pairs].any(axis=1)].T
+        counts = np.isin(pairs, own).all(axis=1) | moving[pairs].any(axis=1)
+        first, second = pairs[counts].T
         robots = pieces = np.zeros(0, int)
         if not room.empty:
             index, pieces = room.near(outlines.centre[own], outer[own] + sight)
             real = ~np.isin(self._key(own[index], pieces), self._stray)
-            robots, pieces = own[index[real]], pieces[real]
+            robots = own[index[real]]
+            pieces = pieces[real]
         found = [
             _Pairs(first, outlines.take(second), lambda k: self._names[second[k]]),
             _Pairs(robots, room.outlines(pieces), lambda k: room.label(pieces[k])),
@@ -202,15 +226,18 @@ class Referee:
         """The driven vehicles and people that overlap the robots in the rows `standing`."""
         if len(standing) == 0 or len(self._driven) + len(people) == 0:
             return []
-        others, names = outlines.take(self._driven), [self._names[k] for k in self._driven]
+        others = outlines.take(self._driven)
+        names = [self._names[k] for k in self._driven]
         if self._fleet.movers:
             discs = Outlines.of(Ellipses.discs(plane(people), self._fleet.movers.radius))
-            others, names = Outlines.joined([others, discs]), names + [PERSON] * len(people)
+            others = Outlines.joined([others, discs])
+            names = names + [PERSON] * len(people)
         apart = np.abs(outlines.centre[standing, None] - others.centre)
         index, other = np.nonzero(apart < outlines.outer[standing, None] + others.outer)
         if len(other) == 0:
             return []
-        robots, time = standing[index], round(self._time, 3)
+        robots = standing[index]
+        time = round(self._time, 3)
         gaps = distance(outlines.take(robots), others.take(other))
         return [
             (WalkIn(time, self._names[robot], names[k], float(gap)), others.centre[k])
@@ -222,11 +249,14 @@ class Referee:
         self, outlines: Outlines, pairs: _Pairs, limit: "Array | float"
     ) -> Approach | None:
         """The closest of the pairs whose gap is below `limit`."""
-        first, second = outlines.take(pairs.robots), pairs.others
+        first = outlines.take(pairs.robots)
+        second = pairs.others
         gaps = np.abs(second.centre - first.centre) - first.outer - second.outer
-        if len(near := indices(gaps < limit)):
-            gaps[near] = distance(first.take(near), second.take(near))
-        if len(near := indices(gaps < limit)) == 0:
+        maybe = indices(gaps < limit)
+        if len(maybe):
+            gaps[maybe] = distance(first.take(maybe), second.take(maybe))
+        near = indices(gaps < limit)
+        if len(near) == 0:
             return None
         k = near[gaps[near].argmin()]
         who = f"{self._names[pairs.robots[k]]} and {pairs.name(k)} at {self._time:.1f} s"

@@ -25,19 +25,22 @@ class Routes:
         if room.empty:
             return
         ends = np.vstack([room.landmarks.mins, room.landmarks.maxes, columns(places)])
-        low, high = ends.min(axis=0) - _FAR, ends.max(axis=0) + _FAR
+        low = ends.min(axis=0) - _FAR
+        high = ends.max(axis=0) + _FAR
         self._cell = max(_CELL, float(np.sqrt((high - low).prod() / _MOST_CELLS)))
         x, y = (np.arange(a, b, self._cell) for a, b in zip(low, high, strict=True))
         self._points = x + 1j * y[:, None]
         flat = self._points.ravel()
-        self._distance = room.distance(flat, _FAR) * ~room.forbids(flat)
+        self._distance = np.where(room.forbids(flat), 0.0, room.distance(flat, _FAR))
         self._spare = self._distance - room.wall_margins(flat, wall_margin)
-        self._graph, self._tree = lru_cache(8)(self._build), lru_cache(200)(self._search)
+        self._graph = lru_cache(8)(self._build)
+        self._tree = lru_cache(200)(self._search)
 
     def route(self, start: complex, goal: complex, half_width: float) -> Array:
         """Complex points a cell apart. Where there is no way, they lead straight at the goal."""
         if not self._empty:
-            end, cells = self._index(goal), [self._index(start)]
+            end = self._index(goal)
+            cells = [self._index(start)]
             tree = self._tree(end, half_width)
             while cells[-1] != end and cells[-1] >= 0:
                 cells.append(tree[cells[-1]])
@@ -48,25 +51,30 @@ class Routes:
         return np.linspace(start, goal, int(min(abs(goal - start), 1000) / _CELL) + 2)
 
     def _index(self, point: complex) -> int:
-        local, shape = (point - self._points[0, 0]) / self._cell, self._points.shape
+        local = (point - self._points[0, 0]) / self._cell
+        shape = self._points.shape
         return int(np.ravel_multi_index((round(local.imag), round(local.real)), shape, "clip"))
 
     def _search(self, goal: int, half_width: float) -> Array:
-        return dijkstra(self._graph(half_width), False, goal, return_predecessors=True)[1]
+        graph = self._graph(half_width)
+        _, predecessors = dijkstra(graph, directed=False, indices=goal, return_predecessors=True)
+        return predecessors
 
     def _build(self, half_width: float) -> sparse.csr_matrix:
         spare = self._spare - half_width
-        cost = np.where(
-            spare > 0, 1 + 8 * np.exp(-4 * np.maximum(spare, 0)), _TOO_TIGHT * (1 - 20 * spare)
-        )
+        fitting = 1 + 8 * np.exp(-4 * np.maximum(spare, 0))
+        cost = np.where(spare > 0, fitting, _TOO_TIGHT * (1 - 20 * spare))
         cost[self._distance < 0.71 * self._cell] = np.inf  # so that no move jumps a thin wall
         index = np.arange(cost.size).reshape(self._points.shape)
+        height, width = index.shape
         edges = []
         for down, across in _MOVES:
-            first = index[: len(index) - down, max(-across, 0) : index.shape[1] - max(across, 0)]
-            first = first.ravel()
-            second = first + down * index.shape[1] + across
+            left = max(-across, 0)
+            right = width - max(across, 0)
+            first = index[: height - down, left:right].ravel()
+            second = first + down * width + across
             weight = np.hypot(down, across) * (cost[first] + cost[second])
-            edges.append([column[np.isfinite(weight)] for column in (weight, first, second)])
+            passable = np.isfinite(weight)
+            edges.append([weight[passable], first[passable], second[passable]])
         weights, firsts, seconds = map(np.concatenate, zip(*edges, strict=True))
         return sparse.csr_matrix((weights, (firsts, seconds)), (cost.size, cost.size))

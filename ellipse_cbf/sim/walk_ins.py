@@ -1,4 +1,7 @@
-"""The events in which a person or a driven vehicle runs into a robot that stands."""
+"""The events in which a person or a driven vehicle runs into a robot that stands.
+
+These are the collisions that passive safety allows.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -32,7 +35,8 @@ class WalkIns:
 
         People have no names and no fixed order, so the nearest of the last instant is the same one.
         """
-        before, self._open = self._open, {}
+        before = self._open
+        self._open = {}
         for now, place in overlaps:
             same = [
                 (abs(place - last), k)
@@ -40,7 +44,7 @@ class WalkIns:
                 if (self.events[k].robot, self.events[k].by) == (now.robot, now.by)
             ]
             if same:
-                k = min(same)[1]
+                _, k = min(same)
                 del before[k]
                 self.events[k] = min(self.events[k], now, key=lambda event: event.gap)
             else:

@@ -14,26 +14,34 @@ from ellipse_cbf.sim.recording import Frame
 
 def draw_curves(axes: Any, fleet: Fleet, frames: list[Frame], gaps: Gaps) -> list[Any]:
     """The true gaps of the closest pairs, h of the closest of all, and the events."""
-    times, pairs = gaps.times, gaps.pairs()
-    named, rest, artists = pairs[: len(style.CURVES)], np.ones(len(gaps.samples.gap), bool), []
+    times = gaps.times
+    pairs = gaps.pairs()
+    named = pairs[: len(style.CURVES)]
+    rest = np.ones(len(gaps.samples.gap), bool)
+    artists = []
     pale = []
     for rank, (pair, look) in enumerate(zip(named, style.CURVES, strict=False)):
         which = gaps.of(*pair)
         rest &= ~which
         look = look | {"label": gaps.name(*pair), "linewidth": 1, "zorder": 3 - rank / 10}
-        whole, counted = gaps.curve(which), gaps.curve(which & gaps.samples.counts)
+        whole = gaps.curve(which)
+        counted = gaps.curve(which & gaps.samples.counts)
         artists += axes.plot(times, counted, **look)
         if not np.array_equal(whole[1:], counted[1:], equal_nan=True):  # all stand at first
             pale += axes.plot(times, whole, **look | style.UNCOUNTED)
     artists += pale
     if rest.any():
         artists += axes.plot(times, gaps.curve(rest), **style.OTHER_PAIRS)
-    for pair in [pair for pair in named if pair[1] >= 0][:1]:
-        if np.isfinite(h := _proved(frames, pair)).any():
+    of_robots = [(first, second) for first, second in named if second >= 0]
+    if of_robots:
+        pair = of_robots[0]
+        h = _proved(frames, pair)
+        if np.isfinite(h).any():
             look = {"label": f"h of {gaps.name(*pair)}", "linewidth": 2.4, "alpha": 0.4}
             artists += axes.plot(times, h, **style.H | look)
     margins = {f"margin, {fleet.margin:g} m": (fleet.margin, "-")}
-    if (walls := fleet.usual_wall_margin) != fleet.margin and any(p[1] == WALLS for p in pairs):
+    walls = fleet.usual_wall_margin
+    if walls != fleet.margin and any(second == WALLS for _, second in pairs):
         margins[f"wall margin, {walls:g} m"] = walls, "--"
     for label, (metres, dashes) in margins.items():
         artists.append(axes.axhline(metres, label=label, linestyle=dashes, **style.MARGIN))

@@ -18,7 +18,8 @@ from ellipse_cbf.sim.referee import has_moved
 from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 
 SIGHT = 1.5  # m; larger gaps are not measured
-WALLS, PEOPLE = -1, -2  # in place of the row of a second robot
+WALLS = -1  # in place of the row of a second robot
+PEOPLE = -2  # likewise
 ANY = -1  # in place of the row of a first robot
 _BATCH = 500  # poses that are measured at once, which bounds the memory
 _ROUNDS = 5  # of the search for each line: its angle is then right to 0.05 mrad
@@ -41,9 +42,12 @@ class Gaps:
     """All gaps below `SIGHT`. A robot whose pose is not known has none."""
 
     def __init__(self, fleet: Fleet, room: Room, frames: list[Frame]) -> None:
-        self._fleet, self._room, self._frames = fleet, room, frames
+        self._fleet = fleet
+        self._room = room
+        self._frames = frames
         self._names = [*fleet.names, PERSON, "a wall or obstacle"]  # by `Samples.second`
-        self._shapes, self._own = shapes_of(fleet.robots), column(fleet.robots, "controlled")
+        self._shapes = shapes_of(fleet.robots)
+        self._own = column(fleet.robots, "controlled")
         self.times = np.array([frame.time for frame in frames])
         self._poses = np.array([frame.poses for frame in frames])
         self._known = np.isfinite(self._poses).all(axis=2)
@@ -71,7 +75,8 @@ class Gaps:
 
         All robots and the walls make one pair, or they would crowd out the pairs of robots.
         """
-        samples, closest = self.samples, self.closest()
+        samples = self.samples
+        closest = self.closest()
         order = np.argsort(samples.gap)
         ranked = zip(samples.first[order].tolist(), samples.second[order].tolist(), strict=True)
         leader = [(int(closest.first), int(closest.second))] if closest else []
@@ -91,17 +96,16 @@ class Gaps:
     def walk_ins(self) -> list[WalkIn]:
         """The events in which a standing robot was walked into."""
         hits = self.samples.take(indices(~self.samples.counts & (self.samples.gap < 0)))
-        names, log = self._names, WalkIns()
+        names = self._names
+        log = WalkIns()
         for frame in np.union1d(hits.frame, hits.frame + 1):  # the frame after ends an event
-            log.watch(
-                (
-                    WalkIn(
-                        self.times[frame], names[hits.first[k]], names[hits.second[k]], hits.gap[k]
-                    ),
-                    hits.other[k],
-                )
-                for k in indices(hits.frame == frame)
-            )
+            overlaps = []
+            for k in indices(hits.frame == frame):
+                robot = names[hits.first[k]]
+                by = names[hits.second[k]]
+                event = WalkIn(self.times[frame], robot, by, hits.gap[k])
+                overlaps.append((event, hits.other[k]))
+            log.watch(overlaps)
         return log.events
 
     def _placed(self, frames: Array, robots: Array) -> Outlines:
@@ -110,16 +114,19 @@ class Gaps:
 
     def _stray_pairs(self) -> Iterator[int]:
         """robot x pieces + piece, for the stray map cells that a robot is first seen on."""
-        for robot in indices(self._known.any(axis=0) & (not self._room.empty))[:, None]:
+        if self._room.empty:
+            return
+        for robot in indices(self._known.any(axis=0))[:, None]:
             outline = self._placed(self._known[:, robot].argmax(axis=0), robot)
-            if speck := self._room.stray_cells_under(outline):
-                yield from robot * len(self._room.pieces.centre) + speck.pieces
+            if cells := self._room.stray_cells_under(outline):
+                yield from robot * len(self._room.pieces.centre) + cells.pieces
 
     def _batch(self, start: int, count: int) -> Iterator[Samples]:
         """Each pose of some frames is an entry, which is paired with others, walls and people."""
         frame, robot = np.nonzero(self._known[start : start + count])
         frame += start
-        outlines, own = self._placed(frame, robot), self._own[robot]
+        outlines = self._placed(frame, robot)
+        own = self._own[robot]
         moving = self._moving[frame, robot]
 
         def measure(entry: Array, others: Outlines, second: Array, counts: Array) -> Samples:
@@ -127,7 +134,15 @@ class Gaps:
             normal = closest_normal(ours, others, _ROUNDS)
             gaps = gap(ours, others, normal)
             middle = _between(ours, others, normal, gaps)
-            found = Samples(frame[entry], robot[entry], second, gaps, counts, others.centre, middle)
+            found = Samples(
+                frame=frame[entry],
+                first=robot[entry],
+                second=second,
+                gap=gaps,
+                counts=counts,
+                other=others.centre,
+                middle=middle,
+            )
             return found.take(indices(gaps < SIGHT))
 
         reach = 2 * self._shapes.outer.max() + SIGHT
@@ -138,21 +153,26 @@ class Gaps:
         yield measure(one, outlines.take(other), robot[other], own[other] | moving[one])
         if not self._room.empty and own.any():
             entry, pieces = self._near_walls(outlines, robot, indices(own))
-            walls, always = self._room.outlines(pieces), np.ones(len(entry), bool)
+            walls = self._room.outlines(pieces)
+            always = np.ones(len(entry), bool)
             yield _nearest(measure(entry, walls, np.full(len(entry), WALLS), always))
         if self._fleet.movers and own.any():
             people = [self._frames[k].people for k in frame[own]]
             entry = np.repeat(indices(own), [len(each) for each in people])
-            places, radius = plane(np.vstack(people)), self._fleet.movers.radius
+            places = plane(np.vstack(people))
+            radius = self._fleet.movers.radius
             near = np.abs(places - outlines.centre[entry]) < reach + radius
-            entry, discs = entry[near], Outlines.of(Ellipses.discs(places[near], radius))
+            entry = entry[near]
+            discs = Outlines.of(Ellipses.discs(places[near], radius))
             yield measure(entry, discs, np.full(len(entry), PEOPLE), moving[entry])
 
     def _near_walls(self, outlines: Outlines, robot: Array, own: Array) -> tuple[Array, Array]:
         """Pairs (entry, piece) that include the nearest piece to each of the entries `own`."""
-        room, ours = self._room, outlines.take(own)
+        room = self._room
+        ours = outlines.take(own)
         most = room.distance(ours.centre, SIGHT + ours.outer.max()) - ours.inner  # bounds the gap
-        most[np.isin(robot[own], np.array(self._stray, int) // len(room.pieces.centre))] = SIGHT
+        on_stray_cells = np.array(self._stray, int) // len(room.pieces.centre)
+        most[np.isin(robot[own], on_stray_cells)] = SIGHT
         index, pieces = room.near(ours.centre, ours.outer + most.clip(0, SIGHT))
         real = ~np.isin(robot[own[index]] * len(room.pieces.centre) + pieces, self._stray)
         return own[index[real]], pieces[real]

@@ -20,7 +20,8 @@ class Names:
     """A name keeps its side from frame to frame while that is free, so that it does not flicker."""
 
     def __init__(self, names: list[str], colours: Array) -> None:
-        self._names, self._colours = names, colours * [0.7, 0.7, 0.7, 1]
+        self._names = names
+        self._colours = colours * [0.7, 0.7, 0.7, 1]
         self._sides: dict[int, int] = {}
 
     def draw(
@@ -35,11 +36,15 @@ class Names:
         view = columns(np.array([0, (far - corner) * scale]))
         robots, *others = (_boxes((each - corner) * scale) for each in (outlines, *keep_off))
         middles = robots.mean(axis=1)
-        rows = np.flatnonzero(((middles > view[0]) & (middles < view[1])).all(axis=1)).tolist()
-        rows = [row for row in first if row in rows] + (rows if len(rows) <= most else [])
+        in_view = ((middles > view[0]) & (middles < view[1])).all(axis=1)
+        visible = np.flatnonzero(in_view).tolist()
+        rows = [row for row in first if row in visible]
+        if len(visible) <= most:
+            rows += visible
         bodies = np.concatenate([robots, np.concatenate(others) + _CLEAR])
         bodies = bodies[np.isfinite(bodies).all(axis=(1, 2))]
-        written, artists = np.zeros((0, 2, 2)), []
+        written = np.zeros((0, 2, 2))
+        artists = []
         for row in dict.fromkeys(rows):
             places = _places(robots[row], _size(self._names[row]))
             cost = _overlap(places, bodies) + np.arange(len(places))
@@ -49,7 +54,8 @@ class Names:
             cost[outside | (_overlap(places, written) > 0)] = np.inf
             if np.isinf(cost.min()):
                 continue
-            self._sides[row] = side = int(cost.argmin())
+            side = int(cost.argmin())
+            self._sides[row] = side
             written = np.concatenate([written, places[[side]]])
             at, robot = corner + plane(np.array([places[side].mean(axis=0), middles[row]])) / scale
             artists += self._write(axes, row, at, robot if side >= len(_WAYS) else None)

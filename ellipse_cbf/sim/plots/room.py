@@ -24,8 +24,10 @@ class RoomPicture:
     """The part of a fleet's room that lies in a `box`: its (2, 2) lowest and highest corner."""
 
     def __init__(self, fleet: Fleet, box: Array) -> None:
-        self._fleet, self._box = fleet, box
-        low, size = complex(*box[0]), box[1] - box[0]
+        self._fleet = fleet
+        self._box = box
+        low = complex(*box[0])
+        size = box[1] - box[0]
         self._corners = low + _SQUARE.real * size[0] + 1j * _SQUARE.imag * size[1]
         self._layers: list[tuple[Shape, style.Style]] = []
         if fleet.grid:
@@ -47,7 +49,8 @@ class RoomPicture:
         places = np.array([local.imag, local.real])
         row, column = np.floor(places.min(axis=1)).clip(0, grid.blocked.shape).astype(int)
         top, right = np.ceil(places.max(axis=1)).clip(0, grid.blocked.shape).astype(int)
-        window, origin = np.s_[row:top, column:right], grid.origin + grid.cell * (column + 1j * row)
+        window = np.s_[row:top, column:right]
+        origin = grid.origin + grid.cell * (column + 1j * row)
         occupied = _occupied(self._fleet, grid)[window]
         if grid.outside:
             rows, across = grid.blocked.shape
@@ -66,7 +69,8 @@ class RoomPicture:
         if inside.contains(Polygon(columns(self._corners))):
             return
         points = columns(np.append(ring, self._corners))
-        low, size = points.min(axis=0) - 1, np.ptp(points, axis=0) + 2
+        low = points.min(axis=0) - 1
+        size = np.ptp(points, axis=0) + 2
         outer = complex(*low) + _SQUARE.real * size[0] + 1j * _SQUARE.imag * size[1]
         hole = ring[::-1] if inside.exterior.is_ccw else ring
         self._layers.append((_shape([outer, hole]), look))
@@ -93,7 +97,10 @@ def rectangles(cells: Array) -> Array:
     runs = np.array([row[::2], column[::2], column[1::2]])
     row, left, right = runs[:, np.lexsort(runs)]
     new = np.append(True, (np.diff(row) != 1) | (np.diff(left) != 0) | (np.diff(right) != 0))
-    bottom, top, left, right = row[new], row[np.roll(new, -1)] + 1, left[new], right[new]
+    bottom = row[new]
+    top = row[np.roll(new, -1)] + 1
+    left = left[new]
+    right = right[new]
     return np.array([left, right, right, left]).T + 1j * np.array([bottom, bottom, top, top]).T
 
 
@@ -113,5 +120,6 @@ def _shape(rings: "Array | list[Array]") -> Shape:
     points = np.concatenate([np.append(ring, ring[0]) for ring in rings])
     ends = np.cumsum([len(ring) + 1 for ring in rings])
     codes = np.full(len(points), Shape.LINETO)
-    codes[ends - 1], codes[np.append(0, ends[:-1])] = Shape.CLOSEPOLY, Shape.MOVETO
+    codes[ends - 1] = Shape.CLOSEPOLY
+    codes[np.append(0, ends[:-1])] = Shape.MOVETO
     return Shape(columns(points), codes)

@@ -89,7 +89,8 @@ def legend_entries(artists: Iterable[Any]) -> dict[str, Any]:
     """By label, the first of the artists that has it."""
     entries: dict[str, Any] = {}
     for artist in artists:
-        if (label := artist.get_label()) and not label.startswith("_"):
+        label = artist.get_label()
+        if label and not label.startswith("_"):
             entries.setdefault(label, artist)
     return entries
 

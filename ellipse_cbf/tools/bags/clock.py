@@ -14,11 +14,14 @@ class Clock:
     def __init__(self, readings: Array) -> None:
         """From (k, 2) times of the recorder, each with the nodes'. With none, the two agree."""
         readings = readings[np.argsort(readings[:, 0], kind="stable")]
-        readings = readings if len(readings) else np.zeros((1, 2))
-        self._at, values = readings[:, 0].copy(), readings[:, 1]
+        if len(readings) == 0:
+            readings = np.zeros((1, 2))
+        self._at = readings[:, 0].copy()
+        values = readings[:, 1]
         back = np.diff(values) < -SKEW
         self.steps_back = int(back.sum())
-        self._shifts = np.append(0, np.cumsum(back * (np.diff(self._at) - np.diff(values))))
+        lost = np.where(back, np.diff(self._at) - np.diff(values), 0.0)
+        self._shifts = np.append(0, np.cumsum(lost))
         self._ahead = np.maximum.accumulate(values + self._shifts) - self._at
 
     def at(self, recorded: Array) -> Array:
@@ -31,8 +34,10 @@ class Clock:
         A stamp that is unset or absurd gives way to the time of recording. So do all, if their
         usual age is beyond `slack` either way.
         """
-        arrivals, given = self.at(recorded), stamps > 0
-        times = stamps + self._shifts[(self._at.searchsorted(recorded, "right") - 1).clip(0)]
+        arrivals = self.at(recorded)
+        given = stamps > 0
+        reading = (self._at.searchsorted(recorded, "right") - 1).clip(0)
+        times = stamps + self._shifts[reading]
         ages = arrivals - times
         age = float(np.median(ages[given])) if given.any() else 0.0
         if abs(age) > slack:

@@ -44,9 +44,8 @@ def files_of(path: Path, warnings: list[str]) -> list[Path]:
     }
     if not names:
         held = sorted(file.name for file in path.iterdir())
-        raise InputError(
-            f"{path}: holds no .mcap or .db3 file; it has {listing(held) or 'nothing'}"
-        )
+        contents = listing(held) if held else "nothing"
+        raise InputError(f"{path}: holds no .mcap or .db3 file; it has {contents}")
     listed = _listed(path / "metadata.yaml")
     if not listed:
         warnings.append(f"{path} has no usable metadata.yaml, so the recording may be cut off")
@@ -62,7 +61,8 @@ def files_of(path: Path, warnings: list[str]) -> list[Path]:
 
 def listing(names: list[str], most: int = 20) -> str:
     """The first of a list that may be long."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    first = ", ".join(names[:most])
+    return f"{first} and {len(names) - most} more" if len(names) > most else first
 
 
 @contextmanager
@@ -80,7 +80,8 @@ def prepared(file: Path, warnings: list[str]) -> Iterator[Path]:
             shutil.copyfile(file, plain)
         else:
             plain.symlink_to(file.resolve())
-        if (start := _start(plain)) not in _SUFFIXES:
+        start = _start(plain)
+        if start not in _SUFFIXES:
             why = "is neither MCAP nor SQLite" if start else "is empty"
             if start.startswith(b"#ROSBAG"):
                 why = "is a ROS 1 bag; convert it with rosbags-convert"

@@ -35,18 +35,23 @@ def load_run(
 
 class _Loader:
     def __init__(self, path: Path, fleet: Fleet, namespace: str) -> None:
-        self.bag, self._path, self._fleet, self._namespace = Bag(path), path, fleet, namespace
+        self.bag = Bag(path)
+        self._path = path
+        self._fleet = fleet
+        self._namespace = namespace
         self._warnings = self.bag.warnings
         self._expected: dict[str, str] = {}  # the type of each topic, by the fleet file
         self._read: set[tuple[str, str]] = set()  # the topics and types that are listened to
         self._trees: dict[str, TfTopic] = {}
         self._poses = [self._listen_to_poses(robot) for robot in fleet.robots]
         self._twists: dict[str, TwistLog] = defaultdict(TwistLog)
-        for robot in (robot for robot in fleet.robots if robot.controlled):
-            self._listen_to_twists(robot.nominal_topic, robot.nominal_type)
-            self._listen_to_twists(robot.cmd_topic, robot.cmd_type)
+        for robot in fleet.robots:
+            if robot.controlled:
+                self._listen_to_twists(robot.nominal_topic, robot.nominal_type)
+                self._listen_to_twists(robot.cmd_topic, robot.cmd_type)
         self._people = PeopleLog(fleet.movers.topic if fleet.movers else "", fleet.frame)
-        self._maps, self._ticks = MapLog(), ClockLog()
+        self._maps = MapLog()
+        self._ticks = ClockLog()
         self._statuses = StatusLog(fleet.names, self._name(""))
         if fleet.movers:
             self._listen(fleet.movers.topic, types.PEOPLE, self._people.hear)
@@ -57,7 +62,8 @@ class _Loader:
 
     def run(self) -> Run:
         """What has been read."""
-        fleet, tables = self._fleet, [log.take() for log in self._poses]
+        fleet = self._fleet
+        tables = [log.take() for log in self._poses]
         if not any(len(table) for table in tables):
             raise InputError(self._why_nothing())
         slack = SKEW + max(robot.latency for robot in fleet.robots)
@@ -76,13 +82,23 @@ class _Loader:
         nominal = [commands.get(self._name(robot.nominal_topic), none) for robot in fleet.robots]
         safe = [commands.get(self._name(robot.cmd_topic), none) for robot in fleet.robots]
         statuses = []
-        for said in (sorted(self._statuses.statuses[name]) for name in fleet.names):
+        for name in fleet.names:
+            said = sorted(self._statuses.statuses[name])
             times = since(np.array([status.time for status in said])).tolist()
             statuses.append([each._replace(time=t) for each, t in zip(said, times, strict=True)])
         maps = [Map(float(since(np.array(time))), packed) for time, packed in self._maps.kept()]
         people = self._sightings(clock, start)
         self._warnings += [*self._mismatches(), *self._missing(commands, any(statuses))]
-        return Run(start, tracks, nominal, safe, statuses, people, maps, self._warnings)
+        return Run(
+            start=start,
+            tracks=tracks,
+            nominal=nominal,
+            safe=safe,
+            statuses=statuses,
+            people=people,
+            maps=maps,
+            warnings=self._warnings,
+        )
 
     def _name(self, topic: str) -> str:
         return types.resolved(topic, self._namespace)
@@ -103,8 +119,10 @@ class _Loader:
         log: TfLog | TopicLog
         if robot.pose_type == "tf":
             log = TfLog(robot, self._fleet.frame)
-            if (name := self._name(robot.tf_topic)) not in self._trees:
-                tree = self._trees[name] = TfTopic()
+            name = self._name(robot.tf_topic)
+            if name not in self._trees:
+                tree = TfTopic()
+                self._trees[name] = tree
                 self._listen(name, types.TF, tree.hear)
                 self._listen(f"{name}_static", types.TF, partial(tree.hear, static=True))
             self._trees[name].logs.append(log)
@@ -133,36 +151,46 @@ class _Loader:
             )
             age = 0.0
         times, kept = np.unique(times, return_index=True)
-        poses, odometry = table[kept, 2:5], table[kept, 5:]
-        return Track(times, poses, poses if np.array_equal(poses, odometry) else odometry, age)
+        poses = table[kept, 2:5]
+        odometry = table[kept, 5:]
+        if np.array_equal(poses, odometry):
+            odometry = poses  # so that only one of them is kept in memory
+        return Track(times, poses, odometry, age)
 
     def _sightings(self, clock: Clock, start: float) -> People:
         rows, points = self._people.tables()
         if not (self._fleet.movers and len(rows)):
             return People()
-        times = clock.stamped(rows[:, 0], rows[:, 1], SKEW)[0] - start - self._fleet.movers.latency
-        times, starts = np.maximum.accumulate(times), np.append(0, rows[:, 2].cumsum()).astype(int)
+        times, _ = clock.stamped(rows[:, 0], rows[:, 1], SKEW)
+        times = times - start - self._fleet.movers.latency
+        times = np.maximum.accumulate(times)
+        starts = np.append(0, rows[:, 2].cumsum()).astype(int)
         return People(times, starts, points)
 
     def _why_no_poses(self, row: int) -> str:
-        robot, log = self._fleet.robots[row], self._poses[row]
+        robot = self._fleet.robots[row]
+        log = self._poses[row]
         topic = self._name(robot.tf_topic if robot.pose_type == "tf" else robot.pose_topic)
-        if held := sorted(kind for name, kind in self.bag.channels if name == topic):
-            if log.refused:
-                return log.refused.most_common(1)[0][0]
-            if (topic, held[0]) not in self._read:
-                return f"{topic} carries {held[0]}, not {self._expected[topic]}"
-            return log.problem or f"nothing on {topic} can be decoded"
-        return f"nothing is recorded on {topic}"
+        held = sorted(kind for name, kind in self.bag.channels if name == topic)
+        if not held:
+            return f"nothing is recorded on {topic}"
+        if log.refused:
+            reason, _ = log.refused.most_common(1)[0]
+            return reason
+        if (topic, held[0]) not in self._read:
+            return f"{topic} carries {held[0]}, not {self._expected[topic]}"
+        return log.problem or f"nothing on {topic} can be decoded"
 
     def _why_nothing(self) -> str:
-        names, robot = self._fleet.names, self._fleet.robots[0]
+        names = self._fleet.names
+        robot = self._fleet.robots[0]
         why = listing([f"{name}: {self._why_no_poses(row)}" for row, name in enumerate(names)], 3)
         held = sorted(self.bag.channels)
         text = listing([f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in held], 40)
         ending = "/" + (robot.tf_topic if robot.pose_type == "tf" else robot.pose_topic)
-        for topic in (topic for topic, _ in held if topic.endswith(ending)):
-            if (namespace := topic.removesuffix(ending)) != self._name("").rstrip("/"):
+        for topic, _ in held:
+            namespace = topic.removesuffix(ending)
+            if topic.endswith(ending) and namespace != self._name("").rstrip("/"):
                 text += f"; try --namespace {namespace or '/'}"
                 break
         damage = "".join(f"; {warning}" for warning in self._warnings[:2])
@@ -178,7 +206,7 @@ class _Loader:
         fleet = self._fleet
         silent = [name for name, each in commands.items() if len(each.times) == 0]
         if silent or (commands and not statuses):
-            lacking = ["the filter's /diagnostics"] * (not statuses) + silent
+            lacking = silent if statuses else ["the filter's /diagnostics", *silent]
             yield f"not recorded: {listing(lacking, 7)}; the gaps need none of that"
         if strangers := sorted(self._statuses.strangers):
             yield f"the filter also had {listing(strangers)}, which this fleet file lacks"
@@ -188,7 +216,8 @@ class _Loader:
             yield f"people are left out: nothing is recorded on {self._name(fleet.movers.topic)}"
         if fleet.map_topic and not self._maps.kept():
             yield f"the map is left out: nothing is recorded on {self._name(fleet.map_topic)}"
-        if (every := self._maps.every) > 1:
+        every = self._maps.every
+        if every > 1:
             yield f"the map changes over {MAX_MAPS} times, so one version in {every} is used"
 
 

@@ -28,8 +28,8 @@ class TwistLog:
 
     def hear(self, kind: str, time: float, data: bytes) -> None:
         """Take a command. As in the node, it counts from its arrival, whatever its stamp says."""
-        _, (vx, vy, turn) = cdr.read_twist(data, kind)
-        self._rows += _TWIST(time, vx, vy, turn)
+        _, twist = cdr.read_twist(data, kind)
+        self._rows += _TWIST(time, *twist)
 
     def table(self) -> Array:
         """(k,) records of a `time` and a `twist`."""
@@ -40,8 +40,11 @@ class PeopleLog:
     """The movers' topic."""
 
     def __init__(self, topic: str, frame: str) -> None:
-        self._topic, self._frame, self.problem = topic, frame, ""
-        self._rows, self._points = bytearray(), bytearray()
+        self._topic = topic
+        self._frame = frame
+        self.problem = ""
+        self._rows = bytearray()
+        self._points = bytearray()
 
     def hear(self, time: float, data: bytes) -> None:
         """Take a PoseArray."""
@@ -69,7 +72,8 @@ class StatusLog:
     """/diagnostics, which other nodes and other fleets share."""
 
     def __init__(self, names: list[str], namespace: str) -> None:
-        self._names, self._namespace = set(names), namespace.rstrip("/")
+        self._names = set(names)
+        self._namespace = namespace.rstrip("/")
         self.statuses: dict[str, list[Status]] = defaultdict(list)  # by robot
         self.strangers: set[str] = set()  # the filter's robots that are not among `names`
 
@@ -83,7 +87,8 @@ class StatusLog:
             if node.rpartition("/")[0] != self._namespace or "state" not in values:
                 continue
             if name in self._names:
-                state, cause = sys.intern(values["state"]), sys.intern(values.get("cause", ""))
+                state = sys.intern(values["state"])
+                cause = sys.intern(values.get("cause", ""))
                 self.statuses[name].append(Status(time, state, cause))
             elif name:
                 self.strangers.add(name)
@@ -95,21 +100,26 @@ class MapLog:
     def __init__(self) -> None:
         self._maps: list[tuple[float, bytes]] = []
         self._newest: list[tuple[float, bytes]] = []
-        self._checksum, self._count, self.every = -1, 0, 1
+        self._checksum = -1
+        self._count = 0
+        self.every = 1
 
     def hear(self, time: float, data: bytes) -> None:
         """Take an OccupancyGrid."""
         _, cells, *placement = cdr.read_grid(data)
-        checksum = zlib.crc32(cells.data, zlib.crc32(repr((cells.shape, placement)).encode()))
+        layout = repr((cells.shape, placement)).encode()
+        checksum = zlib.crc32(cells.data, zlib.crc32(layout))
         if checksum == self._checksum:
             return
-        self._checksum, self._newest = checksum, [(time, zlib.compress(data, 1))]
+        self._checksum = checksum
+        self._newest = [(time, zlib.compress(data, 1))]
         if self._count % self.every == 0:
             self._maps += self._newest
             self._newest = []
         self._count += 1
         if len(self._maps) > MAX_MAPS:
-            self._maps, self.every = self._maps[::2], 2 * self.every
+            self._maps = self._maps[::2]
+            self.every = 2 * self.every
 
     def kept(self) -> list[tuple[float, bytes]]:
         """When each was recorded, and its bytes for `zlib.decompress`. The last is among them."""
@@ -120,7 +130,8 @@ class ClockLog:
     """/clock, thinned."""
 
     def __init__(self) -> None:
-        self.rows, self._last = bytearray(), -math.inf
+        self.rows = bytearray()
+        self._last = -math.inf
 
     def hear(self, time: float, data: bytes) -> None:
         """Take a Clock."""

@@ -33,7 +33,8 @@ class Bag:
         self.channels: set[Channel] = set()  # those that hold messages, once it has been read
         self._files = files_of(path, self.warnings)
         self._listeners: dict[Channel, list[Listener]] = {}
-        self._garbled, self._count = Counter[str](), 0
+        self._garbled = Counter[str]()
+        self._count = 0
 
     def listen(self, topic: str, type_name: str, listener: Listener) -> None:
         """Ask for the messages of a topic, if it has that type."""
@@ -58,7 +59,8 @@ class Bag:
             self.warnings.append(f"{topic}: {count:,} of its messages cannot be decoded")
 
     def _deliver(self, messages: Iterator[Message]) -> None:
-        listeners, start = self._listeners, PLAIN[:2]
+        listeners = self._listeners
+        start = PLAIN[:2]
         for channel, time, data in messages:
             self._count += 1
             if self._count > MAX_MESSAGES:
@@ -77,7 +79,8 @@ class Bag:
         self, file: Path, usable: Path, advance: Callable[[float], None]
     ) -> Iterator[Message]:
         """Through rosbags; and from where that gives up, whatever can be salvaged."""
-        time, count = -1, 0
+        time = -1
+        count = 0
         try:
             if any(usable.parent.glob("*.db3-*")):
                 raise ReaderError("it would pass over the journal, which has the last messages")
@@ -89,7 +92,8 @@ class Bag:
                 total = sum(each.msgcount for each in wanted)
                 for each, time, data in _in_order(reader, wanted, total):
                     yield names[each.id], time, data or b""
-                    if (count := count + 1) % _STRIDE == 0:
+                    count += 1
+                    if count % _STRIDE == 0:
                         advance(min(count / total, 1))
             if count >= total:
                 return
@@ -97,8 +101,9 @@ class Bag:
             pass
         self.warnings.append(f"{file} is cut off or damaged; this is what could be read of it")
         for message in salvage(usable, advance):
-            self.channels.add(message[0])
-            if message[1] > time and message[0] in self._listeners:
+            channel, recorded, _ = message
+            self.channels.add(channel)
+            if recorded > time and channel in self._listeners:
                 yield message
 
 
@@ -111,7 +116,8 @@ def _in_order(
     """
     if not wanted:
         return ()
-    if isinstance(storage := reader.storage, McapReader):
+    storage = reader.storage
+    if isinstance(storage, McapReader):
         chunks = storage.chunks
         ordered = all(
             after.message_start_time > before.message_end_time - _DISORDER

@@ -18,8 +18,14 @@ from ellipse_cbf.tools.bags.files import MAX_RECORD, inflated
 
 Channel = tuple[str, str]  # a topic and its type
 Message = tuple[Channel, int, bytes]  # with the ns at which it was recorded
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15  # MCAP's kinds of record
-_RECORD, _MESSAGE_HEAD = struct.Struct("<BQ"), struct.Struct("<H4xQ8x")
+# MCAP's kinds of record.
+_SCHEMA = 3
+_CHANNEL = 4
+_MESSAGE = 5
+_CHUNK = 6
+_DATA_END = 15
+_RECORD = struct.Struct("<BQ")
+_MESSAGE_HEAD = struct.Struct("<H4xQ8x")
 _UNPACK: dict[str, Callable[[bytes], bytes]] = {
     "": bytes,
     "zstd": inflated,
@@ -29,7 +35,9 @@ _UNPACK: dict[str, Callable[[bytes], bytes]] = {
 
 def salvage(file: Path, advance: Callable[[float], None]) -> Iterator[Message]:
     """The messages of an .mcap or a .db3. `advance` is told the share of the file that is done."""
-    return (_from_mcap if file.suffix == ".mcap" else _from_sqlite)(file, advance)
+    if file.suffix == ".mcap":
+        return _from_mcap(file, advance)
+    return _from_sqlite(file, advance)
 
 
 def _from_mcap(file: Path, advance: Callable[[float], None]) -> Iterator[Message]:
@@ -56,20 +64,25 @@ def _from_mcap(file: Path, advance: Callable[[float], None]) -> Iterator[Message
 
 def _records(stream: BinaryIO, in_chunk: bool = False) -> Iterator[tuple[int, bytes]]:
     """The whole records, those in chunks included. Of a chunk that is cut, the first ones."""
-    while len(head := stream.read(_RECORD.size)) == _RECORD.size:
+    while True:
+        head = stream.read(_RECORD.size)
+        if len(head) < _RECORD.size:
+            return
         kind, length = _RECORD.unpack(head)
         if kind in (0, _DATA_END) or length > MAX_RECORD:  # a power cut can leave zeros
             return
         body = stream.read(length)
+        whole = len(body) == length
         if kind == _CHUNK and not in_chunk:
-            yield from _records(io.BytesIO(_contents(body, len(body) == length)), True)
-        elif len(body) == length:
+            yield from _records(io.BytesIO(_contents(body, whole)), in_chunk=True)
+        elif whole:
             yield kind, body
 
 
 def _contents(chunk: bytes, whole: bool) -> bytes:
     with suppress(struct.error, KeyError, ValueError, RuntimeError):
-        (checksum,), packing = struct.unpack_from("<I", chunk, 24), _text(chunk, 28)
+        (checksum,) = struct.unpack_from("<I", chunk, 24)
+        packing = _text(chunk, 28)
         records = _UNPACK[packing](chunk[40 + len(packing) :])
         if not (whole and checksum) or zlib.crc32(records) == checksum:
             return records
@@ -83,7 +96,10 @@ def _text(body: bytes, at: int) -> str:
 
 def _from_sqlite(file: Path, advance: Callable[[float], None]) -> Iterator[Message]:
     """A link leads to the user's file, so it is opened in a way that cannot write."""
-    address, size = file.as_uri() + "?immutable=1" * file.is_symlink(), file.stat().st_size
+    address = file.as_uri()
+    if file.is_symlink():
+        address += "?immutable=1"
+    size = file.stat().st_size
     with (
         closing(sqlite3.connect(address, uri=True)) as database,
         suppress(sqlite3.DatabaseError, UnicodeError),
@@ -91,7 +107,8 @@ def _from_sqlite(file: Path, advance: Callable[[float], None]) -> Iterator[Messa
         # Without this, SQLite refuses a file that is shorter than its header says.
         database.execute("PRAGMA writable_schema = ON")
         topics = database.execute("SELECT id, name, type FROM topics")
-        channels, done = {row[0]: (str(row[1]), str(row[2])) for row in topics}, 0
+        channels = {row[0]: (str(row[1]), str(row[2])) for row in topics}
+        done = 0
         rows = database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id")
         for count, (topic, time, data) in enumerate(rows):
             if topic in channels and isinstance(time, int) and isinstance(data, bytes):

@@ -35,4 +35,6 @@ def plain(data: bytes, type_name: str) -> bytes:
 
 def resolved(topic: str, namespace: str) -> str:
     """The full name of a topic of a node in `namespace`."""
-    return topic if topic.startswith("/") else "/" + f"{namespace.strip('/')}/{topic}".lstrip("/")
+    if topic.startswith("/"):
+        return topic
+    return "/" + f"{namespace.strip('/')}/{topic}".lstrip("/")

@@ -7,6 +7,7 @@ import struct
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.interfaces import (
     Qos,
     QosDurability,
@@ -54,7 +55,8 @@ class BagWriter:
     def __init__(self, path: Path, fleet: Fleet) -> None:
         if path.exists() or path.is_symlink():
             raise InputError(f"{path}: exists already, and a bag is never overwritten")
-        self._fleet, self._world = fleet, column(fleet.robots, "command_frame") == "world"
+        self._fleet = fleet
+        self._world = column(fleet.robots, "command_frame") == "world"
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
         self._writer.open()
         self._connections: dict[str, Any] = {}
@@ -66,7 +68,8 @@ class BagWriter:
 
     def add_poses(self, time: float, poses: Array, people: Array) -> None:
         """Record the (n, 3) poses and the (m, 2) people at `time`."""
-        fleet, stamp = self._fleet, START + time
+        fleet = self._fleet
+        stamp = START + time
         self._flush(stamp)
         for robot, pose in zip(fleet.robots, poses.tolist(), strict=True):
             for topic, type_name, data in self._pose_messages(robot, stamp, pose):
@@ -75,23 +78,30 @@ class BagWriter:
             stamped = cdr.header(stamp + fleet.movers.latency, fleet.frame)
             data = cdr.aligned(stamped, 4) + cdr.LENGTH.pack(len(people))
             places = b"".join(_pose_bytes((x, y, 0)) for x, y in people.tolist())
-            data = cdr.PLAIN + (cdr.aligned(data, 8) + places if places else data)
-            self._add(fleet.movers.topic, types.PEOPLE, stamp + fleet.movers.latency, data)
+            if places:
+                data = cdr.aligned(data, 8) + places
+            recorded = stamp + fleet.movers.latency
+            self._add(fleet.movers.topic, types.PEOPLE, recorded, cdr.PLAIN + data)
 
     def add_tick(self, time: float, poses: Array, nominal: Array, result: Result | None) -> None:
         """Record the commands of one tick. Without the filter, the bases get the nominal ones."""
-        fleet, stamp, yaw = self._fleet, START + time, poses[:, 2] * self._world
-        for role, twists in (("nominal", nominal), ("cmd", result.commands if result else nominal)):
+        fleet = self._fleet
+        stamp = START + time
+        yaw = np.where(self._world, poses[:, 2], 0.0)
+        commands = result.commands if result else nominal
+        for role, twists in (("nominal", nominal), ("cmd", commands)):
             for robot, twist in zip(fleet.robots, rotated(twists, yaw).tolist(), strict=True):
                 if robot.controlled:
-                    topic, kind = getattr(robot, f"{role}_topic"), getattr(robot, f"{role}_type")
+                    topic = getattr(robot, f"{role}_topic")
+                    kind = getattr(robot, f"{role}_type")
                     frame = fleet.frame if robot.command_frame == "world" else "base_link"
                     data = cdr.write_twist(twist, kind, stamp, frame)
                     self._add(topic, cdr.TYPE_NAMES[kind], stamp, data)
         if result:
             said = list(zip(result.states, result.causes, strict=True))
             if said != self._said or time - self._said_at >= _PERIOD:
-                self._said, self._said_at = said, time
+                self._said = said
+                self._said_at = time
                 data = _diagnostics(fleet, stamp, nominal, result)
                 self._add("/diagnostics", types.DIAGNOSTICS, stamp, data)
 
@@ -104,7 +114,8 @@ class BagWriter:
         self, robot: Robot, stamp: float, pose: Triple
     ) -> list[tuple[str, str, bytes]]:
         """Odometry starts from zero at the robot's start, unless it has an `odom_origin`."""
-        frame, odom = self._fleet.frame, robot.odom_frame or f"{robot.name}/odom"
+        frame = self._fleet.frame
+        odom = robot.odom_frame or f"{robot.name}/odom"
         x, y, yaw = robot.odom_origin or robot.start
         local = compose(inverse((x, y, yaw)), pose)
         if robot.pose_type == "tf":
@@ -117,15 +128,18 @@ class BagWriter:
         if robot.localiser_topic:
             then, there = self._fixes.get(robot.name, (-math.inf, pose))
             if stamp - then > _PERIOD or math.dist(there[:2], pose[:2]) > _FIX_WAY:
-                self._fixes[robot.name], data = (stamp, pose), _pose(TOLD, stamp, frame, pose)
+                self._fixes[robot.name] = (stamp, pose)
+                data = _pose(TOLD, stamp, frame, pose)
                 messages.append((robot.localiser_topic, cdr.TYPE_NAMES[TOLD], data))
         if robot.odom_origin or robot.localiser_topic:
-            frame, pose = odom, local
+            frame = odom
+            pose = local
         data = _pose(robot.pose_type, stamp, frame, pose)
         return [*messages, (robot.pose_topic, cdr.TYPE_NAMES[robot.pose_type], data)]
 
     def _add(self, topic: str, type_name: str, time: float, data: bytes) -> None:
-        if (name := types.resolved(topic, "")) not in self._connections:
+        name = types.resolved(topic, "")
+        if name not in self._connections:
             self._connections[name] = self._writer.add_connection(
                 name, type_name, typestore=types.store(), offered_qos_profiles=[_QOS]
             )

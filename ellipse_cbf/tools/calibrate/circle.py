@@ -15,7 +15,9 @@ from ellipse_cbf.tools.calibrate.runs import Run
 
 # Shares of the room. A run is sized for the first, the robot is taken to where it needs the second,
 # and it may start from where it needs the third. The differences are for drift.
-SIZED, AIMED, ALLOWED = 0.68, 0.8, 0.9
+SIZED = 0.68
+AIMED = 0.8
+ALLOWED = 0.9
 _WAYS = 0.85, 0.95  # that the way there may take: by choice, and if need be
 _LENGTHS = 24  # tried for each leg of a way, and points looked at along a run
 _MOST_LEGS = 5
@@ -42,7 +44,8 @@ class Place(NamedTuple):
 
     def furthest(self, twist: Array, seconds: float) -> Any:
         """How far from the centre such a stop can end."""
-        return np.maximum(*map(np.abs, self.stops(twist, seconds)))
+        on_arc, straight = self.stops(twist, seconds)
+        return np.maximum(np.abs(on_arc), np.abs(straight))
 
 
 class Circle:
@@ -50,14 +53,18 @@ class Circle:
 
     def __init__(self, room: float, loop: float) -> None:
         """`loop` is the radius that a robot needs to turn round, if it has no other way back."""
-        self.room, self._loop = room, loop
+        self.room = room
+        self._loop = loop
 
     def is_short_enough(self, run: Run) -> bool:
         """Whether the run fits with ease from some place."""
         points, centres = self._shape(run)
-        loop = centres[int(run.twist[YAW] < 0), -1] + self._loop * np.array([1, 1j, -1, -1j])
+        left, right = centres[:, -1]
+        centre = right if run.twist[YAW] < 0 else left
+        loop = centre + self._loop * np.array([1, 1j, -1, -1j])
         points = np.concatenate([points, loop, [0]])
-        low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
+        low = complex(points.real.min(), points.imag.min())
+        high = complex(points.real.max(), points.imag.max())
         return bool(np.abs(points - (low + high) / 2).max() <= SIZED * self.room)
 
     def allows(self, run: Run, seen: Place, reckoned: Place, last: bool = True) -> bool:
@@ -66,11 +73,12 @@ class Circle:
         Unless it is the `last` of a way, the robot need not be able to turn round after it.
         """
         path, loop = self._needs(run, seen)
-        return bool(
-            path <= max(ALLOWED * self.room, abs(seen.position) + 1e-6)
-            and (loop <= _WAYS[0] * self.room or not last)
-            and self._needs(run, reckoned)[0] <= self.room
-        )
+        fits = path <= max(ALLOWED * self.room, abs(seen.position) + 1e-6)
+        can_turn_round = loop <= _WAYS[0] * self.room
+        if not fits or (last and not can_turn_round):
+            return False
+        reckoned_path, _ = self._needs(run, reckoned)
+        return bool(reckoned_path <= self.room)
 
     def way(
         self, run: Run, seen: Place, reckoned: Place, legs: Sequence[Run], least: Array
@@ -81,8 +89,11 @@ class Circle:
         there is no other way.
         """
         options = [(leg, self._lengths(leg, least)) for leg in legs]
-        ways = (self._search(run, seen, reckoned, options, share) for share in _WAYS)
-        return next(filter(None, ways), [])
+        for share in _WAYS:
+            way = self._search(run, seen, reckoned, options, share)
+            if way:
+                return way
+        return []
 
     def _search(
         self, run: Run, seen: Place, reckoned: Place, options: _Options, share: float
@@ -101,10 +112,14 @@ class Circle:
             rows, columns = fits.nonzero()
             ways = np.column_stack([ways[rows], columns])
             order = costs[ways].sum(axis=1).argsort()
-            position, yaw = ends.position[fits][order], ends.yaw[fits][order]
-            kept = np.sort(np.unique(self._cells(position, yaw), return_index=True)[1])
-            places, ways = Place(position[kept], yaw[kept]), ways[order[kept]]
-            if (suits := np.maximum(*self._needs(run, places)) <= AIMED * self.room).any():
+            position = ends.position[fits][order]
+            yaw = ends.yaw[fits][order]
+            _, cheapest = np.unique(self._cells(position, yaw), return_index=True)
+            kept = np.sort(cheapest)
+            places = Place(position[kept], yaw[kept])
+            ways = ways[order[kept]]
+            suits = np.maximum(*self._needs(run, places)) <= AIMED * self.room
+            if suits.any():
                 return [steps[k] for k in ways[suits.argmax()]]
         return []
 
@@ -117,16 +132,20 @@ class Circle:
         along = start.after(run.course, np.linspace(0, run.cruise, _LENGTHS))
         arcs, straight = along.stops(run.course, run.stop)
         end = start.after(run.course, np.linspace(run.hold - run.latest, run.cruise + run.stop, 3))
-        ends, yaws = np.append(end.position, straight[-1]), np.append(end.yaw, along.yaw[-1])
+        ends = np.append(end.position, straight[-1])
+        yaws = np.append(end.yaw, along.yaw[-1])
         centres = ends + self._loop * np.exp(1j * yaws) * np.array([[1j], [-1j]])
         return np.concatenate([along.position, arcs, straight]), centres
 
     def _needs(self, run: Run, start: Place) -> tuple[Any, Any]:
         """The radius that a run from `start` takes, and that of turning round after it."""
-        position, heading = (np.asarray(v)[..., None] for v in (start[0], np.exp(1j * start[1])))
+        position = np.asarray(start.position)[..., None]
+        heading = np.asarray(np.exp(1j * start.yaw))[..., None]
         points, centres = self._shape(run)
         path, left, right = (np.abs(position + heading * p).max(-1) for p in (points, *centres))
-        return path, (np.minimum(left, right) + self._loop) * (self._loop > 0)
+        if self._loop == 0:
+            return path, 0.0
+        return path, np.minimum(left, right) + self._loop
 
     def _lengths(self, leg: Run, least: Array) -> Array:
         """Seconds, up to a diameter or a full turn."""
@@ -144,9 +163,12 @@ class Circle:
 def _spread(places: Place, options: _Options, limit: float) -> tuple[Place, Array]:
     """(places, steps): where each leg of each length ends, and whether it stays within `limit`."""
     starts = Place(places.position[:, None], places.yaw[:, None])
-    ends, fits = [], []
+    ends = []
+    fits = []
     for leg, lengths in options:
         ends.append(starts.after(leg.course, lengths))
         beyond = ends[-1].furthest(leg.course, max(leg.stop - leg.soonest, 0))
         fits.append(np.logical_and.accumulate(beyond <= limit, axis=1))
-    return Place(*map(np.hstack, zip(*ends, strict=True))), np.hstack(fits)
+    position = np.hstack([end.position for end in ends])
+    yaw = np.hstack([end.yaw for end in ends])
+    return Place(position, yaw), np.hstack(fits)

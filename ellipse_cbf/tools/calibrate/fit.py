@@ -54,8 +54,11 @@ def fit_run(times: Array, travel: Array, start: float, stop: float) -> Fit:
         overlap = (start + rise_lag + rise / 2) - (stop + fall_lag - fall / 2)
         return np.append(residuals(list(values)), 10 * max(overlap, 0))
 
-    span, short, long = float(np.ptp(times)), DURATIONS[0], DURATIONS[-1]
-    lower, upper = [-np.inf, 0, -span, -span, short, short], [np.inf, 10, span, span, long, long]
+    span = float(np.ptp(times))
+    short = DURATIONS[0]
+    long = DURATIONS[-1]
+    lower = [-np.inf, 0, -span, -span, short, short]
+    upper = [np.inf, 10, span, span, long, long]
     guess = np.clip(_guess(times, travel, start, stop), lower, upper)
     best = least_squares(penalised, guess, bounds=(lower, upper), xtol=1e-4, ftol=1e-4)
     variance = max(2 * best.cost / max(len(times) - len(guess), 1), _FINEST**2)
@@ -69,21 +72,25 @@ def fit_run(times: Array, travel: Array, start: float, stop: float) -> Fit:
         misfit = (unexplained**2).sum(axis=1) / variance
         return Edge(float(best.x[lag]), float(errors[lag]), float(best.x[duration]), misfit)
 
-    return Fit(float(best.x[1]), float(errors[1]), edge(2, 4), edge(3, 5))
+    rise = edge(lag=2, duration=4)
+    fall = edge(lag=3, duration=5)
+    return Fit(float(best.x[1]), float(errors[1]), rise, fall)
 
 
 def duration_of(edges: Sequence[Edge]) -> tuple[float, float]:
     """The likeliest duration of repeats of one edge, and the longest that their noise allows."""
     misfit = np.sum([edge.misfit for edge in edges], axis=0)
     best = int(misfit.argmin())
-    too_long = best + int(np.append(misfit[best:] > misfit[best] + _DOUBT, True).argmax())
+    ruled_out = misfit[best:] > misfit[best] + _DOUBT
+    too_long = best + int(np.append(ruled_out, True).argmax())
     return float(DURATIONS[best]), float(DURATIONS[min(too_long, len(DURATIONS) - 1)])
 
 
 def gain_of(fits: Sequence[Fit]) -> tuple[float, float]:
     """The weighted mean gain of some runs, and its standard error."""
     weights = np.array([max(fit.gain_error, _FINEST) ** -2 for fit in fits])
-    return float(np.average([fit.gain for fit in fits], weights=weights)), weights.sum() ** -0.5
+    mean = np.average([fit.gain for fit in fits], weights=weights)
+    return float(mean), weights.sum() ** -0.5
 
 
 def _ramp(since: Array, duration: "float | Array") -> Array:

@@ -22,7 +22,8 @@ class Move:
 
     def __str__(self) -> str:
         names = ("forward", "backward"), ("left", "right"), ("turning left", "turning right")
-        return names[self.axis][self.sign < 0]
+        positive, negative = names[self.axis]
+        return negative if self.sign < 0 else positive
 
     @property
     def unit(self) -> str:
@@ -30,7 +31,8 @@ class Move:
         return "rad/s" if self.axis == YAW else "m/s"
 
 
-FORWARD, BACKWARD = Move(X, 1), Move(X, -1)
+FORWARD = Move(X, 1)
+BACKWARD = Move(X, -1)
 
 
 def moves_in(twist: Array) -> list[Move]:
@@ -47,7 +49,8 @@ def top_speeds(robot: Robot) -> dict[Move, float]:
     tops = {FORWARD: speed, BACKWARD: min(speed, robot.max_reverse_speed)}
     if not (turn or tops[BACKWARD]):
         raise InputError(f"{robot.name} may neither turn nor reverse, so it could not come back")
-    for axis, top in ((Y, speed * (robot.drive == "omni")), (YAW, turn)):
+    sideways = speed if robot.drive == "omni" else 0.0
+    for axis, top in ((Y, sideways), (YAW, turn)):
         tops |= {Move(axis, 1): top, Move(axis, -1): top}
     return {move: top for move, top in tops.items() if top}
 
@@ -68,7 +71,8 @@ def combined_twists(robot: Robot, tops: dict[Move, float]) -> list[Array]:
     twists = []
     for signs in ((1, 1, 1), (-1, -1, -1), (1, -1, -1), (-1, 1, 1)):
         moves = [Move(axis, sign) for axis, sign in enumerate(signs)]
-        moves[X] = moves[X] if BACKWARD in tops else FORWARD
+        if BACKWARD not in tops:
+            moves[X] = FORWARD
         twist = np.array([move.sign * tops.get(move, 0.0) for move in moves])
         twist[:YAW] /= math.sqrt(np.count_nonzero(twist[:YAW]))  # `max_speed` limits the norm
         twists.append(twist)

@@ -33,8 +33,12 @@ def write_plot(path: Path, found: Calibration, radius: float, room: float) -> No
             panel = figure.add_subplot(grid[row, column])
             promise = float(found.keys["latency"]) if column else None
             _draw_run(panel, _first_along(trials, axis), axis, promise)
-            panel.set(title=title * (row == 0), ylabel=_NAMES[axis] * (column == 0))
-            panel.set_xlabel("s" * (axis == axes[-1]))
+            if row == 0:
+                panel.set_title(title)
+            if column == 0:
+                panel.set_ylabel(_NAMES[axis])
+            if axis == axes[-1]:
+                panel.set_xlabel("s")
     entries = panel.get_legend_handles_labels()
     figure.legend(*entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=3, frameon=False)
     _draw_track(figure.add_subplot(grid[:, -1]), found, radius, room)
@@ -48,18 +52,20 @@ def _first_along(trials: Sequence[Trial], axis: int) -> Trial:
 
 def _draw_run(panel: Any, trial: Trial, axis: int, latency: float | None) -> None:
     record = trial.record
-    times, travel = record.seen_at, record.travel[:, axis]
-    span = np.clip(_CALM * travel[times < 0].std() / abs(record.run.twist[axis]), *_SPAN)
+    times = record.seen_at
+    travel = record.travel[:, axis]
+    noise = travel[times < 0].std()
+    span = np.clip(_CALM * noise / abs(record.run.twist[axis]), *_SPAN)
     apart = max(round(span / np.median(np.diff(times))), 1)
     speeds = (travel[apart:] - travel[:-apart]) / (times[apart:] - times[:-apart])
     sent_at = np.array([times[0], *record.sent_at, times[-1]])
     sent = np.array([0, *record.sent[:, axis], 0])
     panel.step(sent_at, sent, "k", where="post", lw=1, label="command")
-    panel.plot((times[apart:] + times[:-apart]) / 2, speeds, ".", ms=4, label="from the poses")
+    middles = (times[apart:] + times[:-apart]) / 2
+    panel.plot(middles, speeds, ".", ms=4, label="from the poses")
     if latency is not None:
-        panel.plot(
-            sent_at[1:-1] + latency, sent[1:-1], "C3--", lw=1, label="command, latency later"
-        )
+        later = sent_at[1:-1] + latency
+        panel.plot(later, sent[1:-1], "C3--", lw=1, label="command, latency later")
 
 
 def _draw_track(panel: Any, found: Calibration, radius: float, room: float) -> None:

@@ -54,10 +54,12 @@ class Record:
 
     def _fit(self, axis: int) -> Fit:
         speed = self.run.twist[axis]
-        areas = np.append(0, np.cumsum(self.sent[:-1, axis] / speed * np.diff(self.sent_at)))
+        steps = self.sent[:-1, axis] / speed * np.diff(self.sent_at)
+        areas = np.append(0, np.cumsum(steps))
         middle = self.run.end / 2  # the command is at its top here
         before = float(np.interp(middle, self.sent_at, areas))
-        start, stop = middle - before, middle + areas[-1] - before
+        start = middle - before
+        stop = middle + areas[-1] - before
         return fit_run(self.seen_at, self.travel[:, axis] / speed, start, stop)
 
 
@@ -65,6 +67,7 @@ def travel_of(poses: "Sequence[Triple] | Array") -> Array:
     """(n, 3) the sums of the steps along each body axis, from the first pose to each."""
     table = np.array(poses)
     yaw = np.unwrap(table[:, YAW])
-    steps = np.diff(plane(table)) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
-    moved = np.append(0, np.cumsum(steps / np.sinc(np.diff(yaw) / (2 * np.pi))))
+    chords = np.diff(plane(table)) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
+    arcs = chords / np.sinc(np.diff(yaw) / (2 * np.pi))
+    moved = np.append(0, np.cumsum(arcs))
     return np.column_stack([moved.real, moved.imag, yaw - yaw[0]])

@@ -73,7 +73,8 @@ class Experience:
     def __init__(self, first_speeds: dict[Move, float], cruise: float, car: bool) -> None:
         """Runs are to hold their speed for `cruise` seconds."""
         self._known = {move: _Response(speed) for move, speed in first_speeds.items()}
-        self._cruise, self._car = cruise, car
+        self._cruise = cruise
+        self._car = car
 
     def speed(self, move: Move) -> float:
         """That of its latest step, or of the first to come."""
@@ -81,11 +82,13 @@ class Experience:
 
     def learn(self, move: Move, speed: float, fit: Fit) -> None:
         """Take in a step. What was expected of it stands, as far as its noise leaves that open."""
-        rise, fall, before = fit.rise, fit.fall, self._known[move].at(speed)
+        rise = fit.rise
+        fall = fit.fall
+        before = self._known[move].at(speed)
         surely = max(before.surely, fall.lag - 2 * fall.error)
         self._known[move] = _Response(
-            speed,
-            _nearest(before.gain, fit.gain, fit.gain_error),
+            speed=speed,
+            gain=_nearest(before.gain, fit.gain, fit.gain_error),
             soonest=max(rise.lag - 2 * rise.error, 0),
             latest=max(_nearest(before.latest, rise.lag, rise.error), 0),
             stop=max(_nearest(before.stop, fall.lag, fall.error), surely),
@@ -95,8 +98,10 @@ class Experience:
 
     def plan(self, twist: Array, ramps: "Array | None" = None) -> Run:
         """The run that is just long enough to measure."""
-        ramps = np.zeros(3) if ramps is None else ramps
-        moves, course = moves_in(twist), twist.copy()
+        if ramps is None:
+            ramps = np.zeros(3)
+        moves = moves_in(twist)
+        course = twist.copy()
         known = [self._known[move].at(abs(twist[move.axis])) for move in moves]
         for move, response in zip(moves, known, strict=True):
             course[move.axis] *= response.gain if move.axis == YAW else max(response.gain, 1)
@@ -106,8 +111,10 @@ class Experience:
         middle = float(ramps.max()) / 2
         longer = max(middle - duration / 2, 0)  # by which the ramp is slower than the base
         soonest = max(min(response.soonest for response in known), middle)
-        latest, stop = max(latest + longer, middle), _ALLOWANCE * max(stop + longer, middle)
-        return Run(twist, ramps, 2 * latest + self._cruise, course, soonest, latest, stop)
+        latest = max(latest + longer, middle)
+        stop = _ALLOWANCE * max(stop + longer, middle)
+        hold = 2 * latest + self._cruise
+        return Run(twist, ramps, hold, course, soonest, latest, stop)
 
 
 def _nearest(expected: float, measured: float, error: float) -> float:

@@ -56,10 +56,12 @@ def accelerations(steps: dict[Move, list[Trial]]) -> tuple[Array, list[str]]:
     }
     accels = np.full((3, 2), np.inf)  # the likeliest, and the lowest that the noise allows
     for move, trials in steps.items():
-        if 2 * speeds[move] >= max(v for other, v in speeds.items() if other.axis == move.axis):
-            gain = min(gain_of([trial.fits[move.axis] for trial in trials])[0], 1)
-            longest = np.max([duration_of(edges) for edges in edges_of(trials, move.axis)], axis=0)
-            accels[move.axis] = np.minimum(accels[move.axis], gain * speeds[move] / longest)
+        fastest = max(speed for other, speed in speeds.items() if other.axis == move.axis)
+        if 2 * speeds[move] < fastest:
+            continue
+        gain, _ = gain_of([trial.fits[move.axis] for trial in trials])
+        longest = np.max([duration_of(edges) for edges in edges_of(trials, move.axis)], axis=0)
+        accels[move.axis] = np.minimum(accels[move.axis], min(gain, 1) * speeds[move] / longest)
     accels[:YAW] = accels[:YAW].min(axis=0)  # one key serves x and y
     notes = [
         f"{key} may be needlessly low: the poses are too noisy or too few to show more"
@@ -94,9 +96,11 @@ def falls_behind(combined: Sequence[Trial], alone: Sequence[Trial]) -> bool:
     """Whether some axis lags more when all ramp at once; or may, for all that the noise shows."""
     overlap = min(t.record.run.ramps[axis] for t in combined for axis in t.fits)
     for axis in combined[0].fits:
-        together, apart = _lags_along(axis, combined), _lags_along(axis, alone)
+        together = _lags_along(axis, combined)
+        apart = _lags_along(axis, alone)
         chance = apart.std(axis=0) * math.sqrt(1 / len(together) + 1 / len(apart))
-        if (together.mean(axis=0) - apart.mean(axis=0) + chance > _BEHIND * overlap).any():
+        behind = together.mean(axis=0) - apart.mean(axis=0)
+        if (behind + chance > _BEHIND * overlap).any():
             return True
     return False
 
@@ -112,21 +116,27 @@ def speed_errors(ramps: Sequence[Trial]) -> list[str]:
     """Notes on a base that is slower than its commands. One that is faster is refused."""
     notes = []
     for axis in (X, Y, YAW):
-        if fits := [trial.fits[axis] for trial in ramps if axis in trial.fits]:
-            refuse_excess(axis, fits, _SLIP)
-            if (gain := gain_of(fits)[0]) < _SLUGGISH:
-                notes.append(_goes_at(axis, gain))
+        fits = [trial.fits[axis] for trial in ramps if axis in trial.fits]
+        if not fits:
+            continue
+        refuse_excess(axis, fits, _SLIP)
+        gain, _ = gain_of(fits)
+        if gain < _SLUGGISH:
+            notes.append(_goes_at(axis, gain))
     return notes
 
 
 def drifts(ramps: Sequence[Trial], tolerance: float) -> list[str]:
     """A note if the base moves along an axis without a command, by more than the filter allows."""
     for trial in ramps:
-        run, travel = trial.record.run, trial.record.travel
+        run = trial.record.run
+        travel = trial.record.travel
         moved = np.abs(travel[-3:].mean(axis=0) - travel[:3].mean(axis=0))
         allowed = _SLIP * np.abs(run.twist).max() * run.hold + tolerance * np.array([1, 1, 2])
-        if (strays := (run.twist == 0) & (moved > allowed)).any():
-            axis, doing = int(strays.argmax()), " and ".join(map(str, moves_in(run.twist)))
+        strays = (run.twist == 0) & (moved > allowed)
+        if strays.any():
+            axis = int(strays.argmax())
+            doing = " and ".join(map(str, moves_in(run.twist)))
             how = ("m along x", "m along y", "rad")[axis]
             return [
                 f"the robot strayed by {moved[axis]:.2f} {how} in a run {doing}, which no keys "
@@ -140,15 +150,18 @@ def speed_limits(
 ) -> tuple[dict[str, float], list[str]]:
     """The limits that the file must get because nothing faster was tried, and a note on each."""
     keys: dict[str, float] = {}
-    notes, tops = [], top_speeds(robot)
+    notes = []
+    tops = top_speeds(robot)
     for key, moves in (
         ("max_speed", [FORWARD, Move(Y, 1), Move(Y, -1)]),
         ("max_reverse_speed", [BACKWARD]),
         ("max_turn_rate", [Move(YAW, 1), Move(YAW, -1)]),
     ):
-        if not (made := [move for move in moves if move in speeds]):
+        made = [move for move in moves if move in speeds]
+        if not made:
             continue
-        move, limit = min(made, key=speeds.__getitem__), getattr(robot, key)
+        move = min(made, key=speeds.__getitem__)
+        limit = getattr(robot, key)
         if key == "max_reverse_speed":
             limit = min(limit, keys.get("max_speed", robot.max_speed))
         elif key == "max_turn_rate" and robot.min_turn_radius:
@@ -169,7 +182,8 @@ def _lags(trial: Trial) -> Iterator[tuple[int, float, float]]:
     So a fall counts by its distance: gain (ramp / 2 + lag) = ramp / 2 + the lag that is returned.
     """
     for axis, fit in trial.fits.items():
-        half, gain = trial.record.run.ramps[axis] / 2, min(fit.gain + 2 * fit.gain_error, 1)
+        half = trial.record.run.ramps[axis] / 2
+        gain = min(fit.gain + 2 * fit.gain_error, 1)
         yield axis, fit.rise.lag, fit.rise.error
         yield axis, gain * (half + fit.fall.lag) - half, fit.fall.error
 

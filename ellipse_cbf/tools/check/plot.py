@@ -34,10 +34,13 @@ def write_plot(path: Path, survey: Survey) -> None:
     points, rooms = _rooms(list(kinds.values()), survey)
     drawn = {robot.name for robots, _ in rooms for robot in robots}
     rest = [robots for robots in kinds.values() if robots[0].name not in drawn]
-    across = 4 if rooms and len(rest) <= 16 else int(np.ceil(np.sqrt(len(rest))))
-    down, size = int(np.ceil(len(rest) / across)), min(3.4, 40 / across)
-    heights = [np.clip(7 * len(points) / points.shape[1], 2.4, 7) + 0.7] * len(rooms)
-    heights += [size] * down
+    across = 4
+    if not rooms or len(rest) > 16:
+        across = int(np.ceil(np.sqrt(len(rest))))
+    down = int(np.ceil(len(rest) / across))
+    size = min(3.4, 40 / across)
+    room_height = np.clip(7 * len(points) / points.shape[1], 2.4, 7) + 0.7
+    heights = [room_height] * len(rooms) + [size] * down
     figure = Figure(figsize=(size * across, sum(heights)), constrained_layout=True)
     grid = figure.add_gridspec(len(heights), across, height_ratios=heights)
     colours = style.robot_colours(len(rooms) + len(rest))
@@ -56,7 +59,8 @@ def _rooms(
     """Pixels, and for robots that can get to the same places, each pixel's index in `_PLACES`."""
     if survey.room.empty or survey.too_large:
         return np.zeros((1, 1)), []
-    points, rooms = _pixels(survey), []
+    points = _pixels(survey)
+    rooms = []
     forbidden = survey.room.forbids(points.ravel())
     groups = (part for kind in kinds if kind[0].controlled for part in survey.by_region(kind))
     for robots in islice(groups, _MOST_ROOMS):
@@ -71,14 +75,18 @@ def _pixels(survey: Survey) -> Array:
     places = [p[:2] for robot in survey.fleet.robots for p in (robot.start, *robot.stops) if p]
     walls = survey.room.landmarks
     corners = np.array([walls.mins, walls.maxes, *places])
-    low, high = corners.min(axis=0) - 0.3, corners.max(axis=0) + 0.3
+    low = corners.min(axis=0) - 0.3
+    high = corners.max(axis=0) + 0.3
     step = (high - low).max() / _PIXELS
-    return np.arange(low[0], high[0], step) + 1j * np.arange(low[1], high[1], step)[:, None]
+    x = np.arange(low[0], high[0], step)
+    y = np.arange(low[1], high[1], step)
+    return x + 1j * y[:, None]
 
 
 def _draw_outline(axes: Any, robots: list[Robot], colour: Array) -> None:
     robot = robots[0]
-    axes.fill(*columns(shapes_of([robot]).boundary(100)[:, 0]).T, color=colour, alpha=0.4)
+    outline = shapes_of([robot]).boundary(100)[:, 0]
+    axes.fill(*columns(outline).T, color=colour, alpha=0.4)
     if robot.footprint:
         axes.fill(*np.add(robot.footprint, robot.offset).T, fill=False, edgecolor="black")
     axes.plot(0, 0, "k>")
@@ -90,7 +98,8 @@ def _draw_outline(axes: Any, robots: list[Robot], colour: Array) -> None:
 def _draw_places(
     axes: Any, survey: Survey, robots: list[Robot], points: Array, places: Array
 ) -> None:
-    low, high = points[0, 0], points[-1, -1]
+    low = points[0, 0]
+    high = points[-1, -1]
     box = (low.real, high.real, low.imag, high.imag)
     colours = ListedColormap(list(_PLACES.values()))
     axes.imshow(
@@ -99,9 +108,11 @@ def _draw_places(
     drawn = RoomPicture(survey.fleet, np.reshape(box, (2, 2)).T).draw(axes)
     legend = [Patch(facecolor=c, edgecolor="0.25", label=label) for label, c in _PLACES.items()]
     legend += style.legend_entries(drawn).values()
-    starts, goals = [r.start[:2] for r in robots if r.start], [p for r in robots for p in r.stops]
+    starts = [r.start[:2] for r in robots if r.start]
+    goals = [p for r in robots for p in r.stops]
     for label, given, marker in (("start", starts, "ko"), ("goal", goals, "kx")):
-        legend += axes.plot(*np.transpose(given), marker, label=label) if given else []
+        if given:
+            legend += axes.plot(*np.transpose(given), marker, label=label)
     axes.legend(handles=legend, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
     title = f"Where its middle can be, by its width of {width_of(robots[0]):.2f} m"
     axes.set(title=title, xlim=box[:2], ylim=box[2:], xlabel="x (m)", ylabel="y (m)")

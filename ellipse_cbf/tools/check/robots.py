@@ -38,10 +38,7 @@ _IMPLAUSIBLE: _Problems = {
         lambda r: 50 < r.max_turn_accel < math.inf
     ),
     "it needs over 10 s to stop; is max_accel or max_turn_accel too low?": (
-        lambda r: (
-            10 * r.max_accel < r.max_speed < math.inf
-            or 10 * r.max_turn_accel < r.max_turn_rate < math.inf
-        )
+        lambda r: _longest_braking(r) > 10
     ),
     "latency is over 1 s, so it will crawl near anything": lambda r: r.latency > 1,
     "the outline reaches over 5 m from the base; sizes are in metres": (
@@ -59,13 +56,7 @@ def describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
     yield _outline(drives)
     if robot.controlled:
         yield "stops in", _stopping(robot, drives)
-        width, walls = width_of(robot), 2 * (fleet.usual_wall_margin + BUFFER)
-        yield (
-            "aisle",
-            f"{width + walls:.2f} m alone, "
-            f"{2 * width + walls + fleet.margin + BUFFER:.2f} m for two to pass, "
-            f"{2 * (drives.reach[0] + robot.min_turn_radius) + walls:.2f} m to turn round",
-        )
+        yield "aisle", _aisles(fleet, robot, drives)
     if robot.pose_type == "tf":
         yield "pose", f"{fleet.frame} -> {robot.base_frame} on {robot.tf_topic}"
     else:
@@ -83,9 +74,8 @@ def warnings(fleet: Fleet) -> Iterator[str]:
     """What weakens the guarantee or is probably not meant, each with the robots it applies to."""
     least = min(fleet.margin / 2, fleet.usual_wall_margin)
     noisy = "half the margin" if least == fleet.margin / 2 else "the wall margin"
-    problems = (
-        _UNSTATED | _IMPLAUSIBLE | {f"pose_noise is above {noisy}": lambda r: r.pose_noise > least}
-    )
+    problems = _UNSTATED | _IMPLAUSIBLE
+    problems[f"pose_noise is above {noisy}"] = lambda r: r.pose_noise > least
     names: dict[str, list[str]] = {}
     for robot in fleet.robots:
         found = [text for text, applies in problems.items() if robot.controlled and applies(robot)]
@@ -98,25 +88,38 @@ def warnings(fleet: Fleet) -> Iterator[str]:
 def _outline(drives: Drives) -> tuple[str, str]:
     shape = drives.shapes
     if shape.cornered[0]:
-        x, y = shape.anchors.real, shape.anchors.imag
-        return (
-            "polygon",
-            f"{len(x)} corners, {np.ptp(x):.3f} m long and {np.ptp(y):.3f} m wide, "
-            f"from x = {round(x.min(), 3) + 0.0:g} to {round(x.max(), 3) + 0.0:g}",
-        )
+        x = shape.anchors.real
+        y = shape.anchors.imag
+        size = f"{np.ptp(x):.3f} m long and {np.ptp(y):.3f} m wide"
+        rear, front = np.round([x.min(), x.max()], 3) + 0.0
+        return "polygon", f"{len(x)} corners, {size}, from x = {rear:g} to {front:g}"
     x, y = np.round([shape.centre[0].real, shape.centre[0].imag], 3) + 0.0
     tilt = round(math.degrees(np.angle(shape.axis[0] ** 2)) / 2) % 180
-    return (
-        "ellipse",
-        f"semi-axes {shape.major[0]:.3f} x {shape.minor[0]:.3f} m, "
-        f"centre ({x:g}, {y:g}), major axis at {tilt} degrees",
-    )
+    size = f"semi-axes {shape.major[0]:.3f} x {shape.minor[0]:.3f} m"
+    return "ellipse", f"{size}, centre ({x:g}, {y:g}), major axis at {tilt} degrees"
+
+
+def _aisles(fleet: Fleet, robot: Robot, drives: Drives) -> str:
+    width = width_of(robot)
+    walls = 2 * (fleet.usual_wall_margin + BUFFER)
+    alone = width + walls
+    passing = 2 * width + walls + fleet.margin + BUFFER
+    turning = 2 * (drives.reach[0] + robot.min_turn_radius) + walls
+    return f"{alone:.2f} m alone, {passing:.2f} m for two to pass, {turning:.2f} m to turn round"
 
 
 def _stopping(robot: Robot, drives: Drives) -> str:
     speed = 1.0 if math.isinf(robot.max_speed) else robot.max_speed
-    seconds = robot.latency + drives.period + drives.stopping_seconds(np.array([[speed], [0], [0]]))
-    return f"{speed * seconds[0]:.2f} m from {speed:g} m/s, latency included"
+    twist = np.array([[speed], [0], [0]])
+    seconds = robot.latency + drives.period + drives.stopping_seconds(twist)[0]
+    return f"{speed * seconds:.2f} m from {speed:g} m/s, latency included"
+
+
+def _longest_braking(robot: Robot) -> float:
+    """s to stop from its stated top speed or its stated turn rate, whichever takes longer."""
+    twists = np.diag([robot.max_speed, 0, robot.max_turn_rate])
+    twists[np.isinf(twists)] = 0
+    return float(Drives([robot], 1.0).braking_time(twists).max())
 
 
 def _footprint_problems(robot: Robot) -> Iterator[str]:
@@ -126,6 +129,8 @@ def _footprint_problems(robot: Robot) -> Iterator[str]:
     points = plane(np.array(robot.footprint))
     miss = np.abs(points - points[:, None].conj()).min(axis=0)
     odd = miss > _SAME
-    if odd.any() and (odd.sum() <= 2 < len(points) - 1 or miss.max() < 0.1 * np.ptp(points.imag)):
+    few = odd.sum() <= 2 and len(points) > 3
+    slight = miss.max() < 0.1 * np.ptp(points.imag)
+    if odd.any() and (few or slight):
         listed = ", ".join(f"[{p.real:g}, {p.imag:g}]" for p in np.unique(points[odd])[:4])
         yield f"the footprint is nearly symmetric, but nothing mirrors {listed}; is that a slip?"

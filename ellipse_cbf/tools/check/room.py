@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from shapely.geometry import Polygon
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, dot
 from ellipse_cbf.cbf.constraints import BUFFER
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet, Robot
@@ -21,7 +21,8 @@ class Survey:
     """One fleet's room."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self.fleet, self.room = fleet, Room(fleet)
+        self.fleet = fleet
+        self.room = Room(fleet)
         self.too_large = 2 * self.room.pieces.major.sum() > MAX_WALL_LENGTH
 
     @cached_property
@@ -42,7 +43,8 @@ class Survey:
         if not self.room.empty:
             yield "walls", f"robots keep {fleet.usual_wall_margin:g} m from them"
         for k, zone in enumerate(fleet.zones):
-            centre, rules = Polygon(zone.polygon).centroid, []
+            centre = Polygon(zone.polygon).centroid
+            rules = []
             if zone.wall_margin is not None:
                 rules.append(f"{zone.wall_margin:g} m from walls")
             if np.isfinite(zone.max_speed):
@@ -52,7 +54,8 @@ class Survey:
     def warnings(self) -> Iterator[str]:
         """What is wrong with the map or the zones, and the goals that cannot be reached."""
         fleet = self.fleet
-        yield from fleet.grid.warnings if fleet.grid else ()
+        if fleet.grid:
+            yield from fleet.grid.warnings
         zones = [
             (k, zone.wall_margin, Polygon(zone.polygon))
             for k, zone in enumerate(fleet.zones)
@@ -63,10 +66,11 @@ class Survey:
                 yield f"zones[{j}] and zones[{k}] overlap; there the larger wall_margin holds"
         if self.too_large:
             yield f"passages are not checked: the walls exceed the limit of {MAX_WALL_LENGTH:,} m"
-        for robot in () if self.room.empty else fleet.robots:
-            for k, goal in enumerate(robot.stops if robot.controlled else ()):
-                if problem := self._goal_problem(robot, np.array([complex(*goal)])):
-                    yield f"{robot.name}: {f'goals[{k}]' if robot.goals else 'the goal'} {problem}"
+        if self.room.empty:
+            return
+        for robot in fleet.robots:
+            if robot.controlled:
+                yield from self._goal_warnings(robot)
 
     def by_region(self, robots: list[Robot]) -> list[list[Robot]]:
         """Robots of one width, grouped by the part of the floor that they start in."""
@@ -92,6 +96,13 @@ class Survey:
             reached[fits] = regions[: fits.sum()] == home
         return fits, reached
 
+    def _goal_warnings(self, robot: Robot) -> Iterator[str]:
+        for k, goal in enumerate(robot.stops):
+            problem = self._goal_problem(robot, np.array([complex(*goal)]))
+            if problem:
+                which = f"goals[{k}]" if robot.goals else "the goal"
+                yield f"{robot.name}: {which} {problem}"
+
     def _goal_problem(self, robot: Robot, goal: Array) -> str:
         width = width_of(robot) + 2 * BUFFER
         if self.room.forbids(goal)[0]:
@@ -100,17 +111,20 @@ class Survey:
             return ""
         shape = shapes_of([robot])
         ways = np.concatenate([compass(360)[:, None], shape.faces])
-        nearest = (shape.extent(ways) + (shape.centre * ways.conj()).real).min() + BUFFER
-        if (short := nearest - self.passages.clearance(goal)[0]) > 0:
+        nearest = (shape.extent(ways) + dot(shape.centre, ways)).min() + BUFFER
+        short = nearest - self.passages.clearance(goal)[0]
+        if short > 0:
             return f"is {short:.2f} m too near a wall; move it, or give it a zone"
         if not robot.start:
             return ""
         start = complex(*robot.start[:2]) + np.exp(1j * robot.start[2]) * shape.centre
-        if self.room.forbids(start)[0] or not np.ptp(
-            self.passages.regions(np.append(start, goal), width)
-        ):
+        if self.room.forbids(start)[0]:
             return ""
-        if not (passage := self.passages.narrowest(start[0], goal[0])):
+        start_region, goal_region = self.passages.regions(np.append(start, goal), width)
+        if start_region == goal_region:
+            return ""
+        passage = self.passages.narrowest(start[0], goal[0])
+        if not passage:
             return "is walled off from the start"
         return (
             f"is cut off by a passage of {passage.width:.2f} m at {_point(passage.place)}"
@@ -119,16 +133,14 @@ class Survey:
 
 
 def _describe_map(name: str, grid: Grid) -> Iterator[tuple[str, str]]:
-    (rows, columns), cell = grid.blocked.shape, abs(grid.cell)
+    rows, columns = grid.blocked.shape
+    cell = abs(grid.cell)
     size = f"{columns * cell:g} m x {rows * cell:g} m in cells of {cell:g} m"
     yield "map", f"{name}: {size}, from {_point(grid.origin)}"
     free = (grid.blocked.size - grid.blocked.sum()) * cell**2
     meaning = "obstacles" if grid.outside else "free"
-    yield (
-        "cells",
-        f"{free:.1f} m^2 free, {grid.edge_count():,} wall edges; "
-        f"{grid.unknown / grid.blocked.size:.0%} are unknown, and count as {meaning}",
-    )
+    unknown = f"{grid.unknown / grid.blocked.size:.0%} are unknown, and count as {meaning}"
+    yield "cells", f"{free:.1f} m^2 free, {grid.edge_count():,} wall edges; {unknown}"
 
 
 def _point(place: complex) -> str:

@@ -15,7 +15,8 @@ _OTHERS = ("behavior_server", "docking_server", "following_server")
 
 def commands_of(robot: Parameters, distro: Distro) -> Iterator[Setting]:
     """The filter takes Nav2's last output, and sends the base what Nav2 did."""
-    nominal, kind = robot.topic(_NOMINAL), _type(robot, distro)
+    nominal = robot.topic(_NOMINAL)
+    kind = _type(robot, distro)
     yield Setting("plan_topic", robot.topic("plan"), "the planner server's; robots take turns")
     yield Setting("nominal_topic", nominal, "Nav2 must publish here: see the changes below")
     yield kind
@@ -66,15 +67,21 @@ def _output(robot: Parameters) -> Parameter[str]:
 
 def _type(robot: Parameters, distro: Distro) -> Setting:
     """Each node has its own switch from Jazzy on, and the last one's counts."""
-    chain = [node for name in _CHAIN if (node := robot.of(name)).present] or [robot.of(_CHAIN[0])]
+    chain = [node for node in map(robot.of, _CHAIN) if node.present]
+    if not chain:
+        chain = [robot.of(_CHAIN[0])]
     last = _stamped(chain[0], distro)
     if distro.name == "humble":
         if last.value:
             robot.slip(last, "has no effect on Humble, whose Nav2 sends only Twist")
-        value, comment = "twist", "Nav2 sends only this on humble"
+        value = "twist"
+        comment = "Nav2 sends only this on humble"
     else:
         for node in chain + [robot.of(name) for name in _OTHERS]:
-            if node.present and (other := _stamped(node, distro)).value != last.value:
+            if not node.present:
+                continue
+            other = _stamped(node, distro)
+            if other.value != last.value:
                 problem = f"differs from {last.name}, so this node's commands are lost"
                 robot.slip(other, problem)
         value = "twist_stamped" if last.value else "twist"

@@ -19,7 +19,8 @@ class Distro:
 
 def distro_of(robot: Parameters, stated: Distro | None) -> Distro:
     """The stated release, or else the one that the file was written for."""
-    name, sign = next(((name, sign) for name, sign in _signs(robot) if sign.given), ("", None))
+    given = [(name, sign) for name, sign in _signs(robot) if sign.given]
+    name, sign = given[0] if given else ("", None)
     if stated:
         if sign and (name == "humble") != (stated.name == "humble"):
             robot.slip(sign, f"this suggests {name}, but {stated.source} is {stated.name}")
@@ -31,7 +32,8 @@ def distro_of(robot: Parameters, stated: Distro | None) -> Distro:
 
 def _signs(robot: Parameters) -> list[tuple[str, Parameter[Any]]]:
     """Parameters that point to a release if they are given, the surest first."""
-    navigator, controller = robot.of("bt_navigator"), robot.of("controller_server")
+    navigator = robot.of("bt_navigator")
+    controller = robot.of("controller_server")
     planner = robot.of("planner_server")
     planners = planner.names("planner_plugins", "GridBased").value
     plugins = [planner.within(name).text("plugin") for name in planners]

@@ -33,7 +33,8 @@ def read_parameters(path: Path) -> Document:
     """Read a parameter file. Nested and dotted names come out alike."""
     repeats: list[Node] = []
     root = read_document(path, repeats)
-    if not (sections := list(_sections(root, ""))):
+    sections = list(_sections(root, ""))
+    if not sections:
         raise root.error("", f"not a ROS parameter file: it has no {_MARKER} under a node's name")
     if len(sections) > MAX_SECTIONS:
         raise root.error("", f"more than the limit of {MAX_SECTIONS:,} sections of {_MARKER}")
@@ -54,13 +55,17 @@ def matches(pattern: tuple[str, ...], name: tuple[str, ...]) -> bool:
         if part == "**":
             longest = max(rests, key=len)
             rests = {longest[k:] for k in range(len(longest) + 1)}
-        elif not (rests := {rest[1:] for rest in rests if rest and part in ("*", rest[0])}):
+        else:
+            rests = {rest[1:] for rest in rests if rest and part in ("*", rest[0])}
+        if not rests:
             return False
     return () in rests
 
 
 def _sections(node: Node, pattern: str) -> Iterator[Section]:
-    for key, item in node.value.items() if isinstance(node.value, dict) else ():
+    if not isinstance(node.value, dict):
+        return
+    for key, item in node.value.items():
         if key != _MARKER:
             yield from _sections(item, _joined(pattern, "/", key, item))
         elif pattern and isinstance(item.value, dict):

@@ -43,7 +43,8 @@ def draft_fleet(
     """The fleet of these robots. Without a `distro`, each file's is guessed."""
     frame = frame_of(robots[0])
     for robot in robots:
-        if (other := frame_of(robot)).value != frame.value:
+        other = frame_of(robot)
+        if other.value != frame.value:
             raise other.error(
                 f"{other.value} is not {frame.value}, the frame of "
                 f"{name_of(robots[0].namespace)}; all robots must plan in one frame"

@@ -49,8 +49,11 @@ def dwb_limits(plugin: Group) -> Limits:
         return [_size(plugin, f"acc_lim_{axis}"), _size(plugin, f"decel_lim_{axis}", sign=-1)]
 
     norm = plugin.number("max_speed_xy", 0.0)  # negative for no limit
+    speed = [_size(plugin, "max_vel_x")]
+    if norm.value > 0:
+        speed.append(norm)
     return Limits(
-        speed=[_size(plugin, "max_vel_x"), *([norm] if norm.value > 0 else [])],
+        speed=speed,
         turn_rate=[_size(plugin, "max_vel_theta")],
         reverse=_reverse(plugin.number("min_vel_x", 0.0)),
         sideways=_size(plugin, "max_vel_y"),
@@ -90,7 +93,8 @@ def _size(plugin: Group, key: str, default: float = 0.0, sign: int = 1) -> Limit
 
 
 def _axes(smoother: Group, key: str) -> list[Limit]:
-    found, sign = smoother.axes(key, SMOOTHER[key]), 1 if SMOOTHER[key][0] > 0 else -1
+    found = smoother.axes(key, SMOOTHER[key])
+    sign = 1 if SMOOTHER[key][0] > 0 else -1
     if any(value * sign < 0 for value in found.value):
         problem = f"must be {_word(sign)} or 0, or the smoother does not start; its size is used"
         smoother.robot.slip(found, problem)

@@ -15,7 +15,9 @@ from ellipse_cbf.tools.init.limits import (
 from ellipse_cbf.tools.init.parameters import Group, Parameters
 from ellipse_cbf.tools.init.settings import Parameter, Setting, guess
 
-_DWB, _MPPI, _PURSUIT = "DWBLocalPlanner", "MPPIController", "RegulatedPurePursuitController"
+_DWB = "DWBLocalPlanner"
+_MPPI = "MPPIController"
+_PURSUIT = "RegulatedPurePursuitController"
 _READERS = {_DWB: dwb_limits, _MPPI: mppi_limits, _PURSUIT: pursuit_limits}
 _MODELS = {"DiffDrive": "diff", "Omni": "omni", "Ackermann": "ackermann"}
 _GENTLE = {"max_accel": 0.5, "max_turn_accel": 1.0}  # where Nav2 states none
@@ -31,15 +33,22 @@ class _Controller:
 
 def motion_of(robot: Parameters) -> Iterator[Setting]:
     """The limits are the smoother's if the file sets any of them, and else the controller's."""
-    controller, smoother = _controller(robot), robot.of("velocity_smoother")
-    smoothed, stated = smoother_limits(smoother), any(key in smoother for key in SMOOTHER)
-    limits = smoothed if stated else controller.limits or smoothed
+    controller = _controller(robot)
+    smoother = robot.of("velocity_smoother")
+    smoothed = smoother_limits(smoother)
+    stated = any(key in smoother for key in SMOOTHER)
+    limits = smoothed
+    if controller.limits and not stated:
+        limits = controller.limits
     drive, *radius = _drive(controller, limits)
     if drive.value == "omni" and limits.sideways and not limits.sideways.value:
         robot.slip(limits.sideways, "allows no sideways speed, though the controller wants it")
         drive = limits.sideways.setting("drive", "diff", "no sideways speed")
     omni = drive.value == "omni"
-    speed = _top(limits.speed + ([limits.sideways] if omni and limits.sideways else []))
+    speeds = list(limits.speed)
+    if omni and limits.sideways:
+        speeds.append(limits.sideways)
+    speed = _top(speeds)
     if not stated and not controller.limits:
         robot.slip(controller.plugin, "its limits are not known here, so the smoother's are used")
     elif not stated and (omni or speed.value > smoothed.speed[0].value):
@@ -51,7 +60,8 @@ def motion_of(robot: Parameters) -> Iterator[Setting]:
     if limits.reverse and limits.reverse.value < speed.value:
         yield _limit("max_reverse_speed", limits.reverse)
     yield _limit("max_turn_rate", _top(limits.turn_rate))
-    yield _accel(robot, "max_accel", limits.accel + (limits.sideways_accel if omni else []))
+    accels = limits.accel + limits.sideways_accel if omni else limits.accel
+    yield _accel(robot, "max_accel", accels)
     yield _accel(robot, "max_turn_accel", limits.turn_accel)
     if drive.value != "ackermann":
         yield guess("shared_accel", True, "the safe choice; calibrate")
@@ -77,8 +87,9 @@ def _drive(controller: _Controller, limits: Limits) -> list[Setting]:
         return _mppi_drive(controller.parameters)
     if controller.kind == _DWB and "max_vel_x" in controller.parameters:
         sideways = controller.parameters.number("max_vel_y", 0.0)
-        drive, remark = ("omni", "it moves") if sideways.value else ("diff", "it never moves")
-        return [sideways.setting("drive", drive, f"{remark} sideways")]
+        if sideways.value:
+            return [sideways.setting("drive", "omni", "it moves sideways")]
+        return [sideways.setting("drive", "diff", "it never moves sideways")]
     if controller.kind != _PURSUIT and limits.sideways and limits.sideways.value:
         return [guess("drive", "omni", f"it may move sideways, by {limits.sideways.source}")]
     spins = controller.parameters.flag("use_rotate_to_heading", controller.kind == _PURSUIT)

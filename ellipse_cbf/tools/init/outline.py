@@ -25,14 +25,15 @@ class Outline:
 def outline_of(robot: Parameters) -> Outline:
     """The local costmap's outline, which the controller keeps clear, or else the global one's."""
     costmaps = [robot.of(name) for name in COSTMAPS]
-    outlines = [outline for costmap in costmaps if (outline := _outline(costmap))]
+    outlines = [outline for outline in map(_outline, costmaps) if outline]
     if not outlines:
         raise costmaps[0].place.error(
             "local_costmap",
             "no footprint or robot_radius here or in global_costmap, and an outline is never "
             "guessed; give one under local_costmap: local_costmap: ros__parameters:",
         )
-    used, other = outlines[0], outlines[-1]
+    used = outlines[0]
+    other = outlines[-1]
     if len(outlines) == 1:
         robot.slip(used.parameter, "the other costmap has no outline, so Nav2 gives it 0.1 m")
     elif not used.shape.buffer(_SAME).covers(other.shape):

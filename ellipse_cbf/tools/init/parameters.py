@@ -22,7 +22,8 @@ class Parameters:
     """The part of a file that belongs to one namespace, and the slips found in it so far."""
 
     def __init__(self, document: Document, namespace: str) -> None:
-        self.file, self.namespace = document.path, namespace
+        self.file = document.path
+        self.namespace = namespace
         self.slips = [
             str(key.error(key.value, "given twice; as in Nav2's bringup, only the last counts"))
             for key in document.repeats[:_NAMED_REPEATS]
@@ -45,7 +46,8 @@ class Parameters:
 
     def slip(self, parameter: Parameter[Any], problem: str) -> None:
         """Note something that is probably not meant."""
-        if (text := str(parameter.error(problem))) not in self.slips:
+        text = str(parameter.error(problem))
+        if text not in self.slips:
             self.slips.append(text)
 
     def filled(self, text: str) -> str:
@@ -58,13 +60,15 @@ class Parameters:
         if not name.startswith("/"):
             return "/".join(self._own + parts(name))
         inside = parts(name)[: len(self._own)] == self._own
-        return "/" * (not inside) + "/".join(parts(name))
+        relative = "/".join(parts(name))
+        return relative if inside else f"/{relative}"
 
     def _group(self, node: str) -> "Group":
         sections = self._reaching(node)
         values = {key: item for section in sections for key, item in section.values.items()}
         own = [section.node for section in sections if not section.pattern.endswith("*")]
-        return Group(self, node, values, own[-1] if own else Node(None, self.file, 1), bool(own))
+        place = own[-1] if own else Node(None, self.file, 1)
+        return Group(self, node, values, place, present=bool(own))
 
     def _reaching(self, node: str) -> list[Section]:
         name = (node, node) if node in COSTMAPS else (node,)
@@ -77,9 +81,9 @@ class Parameters:
         if theirs and not self.of("controller_server").present:
             listed = ", ".join("/".join(space) or "/" for space, _ in theirs[:5])
             problem = f"it is under {listed}, not {self.namespace or '/'}"
-            raise theirs[0][1].node.error(
-                "controller_server", f"{problem}; give that namespace, as NAMESPACE={self.file}"
-            )
+            advice = f"give that namespace, as NAMESPACE={self.file}"
+            _, section = theirs[0]
+            raise section.node.error("controller_server", f"{problem}; {advice}")
 
 
 @dataclass(frozen=True)
@@ -140,7 +144,8 @@ class Group:
         return replace(found, value=read_value(found.node, kind, found.name))
 
     def _find(self, key: str, default: Any) -> Parameter[Any]:
-        name, node = f"{self.node}.{self.prefix}{key}", self.values.get(self.prefix + key)
+        name = f"{self.node}.{self.prefix}{key}"
+        node = self.values.get(self.prefix + key)
         if node is None or node.value == "":
             return Parameter(default, name, self.place, False)
         return Parameter(default, name, self._filled(node, name), True)
@@ -150,13 +155,16 @@ class Group:
             return replace(node, value=[self._filled(item, name) for item in node.value])
         if not isinstance(node.value, str):
             return node
-        if left := _PLACEHOLDER.search(text := self.robot.filled(node.value)):
+        text = self.robot.filled(node.value)
+        if left := _PLACEHOLDER.search(text):
             raise node.error(name, f"only a launch file knows {left[0]}; write its value in a copy")
         return replace(node, value=text)
 
     def _doubles(self, found: Parameter[Any]) -> Parameter[Any]:
+        if not found.given:
+            return found
         items = found.node.value if isinstance(found.node.value, list) else [found.node]
-        for item in items if found.given else ():
+        for item in items:
             if item.value.lstrip("+-").isdigit():
                 self.robot.slip(found, f"Nav2 refuses an integer here; write {item.value}.0")
                 break

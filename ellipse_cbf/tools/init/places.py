@@ -66,7 +66,7 @@ def scans_of(robot: Parameters) -> Iterator[Setting]:
     if len(topics) > MAX_LIDARS:
         robot.slip(scans[0], f"only the first {MAX_LIDARS} scan topics are read")
     if names := list(topics)[:MAX_LIDARS]:
-        yield scans[0].setting("scan_topic", names if names[1:] else names[0])
+        yield scans[0].setting("scan_topic", names if len(names) > 1 else names[0])
 
 
 def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
@@ -85,7 +85,8 @@ def _scan_lists(robot: Parameters) -> Iterator[list[Parameter[str]]]:
         layers = _layers(robot.of(name))
         yield [scan for layer in layers for scan in _sources(layer, "data_type", "LaserScan")]
     yield list(_sources(robot.of("collision_monitor"), "type", "scan", "scan"))
-    if (amcl := robot.of("amcl")).present:
+    amcl = robot.of("amcl")
+    if amcl.present:
         yield [amcl.text("scan_topic", "scan")]
 
 

@@ -47,5 +47,5 @@ class Parameter(Generic[T]):
 
     def setting(self, key: str, value: Any = None, remark: str = "") -> Setting:
         """A setting that comes from this parameter, with its value unless another is given."""
-        comment = f"{self.source}{remark and '; ' + remark}"
+        comment = f"{self.source}; {remark}" if remark else self.source
         return Setting(key, self.value if value is None else value, comment, self.node)

@@ -44,11 +44,15 @@ def fleet_text(draft: Draft) -> str:
         try:
             load_fleet(path)
         except FleetError as error:
-            if not (found := re.match(rf"{re.escape(str(path))}(?::(\d+))?: (.*)", str(error))):
+            found = re.match(rf"{re.escape(str(path))}(?::(\d+))?: (.*)", str(error))
+            if not found:
                 raise  # a mistake in the map
-            origin = lines[int(found[1]) - 1][1] if found[1] else None
-            problem = f"cannot make a fleet file: {found[2]}"
-            raise (origin.error("", problem) if origin else FleetError(problem)) from None
+            line, reason = found.groups()
+            origin = lines[int(line) - 1][1] if line else None
+            problem = f"cannot make a fleet file: {reason}"
+            if origin:
+                raise origin.error("", problem) from None
+            raise FleetError(problem) from None
     return text
 
 
@@ -82,7 +86,8 @@ def _changes(draft: Draft) -> Iterator[str]:
 
 
 def _setting(setting: Setting, indent: str) -> _Line:
-    entry = f"{indent}{'' if setting.active else '# '}{setting.key}: {_yaml(setting.value)}"
+    start = indent if setting.active else f"{indent}# "
+    entry = f"{start}{setting.key}: {_yaml(setting.value)}"
     return f"{entry:<{_COLUMN - 2}}  # {_printable(setting.comment)}", setting.origin
 
 

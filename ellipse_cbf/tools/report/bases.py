@@ -13,12 +13,14 @@ from ellipse_cbf.tools.report.response import BLOCK, LEAD_IN, STEP, WINDOW, Resp
 from ellipse_cbf.tools.report.timeline import Path
 
 _LATE = 0.02  # s by which a base may seem later than stated, since commands and poses are sampled
-_KEPT, _BROKEN = 0.8, 0.9  # of the stated braking: the least that passes, the most that fails
-_EARLIEST, _BEYOND = -0.1, 1.0  # s; the delays tried go from the first to the second over `latency`
+_KEPT = 0.8  # of the stated braking: the least that passes
+_BROKEN = 0.9  # and the most that fails
+_EARLIEST = -0.1  # s, the first delay that is tried
+_BEYOND = 1.0  # s over `latency`, the last
 _STIRRED = 0.05  # m/s and rad/s by which a window's commands must vary
 _SILENCE = 0.3  # s without a pose, or without a command while it moves, that spoil a window
 _UNSTATED = 5.0  # m/s^2 and rad/s^2, round which rates are tried if none is stated
-_GLANCE = 0.1  # s over which the speed at the start of a lead-in is measured
+_SPEED_SPAN = 0.1  # s over which the speed at the start of a lead-in is measured
 _MOST_WINDOWS = 2000  # of each axis; beyond that, those whose commands vary most
 
 
@@ -37,20 +39,24 @@ def judge_base(path: Path, sent: Commands) -> dict[str, Finding]:
     robot = path.robot
     delays = STEP * np.arange(round(_EARLIEST / STEP), round((robot.latency + _BEYOND) / STEP))
     windows, why_not = _windows(path, sent, delays)
-    findings, latencies = {}, []
+    findings = {}
+    latencies = []
     for key, axes, top, unit in (
         ("max_accel", (X, Y), robot.max_speed, "m/s"),
         ("max_turn_accel", (YAW,), robot.max_turn_rate, "rad/s"),
     ):
-        stated, response = getattr(robot, key), None
+        stated = getattr(robot, key)
+        response = None
         why = why_not or "its commands hardly change"
-        if some := [windows[axis] for axis in axes if axis in windows]:
+        some = [windows[axis] for axis in axes if axis in windows]
+        if some:
             response = fit(join(some), delays, stated if math.isfinite(stated) else _UNSTATED)
             why = "its poses do not follow its commands"
         if response and response.delay == delays[-1]:
             over = round(response.delay, 3)
             latencies.append((over, Finding(robot.latency, False, over, f"over {over:.2f} s")))
-            response, why = None, "it follows its commands too late"
+            response = None
+            why = "it follows its commands too late"
         if response:
             latencies.append((float(response.delays.min()), _latency(robot.latency, response)))
             findings[key] = _braking(stated, robot.latency, top, response, unit)
@@ -64,8 +70,10 @@ def judge_base(path: Path, sent: Commands) -> dict[str, Finding]:
 
 
 def _latency(stated: float, response: Response) -> Finding:
-    least, most = (max(float(f(response.delays)), 0) for f in (np.min, np.max))
-    usual, limit = round(max(response.delay, 0), 3), stated + _LATE + 1e-9
+    least = max(float(response.delays.min()), 0)
+    most = max(float(response.delays.max()), 0)
+    usual = round(max(response.delay, 0), 3)
+    limit = stated + _LATE + 1e-9
     if least > limit:
         return Finding(stated, False, usual, f"{usual:.2f} s")
     if response.latest[0] > limit:
@@ -82,7 +90,8 @@ def _braking(stated: float, latency: float, top: float, response: Response, unit
 
     A stop from the speed v covers v (delay + v / (2 braking)). The robot's limit of v is `top`.
     """
-    rates, speed = response.brakings, response.top_speed
+    rates = response.brakings
+    speed = response.top_speed
     shown = stated if math.isfinite(stated) else None
     if speed < _STIRRED:
         return Finding(shown, None, None, "it was never told to slow down")
@@ -91,7 +100,8 @@ def _braking(stated: float, latency: float, top: float, response: Response, unit
     why = f"{measured:.2g} {unit}^2" if measured else f"at least {rates.min():.2g} {unit}^2"
     if measured and (longer & (rates < _BROKEN * stated)).all():
         return Finding(shown, False, measured, why)
-    if not (soft := rates < _KEPT * stated).any():
+    soft = rates < _KEPT * stated
+    if not soft.any():
         return Finding(shown, True, measured, why)
     if not (longer & soft).any() and 2 * speed >= (top if math.isfinite(top) else 1):
         why += f", and soon enough for its stops from {speed:.2g} {unit}"
@@ -102,9 +112,12 @@ def _braking(stated: float, latency: float, top: float, response: Response, unit
 
 def _windows(path: Path, sent: Commands, delays: Array) -> tuple[dict[int, Windows], str]:
     """By axis, the windows in which the commands vary; and why there are none at all."""
-    robot, track = path.robot, path.track
-    if len(sent.times) < 2 or len(track.times) < 2:
-        return {}, f"its {'commands' if len(sent.times) < 2 else 'poses'} are not recorded"
+    robot = path.robot
+    track = path.track
+    if len(sent.times) < 2:
+        return {}, "its commands are not recorded"
+    if len(track.times) < 2:
+        return {}, "its poses are not recorded"
     seen_at = track.times + track.age  # as the recorder heard them, less the jitter
     twists = np.nan_to_num(sent.twists.astype(float), posinf=0, neginf=0)
     if robot.command_frame == "world":
@@ -118,16 +131,17 @@ def _windows(path: Path, sent: Commands, delays: Array) -> tuple[dict[int, Windo
     starts = np.unique((sent.times[sent.times >= first] - first) // (count * STEP)) * count
     starts = first + STEP * np.unique(np.minimum(starts, int(steps) - count))
     ends = starts + count * STEP
-    jumps = np.abs(np.diff(plane(track.odometry))) > (
-        2 * min(robot.max_speed, 10) * np.diff(seen_at) + 4 * robot.pose_tolerance
-    )
+    possible = 2 * min(robot.max_speed, 10) * np.diff(seen_at) + 4 * robot.pose_tolerance
+    jumps = np.abs(np.diff(plane(track.odometry))) > possible
     unseen = jumps | (np.diff(seen_at) > _SILENCE)
     unheard = (np.diff(sent.times) > _SILENCE) & twists[:-1].any(axis=1)
     spoilt = _meets(seen_at, unseen, starts + delays[0], ends + delays[-1])
-    starts = starts[~(spoilt | _meets(sent.times, unheard, starts - LEAD_IN * STEP, ends))]
+    spoilt |= _meets(sent.times, unheard, starts - LEAD_IN * STEP, ends)
+    starts = starts[~spoilt]
     if len(starts) == 0:
         return {}, "its poses or commands are too far apart"
-    travel, windows = travel_of(track.odometry), {}
+    travel = travel_of(track.odometry)
+    windows = {}
     for axis in (X, Y, YAW):
         if np.ptp(twists[:, axis]) > _STIRRED:
             asked = np.append(0, np.cumsum(twists[:-1, axis] * np.diff(sent.times)))
@@ -154,7 +168,7 @@ def _cut(
     commands = np.diff(np.interp(edges, *asked)) / STEP
     # Before the first command, a base is taken to keep the speed that it had.
     begin = np.maximum(edges[:, 0], asked[0][0])
-    speed = (np.interp(begin + _GLANCE, *seen) - np.interp(begin, *seen)) / _GLANCE
+    speed = (np.interp(begin + _SPEED_SPAN, *seen) - np.interp(begin, *seen)) / _SPEED_SPAN
     commands = np.where(edges[:, :-1] < begin[:, None] - 1e-9, speed[:, None], commands)
     times = starts[:, None] + delays[0] + STEP * np.arange(1, count + len(delays))
     travel = np.interp(times, *seen)

@@ -50,7 +50,8 @@ def changes(fleet: Fleet, nominal: Commands, safe: Commands) -> Changes | None:
     """
     if len(nominal.times) == 0 or len(safe.times) == 0:
         return None
-    sent, period = safe.twists * _WEIGHTS, 1 / fleet.rate
+    sent = safe.twists * _WEIGHTS
+    period = 1 / fleet.rate
 
     def in_force(times: Array) -> Array:
         newest = nominal.times.searchsorted(times + 1e-6) - 1
@@ -60,19 +61,25 @@ def changes(fleet: Fleet, nominal: Commands, safe: Commands) -> Changes | None:
     asked = in_force(safe.times)
     changed = indices(~(_size(sent - asked) <= _LEAST))
     for shift in np.arange(-2 * period - _RACE, _RACE / 2, min(period, _RACE) / 2):
-        changed = changed[~(_size(sent[changed] - in_force(safe.times[changed] + shift)) <= _LEAST)]
+        same = _size(sent[changed] - in_force(safe.times[changed] + shift)) <= _LEAST
+        changed = changed[~same]
     lasts = np.minimum(np.diff(safe.times, append=safe.times[-1] + period), period + _APART)
     active = lasts[~(np.maximum(_size(sent), _size(asked)) <= _LEAST)].sum()
-    sent, lasts = sent[changed], lasts[changed]
+    sent = sent[changed]
+    lasts = lasts[changed]
     asked = np.nan_to_num(asked[changed], posinf=0, neginf=0)
     scale = ((sent * asked).sum(axis=1) / np.maximum(_size(asked), _LEAST) ** 2).clip(0, 1)
     stopped = _size(sent) <= _LEAST
     slowed = ~stopped & (_size(sent - scale[:, None] * asked) <= _ALONG * _size(sent))
+    begins = np.diff(safe.times[changed], prepend=-np.inf) > _APART + period
+    share = min(float(lasts.sum() / max(active, 1e-9)), 1.0)
     return Changes(
-        int((np.diff(safe.times[changed], prepend=-np.inf) > _APART + period).sum()),
-        round(float(lasts.sum()), 3),
-        round(min(float(lasts.sum() / max(active, 1e-9)), 1.0), 4),
-        *(round(float(lasts[kind].sum()), 3) for kind in (stopped, slowed, ~stopped & ~slowed)),
+        count=int(begins.sum()),
+        seconds=_total(lasts),
+        share=round(share, 4),
+        stopped=_total(lasts[stopped]),
+        slowed=_total(lasts[slowed]),
+        redirected=_total(lasts[~stopped & ~slowed]),
     )
 
 
@@ -85,16 +92,22 @@ def reasons(fleet: Fleet, statuses: list[Status], end: float) -> list[Reason] | 
     following = [status.time for status in statuses[1:]] + [max(end, statuses[-1].time)]
     for (time, state, cause), until in zip(statuses, following, strict=True):
         if state not in _UNCHANGED:
-            own, until = spells[state, cause], min(until, time + longest)
+            own = spells[state, cause]
+            until = min(until, time + longest)
             if own and own[-1][1] == time:
                 own[-1][1] = until
             else:
                 own.append([time, until])
-    found = [
-        Reason(*key, len(own), round(sum(b - a for a, b in own), 3), round(own[0][0], 3))
-        for key, own in spells.items()
-    ]
+    found = []
+    for (state, cause), own in spells.items():
+        seconds = sum(stop - start for start, stop in own)
+        first, _ = own[0]
+        found.append(Reason(state, cause, len(own), round(seconds, 3), round(first, 3)))
     return sorted(found, key=lambda reason: -reason.seconds)
+
+
+def _total(seconds: Array) -> float:
+    return round(float(seconds.sum()), 3)
 
 
 def _size(twists: Array) -> Array:

@@ -49,7 +49,10 @@ class Gaps:
     """Searches a run. People and driven vehicles count only while the robot moves."""
 
     def __init__(self, fleet: Fleet, run: Run, paths: list[Path]) -> None:
-        self._fleet, self._run, self._paths, self._names = fleet, run, paths, fleet.names
+        self._fleet = fleet
+        self._run = run
+        self._paths = paths
+        self._names = fleet.names
         self._shapes = [shapes_of([robot]) for robot in fleet.robots]
         self._own = [row for row, robot in enumerate(fleet.robots) if robot.controlled]
         self._best: dict[tuple[int, str], Gap] = {}
@@ -59,7 +62,8 @@ class Gaps:
 
     def search(self, times: Array, advance: Callable[[float], None]) -> None:
         """Go through the instants. `advance` is told the share that is done."""
-        size, done = max(min(_BLOCK, _MOST_POSES // len(self._paths)), 1), 0
+        size = max(min(_BLOCK, _MOST_POSES // len(self._paths)), 1)
+        done = 0
         for room, until in self._rooms():
             stop = int(times.searchsorted(until))
             stray = [self._stray(row, room) for row in self._own]
@@ -83,7 +87,8 @@ class Gaps:
         """The events in which a person or a driven vehicle ran into a standing robot."""
         events = []
         for overlaps in self._overlaps.values():
-            instants, joined = defaultdict(list), WalkIns()
+            instants = defaultdict(list)
+            joined = WalkIns()
             for instant, event, place in overlaps:
                 instants[instant].append((event, place))
             for instant in sorted(instants):
@@ -122,7 +127,8 @@ class Gaps:
     def _between_robots(self, times: Array, poses: list[Array], first_instant: int) -> None:
         places = np.array([plane(each) for each in poses])
         reach = np.array([shape.reach[0] for shape in self._shapes])
-        low, high = (f.reduce(columns(places), axis=1) for f in (np.fmin, np.fmax))
+        low = np.fmin.reduce(columns(places), axis=1)
+        high = np.fmax.reduce(columns(places), axis=1)
         for one in range(len(poses)):
             between = np.maximum(low - high[one], low[one] - high).max(axis=1) - reach - reach[one]
             for other in one + 1 + indices(between[one + 1 :] < SIGHT):
@@ -133,9 +139,11 @@ class Gaps:
                 if not own or len(near) == 0:
                     continue
                 if len(own) == 1:
-                    row, driven = own[0], one + other - own[0]
+                    row = own[0]
+                    driven = other if row == one else one
                     moving = self._paths[row].moving(times[near])
-                    stood, near = near[~moving], near[moving]
+                    stood = near[~moving]
+                    near = near[moving]
                     pair = (self._placed(k, poses[k][stood]) for k in (row, driven))
                     instants = first_instant + stood
                     self._note_overlaps(row, self._names[driven], instants, times[stood], *pair)
@@ -143,7 +151,8 @@ class Gaps:
                 self._note_least(one, name, times[near], *pair)
 
     def _to_people(self, people: People, start: int, stop: int, radius: float) -> None:
-        times, starts = people.times[start:stop], people.starts[start : stop + 1]
+        times = people.times[start:stop]
+        starts = people.starts[start : stop + 1]
         instants = np.repeat(np.arange(len(times)), np.diff(starts))
         points = plane(people.points[starts[0] : starts[-1]])
         for row in self._own:
@@ -152,7 +161,8 @@ class Gaps:
             near = indices(apart < max(self._limit(row, PERSON), 0))
             moving = self._paths[row].moving(times[instants[near]])
             for some, moved in ((near[moving], True), (near[~moving], False)):
-                when, discs = instants[some], Outlines.of(Ellipses.discs(points[some], radius))
+                when = instants[some]
+                discs = Outlines.of(Ellipses.discs(points[some], radius))
                 pair = self._placed(row, poses[when]), discs
                 if moved:
                     self._note_least(row, PERSON, times[when], *pair)
@@ -162,13 +172,16 @@ class Gaps:
     def _note_least(
         self, row: int, name: str, times: Array, own: Outlines, other: Outlines
     ) -> None:
-        if found := least(own, other, self._limit(row, name)):
-            self._best[row, name] = Gap(self._names[row], name, found[0], float(times[found[1]]))
+        found = least(own, other, self._limit(row, name))
+        if found:
+            gap, k = found
+            self._best[row, name] = Gap(self._names[row], name, gap, float(times[k]))
 
     def _note_overlaps(
         self, row: int, by: str, instants: Array, times: Array, own: Outlines, other: Outlines
     ) -> None:
-        if len(near := indices(lower_bounds(own, other) < 0)):
+        near = indices(lower_bounds(own, other) < 0)
+        if len(near):
             gaps = distance(own.take(near), other.take(near))
             for k, gap in zip(near[gaps < 0], gaps[gaps < 0].tolist(), strict=True):
                 event = WalkIn(round(float(times[k]), 3), self._names[row], by, gap)
@@ -177,17 +190,21 @@ class Gaps:
     def _stray(self, row: int, room: Room) -> Array:
         """The pieces of the stray map cells that a robot starts on."""
         poses = self._paths[row].track.poses[:1]
-        speck = len(poses) and not room.empty and room.stray_cells_under(self._placed(row, poses))
-        if not speck:
+        if len(poses) == 0 or room.empty:
             return np.zeros(0, int)
-        self._warn(f"{self._names[row]}: {speck.text}")
-        return speck.pieces
+        cells = room.stray_cells_under(self._placed(row, poses))
+        if not cells:
+            return np.zeros(0, int)
+        self._warn(f"{self._names[row]}: {cells.text}")
+        return cells.pieces
 
     def _to_room(self, row: int, times: Array, poses: Array, room: Room, stray: Array) -> None:
         known = indices(np.isfinite(poses[:, 0]))
         if room.empty or len(known) == 0:
             return
-        times, outlines, name = times[known], self._placed(row, poses[known]), self._names[row]
+        times = times[known]
+        outlines = self._placed(row, poses[known])
+        name = self._names[row]
         thinned = np.arange(0, len(times), _THINNED)
         inside = thinned[room.forbids(outlines.centre[thinned], len(stray) > 0)]
         if len(inside) and inside[0] == 0 and self._limit(row, _ROOM) >= 0:
@@ -197,12 +214,15 @@ class Gaps:
             radius = outlines.outer[0] + max(limit, 0)
             which, pieces = pieces_near(room, outlines.centre[some], radius)
             real = ~np.isin(pieces, stray)
-            which, pieces = some[which[real]], pieces[real]
-            if found := least(outlines.take(which), room.outlines(pieces), limit):
+            which = some[which[real]]
+            pieces = pieces[real]
+            found = least(outlines.take(which), room.outlines(pieces), limit)
+            if found:
                 gap, k = found
                 limit = min(gap + 3 * SAME, limit)  # the second search must find it again
                 if some is not thinned:
-                    label, time = room.label(pieces[k]), float(times[which[k]])
+                    label = room.label(pieces[k])
+                    time = float(times[which[k]])
                     self._best[row, _ROOM] = Gap(name, label, gap, time)
         if len(inside) and self._limit(row, _ROOM) >= 0:  # it has jumped over the edge
             time = float(times[inside[0]])

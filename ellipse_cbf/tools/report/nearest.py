@@ -6,36 +6,45 @@ cheap line is above the best distance so far is out.
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, unit
+from ellipse_cbf.arrays import Array, dot, indices, unit
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.separation import closest_normal, gap
 
 SAME = 1e-9  # m; of distances that differ by less, the first counts
-_FIRST_BATCH, _LARGEST_BATCH = 16, 2048
+_FIRST_BATCH = 16
+_LARGEST_BATCH = 2048
 _CELL = 0.1  # m; places in one cell share a look-up of the walls near them
 
 
 def lower_bounds(first: Outlines, second: Outlines) -> Array:
     """The gaps toward the nearest point of each second outline's long axis."""
     half = second.major - second.minor
-    along = ((first.centre - second.centre) * second.axis.conj()).real.clip(-half, half)
+    along = dot(first.centre - second.centre, second.axis).clip(-half, half)
     return gap(first, second, unit(second.centre + along * second.axis - first.centre))
 
 
 def least(first: Outlines, second: Outlines, limit: float) -> tuple[float, int] | None:
     """The smallest distance between two tables, and its index; None if none is below `limit`."""
     bounds = lower_bounds(first, second)
-    left, batch, best, index = indices(bounds < limit), _FIRST_BATCH, limit, -1
+    left = indices(bounds < limit)
+    batch = _FIRST_BATCH
+    best = limit
+    index = -1
     while len(left):
         order = np.argsort(np.round(bounds[left] / SAME), kind="stable")
-        tried, left = np.sort(left[order[:batch]]), np.sort(left[order[batch:]])
-        one, other = first.take(tried), second.take(tried)
+        tried = np.sort(left[order[:batch]])
+        left = np.sort(left[order[batch:]])
+        one = first.take(tried)
+        other = second.take(tried)
         normals = closest_normal(one, other)
         distances = gap(one, other, normals)
         k = int((distances < distances.min() + SAME).argmax())
-        if distances[k] < best - SAME or (distances[k] < best + SAME and tried[k] < index):
-            best, index = float(distances[k]), int(tried[k])
+        closer = distances[k] < best - SAME
+        as_close_and_earlier = distances[k] < best + SAME and tried[k] < index
+        if closer or as_close_and_earlier:
+            best = float(distances[k])
+            index = int(tried[k])
         # The best line of one instant is nearly the best of those like it, as of parked robots.
         along = gap(first.take(left), second.take(left), normals[k : k + 1])
         bounds[left] = np.maximum(bounds[left], along)

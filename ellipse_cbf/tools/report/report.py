@@ -18,7 +18,8 @@ from ellipse_cbf.tools.report.gaps import Gaps
 from ellipse_cbf.tools.report.timeline import Path, instants
 
 _NEAR = 1.0  # m from a waypoint, beyond which no robot passes it
-_FRAME_RATE, _MOST_FRAMES = 50, 3000  # that are kept for pictures
+_FRAME_RATE = 50  # Hz of the frames that are kept for pictures
+_MOST_FRAMES = 3000
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,11 @@ class Report:
             for robot, track in zip(fleet.robots, run.tracks, strict=True)
         ]
         self._times = instants(self._paths)
-        end, search = float(self._times[-1]), Gaps(fleet, run, self._paths)
+        end = float(self._times[-1])
+        search = Gaps(fleet, run, self._paths)
         search.search(self._times, lambda share: advance(share / 2))
-        self.fleet, self.gaps = search.last_fleet, search.found()
+        self.fleet = search.last_fleet
+        self.gaps = search.found()
         self.robots: dict[str, RobotReport] = {}
         for row, path in enumerate(self._paths):
             self.robots[path.robot.name] = self._robot(row, end)
@@ -72,10 +75,12 @@ class Report:
 
     def frames(self) -> list[Frame]:
         """Evenly spread instants for the pictures, and those of the closest approaches."""
-        end, people = self._times[-1], self._run.people
+        end = self._times[-1]
+        people = self._run.people
         count = min(round(end * _FRAME_RATE), _MOST_FRAMES, len(self._times) - 1)
         even = np.linspace(0, end, count + 1)
-        nearest = self._times[self._times.searchsorted(even - 1e-6).clip(0, len(self._times) - 1)]
+        following = self._times.searchsorted(even - 1e-6).clip(0, len(self._times) - 1)
+        nearest = self._times[following]
         even = np.where(nearest - even < max(end / max(count, 1), 1e-6), nearest, even)
         closest = [gap.time for gap in self.gaps[:_MOST_FRAMES]]
         deepest = [event.time for event in self.summary.walked_into[:_MOST_FRAMES]]
@@ -83,44 +88,52 @@ class Report:
         poses = np.stack([path.at(times) for path in self._paths], axis=1)
         moving = np.stack([path.moving(times) for path in self._paths], axis=1)
         timeout = self.fleet.movers.timeout if self.fleet.movers else 0
-        frames, sightings = [], people.times.searchsorted(times + 1e-3) - 1
+        frames = []
+        sightings = people.times.searchsorted(times + 1e-3) - 1
         for time, pose, moves, k in zip(times.tolist(), poses, moving, sightings, strict=True):
-            fresh = k >= 0 and time - people.times[k] <= timeout
-            points = people.points[slice(*people.starts[k : k + 2]) if fresh else slice(0)]
-            frames.append(Frame(time, pose, points[np.isfinite(points).all(axis=1)], moving=moves))
+            points = people.points[:0]
+            if k >= 0 and time - people.times[k] <= timeout:
+                points = people.points[people.starts[k] : people.starts[k + 1]]
+            known = np.isfinite(points).all(axis=1)
+            frames.append(Frame(time, pose, points[known], moving=moves))
         return frames
 
     def _robot(self, row: int, end: float) -> RobotReport:
-        run, path = self._run, self._paths[row]
+        run = self._run
+        path = self._paths[row]
         unseen = round(float(np.diff(path.holes(end)).sum()), 3)
         if not path.robot.controlled:
-            return RobotReport(unseen, None, None, None)
+            return RobotReport(unseen, corrected=None, reasons=None, base=None)
         return RobotReport(
-            unseen,
-            changes(self.fleet, run.nominal[row], run.safe[row]),
-            reasons(self.fleet, run.statuses[row], end),
-            judge_base(path, run.safe[row]),
+            unseen=unseen,
+            corrected=changes(self.fleet, run.nominal[row], run.safe[row]),
+            reasons=reasons(self.fleet, run.statuses[row], end),
+            base=judge_base(path, run.safe[row]),
         )
 
     def _people_warnings(self, end: float) -> list[str]:
-        movers, times = self.fleet.movers, self._run.people.times
+        movers = self.fleet.movers
+        times = self._run.people.times
+        if not movers or len(times) == 0:
+            return []
         steps = np.diff(np.concatenate([[0], times.clip(0, end), [end]]))
-        if not (movers and len(times) and (long := steps[steps > movers.timeout]).size):
+        long = steps[steps > movers.timeout]
+        if len(long) == 0:
             return []
         return [f"where the people were is not known for {long.sum():.1f} s"]
 
     def _arrived(self) -> Array:
         """Whether each robot was last seen at its goal, having passed the points before that."""
-        goals, near = GoToGoal(self.fleet, 3 * ARRIVED), np.zeros(len(self._times), bool)
+        goals = GoToGoal(self.fleet, 3 * ARRIVED)
+        near = np.zeros(len(self._times), bool)
         for path in self._paths:
-            if points := [*path.robot.via, *path.robot.stops][:-1]:
+            points = [*path.robot.via, *path.robot.stops][:-1]
+            if points:
                 places = plane(path.at(self._times))
                 for x, y in points:
                     near |= np.abs(places - complex(x, y)) < _NEAR
         for block in np.array_split(indices(near), near.sum() // 1000 + 1):
             for poses in np.stack([path.at(self._times[block]) for path in self._paths], axis=1):
                 goals.arrived(poses)
-        tracks = self._run.tracks
-        return goals.arrived(
-            np.array([t.poses[-1] if len(t.times) else [np.nan] * 3 for t in tracks])
-        )
+        last = [track.poses[-1] if len(track.times) else [np.nan] * 3 for track in self._run.tracks]
+        return goals.arrived(np.array(last))

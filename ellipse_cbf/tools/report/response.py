@@ -17,12 +17,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ellipse_cbf.arrays import Array, Table
 
 STEP = 0.01  # s between the samples of a window, and between the delays that are tried
-WINDOW, LEAD_IN = 400, 300  # steps; the model runs through the lead-in to find its speed
+WINDOW = 400  # steps
+LEAD_IN = 300  # steps before a window, through which the model runs to find its speed
 BLOCK = 50  # steps after which errors count as independent
 _RATIOS = np.concatenate([[0.03, 0.05, 0.07, 0.1, 0.14], 1.1 ** np.arange(-17, 8), [3, 5, np.inf]])
 _GAINS = 0.7, 1.3
 _FINEST = 3e-4  # m or rad; no travel counts as more exact than this
-_DOUBT, _DOUBT_ALONE = 25.0, 40.0  # chi-square beyond the best: for all windows, and for just one
+_DOUBT = 25.0  # chi-square beyond the best, for all windows
+_DOUBT_ALONE = 40.0  # and for just one
 _SLIP = 0.002  # m or rad; nor than this in one stretch, where a slipping wheel looks like a delay
 _FITTED = 12  # windows with the hardest braking, and as many with the hardest start
 _PART = 150  # steps of the stretches in which a passing delay is looked for
@@ -84,14 +86,22 @@ def fit(windows: Windows, delays: Array, usual: float) -> Response | None:
     slowest = brake[likely].min(keepdims=True), start[likely].min(keepdims=True)
     latest = _latest(windows, delays, *slowest, float(np.median(variance[follows])))
     braking = float(brake[best]) if brake[likely].max() < asked else np.inf
-    return Response(float(delays[lag]), braking, delays[lags], brakings, fall, latest)
+    return Response(
+        delay=float(delays[lag]),
+        braking=braking,
+        delays=delays[lags],
+        brakings=brakings,
+        top_speed=fall,
+        latest=latest,
+    )
 
 
 def _latest(
     windows: Windows, delays: Array, brake: Array, start: Array, usual_variance: float
 ) -> tuple[float, float, float]:
     """The delay of each part of each window, with the slowest rates that may be true."""
-    whole, found = _travel(windows, brake, start), []
+    whole = _travel(windows, brake, start)
+    found = []
     usual_variance = max(usual_variance, BLOCK * _SLIP**2)
     count = min(_PART, whole.shape[2])
     for offset in range(0, whole.shape[2] - count + 1, BLOCK):
@@ -102,7 +112,7 @@ def _latest(
         best = errors.argmin(axis=1)
         variance, follows = _variance(models[:, 0], part, best)
         misfit = (errors.T - errors.min(axis=1)) / np.maximum(variance, usual_variance)
-        least = (misfit <= _DOUBT_ALONE).argmax(axis=0) * follows
+        least = np.where(follows, (misfit <= _DOUBT_ALONE).argmax(axis=0), 0)
         k = int(least.argmax())
         when = windows.start[k] + (offset + count / 2) * STEP
         found.append((float(delays[least[k]]), float(delays[best[k]]), float(when)))
@@ -129,13 +139,20 @@ def _travel(windows: Windows, brake: Array, start: Array) -> Array:
 
 def _errors(models: Array, windows: Windows) -> Array:
     """(w, models, delays) the sums of squared errors, at the best offset and gain."""
-    count, travel = models.shape[2], np.ascontiguousarray(windows.travel.T)
+    count = models.shape[2]
+    travel = np.ascontiguousarray(windows.travel.T)
     both = models @ sliding_window_view(travel, count, axis=1).transpose(0, 2, 1)
     modelled = np.einsum("wmn,wmn->wm", models, models)[:, :, None]
-    sums = (np.pad(each.cumsum(axis=1), [(0, 0), (1, 0)]) for each in (travel, travel**2))
-    plain, squares = (each[:, count:] - each[:, :-count] for each in sums)
+    plain = _sliding_sums(travel, count)
+    squares = _sliding_sums(travel**2, count)
     gain = (both / np.maximum(modelled, 1e-12)).clip(*_GAINS)
     return (squares - plain**2 / count)[:, None] - gain * (2 * both - gain * modelled)
+
+
+def _sliding_sums(rows: Array, count: int) -> Array:
+    """The sum of every `count` neighbours along each row."""
+    sums = np.pad(rows.cumsum(axis=1), [(0, 0), (1, 0)])
+    return sums[:, count:] - sums[:, :-count]
 
 
 def _variance(models: Array, windows: Windows, shifts: Array) -> tuple[Array, Array]:

@@ -6,7 +6,8 @@ from ellipse_cbf.tools.report.bases import Finding
 from ellipse_cbf.tools.report.corrections import Changes, Reason
 from ellipse_cbf.tools.report.report import Report, RobotReport
 
-_MOST_GAPS, _MOST_REASONS = 10, 5
+_MOST_GAPS = 10
+_MOST_REASONS = 5
 _VERDICTS = {True: "kept", False: "NOT KEPT", None: "could not tell"}
 _KEYS = {"latency": "Latency", "max_accel": "Braking", "max_turn_accel": "Turn braking"}
 
@@ -33,7 +34,9 @@ def text_of(report: Report) -> str:
 
 
 def _first(lines: list[str], most: int, indent: str) -> list[str]:
-    return lines[:most] + [f"{indent}and {len(lines) - most} more, in --json"] * (len(lines) > most)
+    if len(lines) <= most:
+        return lines
+    return [*lines[:most], f"{indent}and {len(lines) - most} more, in --json"]
 
 
 def _times(count: int) -> str:
@@ -44,14 +47,16 @@ def _robot(robot: RobotReport) -> Iterator[str]:
     yield _line("Corrected", _changes(robot.corrected))
     if robot.reasons is None:
         yield _line("Why", "could not tell: /diagnostics says nothing of it")
-    for k, text in enumerate(_first([*map(_reason, robot.reasons or [])], _MOST_REASONS, "")):
+    reasons = [_reason(reason) for reason in robot.reasons or []]
+    for k, text in enumerate(_first(reasons, _MOST_REASONS, "")):
         yield _line("" if k else "Why", text)
     for key, finding in (robot.base or {}).items():
         yield _line(_KEYS[key], _finding(key, finding))
 
 
 def _line(label: str, text: str) -> str:
-    return f"  {label + ':' * bool(label):14}{text}"
+    head = f"{label}:" if label else ""
+    return f"  {head:14}{text}"
 
 
 def _changes(changes: Changes | None) -> str:
@@ -61,14 +66,13 @@ def _changes(changes: Changes | None) -> str:
         return "never"
     kinds = {kind: getattr(changes, kind) for kind in ("stopped", "slowed", "redirected")}
     how = ", ".join(f"{kind} {seconds:.1f} s" for kind, seconds in kinds.items() if seconds >= 0.05)
-    often = (
-        f"{_times(changes.count)}, {changes.seconds:.1f} s or {changes.share:.0%} of its driving"
-    )
-    return often + f" ({how})" * bool(how)
+    count = _times(changes.count)
+    often = f"{count}, {changes.seconds:.1f} s or {changes.share:.0%} of its driving"
+    return f"{often} ({how})" if how else often
 
 
 def _reason(reason: Reason) -> str:
-    what = reason.state + f" ({reason.cause})" * bool(reason.cause)
+    what = f"{reason.state} ({reason.cause})" if reason.cause else reason.state
     return f"{what}: {_times(reason.count)}, {reason.seconds:.1f} s, first at {reason.first:.1f} s"
 
 

@@ -11,7 +11,8 @@ from ellipse_cbf.tools.bags.run import Track
 
 _HAIR = 1e-6  # s; times that are closer are the same
 _FASTEST = 10.0  # m/s, for a robot without a limit
-_NOTABLE = 5, 0.1  # a silence is worth a warning beyond so many usual intervals, and seconds
+_NOTABLE_INTERVALS = 5  # a silence is worth a warning beyond so many usual intervals
+_NOTABLE_SECONDS = 0.1  # and beyond this
 _DEVIATIONS = 7.0  # of the noise of one pose, by which a standing robot's may seem to change
 _SPAN = 0.25  # s over which noisy poses must show movement
 
@@ -20,24 +21,28 @@ class Path:
     """One robot's poses as a function of time. Across a silence over `timeout` they are NaN."""
 
     def __init__(self, robot: Robot, track: Track, timeout: float) -> None:
-        self.robot, self.track, self._timeout = robot, track, timeout
+        self.robot = robot
+        self.track = track
+        self._timeout = timeout
         steps = np.diff(track.times)
         self.period = float(np.median(steps)) if len(steps) else np.inf
         self._noise = _noise(track.odometry)
 
     def at(self, times: Array) -> Array:
         """(k, 3) straight between two poses. Across a jump, it is the nearer of the two."""
-        known, poses = self.track.times, self.track.poses
+        known = self.track.times
+        poses = self.track.poses
         if len(known) == 0:
             return np.full((len(times), 3), np.nan)
         before = (known.searchsorted(times + _HAIR) - 1).clip(0)
         after = np.minimum(before + 1, len(known) - 1)
-        span, since = known[after] - known[before], times - known[before]
+        span = known[after] - known[before]
+        since = times - known[before]
         start = poses[before]
         change = poses[after] - start
         change[:, 2] = wrap(change[:, 2])
         on_a_pose = np.abs(since) <= _HAIR
-        share = since / np.maximum(span, _HAIR) * ~on_a_pose
+        share = np.where(on_a_pose, 0.0, since / np.maximum(span, _HAIR))
         reach = min(self.robot.max_speed, _FASTEST) * 2 * span + self.robot.pose_tolerance
         share = np.where(np.abs(plane(change)) > reach, share.round(), share)
         spanned = (since > 0) & (span > 0) & (span <= self._timeout + _HAIR)
@@ -49,16 +54,21 @@ class Path:
         Exact poses show that from one to the next. Noisy ones must change by more than their noise,
         both before and after.
         """
-        known, odometry = self.track.times, self.track.odometry
+        known = self.track.times
+        odometry = self.track.odometry
         if len(known) < 2:
             return np.zeros(len(times), bool)
         now = known.searchsorted(times - _HAIR).clip(0, len(known) - 1)
-        noisy = bool(has_moved(self._noise, self.period))
-        steps = max(round(_SPAN / self.period), 1)
+        steps = [-1]  # to the poses that it is compared with
+        noise = np.zeros(3)
+        if has_moved(self._noise, self.period):
+            span = max(round(_SPAN / self.period), 1)
+            steps = [-span, span]
+            noise = self._noise
         moving = np.ones(len(times), bool)
-        for step in (-steps, steps) if noisy else (-1,):
+        for step in steps:
             other = (now + step).clip(0, len(known) - 1)
-            change = np.abs(wrap(odometry[now] - odometry[other])) - self._noise * noisy
+            change = np.abs(wrap(odometry[now] - odometry[other])) - noise
             moved = has_moved(np.maximum(change, 0), np.abs(known[now] - known[other]))
             moving &= moved | ((other == now) & (step > 0))
         return moving
@@ -71,18 +81,22 @@ class Path:
 
     def warnings(self, end: float) -> Iterator[str]:
         """Of the silences, both those that are left out and those that are bridged."""
-        name, times = self.robot.name, self.track.times
-        if len(times) and len(holes := self.holes(end)):
+        name = self.robot.name
+        times = self.track.times
+        holes = self.holes(end)
+        if len(times) and len(holes):
             lengths = holes[:, 1] - holes[:, 0]
             first, last = holes[lengths.argmax()]
-            which = f"{len(holes)} spells, the longest " * (len(holes) > 1)
+            which = f"{len(holes)} spells, the longest " if len(holes) > 1 else ""
             yield (
                 f"{name} has no pose for {lengths.sum():.1f} s ({which}from {first:.1f} s to "
                 f"{last:.1f} s), so its gaps are not known there"
             )
         steps = np.diff(times)
-        notable = min(max(_NOTABLE[0] * self.period, _NOTABLE[1]), 2.5 * _NOTABLE[1])
-        if len(bridged := indices((steps > notable + _HAIR) & (steps <= self._timeout + _HAIR))):
+        notable = max(_NOTABLE_INTERVALS * self.period, _NOTABLE_SECONDS)
+        notable = min(notable, 2.5 * _NOTABLE_SECONDS)
+        bridged = indices((steps > notable + _HAIR) & (steps <= self._timeout + _HAIR))
+        if len(bridged):
             worst = bridged[steps[bridged].argmax()]
             yield (
                 f"{name} is taken to go straight between poses that are up to {steps[worst]:.2f} s "
@@ -97,7 +111,8 @@ def instants(paths: list[Path]) -> Array:
         own = path.track.times
         edges = np.concatenate([[-np.inf], times, [np.inf]])
         after = edges.searchsorted(own)
-        early, late = own - edges[after - 1], edges[after] - own
+        early = own - edges[after - 1]
+        late = edges[after] - own
         missing = (early + late > 1.5 * min(path.period, 1)) & (np.minimum(early, late) > _HAIR)
         times = np.union1d(times, own[missing])
     return times

@@ -31,16 +31,19 @@ _STAND = 0.3  # s of standing before and after each run
 _LATELY = 0.1  # s over which its speed is seen
 _LONGEST_STOP = 10.0  # s
 _STILL = np.array([0.003, 0.003, 0.006])  # m and rad in `_STAND` that count as standing
-_FOLLOWS = 0.3, 2.0  # the least and the most of its commands that a base may cover
+_LEAST_COVERED = 0.3  # share of its commands that a base must cover
+_MOST_COVERED = 2.0  # and that it may
 _RIM = 0.02  # m inside the edge at which a stop must end
 NOT_FOLLOWING = "the base does not move, something holds it, or its pose has frozen"
 
 
-class Pilot:
+class Executor:
     """Made while the robot stands at the circle's centre. `room` is how far its base may go."""
 
     def __init__(self, base: Base, room: float, pose_timeout: float, world: bool) -> None:
-        self._base, self._timeout, self._world = base, pose_timeout, world
+        self._base = base
+        self._timeout = pose_timeout
+        self._world = world
         self._reading = base.tick(ZERO)
         self._times: list[float] = []  # of the poses of this run
         self._poses: list[Triple] = []
@@ -63,7 +66,8 @@ class Pilot:
     @property
     def place(self) -> Place:
         """Where the standing robot is seen."""
-        x, y, yaw = np.transpose(self.track[-max(round(_STAND / self.interval), 1) :])
+        count = max(round(_STAND / self.interval), 1)
+        x, y, yaw = np.transpose(self.track[-count:])
         return Place(complex(x.mean(), y.mean()) - self.centre, np.angle(np.exp(1j * yaw).sum()))
 
     def drive(self, run: Run) -> Record:
@@ -72,31 +76,45 @@ class Pilot:
         Raises:
             Stopped: near the edge, without a pose, or if the pose does not follow.
         """
-        start, turned = self.place, 0.0
+        start = self.place
+        turned = 0.0
         self._reading = self._base.tick(ZERO)  # planning took time, which is not the pose's age
         born, pose = _smooth(self._reading)
-        self._times, self._poses = [born], [pose]
+        self._times = [born]
+        self._poses = [pose]
         self._stand(max(_STAND, 2 * self.interval))
-        began, sent_at, sent, judged = self._reading.now, [], [], len(self._poses)
+        began = self._reading.now
+        judged = len(self._poses)
+        sent_at = []
+        sent = []
         while (time := self._reading.now - began) < run.end:
             self._keep_inside(run, run.stop_left(time))
             if len(self._poses) > judged and time < run.hold:
                 judged = len(self._poses)
                 self._judge(run, self._times[-1] - began - run.latest, math.inf)
+            twist = run.command(time)
             sent_at.append(time)
-            sent.append(twist := run.command(time))
-            # The reckoned yaw keeps the robot on the planned arc whatever its pose says.
-            linear = complex(*twist[:YAW]) * cmath.exp(1j * (start.yaw + turned) * self._world)
+            sent.append(twist)
+            linear = complex(*twist[:YAW])
+            if self._world:
+                # The reckoned yaw keeps the robot on the planned arc whatever its pose says.
+                linear *= cmath.exp(1j * (start.yaw + turned))
             self._tick((linear.real, linear.imag, float(twist[YAW])))
             turned += twist[YAW] * (self._reading.now - began - time)
         self._come_to_rest(2 * run.stop - float(run.ramps.max()))
         self._judge(run, run.hold - run.latest, run.hold + run.stop)
         self.reckoned = start.after(run.course, run.cruise + run.stop)
-        commands = np.array([*sent_at, time]), np.array([*sent, ZERO])
-        return Record(run, *commands, np.array(self._times) - began, travel_of(self._poses))
+        return Record(
+            run=run,
+            sent_at=np.array([*sent_at, time]),
+            sent=np.array([*sent, ZERO]),
+            seen_at=np.array(self._times) - began,
+            travel=travel_of(self._poses),
+        )
 
     def _tick(self, twist: Triple) -> None:
-        before, reading = self._reading, self._base.tick(twist)
+        before = self._reading
+        reading = self._base.tick(twist)
         self._reading = reading
         if not reading.now - reading.born <= self._timeout:
             why = reading.problem or f"none has come for {self._timeout:g} s"
@@ -125,19 +143,22 @@ class Pilot:
 
     def _is_still(self, seconds: float) -> bool:
         """Whether the two halves of the last `seconds` have the same mean pose."""
-        count = max(int((np.array(self._times) >= self._times[-1] - seconds).sum()), 2)
+        recent = np.array(self._times) >= self._times[-1] - seconds
+        count = max(int(recent.sum()), 2)
         early, late = np.array_split(travel_of(self._poses[-count:]), 2)
         return bool((np.abs(late.mean(axis=0) - early.mean(axis=0)) <= self._blur).all())
 
     def _keep_inside(self, run: Run, stop: float) -> None:
         """A stop must fit, both if the robot moves as it is told and if it moves as it is seen."""
-        now, (x, y, yaw), born = self._reading[:3]
-        place, late = Place(complex(x, y) - self.centre, yaw), max(now - born, 0) + PERIOD
+        reading = self._reading
+        x, y, yaw = reading.pose
+        place = Place(complex(x, y) - self.centre, yaw)
+        late = max(reading.now - reading.born, 0) + PERIOD
         for twist in (run.course, self._seen_twist()):
-            if max(place.after(twist, late).furthest(twist, stop), abs(place.position)) > self.room:
-                raise Stopped(
-                    "the robot came near the circle's edge: it drifts, or its pose jumped"
-                )
+            furthest = place.after(twist, late).furthest(twist, stop)
+            if max(furthest, abs(place.position)) > self.room:
+                why = "it drifts, or its pose jumped"
+                raise Stopped(f"the robot came near the circle's edge: {why}")
 
     def _seen_twist(self) -> Array:
         """How the robot has moved lately, less what may be noise."""
@@ -150,11 +171,12 @@ class Pilot:
         """The run so far should have covered between these seconds' worth of its twist."""
         travel = travel_of(self._poses)[-1]
         for move in moves_in(run.twist):
-            speed, blur = abs(run.twist[move.axis]), 2 * self._blur[move.axis]
+            speed = abs(run.twist[move.axis])
+            blur = 2 * self._blur[move.axis]
             moved = move.sign * travel[move.axis]
-            if moved + blur < _FOLLOWS[0] * speed * max(least, 0):
+            if moved + blur < _LEAST_COVERED * speed * max(least, 0):
                 why = "it goes the wrong way" if moved < -blur else NOT_FOLLOWING
-            elif moved - blur > _FOLLOWS[1] * speed * most:
+            elif moved - blur > _MOST_COVERED * speed * most:
                 why = "it goes much further than it is told to"
             else:
                 continue

@@ -16,23 +16,25 @@ from ellipse_cbf.sim.plots.names import Names
 from ellipse_cbf.sim.plots.room import RoomPicture
 from ellipse_cbf.sim.recording import Frame
 
-_ASPECTS = 0.3, 0.85  # the least and the greatest height of a view, as a share of its width
+_LEAST_ASPECT = 0.3  # the height of a view, as a share of its width
+_MOST_ASPECT = 0.85
 _NEARBY = 0.35  # share of a run's size by which its view grows to take in the room's outer walls
 _TRAIL_DETAIL = 500  # steps across the view; a trail keeps no finer detail
 
 
-class Floor:
+class TopView:
     """`box` is the (2, 2) lowest and highest corner of the view that holds the whole run."""
 
     def __init__(self, fleet: Fleet, room: Room, frames: list[Frame]) -> None:
-        self._fleet, self._frames, self._shapes = fleet, frames, shapes_of(fleet.robots)
+        self._fleet = fleet
+        self._frames = frames
+        self._shapes = shapes_of(fleet.robots)
         self._colours = style.robot_colours(len(fleet.robots))
         self._names = Names(fleet.names, self._colours)
-        self._goals = np.array(
-            [(row, *goal) for row, robot in enumerate(fleet.robots) for goal in robot.stops]
-        ).reshape(-1, 3)
+        goals = [(row, *goal) for row, robot in enumerate(fleet.robots) for goal in robot.stops]
+        self._goals = np.array(goals).reshape(-1, 3)
         self.paths = plane(np.array([frame.poses for frame in frames]))  # (frames, n)
-        self.box = self._view(room)
+        self.box = self._box_of_run(room)
         width, height = self.box[1] - self.box[0]
         self.aspect = float(height / width)
         self._room = RoomPicture(fleet, self.box)
@@ -41,8 +43,11 @@ class Floor:
 
     def background(self, axes: Any, box: "Array | None" = None) -> list[Any]:
         """Draw what does not move, in the whole view or in `box`, and return its artists."""
-        room = self._room if box is None else RoomPicture(self._fleet, box)
-        box = self.box if box is None else box
+        if box is None:
+            box = self.box
+            room = self._room
+        else:
+            room = RoomPicture(self._fleet, box)
         axes.set(xlim=box[:, 0], ylim=box[:, 1])
         artists = room.draw(axes)
         if len(self._goals):
@@ -56,18 +61,22 @@ class Floor:
         The robots in the rows `named` get their names first. The others get theirs only if
         no more than `most` robots are in view.
         """
-        frame, colours, movers = self._frames[index], self._colours, self._fleet.movers
+        frame = self._frames[index]
+        colours = self._colours
+        movers = self._fleet.movers
         heading = np.exp(1j * frame.poses[:, 2])
         outlines = self._shapes.placed(plane(frame.poses), heading)
-        bodies, nose = outlines.boundary(48).T, outlines.centre + heading * outlines.extent(heading)
+        bodies = outlines.boundary(48).T
+        nose = outlines.centre + heading * outlines.extent(heading)
         places = plane(frame.people[np.isfinite(frame.people).all(axis=1)])
         people = Ellipses.discs(places, movers.radius if movers else 0).boundary(24).T
-        own, routed = column(self._fleet.robots, "controlled"), list(frame.routes)
+        own = column(self._fleet.robots, "controlled")
+        routed = list(frame.routes)
         routes = [plane(r.points[::-1]) for r in frame.routes.values()]  # so its dots stand still
         lines, proofs = self._lines(frame)
         layers = [
             _fill(plane(frame.envelopes), style.ENVELOPE, colours),
-            _stroke(self._odometry(index), style.TRAIL, colours),
+            _stroke(self._paths_so_far(index), style.TRAIL, colours),
             _stroke(routes, style.ROUTE, colours[routed]),
             _stroke(plane(frame.scans), style.SCAN),
             _fill(bodies[own], style.ROBOT, colours[own]),
@@ -85,12 +94,13 @@ class Floor:
         artists += self._waiting_places(axes, frame)
         return artists + self._names.draw(axes, bodies, [people, proofs], named, most)
 
-    def _view(self, room: Room) -> Array:
+    def _box_of_run(self, room: Room) -> Array:
         people = [frame.people for frame in self._frames]
         points = np.vstack([columns(self.paths.ravel()), self._goals[:, 1:], *people])
         points = points[np.isfinite(points).all(axis=1)]
         walls = np.array([room.landmarks.mins, room.landmarks.maxes])
-        points = points if len(points) else walls
+        if len(points) == 0:
+            points = walls
         outward = np.array([[-1], [1]])
         box = np.array([points.min(axis=0), points.max(axis=0)])
         box = box + outward * (self._shapes.reach.max() + 0.3)
@@ -99,10 +109,10 @@ class Floor:
             beyond = outward * (walls - box) + 0.025 * size
             box += outward * np.where(beyond < _NEARBY * size, beyond.clip(0), 0)
         width, height = box[1] - box[0]
-        size = np.array([max(width, height / _ASPECTS[1]), max(height, width * _ASPECTS[0])])
+        size = np.array([max(width, height / _MOST_ASPECT), max(height, width * _LEAST_ASPECT)])
         return box.mean(axis=0) + outward * size / 2
 
-    def _odometry(self, index: int) -> list[Array]:
+    def _paths_so_far(self, index: int) -> list[Array]:
         return [
             path[np.append(indices(turns[:index]), index)]
             for path, turns in zip(self.paths.T, self._turns.T, strict=True)
@@ -112,15 +122,19 @@ class Floor:
         """(k, 2) complex ends of the lines that bind, and of the h that each of them proves."""
         rows = binding(self._fleet, frame)
         touch, other, normal = (field(rows, name) for name in ("m_x", "n_x", "normal_x"))
-        owners, h, along = rows[:, 0].astype(int), field(rows, "h"), 1j * normal
-        half, foot = self._shapes.reach[owners], dot(other - touch, along)
+        owners = rows[:, 0].astype(int)
+        h = field(rows, "h")
+        along = 1j * normal
+        half = self._shapes.reach[owners]
+        foot = dot(other - touch, along)
         # All of a wall that is parallel to the line is as near, so take the part by the robot.
         flush = (np.abs(foot) > half) & (rows[:, 1] < 0) & (field(rows, "distance") - h < 1e-3)
         foot[flush & ((np.abs(foot) > 2 * half) | ~self._shapes.cornered[owners])] = 0
         middle = dot(plane(frame.poses[owners]) - touch, along)
         spans = np.array([middle - half, middle + half, foot - half / 4, foot + half / 4])
         ends = touch + along * np.array([spans.min(axis=0), spans.max(axis=0)])
-        return ends.T, (touch + along * foot + normal * np.array([0 * h, h])).T
+        proofs = touch + along * foot + normal * np.array([0 * h, h])
+        return ends.T, proofs.T
 
     def _waiting_places(self, axes: Any, frame: Frame) -> list[Any]:
         rows = [row for row, route in frame.routes.items() if route.waiting_place is not None]
@@ -134,12 +148,14 @@ class Floor:
 def _fill(rings: Array, look: style.Style, colours: "Array | None" = None) -> Any:
     """The (n, k) complex rings that are known, or None if none is."""
     known = np.flatnonzero(np.isfinite(rings).all(axis=1))
-    look = look if colours is None else look | {"facecolor": colours[known]}
+    if colours is not None:
+        look = look | {"facecolor": colours[known]}
     return PolyCollection(list(columns(rings[known])), **look) if len(known) else None
 
 
 def _stroke(paths: "Array | list[Array]", look: style.Style, colours: "Array | None" = None) -> Any:
     """Paths of complex points, broken where one is NaN; or None if there is nothing to draw."""
     known = [k for k, path in enumerate(paths) if np.isfinite(path).sum() > 1]
-    look = look if colours is None else look | {"color": colours[known]}
+    if colours is not None:
+        look = look | {"color": colours[known]}
     return LineCollection([columns(paths[k]) for k in known], **look) if known else None
