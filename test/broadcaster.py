@@ -18,14 +18,15 @@ def link(parent, child, place, stamp):
     message = TransformStamped(child_frame_id=child)
     message.header.frame_id = parent
     set_time(message.header.stamp, stamp)
-    shift, turn = message.transform.translation, message.transform.rotation
+    shift = message.transform.translation
+    turn = message.transform.rotation
     shift.x, shift.y = float(place[0]), float(place[1])
     turn.z, turn.w = math.sin(place[2] / 2), math.cos(place[2] / 2)
     return message
 
 
 class Broadcaster:
-    """odom -> base_footprint at each tick, map -> odom a second ahead at each fifth, a static link.
+    """A static link, odometry at each tick, and map -> odom a second ahead at each fifth.
 
     `base.place` is its odometry. Set `origin` to None to silence the localiser.
     """

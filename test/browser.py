@@ -32,7 +32,8 @@ class Browser:
     """One tab. `requests` holds the address of all that the page and its workers ask for."""
 
     def __init__(self, folder, width=900, height=500):
-        self.folder, self.size = folder, {"width": width, "height": height}
+        self.folder = folder
+        self.size = {"width": width, "height": height}
         # It draws without a GPU, and would take the nodes' time.
         self.popen = subprocess.Popen(
             ["nice", "chromium", *FLAGS, f"--user-data-dir={folder}", "about:blank"],
@@ -40,7 +41,9 @@ class Browser:
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
-        self.requests, self.errors, self.numbers = [], [], itertools.count()
+        self.requests = []
+        self.errors = []
+        self.numbers = itertools.count()
         self.socket = self.tab = None
 
     def open(self, url):
@@ -72,7 +75,8 @@ class Browser:
         self.popen.wait()
 
     def _attach(self):
-        path, end = self.folder / "DevToolsActivePort", time.monotonic() + 60
+        path = self.folder / "DevToolsActivePort"
+        end = time.monotonic() + 60
         while not (path.exists() and len(words := path.read_text().split()) == 2):
             assert self.popen.poll() is None and time.monotonic() < end, "Chromium did not start"
             time.sleep(0.05)

@@ -52,8 +52,10 @@ def pose(x, y=0.0, yaw=0.0, frame="map", kind=PoseStamped):
 def grid(cells, frame="map"):
     """Cells of 5 cm from (-3, -3)."""
     message = OccupancyGrid(data=array.array("b", np.ravel(cells).astype(np.int8).tobytes()))
-    message.header.frame_id, info = frame, message.info
-    info.resolution, (info.height, info.width) = 0.05, np.shape(cells)
+    message.header.frame_id = frame
+    info = message.info
+    info.resolution = 0.05
+    info.height, info.width = np.shape(cells)
     info.origin.position.x = info.origin.position.y = -3.0
     return message
 

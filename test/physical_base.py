@@ -53,7 +53,8 @@ class PhysicalBase(Base):
         self.data.ctrl = [(forward + side * turn * TRACK / 2) / WHEEL for side in (-1, 1)]
         mujoco.mj_step(self.model, self.data, _SUBSTEPS)
         x, y, _, w, _, _, z = self.data.qpos[:7].tolist()
-        self.position, self.yaw = complex(x, y), 2 * math.atan2(z, w)
+        self.position = complex(x, y)
+        self.yaw = 2 * math.atan2(z, w)
         linear = complex(*self.data.qvel[:2]) * cmath.exp(-1j * self.yaw)
         self.speeds = [linear.real, linear.imag, float(self.data.qvel[5])]
 
@@ -62,7 +63,8 @@ def true_accelerations(**changes):
     """From 20% to 60% of a step from rest, straight and turning, by the simulator's own speeds."""
     found = []
     for axis, top in ((0, 1.0), (2, 4.0)):
-        base, speeds = PhysicalBase(**changes), []
+        base = PhysicalBase(**changes)
+        speeds = []
         base.target = [top * (k == axis) for k in range(3)]
         while base.speeds[axis] < 0.6 * top:
             base._move()

@@ -4,24 +4,18 @@ Most of a node's start goes on imports. So a `Forked` process comes from a serve
 them once, and has not started ROS. A `Spawned` one starts and ends as a user's does.
 """
 
-import gc
 import multiprocessing
 import os
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
+# The server does not get this process's `sys.path`.
+_PATHS = [str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _PATHS))
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        "ellipse_cbf.cli.calibrate",
-        "ellipse_cbf.cli.check",
-        "ellipse_cbf.ros.calibrator",
-        "ellipse_cbf.ros.inspection.live",
-        "ellipse_cbf.ros.nodes.safety_filter",
-        "ellipse_cbf.ros.nodes.simulator",
-    ]
-)
+_CONTEXT.set_forkserver_preload(["preloaded"])
 
 
 class Process:
@@ -78,7 +72,6 @@ class Forked(Process):
 
 
 def _run(module, arguments, prepare, streams):
-    gc.freeze()  # a collection would copy all of the server's memory
     for number, path in enumerate(streams):
         os.dup2(os.open(path, os.O_RDWR | os.O_APPEND | os.O_NOCTTY), number)
     sys.stdin = os.fdopen(0)

@@ -60,7 +60,9 @@ def test_faults_of_a_pose_stop_its_robot_with_the_cause_and_it_recovers(lab):
     assert "waiting for a first pose of b" in node.log
     assert {values(message) for message in lab.heard["a/cmd_vel"]} == {(0, 0, 0)}
 
-    occluded, on_its_side, base = pose(0), pose(3), lab.base("b", (3, 0, 0))
+    occluded = pose(0)
+    on_its_side = pose(3)
+    base = lab.base("b", (3, 0, 0))
     on_its_side.pose.orientation.x = on_its_side.pose.orientation.w = math.sqrt(0.5)
     occluded.pose.orientation.w = 0.0
     for fault, age, text in (
@@ -101,7 +103,8 @@ def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
         lab.sends("a/cmd_vel", 0.2, 0, 0)
     del lab.feeds["a/cmd_vel_nominal"]
     lab.sends("a/cmd_vel", 0, 0, 0)
-    log, count = node.log, len(sent)
+    log = node.log
+    count = len(sent)
     lab.until(lambda: len(sent) > count + 100)  # parked: zeros go on, and the log does not
     assert node.log == log
     stamps = np.array([m.header.stamp.sec + m.header.stamp.nanosec / 1e9 for m in sent])
@@ -117,10 +120,12 @@ def test_robots_stop_for_a_near_person_and_when_the_peoples_topic_is_stale(lab):
     lab.listen("a/cmd_vel")
     lab.start("safety_filter")
     lab.says("a", "movers are missing or old; see people")
-    nobody, somebody = PoseArray(), PoseArray(poses=[Pose()])
+    nobody = PoseArray()
+    somebody = PoseArray(poses=[Pose()])
     lab.feed("people", nobody)
     lab.sends("a/cmd_vel", 0.2, 0, 0)
-    somebody.header.frame_id, somebody.poses[0].position.x = "map", base.place[0] - 0.6
+    somebody.header.frame_id = "map"
+    somebody.poses[0].position.x = base.place[0] - 0.6
     lab.feed("people", somebody)
     lab.says("a", "a mover")
     lab.sends("a/cmd_vel", 0, 0, 0)

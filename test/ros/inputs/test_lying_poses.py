@@ -16,7 +16,8 @@ LOCALISED = ROBOT | {"pose_type": "odometry", "localiser_topic": "a/fix"}
 
 
 def fix(lab, topic, *place, frame="map"):
-    message, now = pose(*place, frame=frame, kind=PoseWithCovarianceStamped), lab.now() - 0.05
+    message = pose(*place, frame=frame, kind=PoseWithCovarianceStamped)
+    now = lab.now() - 0.05
     set_time(message.header.stamp, now)
     out = lab.publisher(topic, type(message), LATCHED)
     lab.until(out.get_subscription_count)
@@ -24,7 +25,7 @@ def fix(lab, topic, *place, frame="map"):
 
 
 def driving(lab, robots, speed=0.5, **settings):
-    lab.fleet(robots, steering=False, **settings)
+    lab.fleet(robots, rate=20, steering=False, **settings)
     lab.feed("a/cmd_vel_nominal", twist(speed))
     lab.listen("a/cmd_vel")
     return lab.start("safety_filter")
@@ -55,7 +56,7 @@ def test_a_restart_of_odometry_keeps_the_old_place_clear_until_a_person_places_t
     lab.says("a", "blocked by b, whose pose is lost")
     assert 1 < base.place[0] < 1.15
 
-    lab.fleet([robots[0], robots[1] | {"max_accel": 1, "home": [9, 9, 0]}], steering=False)
+    lab.fleet([robots[0], robots[1] | {"max_accel": 1, "home": [9, 9, 0]}], rate=20, steering=False)
     assert lab.call("safety_filter/reload_fleet", Trigger).success
     lab.says("a", "waiting for a first pose of b")
     fix(lab, "b/initialpose", 2, 3, 0, frame="odom")
@@ -77,7 +78,8 @@ def test_a_localiser_starts_from_home_and_its_corrections_do_not_stop_the_robot(
     assert "further than" not in node.log
 
     lab.until(lambda: base.place[0] > 0.8)
-    where, base.place = base.place[0], np.zeros(3)
+    where = base.place[0]
+    base.place = np.zeros(3)
     lab.says("a", "its odometry has restarted")
     lab.sends("a/cmd_vel", 0, 0, 0)
     fix(lab, "a/fix", 3 + where + base.place[0], 0.6, 0)
@@ -130,7 +132,8 @@ def test_a_clock_that_stands_still_is_a_pause_only_if_no_time_has_passed(lab, pa
         lab.until(lambda: plant.twists[0, 0] == 0)
     lab.sends("a/cmd_vel", 0, 0, 0)
     lab.says("a", "stopped: use_sim_time is set, and /clock is absent or stands still")
-    count, resumed = len(sent), plant.time
+    count = len(sent)
+    resumed = plant.time
     lab.clock.paused = lab.clock.muted = False
     lab.until(lambda: plant.time > resumed + 2 and plant.twists[0, 0] > 0.99)
     first = next(values(message)[0] for message in sent[count:] if any(values(message)))

@@ -23,10 +23,12 @@ def test_the_bytes_are_those_of_the_real_type():
 
 
 def test_maps_come_change_and_are_refused(lab):
-    base, out = lab.base("a", (-2, 0, 0)), lab.publisher("map", OccupancyGrid, LATCHED)
-    lab.fleet([ROBOT], map_topic="map", steering=False)
+    base = lab.base("a", (-2, 0, 0))
+    out = lab.publisher("map", OccupancyGrid, LATCHED)
+    lab.fleet([ROBOT], map_topic="map", rate=20, steering=False)
     lab.feed("a/cmd_vel_nominal", twist(0.5))
-    markers, _ = lab.listen("safety_filter/markers", MarkerArray), lab.listen("a/cmd_vel")
+    markers = lab.listen("safety_filter/markers", MarkerArray)
+    lab.listen("a/cmd_vel")
     lab.start("safety_filter")
     lab.says("a", "waiting for a first map on map")
     assert base.place[0] == -2
@@ -51,7 +53,7 @@ def test_maps_come_change_and_are_refused(lab):
     lab.sends("a/cmd_vel", 0.5, 0, 0)
 
     lab.node.destroy_publisher(out)
-    lab.fleet([ROBOT | {"max_speed": 0.3}], map_topic="map")
+    lab.fleet([ROBOT | {"max_speed": 0.3}], map_topic="map", rate=20)
     assert lab.call("safety_filter/reload_fleet", Trigger).success
     lab.says("a", "held to its own limits")
     lab.sends("a/cmd_vel", 0.3, 0, 0)

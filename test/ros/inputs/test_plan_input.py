@@ -39,7 +39,8 @@ def test_simulated_robots_take_turns_at_a_door_and_the_markers_show_how(lab):
     ways = [([-2.5, 1.5, -0.5], [2.5, -1.5]), ([2.5, 1.5, math.pi + 0.5], [-2.5, -1.5])]
     robots = [trip(*way, evasion="slow", latency=0.2) for way in ways]
     lab.fleet(robots, rate=20, **passage())
-    truth, arrays = lab.truth(), lab.listen("safety_filter/markers", MarkerArray)
+    truth = lab.truth()
+    arrays = lab.listen("safety_filter/markers", MarkerArray)
     lab.start("simulator")
     lab.start("safety_filter", marker_rate=5)
     lab.until(lambda: any("giving way: waiting for " in s.message for s in lab.status.values()))

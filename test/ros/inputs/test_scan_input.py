@@ -22,7 +22,8 @@ ANGLES = np.linspace(1.5, -1.5, 301)
 
 def laser(ranges, frame="laser"):
     message = LaserScan(angle_min=1.5, angle_max=-1.5, angle_increment=-0.01, range_max=6.0)
-    message.header.frame_id, message.range_min = frame, 0.05
+    message.header.frame_id = frame
+    message.range_min = 0.05
     message.ranges.extend(np.broadcast_to(ranges, 301).tolist())
     return message
 
@@ -50,7 +51,8 @@ def test_a_lidar_that_tf_mounts_upside_down_and_all_that_can_go_wrong_with_it(la
     lab.says("a", "a/tf gives no mount of 'laser' on base_link")
 
     link = TransformStamped(child_frame_id="laser")
-    link.header.frame_id, link.transform.translation.x = "base_link", 0.4
+    link.header.frame_id = "base_link"
+    link.transform.translation.x = 0.4
     for (x, w), words in (((0.26, 0.966), "tilted by 30 degrees"), ((1.0, 0.0), "is zero")):
         link.transform.rotation.x, link.transform.rotation.w = x, w
         lab.publisher("a/tf_static", tf, LATCHED).publish(tf(transforms=[link]))
@@ -102,7 +104,9 @@ def test_check_live_tells_of_a_part_that_sticks_out_of_the_outline(lab):
 
     lab.fleet([SEEING])
     lab.feed("a/scan", laser(np.where(np.abs(ANGLES) < 0.05, 0.53, 3), "base_link"))
-    fleet, found, pacer = load_fleet(lab.path), Findings(), Pacer(lab.node, 0.01)
+    fleet = load_fleet(lab.path)
+    found = Findings()
+    pacer = Pacer(lab.node, 0.01)
     check = ScanStream(lab.node, fleet, list(topics_of(fleet, [0]))[-1])
     lab.until(lambda: check.poll(pacer.wait()) or len(check._times) > 5)
     check.judge(found)

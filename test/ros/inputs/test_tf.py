@@ -20,7 +20,7 @@ ROBOT = DIFF | {"latency": 0.25, "pose_type": "tf"}
 
 
 def driving(lab, robots, speed=0.5, **settings):
-    lab.fleet(robots, steering=False, **settings)
+    lab.fleet(robots, rate=20, steering=False, **settings)
     lab.feed("a/cmd_vel_nominal", twist(speed))
     lab.listen("a/cmd_vel")
     return lab.start("safety_filter")
@@ -80,14 +80,15 @@ def test_corrections_are_believed_and_a_restart_is_not(lab):
 
     def restart():
         lab.until(lambda: robot.base.place[0] > 1)
-        x, robot.base.place = robot.base.place[0], 0 * robot.base.place
+        x = robot.base.place[0]
+        robot.base.place = 0 * robot.base.place
         lab.says("a", "its odometry has restarted; say where it is on a/initialpose")
         lab.sends("a/cmd_vel", 0, 0, 0)
         return x
 
     x = restart()
     robot.origin = 0.02, 1.2, 0  # it has taken the jump for driving
-    lab.fleet([ROBOT | {"max_accel": 1.9}], steering=False)
+    lab.fleet([ROBOT | {"max_accel": 1.9}], rate=20, steering=False)
     assert lab.call("safety_filter/reload_fleet", Trigger).success
     lab.says("a", "waiting for a first pose of a; its odometry has restarted")
     robot.origin = x, 1.2, 0  # it has noticed
@@ -107,7 +108,8 @@ def test_a_reboot_after_a_long_silence_is_remembered_through_a_cleanup(lab):
     robot.base.place[0] = 0.5
     driving(lab, [ROBOT], speed=0)
     lab.says("a", "is zero")
-    robot.odometry, robot.base.place = False, 0 * robot.base.place
+    robot.odometry = False
+    robot.base.place = 0 * robot.base.place
     lab.says("a", "nothing new arrives")
     robot.odometry = True
     lab.says("a", "braking: its pose is lost; its odometry has restarted")
@@ -125,7 +127,7 @@ def test_a_reboot_after_a_long_silence_is_remembered_through_a_cleanup(lab):
 def test_the_simulator_publishes_tf(lab):
     tf_message()
     robots = ring([DIFF | {"pose_type": "tf", "latency": 0.15}] * 2, 1.2, jitter=0.05)
-    lab.fleet(robots)
+    lab.fleet(robots, rate=20)
     truth = lab.truth()
     lab.start("simulator")
     lab.start("safety_filter")

@@ -12,8 +12,10 @@ from fleets import DIFF, fleet_of
 
 class Robot:
     def __init__(self, static):
-        self.anchor, self.tree = TfAnchor(fleet_of([DIFF]).robots[0]), Tree()
-        self.static, self.now = static, 1.0
+        self.anchor = TfAnchor(fleet_of([DIFF]).robots[0])
+        self.tree = Tree()
+        self.static = static
+        self.now = 1.0
 
     def at(self, odometry, origin):
         """Its x in the map, from those of the two links; None if that is not known."""

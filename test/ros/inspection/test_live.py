@@ -46,8 +46,11 @@ def test_a_stream_that_is_slow_to_arrive_is_waited_for(lab):
 
 def test_each_kind_of_problem_is_named_with_its_fix(lab):
     lab.fleet([SLIM] * 6)
-    tipped, aloft = pose(0), pose(1, 0.1)
-    tipped.pose.orientation.y, tipped.pose.orientation.w, aloft.pose.position.z = 0.6, 0.8, -2.0
+    tipped = pose(0)
+    aloft = pose(1, 0.1)
+    tipped.pose.orientation.y = 0.6
+    tipped.pose.orientation.w = 0.8
+    aloft.pose.position.z = -2.0
     lab.feed("e/pose", tipped)
     lab.feed("f/pose", aloft)
     lab.feed("b/pose", pose(0, frame="world"))
@@ -78,12 +81,15 @@ def test_each_kind_of_problem_is_named_with_its_fix(lab):
 def test_chains_plans_and_the_map_are_checked(lab):
     robot = SLIM | {"pose_type": "tf", "latency": 0.4, "plan_topic": "NAME/plan"}
     lab.fleet([robot] * 3 + [robot | {"base_frame": "base"}, robot], map_topic="map")
-    Broadcaster(lab, "a"), Broadcaster(lab, "b", origin=None), Broadcaster(lab, "d")
+    Broadcaster(lab, "a")
+    Broadcaster(lab, "b", origin=None)
+    Broadcaster(lab, "d")
     for name, frame in (("a", "map"), ("b", "odom")):
         plan = Path(poses=[pose(0), pose(1)])
         plan.header.frame_id = frame
         lab.feed(f"{name}/plan", plan)
-    lab.publisher("d/plan", Path, BEST_EFFORT), lab.publisher("e/plan", Path)
+    lab.publisher("d/plan", Path, BEST_EFFORT)
+    lab.publisher("e/plan", Path)
     lab.publisher("map", OccupancyGrid, LATCHED).publish(grid([[0, -1]]))
     status, out = check(lab)
     assert status == 1

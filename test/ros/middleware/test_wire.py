@@ -65,7 +65,8 @@ def test_paths_decode_whatever_the_lengths_of_their_frames(lengths, plain, monke
 @pytest.mark.parametrize("count", [0, 1, 3])
 @pytest.mark.parametrize("length", range(9))
 def test_paths_encode(count, length):
-    points, frame = np.arange(2.0 * count).reshape(-1, 2), "f" * length
+    points = np.arange(2.0 * count).reshape(-1, 2)
+    frame = "f" * length
     expected = Path(poses=[pose(x, y) for x, y in points])
     for part in (expected, *expected.poses):
         wire.set_header(part, 7.25, frame)

@@ -137,7 +137,8 @@ def test_behind_the_watchdog_a_killed_filter_leaves_the_robots_at_rest_and_apart
         ],
         steering=False,
     )
-    node, sent = lab.start("safety_filter"), lab.heard["a/cmd_vel"]
+    node = lab.start("safety_filter")
+    sent = lab.heard["a/cmd_vel"]
     lab.until(lambda: all("relaying commands" in watchdog.log for watchdog in watchdogs))
     for name in "ab":
         lab.follow_watchdog(node, f"{name}/cmd_vel")

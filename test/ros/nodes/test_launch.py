@@ -36,7 +36,8 @@ def launch(lab):
 
 
 def test_the_simulation_drives_all_but_the_teleoperated_robot(lab, launch):
-    east, west = lab.listen("east/cmd_vel"), lab.listen("west/cmd_vel")
+    east = lab.listen("east/cmd_vel")
+    west = lab.listen("west/cmd_vel")
     launch("simulation.launch.py", "scenario:=aisle", "teleop:=west")
     lab.until(lambda: west and east and values(east[-1])[0] > 0.5)
     assert {values(message) for message in west} == {(0, 0, 0)}

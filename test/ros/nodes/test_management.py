@@ -104,7 +104,7 @@ def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
 
 
 def test_the_margin_changes_live_and_bad_values_are_refused_with_the_reason(lab):
-    cruising(lab, [SLIM, SLIM], {"steering": False})
+    cruising(lab, [SLIM, SLIM], {"rate": 20, "steering": False})
     lab.feed("b/pose", pose(1.6))
     lab.feed("a/cmd_vel_nominal", twist(0))
     lab.says("a", "is zero")
@@ -171,7 +171,7 @@ def test_robots_join_and_leave_by_a_reload_and_a_bad_file_changes_nothing(lab):
 
 
 def test_markers_show_the_whole_scene_in_a_form_that_rviz_takes(lab):
-    settings = {"steering": False, "bounds": box(-5, -5, 5, 5)}
+    settings = {"rate": 20, "steering": False, "bounds": box(-5, -5, 5, 5)}
     cruising(lab, [SLIM, SLIM], settings, marker_rate=5)
     arrays = lab.listen("safety_filter/markers", MarkerArray)
     lab.until(lambda: any(array.markers[0].ns == "room" for array in arrays))

@@ -10,7 +10,8 @@ def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(la
     lab.fleet([SLIM])
     lab.base("a")
     lab.feed("a/cmd_vel_nominal", twist())
-    sent, steps = lab.listen("a/cmd_vel"), lab.listen("safety_filter/lines", Float64MultiArray)
+    sent = lab.listen("a/cmd_vel")
+    steps = lab.listen("safety_filter/lines", Float64MultiArray)
     lab.start("safety_filter")
     lab.until(lambda: len(sent) > 130 and steps)
     sent.clear()
@@ -19,9 +20,11 @@ def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(la
     assert 0 < len(steps) < len(sent) / 4
     assert {values(message) for message in sent} == {(0, 0, 0)}
 
-    base, feed = lab.bases.pop("a/pose"), lab.feeds.pop("a/pose")
+    base = lab.bases.pop("a/pose")
+    feed = lab.feeds.pop("a/pose")
     lab.says("a", "nothing arrives on a/pose")
-    lab.bases["a/pose"], lab.feeds["a/pose"] = base, feed
+    lab.bases["a/pose"] = base
+    lab.feeds["a/pose"] = feed
     lab.until(lambda: "nothing arrives" not in lab.status["a"].message)
 
     lab.feed("a/cmd_vel_nominal", twist(0.5))

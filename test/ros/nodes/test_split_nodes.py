@@ -15,7 +15,7 @@ from harness import twist
 
 @pytest.mark.parametrize("claim", ["a", "''"])
 def test_nodes_share_a_fleet_and_hold_still_while_two_claim_one_robot(lab, claim):
-    lab.fleet([SLIM, SLIM])
+    lab.fleet([SLIM, SLIM], rate=20)
     for name, y in (("a", 0), ("b", 3)):
         lab.base(name, (0, y, 0))
         lab.feed(f"{name}/cmd_vel_nominal", twist(0.3))

@@ -24,6 +24,7 @@ from fleets import SLIM, ring
 from harness import Lab, smallest_gap, twist, values
 
 NAMES = "abc"
+ROBOTS = ring([SLIM | {"latency": 0.15, "max_turn_rate": 0}] * 3, 1.3)
 CLONE_NEWNS = 0x20000
 
 
@@ -70,78 +71,90 @@ def drop(rule):
     return sum(map(int, re.findall(r"packets (\d+)", "".join(counts))))
 
 
-def main(lab):
-    robots = ring([SLIM | {"latency": 0.15, "max_turn_rate": 0}] * 3, 1.3)
-    lab.fleet(robots, rate=20)
-    truth, base = lab.truth(), lab.folder / "bases.yaml"
-    lab.start("simulator", fleet=lab.path.rename(base), teleop="a,b,c")
-    behind = [
-        robot | {"latency": 0.37, "cmd_topic": f"{n}/safe"}
-        for n, robot in zip(NAMES, robots, strict=True)
-    ]
-    lab.fleet(behind, rate=20, steering=False)
+class Site:
+    """Three robots, each with a filter on a host of its own."""
 
-    def start(name):
-        node = lab.start(
-            "safety_filter", f"filter_{name}", partial(move_to_host, name), controls=name
-        )
-        lab.follow_watchdog(node, f"{name}/cmd_vel")
+    def __init__(self, lab):
+        self.lab = lab
+        self.radius = 0.0  # of the circle that the robots head for; at 0, that is into each other
+        self.truth = lab.truth()
+        lab.fleet(ROBOTS, rate=20)
+        lab.start("simulator", fleet=lab.path.rename(lab.folder / "bases.yaml"), teleop="a,b,c")
+        behind_watchdogs = [
+            robot | {"latency": 0.37, "cmd_topic": f"{name}/safe"}
+            for name, robot in zip(NAMES, ROBOTS, strict=True)
+        ]
+        lab.fleet(behind_watchdogs, rate=20, steering=False)
+        for name in NAMES:
+            topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
+            limits = {"timeout": 0.2, "max_accel": 2, "max_turn_accel": 4}
+            lab.start("watchdog", f"dog_{name}", **limits, **topics)
+            lab.listen(f"{name}/cmd_vel")
+        self.filters = {name: self.start_filter(name) for name in NAMES}
+        lab.until(lambda: self.truth and all(lab.heard[f"{name}/cmd_vel"] for name in NAMES))
+        lab.each_tick.append(self._drive)
+
+    def start_filter(self, name):
+        move = partial(move_to_host, name)
+        node = self.lab.start("safety_filter", f"filter_{name}", prepare=move, controls=name)
+        self.lab.follow_watchdog(node, f"{name}/cmd_vel")
         return node
 
-    radius = [0.0]
+    def back_off_then_charge(self):
+        """Returns with all three at speed. They set off when all are out and hear each other."""
+        self.radius = 1.5
+        self.lab.until(lambda: self._gap() > 1.6 and self._all_ready())
+        self.radius = 0.0
+        self.lab.until(lambda: self._gap() < 1.5 and min(self._speeds()) > 0.2)
 
-    def drive(_):
-        """Each robot heads for its place on a circle; of radius 0, that is into the others."""
-        for name, robot, pose in zip(NAMES, robots, truth[-1].poses, strict=True):
+    def settle(self):
+        self.lab.spin(1)
+        self.lab.until(lambda: max(self._speeds()) < 0.1)
+
+    def _all_ready(self):
+        out = all(abs(place) > 1.4 for place in self._places())
+        return out and not any("silent" in status.message for status in self.lab.status.values())
+
+    def _drive(self, _):
+        for name, robot, place in zip(NAMES, ROBOTS, self._places(), strict=True):
             x, y, yaw = robot["start"]
-            way = radius[0] * np.exp(1j * np.arctan2(y, x)) - complex(
-                pose.position.x, pose.position.y
-            )
-            way *= 2 * np.exp(-1j * yaw)
-            lab.feed(f"{name}/cmd_vel_nominal", twist(way.real, way.imag))
+            goal = self.radius * np.exp(1j * np.arctan2(y, x))
+            way = 2 * (goal - place) * np.exp(-1j * yaw)
+            self.lab.feed(f"{name}/cmd_vel_nominal", twist(way.real, way.imag))
 
-    def speeds():
-        return np.array([np.hypot(*values(lab.heard[f"{n}/cmd_vel"][-1])[:2]) for n in NAMES])
+    def _places(self):
+        return [complex(pose.position.x, pose.position.y) for pose in self.truth[-1].poses]
 
-    def back_off_then_charge():
-        radius[0] = 1.5
-        lab.until(lambda: smallest_gap(robots, truth[-1:]) > 1.6)
-        radius[0] = 0
-        lab.until(lambda: smallest_gap(robots, truth[-1:]) < 1.5 and (speeds() > 0.2).all())
+    def _gap(self):
+        return smallest_gap(ROBOTS, self.truth[-1:])
 
-    def settle():
-        lab.spin(1)
-        lab.until(lambda: (speeds() < 0.1).all())
+    def _speeds(self):
+        return [np.hypot(*values(self.lab.heard[f"{name}/cmd_vel"][-1])[:2]) for name in NAMES]
 
-    for name in NAMES:
-        topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
-        lab.start("watchdog", f"dog_{name}", timeout=0.2, max_accel=2, max_turn_accel=4, **topics)
-        lab.listen(f"{name}/cmd_vel")
-    nodes = [start(name) for name in NAMES]
-    lab.until(lambda: truth and all(lab.heard[f"{name}/cmd_vel"] for name in NAMES))
-    lab.each_tick.append(drive)
 
-    back_off_then_charge()
+def main(lab):
+    site = Site(lab)
+
+    site.back_off_then_charge()
     drop("numgen random mod 10 < 3")
-    settle()
+    site.settle()
     lost = drop(None)
 
-    back_off_then_charge()
+    site.back_off_then_charge()
     drop("")
     lab.says("a", "whose node is silent")
-    settle()
+    site.settle()
     lost += drop(None)
 
-    back_off_then_charge()
-    nodes[2].signal(signal.SIGKILL)
+    site.back_off_then_charge()
+    site.filters["c"].signal(signal.SIGKILL)
     lab.says("a", "c, whose node is silent")
-    settle()
-    start("c")
-    back_off_then_charge()
-    settle()
-    (lab.folder / "outcome.json").write_text(
-        json.dumps({"gap": smallest_gap(robots, truth), "dropped": lost})
-    )
+    site.settle()
+    site.start_filter("c")
+    site.back_off_then_charge()
+    site.settle()
+    outcome = {"gap": smallest_gap(ROBOTS, site.truth), "dropped": lost}
+    (lab.folder / "outcome.json").write_text(json.dumps(outcome))
 
 
 if __name__ == "__main__":

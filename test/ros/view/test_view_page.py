@@ -41,7 +41,8 @@ def pixels(picture, colour):
 def pose_as_a_filter(lab):
     """The lab's node sends green points in the north-east, and a robot with an odd name."""
     dots = Marker(ns="dots", type=Marker.POINTS, color=ColorRGBA(g=0.8, a=1.0))
-    dots.points, dots.scale.x = [Point(x=2.0, y=1.0), Point(x=2.2, y=1.0)], 0.2
+    dots.points = [Point(x=2.0, y=1.0), Point(x=2.2, y=1.0)]
+    dots.scale.x = 0.2
     status = DiagnosticStatus(name=f"{lab.namespace}/lab: robot {ODD}", message=ODD)
     lab.publisher("lab/lines", Float64MultiArray)
     lab.feed("lab/markers", MarkerArray(markers=[dots]))
@@ -67,7 +68,8 @@ def test_the_page_follows_the_filters_and_asks_nobody_else(lab, browser):
 
     def shows_both():
         picture = browser.picture()
-        robot, dots = pixels(picture, BLUE), pixels(picture, GREEN)
+        robot = pixels(picture, BLUE)
+        dots = pixels(picture, GREEN)
         if min(len(robot), len(dots)) < 50:
             return False
         # North is up, and the robot, 0.8 m long, gives the scale.

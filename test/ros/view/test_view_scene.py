@@ -21,7 +21,9 @@ PLACED = [(10, 20), (10, 21), (8, 21)]  # the same, turned left and moved
 
 def marker(kind=Marker.CUBE, points=(), seconds=0, **fields):
     made = Marker(type=kind, points=[Point(x=float(x), y=float(y)) for x, y in points], **fields)
-    made.pose.position.x, made.pose.position.y, made.lifetime.sec = 10.0, 20.0, seconds
+    made.pose.position.x = 10.0
+    made.pose.position.y = 20.0
+    made.lifetime.sec = seconds
     made.pose.orientation.z = made.pose.orientation.w = math.sqrt(0.5)
     made.scale.x, made.scale.y, made.scale.z = 3.0, 0.5, 0.0
     return made
