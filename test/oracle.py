@@ -1,5 +1,7 @@
 """Distances that share no code with the package."""
 
+from itertools import combinations
+
 import numpy as np
 from shapely.geometry import MultiPoint, Polygon
 
@@ -53,3 +55,49 @@ def least_gap(supports):
     opposite = np.roll(supports, supports.shape[1] // 2, axis=1)
     gaps = [-(one + opposite[:k]).min(axis=1).max() for k, one in enumerate(supports) if k]
     return float(min(gaps, default=np.inf))
+
+
+def reach_along(robot, poses, angles):
+    """(t, k) how far an outline at (t, 3) poses reaches along (k,) or (t, k) angles."""
+    local = angles - poses[:, 2:]
+    cos, sin = np.cos(local), np.sin(local)
+    if "footprint" in robot:
+        reach = np.max([x * cos + y * sin for x, y in robot["footprint"]], axis=0)
+    else:
+        along, across = robot["semi_axes"] if "semi_axes" in robot else [robot["radius"]] * 2
+        reach = np.sqrt((along * cos) ** 2 + (across * sin) ** 2)
+    x, y = robot.get("offset", [0, 0])
+    return (
+        reach + x * cos + y * sin + poses[:, :1] * np.cos(angles) + poses[:, 1:2] * np.sin(angles)
+    )
+
+
+def gaps_over_time(robots, track):
+    """(t, n, n) signed distances at (t, n, 3) poses; never too large, and inf on the diagonal.
+
+    Those under 0.5 m are exact to a micrometre, and the others to a few centimetres.
+    """
+    track = np.asarray(track, float)
+    coarse = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+    reach = [reach_along(robot, track[:, k], coarse) for k, robot in enumerate(robots)]
+    gaps = np.full((len(track), len(robots), len(robots)), np.inf)
+    for one, other in combinations(range(len(robots)), 2):
+        along = -reach[one] - np.roll(reach[other], 90, axis=1)
+        gap = along.max(axis=1)
+        near = gap < 0.5
+        best = coarse[along[near].argmax(axis=1)]
+        for width in coarse[1] / 4.0 ** np.arange(8):
+            angles = best[:, None] + np.linspace(-width, width, 9)
+            along = -reach_along(robots[one], track[near, one], angles)
+            along -= reach_along(robots[other], track[near, other], angles + np.pi)
+            best = angles[np.arange(len(angles)), along.argmax(axis=1)]
+            gap[near] = along.max(axis=1)
+        gaps[:, one, other] = gaps[:, other, one] = gap
+    return gaps
+
+
+def wall_gaps(robots, track, half):
+    """(t, n, 4) to the east, north, west and south walls of a square room round the origin."""
+    sides = np.arange(4) * np.pi / 2
+    track = np.asarray(track, float)
+    return half - np.stack([reach_along(r, track[:, k], sides) for k, r in enumerate(robots)], 1)

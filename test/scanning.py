@@ -1,12 +1,14 @@
 """Lidars for the tests. They share no code with the package's."""
 
+from functools import cached_property
+
 import numpy as np
 from shapely.geometry import Polygon
 
 import oracle
 from ellipse_cbf.tick.result import scanned_by
 from fleets import BRICK, Loop, box
-from rough_world import SUBSTEPS, RoughWorld
+from rough_world import SUBSTEPS, RoughWorld, ram, with_fixtures
 
 SEEING = BRICK | {"scan_topic": "NAME/scan", "start": [0, 0, 0]}
 HALF = {"scan_mount": {"x": 0.45}}  # on BRICK's nose; give `fov=np.pi` to the loop
@@ -75,7 +77,7 @@ class ScannedWorld(RoughWorld):
     """The filter is told of nothing but the robots. Their lidars sit in their middles."""
 
     def __init__(self, seed, split=False, scanning=True):
-        self.scanning, self.room_gap = scanning, np.inf
+        self.scanning = scanning
         super().__init__(seed, split)
 
     def furnish(self):
@@ -86,7 +88,6 @@ class ScannedWorld(RoughWorld):
             corners({"footprint": box(-0.4, -0.25, 0.4, 0.25)}, pose),
             box(1, 1, 1.06, 1.06),
         ]
-        self.solids = np.array([oracle.support({"footprint": t}, np.zeros(3)) for t in self.things])
         self.mounts = [oracle.shape(robot, np.zeros(3)).centroid.coords[0] for robot in self.robots]
         for robot, (x, y) in zip(self.robots, self.mounts, strict=True):
             robot["scan_mount"] = {"x": x, "y": y}
@@ -94,9 +95,7 @@ class ScannedWorld(RoughWorld):
 
     def nominal(self):
         """Those that ram aim at the things in the middle."""
-        way = -self.poses[:, :2] @ [1, 1j] * np.exp(-1j * self.poses[:, 2])
-        ram = 4 * np.column_stack([way.real / abs(way), way.imag / abs(way), np.angle(way)])
-        return np.where(self.ramming[:, None], ram, self.wild)
+        return np.where(self.ramming[:, None], ram(self.poses, np.zeros(2)), self.wild)
 
     def tick(self, node):
         due = self.now // SUBSTEPS % round(self.fleet.rate / 10) == 0
@@ -109,9 +108,18 @@ class ScannedWorld(RoughWorld):
             self.filters[node].set_scan(self.fleet.names[row], points)
         super().tick(node)
 
-    def judge(self):
-        shapes = np.array([oracle.support(*p) for p in zip(self.robots, self.poses, strict=True)])
-        facing = np.roll(self.solids, 720, axis=1)
-        things = -(shapes[:, None] + facing).min(axis=2).max()
-        self.room_gap = min(self.room_gap, things, 4 - shapes[:, ::360].max())
-        self.gap = min(self.gap, oracle.least_gap(shapes))
+    @cached_property
+    def gaps(self):
+        """(n + 2, n + 2) the least between any two of the robots and the things."""
+        things = [{"footprint": thing} for thing in self.things]
+        track = with_fixtures(self.track, np.zeros((len(things), 3)))
+        return oracle.gaps_over_time([*self.robots, *things], track).min(axis=0)
+
+    @property
+    def gap(self):
+        return self.gaps[: self.count, : self.count].min()
+
+    @property
+    def room_gap(self):
+        walls = oracle.wall_gaps(self.robots, self.track, 4).min()
+        return min(walls, self.gaps[: self.count, self.count :].min())

@@ -1,9 +1,11 @@
 """The rough world in a small room: polygons, zones, and starts inside the margins."""
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from shapely.geometry import Point, Polygon
+from matplotlib.path import Path
+from shapely.geometry import Polygon
 
 import oracle
 from fleets import box
@@ -21,7 +23,7 @@ def promised(start, margin):
 
 
 class TightWorld(RoughWorld):
-    """Records by how much every promise was kept; a negative figure is a broken one.
+    """Tells by how much every promise was kept; a negative figure is a broken one.
 
     Two robots start at each other, and three at a wall, each of them just inside or outside the
     margin or slightly overlapping. The east wall is in a zone that lets robots nearer.
@@ -40,10 +42,6 @@ class TightWorld(RoughWorld):
         self.slow_zone = Polygon(bend @ oracle.rotation(rng.uniform(0, 7)) + rng.uniform(-1, 1, 2))
         self.limit = rng.uniform(0.1, 0.6)
         self.place()
-        self.least, self.spare, self.used = {}, np.inf, 0.0
-        self.zone_speed = 0.0
-        self.twists = np.zeros((self.count, 3))
-        self.judge()
         return {
             # Each wall is in several pieces.
             "bounds": [
@@ -68,7 +66,7 @@ class TightWorld(RoughWorld):
             self.poses[k, :2] = oracle.DIRECTIONS[side] * (HALF - reach - gaps[k])
         self.poses[:2] = [[-1.1, -0.6, rng.choice([0, 1])], [-1.1, 3, rng.choice([0, 0.02, 2])]]
         for _ in range(30):  # slide the second toward the first
-            apart = oracle.signed_distance(self.robots[:2], self.poses[:2])
+            apart = oracle.gaps_over_time(self.robots[:2], [self.poses[:2]])[0, 0, 1]
             centres = [oracle.shape(self.robots[k], self.poses[k]).centroid for k in (0, 1)]
             way = np.subtract(*[centre.coords[0] for centre in centres])
             self.poses[1, :2] += (apart - gaps[0]) * way / np.linalg.norm(way)
@@ -77,25 +75,39 @@ class TightWorld(RoughWorld):
         """Also small turns, with which a robot in a margin gets furthest."""
         return super().nominal() * np.where(self.wild[:, 1:2] == 0, [1, 0.02, 0.02], 1)
 
-    def judge(self):
-        shapes = [oracle.support(*pair) for pair in zip(self.robots, self.poses, strict=True)]
-        for pair in map(list, combinations(range(self.count), 2)):
-            gap = oracle.least_gap(np.array(shapes)[pair])
-            if gap < MARGIN + 0.01:
-                gap = oracle.signed_distance([self.robots[k] for k in pair], self.poses[pair])
-            self.hold(tuple(pair), gap, MARGIN)
-        for k, shape in enumerate(shapes):
-            base = Point(self.poses[k, :2])
-            margin = self.dock_margin if self.dock.contains(base) else self.wall_margin
-            for side in range(4):
-                self.hold((k, "wall", side), HALF - shape[360 * side], margin)
-            if self.slow_zone.contains(base):
-                speed = np.abs(self.twists[k, :2]).max()
-                self.zone_speed = max(self.zone_speed, speed)
+    @cached_property
+    def promises(self):
+        """For each pair, and each robot and wall: its gaps over time, and its margins."""
+        between = oracle.gaps_over_time(self.robots, self.track)
+        pairs = combinations(range(self.count), 2)
+        found = [(between[:, one, other], np.array([MARGIN])) for one, other in pairs]
+        walls = oracle.wall_gaps(self.robots, self.track, HALF)
+        margins = np.where(self.bases_in(self.dock), self.dock_margin, self.wall_margin)
+        for k in range(self.count):
+            found += [(walls[:, k, side], margins[:, k]) for side in range(4)]
+        return found
 
-    def hold(self, key, gap, margin):
-        start, least = self.least.get(key, (gap, promised(gap, margin)))
-        self.least[key] = start, min(least, margin)
-        self.spare = min(self.spare, gap - self.least[key][1])
-        if start < margin:
-            self.used = max(self.used, start - gap)
+    @property
+    def spare(self):
+        """The least by which a promise was kept."""
+        return min(
+            (gaps - np.minimum(promised(gaps[0], margins[0]), np.minimum.accumulate(margins))).min()
+            for gaps, margins in self.promises
+        )
+
+    @property
+    def used(self):
+        """The most that a pair which started inside its margin got closer."""
+        inside = [gaps for gaps, margins in self.promises if gaps[0] < margins[0]]
+        return max((gaps[0] - gaps.min() for gaps in inside), default=0)
+
+    @property
+    def zone_speed(self):
+        """The highest along any body axis, in the slow zone."""
+        return np.abs(self.speeds)[self.bases_in(self.slow_zone), :2].max(initial=0)
+
+    def bases_in(self, zone):
+        """(t, n) when each base was in a polygon."""
+        track = np.array(self.track)
+        inside = Path(zone.exterior.coords).contains_points(track[..., :2].reshape(-1, 2))
+        return inside.reshape(track.shape[:2])
