@@ -9,11 +9,20 @@ def split(chain: Chain, robot: Robot) -> tuple[Chain | None, Chain, Chain]:
     way = " -> ".join(chain.frames[:10])
     if not chain.moving:
         raise Broken(f"every link of {way} is static, so nothing shows that it is still true")
-    named = [frame for frame in chain.frames if frame.rpartition("/")[2] == "odom"]
-    odom = robot.odom_frame or next(iter(named), "")
+    odom = robot.odom_frame or _named_odom(chain)
     if odom and odom not in chain.frames:
         raise Broken(f"its odom_frame {odom} is not on the chain {way}")
-    chain, mount = chain.cut(chain.frames[chain.links.index(chain.moving[-1]) + 1])
-    if odom in chain.frames[:-1]:
-        return *chain.cut(odom), mount
-    return None, chain, mount
+    last_moving = chain.links.index(chain.moving[-1])
+    upper, mount = chain.cut(chain.frames[last_moving + 1])
+    if odom not in upper.frames[:-1]:
+        return None, upper, mount
+    localiser, motion = upper.cut(odom)
+    return localiser, motion, mount
+
+
+def _named_odom(chain: Chain) -> str:
+    """The first frame that is called odom, with any prefix; "" if there is none."""
+    for frame in chain.frames:
+        if frame.rpartition("/")[2] == "odom":
+            return frame
+    return ""

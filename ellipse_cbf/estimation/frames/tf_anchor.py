@@ -1,69 +1,74 @@
-"""Where TF's odometry frame lies in the shared frame, and when that is not to be believed."""
+"""Origins from TF: the links above the odometry frame."""
 
 import math
 
-from ellipse_cbf.estimation.frames.restarts import Restarts, apart, confirms
-from ellipse_cbf.estimation.tf.rigid import IDENTITY, Rigid, compose, flattened, inverse, lifted
+from ellipse_cbf.estimation.frames.anchor import SPACE, Anchor, Proposal
+from ellipse_cbf.estimation.frames.restarts import Jump, apart
+from ellipse_cbf.estimation.tf.rigid import IDENTITY, Rigid
 from ellipse_cbf.estimation.tf.tree import Chain
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.geometry.poses import Triple
 
-_STANDS = 1.0  # s of standing after which a localiser has had time to take in all movement
+_SETTLING = 1.0  # s of standing after which a localiser has had time to take in all movement
 _STILL = 0.02  # m by which a pose may change without having moved
 
 
-class TfAnchor:
-    """Believes the localiser, but after a restart only once it shows that it knows better.
+class TfAnchor(Anchor[Rigid]):
+    """TF states no spread, so after a restart its localiser must agree, or have relocalised.
 
-    It does so by agreeing with where the robot last was, or with a person; or by changing its mind
-    while the robot stands, which only a new initial pose or a search of the whole map makes it do.
+    It has relocalised if it changes its mind while the robot stands. Only a new initial pose or a
+    search of the whole map makes it do that.
     """
 
     def __init__(self, robot: Robot) -> None:
-        self.restarts = Restarts(robot)
-        self.origin: Rigid | None = None
-        self.doubt = ""
-        self.flat: Triple = (0.0, 0.0, 0.0)  # the newest odometry, in the plane
-        self._newest, self._said = IDENTITY, IDENTITY  # by odometry, and by the localiser
-        self._told: Triple | None = None
-        self._expected: Rigid | None = None  # the origin, while the localiser is not believed
-        self._jump = 0.0  # m, of the restart
-        self._stood = math.inf, self.flat  # since when, and where
-        self._said_at, self._settled = math.nan, False  # its stamp; whether it saw the robot stand
+        super().__init__(robot, SPACE, None)
+        self._localiser = Chain([], [])
+        self._stamp = math.nan  # of the newest odometry
+        self._estimate = IDENTITY  # the localiser's newest origin
+        self._last_estimate = IDENTITY  # and that at the odometry before
+        # The rest is followed only while the localiser is distrusted.
+        self._standing_since = math.inf
+        self._standing_at = self.flat_odometry
+        self._estimate_stamp = math.nan
+        self._settled = False  # whether the localiser has spoken since the robot came to stand
 
-    def tell(self, pose: Triple) -> None:
-        """Take a person's word for where the robot is now."""
-        self._told = pose
+    def update(self, stamp: float, odometry: Rigid, localiser: Chain) -> tuple[Rigid | None, str]:
+        """Take an odometry pose and the newest of the links above it, and `locate` the robot."""
+        self._localiser = localiser
+        self._stamp = stamp
+        self._last_estimate = self._estimate
+        self._estimate = localiser.at(localiser.stamp())
+        self.add_odometry(stamp, odometry)
+        return self.locate()
 
-    def update(self, stamp: float, odometry: Rigid, localiser: Chain) -> None:
-        """Take an odometry pose, and the newest of the links above it."""
-        last, self.flat = self.flat, flattened(odometry)
-        if any(self.restarts.add(stamp, self.flat)) and (old := self.origin or self._expected):
-            self._expected = compose(compose(old, self._newest), inverse(odometry))
-            self._jump, self._stood = apart(last, self.flat), (stamp, self.flat)
-            self.origin, self.doubt = None, "its odometry has restarted"
-        before, self._said = self._said, localiser.at(localiser.stamp())
-        told, self._told, self._newest = self._told, None, odometry
-        # A localiser that is believed hears the person too, and answers for the robot.
-        if told and (self._expected or not localiser.moving):
-            self.origin = compose(lifted(told), inverse(odometry))
-            self._expected = self.origin if localiser.moving else None
-            self.doubt = "its localiser has not taken the pose that was given, so it drifts"
-            self.doubt *= bool(localiser.moving)
-        elif self._expected:
-            if self._knows_better(stamp, self._expected, before, localiser.stamp()):
-                self.origin, self._expected, self.doubt = self._said, None, ""
-        elif self._said != before or not self.origin:
-            self.origin = self._said
+    def _propose(self) -> Proposal[Rigid] | None:
+        if self._restart:
+            return Proposal(self._estimate, self._odometry, relocalised=self._has_relocalised())
+        if self.origin is None or self._estimate != self._last_estimate:
+            return Proposal(self._estimate, self._odometry)
+        return None  # so a person's pose outlasts a static link
 
-    def _knows_better(self, now: float, expected: Rigid, before: Rigid, said_at: float) -> bool:
-        claimed, was, known = (
-            flattened(compose(origin, self._newest)) for origin in (self._said, before, expected)
-        )
-        if apart(self.flat, self._stood[1]) > _STILL:
-            self._stood = now, self.flat
-        standing = now - self._stood[0] > _STANDS
-        news = said_at != self._said_at or math.isinf(said_at)  # a static link is always up to date
-        changed_its_mind = standing and self._settled and apart(claimed, was) > _STILL
-        self._said_at, self._settled = said_at, standing and (news or self._settled)
-        return changed_its_mind or confirms(claimed, known, self._jump)
+    def _has_relocalised(self) -> bool:
+        if apart(self.flat_odometry, self._standing_at) > _STILL:
+            self._standing_since = self._stamp
+            self._standing_at = self.flat_odometry
+        standing = self._stamp - self._standing_since > _SETTLING
+        estimate_stamp = self._localiser.stamp()
+        is_static = math.isinf(estimate_stamp)  # and so always up to date
+        has_spoken = is_static or estimate_stamp != self._estimate_stamp
+        self._estimate_stamp = estimate_stamp
+        if not standing:
+            self._settled = False
+            return False
+        if not self._settled:  # this estimate may still be taking in the last movement
+            self._settled = has_spoken
+            return False
+        now = SPACE.placed(self._estimate, self._odometry)
+        before = SPACE.placed(self._last_estimate, self._odometry)
+        return apart(now, before) > _STILL
+
+    def _hears_initial_poses(self) -> bool:
+        return bool(self._localiser.moving)
+
+    def _on_restart(self, stamp: float, jump: Jump) -> None:
+        self._standing_since = stamp
+        self._standing_at = self.flat_odometry

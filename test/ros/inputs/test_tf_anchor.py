@@ -31,10 +31,10 @@ def test_a_person_places_a_robot_after_each_restart(static):
     robot = Robot(static)
     assert robot.at(4, 1) == 5
     assert robot.at(0, 1) is None
-    robot.anchor.tell((5, 0, 0))
+    robot.anchor.set_initial_pose((5, 0, 0))
     assert [robot.at(0, 1), robot.at(0.01, 1)] == [5, 5.01]
     assert robot.at(3, 1) is None
-    robot.anchor.tell((1, 0, 0))
+    robot.anchor.set_initial_pose((1, 0, 0))
     assert robot.at(3, 1) == 1
 
 
@@ -42,7 +42,7 @@ def test_a_localiser_that_agrees_with_a_person_is_believed_again():
     robot = Robot(static=False)
     robot.at(4, 1)
     assert [robot.at(0, 1), robot.at(0, 1.1)] == [None, None]
-    robot.anchor.tell((1, 0, 0))  # it was carried back to its start
+    robot.anchor.set_initial_pose((1, 0, 0))  # it was carried back to its start
     assert [robot.at(0, 1.1), robot.at(0, 1.2)] == [1, 1.2]
     assert not robot.anchor.doubt
 
@@ -51,7 +51,7 @@ def test_a_person_takes_out_drift_only_where_no_localiser_does():
     for static, expected in ((True, 5.5), (False, 5)):
         robot = Robot(static)
         robot.at(4, 1)
-        robot.anchor.tell((5.5, 0, 0))
+        robot.anchor.set_initial_pose((5.5, 0, 0))
         assert [robot.at(4, 1), robot.at(4, 1)] == [expected] * 2
         assert robot.at(4, 2) == 6
 
@@ -76,6 +76,6 @@ def test_driving_past_where_a_stale_localiser_has_the_robot_is_no_agreement():
     robot = Robot(static=False)
     robot.at(4, 0)
     robot.at(0, 0)
-    robot.anchor.tell((4, 0, math.pi))
+    robot.anchor.set_initial_pose((4, 0, math.pi))
     for x in range(400):
         assert robot.at(x / 100, 0) == pytest.approx(4 - x / 100)

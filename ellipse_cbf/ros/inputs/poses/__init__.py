@@ -2,7 +2,8 @@
 
 from rclpy.node import Node
 
-from ellipse_cbf.estimation.frames.anchors import Anchor, SharedAnchor
+from ellipse_cbf.estimation.frames.localiser_anchor import LocaliserAnchor
+from ellipse_cbf.estimation.frames.odometry_anchors import topic_anchor
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.ros.inputs.poses.localiser import LocalisedOdometry
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
@@ -15,9 +16,9 @@ def pose_source(node: Node, robot: Robot, frame: str) -> PoseSource:
     """The source that a robot's keys ask for. `frame` is the shared one."""
     if robot.pose_type == "tf":
         return TfPose(node, robot, frame)
-    if robot.localiser_topic:
-        return LocalisedOdometry(node, robot, frame)
-    if robot.pose_type == "odometry":
-        anchor = Anchor(robot) if robot.odom_origin else SharedAnchor(robot)
-        return OdometrySource(node, robot, frame, anchor)
-    return SharedFramePose(node, robot, frame)
+    anchor = topic_anchor(robot)
+    if anchor is None:
+        return SharedFramePose(node, robot, frame)
+    if isinstance(anchor, LocaliserAnchor):
+        return LocalisedOdometry(node, robot, frame, anchor)
+    return OdometrySource(node, robot, frame, anchor)

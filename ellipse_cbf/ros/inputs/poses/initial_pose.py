@@ -3,7 +3,7 @@
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from ellipse_cbf.estimation.frames.localised import Fix
+from ellipse_cbf.estimation.frames.localiser_anchor import Fix
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox, latched, lossy
@@ -15,15 +15,16 @@ class InitialPoseInput:
     """One such topic, with one subscription or several."""
 
     def __init__(self, topic: str, frame: str, *boxes: Mailbox) -> None:
-        self.topic, self._frame, self._boxes = topic, frame, boxes
+        self.topic = topic
+        self._frame = frame
+        self._boxes = boxes
         self.problem = ""  # why its last pose was of no use
 
     @staticmethod
     def by_a_person(node: Node, topic: str, frame: str) -> "InitialPoseInput":
         """Where RViz's 2D Pose Estimate goes for a Nav2 robot."""
-        return InitialPoseInput(
-            topic, frame, QuietMailbox(node, wire.TYPES[_KIND], topic, QoSProfile(depth=1))
-        )
+        box = QuietMailbox(node, wire.TYPES[_KIND], topic, QoSProfile(depth=1))
+        return InitialPoseInput(topic, frame, box)
 
     @staticmethod
     def by_a_localiser(node: Node, topic: str, frame: str) -> "InitialPoseInput":
@@ -35,14 +36,16 @@ class InitialPoseInput:
         """A new message, if it can be used."""
         taken = None
         for box in self._boxes:
-            if (data := box.take()) is None:
+            data = box.take()
+            if data is None:
                 continue
-            fix, self.problem = wire.read_pose(data, _KIND), ""
+            fix = wire.read_pose(data, _KIND)
             if fix.frame != self._frame:
                 self.problem = wrong_frame(self.topic, fix.frame, self._frame)
             elif fix.value is None:
                 self.problem = f"{self.topic} {fix.flaw}"
             else:
+                self.problem = ""
                 taken = Fix(fix.stamp, fix.value, wire.read_spread(data))
         return taken
 

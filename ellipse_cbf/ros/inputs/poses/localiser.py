@@ -2,7 +2,7 @@
 
 from rclpy.node import Node
 
-from ellipse_cbf.estimation.frames.localised import Localised
+from ellipse_cbf.estimation.frames.localiser_anchor import LocaliserAnchor
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
 from ellipse_cbf.ros.inputs.poses.odometry import OdometrySource
@@ -12,15 +12,16 @@ from ellipse_cbf.ros.middleware.pacing import TickTiming
 class LocalisedOdometry(OdometrySource):
     """Also reads the robot's `localiser_topic`."""
 
-    _anchor: Localised
+    _anchor: LocaliserAnchor
 
-    def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        super().__init__(node, robot, frame, Localised(robot))
+    def __init__(self, node: Node, robot: Robot, frame: str, anchor: LocaliserAnchor) -> None:
+        super().__init__(node, robot, frame, anchor)
         self._fixes = InitialPoseInput.by_a_localiser(node, robot.localiser_topic, frame)
-        self._told.append(self._fixes)
+        self._pose_inputs.append(self._fixes)
 
     def poll(self, timing: TickTiming) -> None:
         """Take the localiser's newest pose first."""
-        if fix := self._fixes.take():
+        fix = self._fixes.take()
+        if fix:
             self._anchor.add_fix(*fix)
         super().poll(timing)

@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 from rclpy.node import Node
 
+from ellipse_cbf.estimation.frames.anchor import Anchor
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.headers import SKEW, born, skew
@@ -24,6 +26,8 @@ class PoseSource(ABC):
     dated = True  # whether `born` is its stamp, and no guess
     problem = ""  # what is wrong with the newest message
     correction: Triple | None = None  # the part of its change at the last poll that is no movement
+    _anchor: Anchor[Any] | None = None  # of a source that reads odometry
+    _anchor_keys: tuple[object, ...] = ()  # the robot's keys that the anchor depends on
 
     @property
     @abstractmethod
@@ -38,10 +42,16 @@ class PoseSource(ABC):
     def inherit(self, before: "PoseSource") -> None:
         """Take over from the robot's source under another fleet file."""
         self.pose = before.pose  # too old to use, but it shows that the robot has been seen
+        if before._anchor_keys == self._anchor_keys:
+            self._anchor = before._anchor  # a restart, or a person's word, outlasts the file
 
     def forget(self) -> None:
-        """Drop what has been received."""
-        self.pose, self.born, self.problem = _UNKNOWN, -math.inf, ""
+        """Drop what has been received, but not the origin: a localiser's pose will not repeat."""
+        self.pose = _UNKNOWN
+        self.born = -math.inf
+        self.problem = ""
+        if self._anchor:
+            self._anchor.forget_odometry()
 
     @abstractmethod
     def poll(self, timing: TickTiming) -> None:
@@ -56,8 +66,11 @@ class TopicSource(PoseSource):
     """Reads the robot's `pose_topic`. A subclass puts each pose into the shared frame."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._robot, self._frame, self._stamp = robot, frame, 0.0
-        self._read, self._unplaced = wire.PoseReader(robot.pose_type), _UNKNOWN
+        self._robot = robot
+        self._frame = frame
+        self._stamp = 0.0
+        self._unplaced = _UNKNOWN
+        self._read = wire.PoseReader(robot.pose_type)
         self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
 
     @property
@@ -77,18 +90,24 @@ class TopicSource(PoseSource):
 
     def poll(self, timing: TickTiming) -> None:
         """Take the newest message, if there is one."""
-        if (data := self._box.take()) is None:
+        data = self._box.take()
+        if data is None:
             return
         stamp, frame, pose = self._read(data)
         if stamp and 0 < self._stamp - stamp < SKEW:  # overtaken on its way
             return
-        self._stamp, self.problem = stamp, skew(self._robot.pose_topic, stamp, timing)
+        self._stamp = stamp
+        topic = self._robot.pose_topic
         if pose is None:
-            kind = self._robot.pose_type
-            self.problem = f"{self._robot.pose_topic} {wire.read_pose(data, kind).flaw}"
-        elif placed := self._place(pose, frame, stamp or timing.now):
-            self.pose, self.born = placed, born(stamp, timing)
-            self._unplaced, self.dated = pose, self.born == stamp
+            self.problem = f"{topic} {wire.read_pose(data, self._robot.pose_type).flaw}"
+            return
+        self.problem = skew(topic, stamp, timing)
+        placed = self._place(pose, frame, stamp or timing.now)
+        if placed:
+            self.pose = placed
+            self.born = born(stamp, timing)
+            self.dated = self.born == stamp
+            self._unplaced = pose
 
     def close(self) -> None:
         """Unsubscribe."""
@@ -97,3 +116,13 @@ class TopicSource(PoseSource):
     @abstractmethod
     def _place(self, pose: Triple, frame: str, stamp: float) -> Triple | None:
         """A pose of the topic in the shared frame; or None, with `problem` set."""
+
+
+def difference(pose: Triple, other: Triple) -> Triple:
+    """`pose` less `other`, axis by axis."""
+    return pose[0] - other[0], pose[1] - other[1], pose[2] - other[2]
+
+
+def joined(*problems: str) -> str:
+    """Those of some problems that are not empty, as one."""
+    return "; ".join(problem for problem in problems if problem)

@@ -7,7 +7,6 @@ odometry frame, as from motion capture, is all of one piece.
 """
 
 import math
-from operator import attrgetter
 
 from rclpy.node import Node
 
@@ -20,30 +19,38 @@ from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
 from ellipse_cbf.ros.inputs.headers import born, skew
 from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
-from ellipse_cbf.ros.inputs.poses.source import PoseSource
+from ellipse_cbf.ros.inputs.poses.source import PoseSource, difference, joined
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware.pacing import TickTiming
-
-_KEYS = attrgetter("tf_topic", "base_frame", "odom_frame")  # what an anchor depends on
 
 
 class TfPose(PoseSource):
     """After a restart, a person can say where the robot is on its `initialpose_topic`."""
 
+    _anchor: TfAnchor
+
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._robot, self._frame, self._anchor = robot, frame, TfAnchor(robot)
+        self._robot = robot
+        self._frame = frame
+        self._anchor = TfAnchor(robot)
+        self._anchor_keys = robot.tf_topic, robot.base_frame, robot.odom_frame
         self._input = TfInput.open(node, robot.tf_topic)
-        self._told = InitialPoseInput.by_a_person(node, robot.initialpose_topic, frame)
-        self._shape, self._stamp, self._broken = -1, math.nan, ""
+        self._initial_poses = InitialPoseInput.by_a_person(node, robot.initialpose_topic, frame)
+        self._shape = -1  # of the tree, when the chain was looked up
+        self._stamp = math.nan  # of the newest odometry
+        self._broken = ""  # why there is no chain
+        self._offset = IDENTITY  # what `mount` amounts to
         self.localiser: Chain | None = None  # None if there is no odometry frame
-        self.height = 0.0  # of the base in the shared frame
         self.motion: Chain | None = None  # None if the chain is broken
-        self.mount, self._offset = Chain([], []), IDENTITY  # the static links on to the base
+        self.mount = Chain([], [])  # the static links on to the base
+        self.height = 0.0  # of the base in the shared frame
 
     @property
     def silence(self) -> str:
         """Names the link that has fallen behind."""
-        oldest = self.motion and min(self.motion.moving, key=lambda link: link.stamps[-1])
+        oldest = None
+        if self.motion:
+            oldest = min(self.motion.moving, key=lambda link: link.stamps[-1])
         if oldest and oldest.refused:
             return f"the link {oldest} on {self._robot.tf_topic} holds no valid pose"
         return f"nothing new arrives for the link {oldest} on {self._robot.tf_topic}"
@@ -51,18 +58,9 @@ class TfPose(PoseSource):
     @property
     def odometry(self) -> Triple:
         """The base in the odometry frame."""
-        return flattened(self._on_base(self.motion.at(self._stamp))) if self.motion else self.pose
-
-    def inherit(self, before: PoseSource) -> None:
-        """Keep the anchor too: a restart, or a person's word, outlasts the fleet file."""
-        if isinstance(before, TfPose) and _KEYS(before._robot) == _KEYS(self._robot):
-            self._anchor = before._anchor
-        super().inherit(before)
-
-    def forget(self) -> None:
-        """Drop what has been received."""
-        super().forget()
-        self._anchor.restarts.forget()
+        if not self.motion:
+            return self.pose
+        return flattened(self._on_base(self.motion.at(self._stamp)))
 
     def poll(self, timing: TickTiming) -> None:
         """Look the pose up, if its odometry has moved on."""
@@ -70,63 +68,74 @@ class TfPose(PoseSource):
         self._input.poll(timing)
         if self._shape != self._input.tree.shape:
             self._find_chain()
-        if (told := self._told.take()) and self.motion:
-            self._anchor.tell(flattened(compose(lifted(told.pose), inverse(self._offset))))
+        initial = self._initial_poses.take()
         if not self.motion:
             self.problem = self._why_broken()
-        elif (stamp := self.motion.stamp()) != self._stamp:
-            self._stamp, self.problem = stamp, ""
-            pose: Rigid | None = self.motion.at(stamp)
-            if pose and self.localiser:
-                pose = self._place(pose, self.localiser, timing)
-            if pose and (placed := self._upright(self._on_base(pose))):
-                self.pose, self.born = placed, born(stamp, timing)
-                self.dated = self.born == stamp
-            self.problem = self.problem or skew(self._robot.tf_topic, stamp, timing)
+            return
+        if initial:
+            above_mount = compose(lifted(initial.pose), inverse(self._offset))
+            self._anchor.set_initial_pose(flattened(above_mount))
+        stamp = self.motion.stamp()
+        if stamp != self._stamp:
+            self._stamp = stamp
+            self._take_odometry(self.motion.at(stamp), timing)
 
     def close(self) -> None:
         """Unsubscribe."""
         self._input.close()
-        self._told.close()
+        self._initial_poses.close()
 
     def _find_chain(self) -> None:
-        robot, tree = self._robot, self._input.tree
-        self._shape, self.localiser, self.motion = tree.shape, None, None
+        tree = self._input.tree
+        self._shape = tree.shape
         try:
-            chain = tree.chain(self._frame, robot.base_frame)
-            self.localiser, self.motion, self.mount = split(chain, robot)
+            chain = tree.chain(self._frame, self._robot.base_frame)
+            self.localiser, self.motion, self.mount = split(chain, self._robot)
             self._offset = self.mount.at(0)
         except Broken as error:
+            self.localiser = None
+            self.motion = None
             self._broken = str(error)
 
     def _why_broken(self) -> str:
         topic = self._robot.tf_topic
         if not (self._input.heard or self._input.refused):
             return f"nothing arrives on {topic}"
-        return "; ".join(filter(None, [f"on {topic}, {self._broken}", self._input.refused]))
+        return joined(f"on {topic}, {self._broken}", self._input.refused)
+
+    def _take_odometry(self, odometry: Rigid, timing: TickTiming) -> None:
+        self.problem = ""
+        pose = self._place(odometry, self.localiser, timing) if self.localiser else odometry
+        placed = self._upright(self._on_base(pose)) if pose else None
+        if placed:
+            self.pose = placed
+            self.born = born(self._stamp, timing)
+            self.dated = self.born == self._stamp
+        if not self.problem:
+            self.problem = skew(self._robot.tf_topic, self._stamp, timing)
 
     def _place(self, odometry: Rigid, localiser: Chain, timing: TickTiming) -> Rigid | None:
         """Odometry in the shared frame; or None, with `problem` set."""
-        anchor, before = self._anchor, self._anchor.origin
-        anchor.update(self._stamp, odometry, localiser)
-        if anchor.origin is None:
+        old_origin = self._anchor.origin
+        pose, doubt = self._anchor.update(self._stamp, odometry, localiser)
+        if pose is None:
             self.born = -math.inf
-            words = f"{anchor.doubt}; say where it is on {self._told.topic}", self._told.problem
-            self.problem = "; ".join(filter(None, words))
+            advice = f"say where it is on {self._initial_poses.topic}"
+            self.problem = joined(doubt, advice, self._initial_poses.problem)
             return None
-        if silent := self._silent(localiser, timing.now):
+        silent = self._silent(localiser, timing.now)
+        if silent:
             self.born = -math.inf
             self.problem = (
                 f"its localiser has been silent for over {self._robot.localiser_timeout:g} s: "
                 f"nothing new arrives for the link {silent} on {self._robot.tf_topic}"
             )
             return None
-        pose, self.problem = compose(anchor.origin, odometry), anchor.doubt
-        if before and before != anchor.origin:
-            (x, y, yaw), was = (
-                flattened(self._on_base(each)) for each in (pose, compose(before, odometry))
-            )
-            self.correction = x - was[0], y - was[1], yaw - was[2]
+        self.problem = doubt
+        if old_origin and old_origin != self._anchor.origin:
+            corrected = flattened(self._on_base(pose))
+            uncorrected = flattened(self._on_base(compose(old_origin, odometry)))
+            self.correction = difference(corrected, uncorrected)
         return pose
 
     def _on_base(self, pose: Rigid) -> Rigid:
@@ -141,6 +150,7 @@ class TfPose(PoseSource):
 
     def _upright(self, pose: Rigid) -> Triple | None:
         x, y, self.height, *quaternion = pose
-        if not (placed := planar(x, y, *quaternion)):
+        placed = planar(x, y, *quaternion)
+        if not placed:
             self.problem = f"{self._robot.tf_topic} {flaw(x, y, *quaternion)}"
         return placed
