@@ -6,12 +6,26 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.filter import SafetyFilter, adopt_map, prepare_map
 from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
+
+
+def read_map(data: bytes, frame: str) -> tuple[Array, float, Triple]:
+    """An OccupancyGrid as the arguments of `set_map`. An origin that is no valid pose is NaN.
+
+    Raises:
+        InputError: if it is not in `frame`, or its cells do not fill it.
+    """
+    found, cells, resolution, origin = wire.read_grid(data)
+    if found != frame:
+        raise InputError(wrong_frame("it", found, frame))
+    return cells, resolution, origin or (math.nan, math.nan, math.nan)
 
 
 class MapInput:
@@ -54,7 +68,5 @@ class MapInput:
             self._newest, self._preparing = data, self._thread.submit(self._prepare, data)
 
     def _prepare(self, data: bytes) -> Room | None:
-        frame, cells, resolution, origin = wire.read_grid(data)
-        if frame != self._safety.fleet.frame:
-            raise InputError(wrong_frame("it", frame, self._safety.fleet.frame))
-        return prepare_map(self._safety, cells, resolution, origin or (math.nan,) * 3)
+        cells, resolution, origin = read_map(data, self._safety.fleet.frame)
+        return prepare_map(self._safety, cells, resolution, origin)

@@ -1,23 +1,19 @@
 """Topics whose messages are large and rare: plans and the map."""
 
-import math
-
-import numpy as np
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ellipse_cbf.arrays import Array
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.fleet.maps import occupancy_grid
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.headers import wrong_frame
+from ellipse_cbf.ros.inputs.map import read_map
 from ellipse_cbf.ros.inspection.graph import Findings, name_of, publishers, unpublished
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
 from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
-from ellipse_cbf.tick.arguments import as_plan
+from ellipse_cbf.tick.arguments import as_grid, as_plan
 
 
 class Document:
@@ -63,21 +59,15 @@ class Document:
 
     def _plan(self, data: bytes, _: Findings) -> str:
         frame, points = wire.read_path(data)
-        self._require_frame(frame if len(points) else self._fleet.frame)
+        if len(points) and frame != self._fleet.frame:
+            raise InputError(wrong_frame("it", frame, self._fleet.frame))
         as_plan(self._fleet.robots[self._topic.row].name, points)
         return f"a plan of {len(points)} points"
 
     def _map(self, data: bytes, found: Findings) -> str:
-        frame, cells, resolution, origin = wire.read_grid(data)
-        self._require_frame(frame)
-        place: Array = np.array(origin or (math.nan,) * 3)
-        grid = occupancy_grid(cells, resolution, place, self._fleet.unknown_cells == "occupied")
+        cells, resolution, origin = read_map(data, self._fleet.frame)
+        grid = as_grid(cells, resolution, origin, self._fleet.unknown_cells == "occupied")
         found.problems += [f"{self._topic.name}: {warning}" for warning in grid.warnings]
         rows, columns = cells.shape
-        return (
-            f"{columns} x {rows} cells of {resolution:g} m, {grid.unknown / cells.size:.0%} unknown"
-        )
-
-    def _require_frame(self, frame: str) -> None:
-        if frame != self._fleet.frame:
-            raise InputError(wrong_frame("it", frame, self._fleet.frame))
+        unknown = grid.unknown / cells.size
+        return f"{columns} x {rows} cells of {resolution:g} m, {unknown:.0%} unknown"
