@@ -5,7 +5,6 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rclpy.node import Node
 
@@ -13,7 +12,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
 from ellipse_cbf.ros.inputs.poses import pose_source
-from ellipse_cbf.ros.inspection.graph import TWISTS, name_of, offered_by
+from ellipse_cbf.ros.inspection.relays import downstream
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
@@ -69,15 +68,14 @@ class RosBase:
         self._timing = self._pacer.wait()
         self._pose = pose_source(node, robot, fleet.frame)
         self._await(self._missing, _DISCOVERY)
-        self._refuse_rivals(self._name)
-        self._refuse_rivals_behind_relays()
+        self._refuse_other_publishers()
         self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
         self._await(self._unheard, 0)
 
     def tick(self, twist: Triple) -> Reading:
         """Send a command, and return after one period."""
         if self._node.count_publishers(self._name) > 1:
-            self._refuse_rivals(self._name)
+            self._refuse_other_publishers()
         self._send(twist)
         before, timing = self._timing.now, self._wait()
         if fault := timing.fault:  # the base may or may not have paused with its clock
@@ -141,24 +139,12 @@ class RosBase:
             return ""
         return f"the base cannot hear {self._name}; subscribe volatile and without a deadline"
 
-    def _refuse_rivals(self, topic: str, allowed: str = "") -> None:
+    def _refuse_other_publishers(self) -> None:
+        """Also behind a relay, such as the watchdog, where the base's own topic is another one."""
         own = self._node.get_fully_qualified_name()
-        names = map(_name, self._node.get_publishers_info_by_topic(topic))
-        if rivals := sorted(set(names) - {own, allowed}):
-            raise Stopped(
-                f"another node commands the base on {topic}: {', '.join(rivals)}; stop it first"
-            )
-
-    def _refuse_rivals_behind_relays(self) -> None:
-        """With a watchdog in between, the base's own topic is another one."""
-        for end in self._node.get_subscriptions_info_by_topic(self._name):
-            topics = offered_by(self._node.get_publisher_names_and_types_by_node, end)
-            for topic, types in topics.items():
-                if TWISTS.intersection(types):
-                    self._refuse_rivals(topic, allowed=_name(end))
-
-
-def _name(end: Any) -> str:
-    if "UNKNOWN" in end.node_name:
-        return "one that has not given its name yet"
-    return name_of(end)
+        for hop in downstream(self._node, self._name, {own}):
+            if hop.other_publishers:
+                names = ", ".join(hop.other_publishers)
+                raise Stopped(
+                    f"another node commands the base on {hop.topic}: {names}; stop it first"
+                )

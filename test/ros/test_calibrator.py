@@ -177,11 +177,12 @@ def test_another_publisher_is_refused(lab):
     assert not bench.commands
 
 
-def test_another_publisher_behind_the_watchdog_is_refused(lab):
+def test_another_publisher_behind_two_relays_is_refused(lab):
     lab.publisher("a/cmd_vel", Twist)
     bench = Bench(lab, Base(Truth()), ROBOT | {"cmd_topic": "a/safe"})
-    watchdog = lab.start("watchdog", in_topic="a/safe", out_topic="a/cmd_vel")
-    lab.until(lambda: "guarding" in watchdog.log)
+    lab.start("watchdog", "first", in_topic="a/safe", out_topic="a/relayed")
+    lab.start("watchdog", "second", in_topic="a/relayed", out_topic="a/cmd_vel")
+    lab.until(lambda: all("guarding" in process.log for process in lab.processes))
     bench.start("--yes").is_refused(1, f"/a/cmd_vel: {lab.namespace}/lab; stop it first")
 
 

@@ -8,17 +8,10 @@ from rclpy.node import Node
 from rclpy.qos import LivelinessPolicy, QoSCompatibility, QoSProfile, qos_check_compatible
 
 from ellipse_cbf.fleet.model import Fleet
-from ellipse_cbf.ros.inspection.graph import (
-    TWISTS,
-    Findings,
-    name_of,
-    offered_by,
-    publishers,
-    subscribers,
-)
+from ellipse_cbf.ros.inspection.graph import Findings, name_of, offered_by, publishers, subscribers
+from ellipse_cbf.ros.inspection.relays import Hop, downstream
 from ellipse_cbf.ros.middleware.topics import Topic
 
-_MOST_HOPS = 4  # nodes between the filter and a base that are followed
 _OFFERED = QoSProfile(  # the filter's commands, with the defaults as the middleware resolves them
     depth=1,
     deadline=Infinite,
@@ -48,7 +41,9 @@ class Commands:
         if not filters:
             found.facts.append(f"{topic.name}: no filter is publishing yet")
         found.problems += self._listeners()
-        self._follow(topic.name, set(map(name_of, filters)), found, _MOST_HOPS)
+        senders = {name_of(end) for end in filters}
+        for hop in downstream(node, topic.name, senders, self._fleet_topics()):
+            self._judge_hop(hop, found)
 
     def _listeners(self) -> Iterator[str]:
         topic = self._topic
@@ -64,35 +59,28 @@ class Commands:
                     f"({reason.strip('; ')}); subscribe volatile and without a deadline"
                 )
 
-    def _follow(self, topic: str, senders: set[str], found: Findings, hops: int) -> None:
-        """Go downstream from a topic that only `senders` should publish."""
-        node = self._node
-        for rival in sorted(set(map(name_of, publishers(node, topic))) - senders):
+    def _judge_hop(self, hop: Hop, found: Findings) -> None:
+        for name in hop.other_publishers:
             found.problems.append(
-                f"{rival} bypasses the filter on {topic}; remap it to {self._nominal}"
+                f"{name} bypasses the filter on {hop.topic}; remap it to {self._nominal}"
             )
-        for end in subscribers(node, topic) if hops else ():
-            outputs = self._twists(node.get_publisher_names_and_types_by_node, end)
-            others = self._twists(node.get_subscriber_names_and_types_by_node, end)
-            others = [name for name in others if name != node.resolve_topic_name(topic)]
-            if outputs and others:
+        for relay in hop.relays:
+            if relay.other_inputs:
                 found.problems.append(
-                    f"{name_of(end)} is a mux between the filter and the base, so "
-                    f"{', '.join(others)} can bypass the filter, or be masked by its zeros; send "
-                    f"the mux's output to {self._nominal}, and set {self._topic.setting}: "
-                    f"{outputs[0]}"
+                    f"{relay.name} is a mux between the filter and the base, so "
+                    f"{', '.join(relay.other_inputs)} can bypass the filter, or be masked by its "
+                    f"zeros; send the mux's output to {self._nominal}, and set "
+                    f"{self._topic.setting}: {relay.outputs[0]}"
                 )
-            elif outputs:
-                found.facts.append(f"{topic}: {name_of(end)} passes it on to {', '.join(outputs)}")
-                for output in outputs:
-                    self._follow(output, {name_of(end)}, found, hops - 1)
+            else:
+                outputs = ", ".join(relay.outputs)
+                found.facts.append(f"{hop.topic}: {relay.name} passes it on to {outputs}")
 
-    def _twists(self, query: Any, end: Any) -> list[str]:
-        """A node's topics of twists. A simulator or a bridge serves many of the fleet's own."""
-        names = [name for name, kinds in offered_by(query, end).items() if TWISTS & set(kinds)]
-        robots = self._fleet.robots if names else ()
-        own = {name for robot in robots for name in (robot.cmd_topic, robot.nominal_topic)}
-        return sorted(set(names) - set(map(self._node.resolve_topic_name, own)))
+    def _fleet_topics(self) -> set[str]:
+        """The fleet's topics of twists. A simulator or a bridge serves many, and is no relay."""
+        names = [robot.cmd_topic for robot in self._fleet.robots]
+        names += [robot.nominal_topic for robot in self._fleet.robots]
+        return {self._node.resolve_topic_name(name) for name in names}
 
     def _is_filter(self, end: Any) -> bool:
         """A filter may have any name, but only a filter has this service."""

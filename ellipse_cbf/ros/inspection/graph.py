@@ -5,10 +5,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.topics import Topic
-
-TWISTS = {wire.type_name("twist"), wire.type_name("twist_stamped")}
 
 
 @dataclass
@@ -37,8 +34,15 @@ def unpublished(node: Node, topic: Topic) -> str:
     return topic.mismatch(end.topic_type for end in ends)
 
 
+def is_named(end: Any) -> bool:
+    """Whether the name of an endpoint's node is known. It is announced apart from the endpoint."""
+    return "UNKNOWN" not in end.node_name
+
+
 def name_of(end: Any) -> str:
     """The full name of an endpoint's node."""
+    if not is_named(end):
+        return "a node that has not given its name yet"
     return f"{end.node_namespace.rstrip('/')}/{end.node_name}"
 
 

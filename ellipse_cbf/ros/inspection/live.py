@@ -14,7 +14,7 @@ from ellipse_cbf.fleet.values import is_topic
 from ellipse_cbf.ros.inspection.chains import TfChain
 from ellipse_cbf.ros.inspection.commands import Commands
 from ellipse_cbf.ros.inspection.documents import Document
-from ellipse_cbf.ros.inspection.graph import Findings, publishers, subscribers
+from ellipse_cbf.ros.inspection.graph import Findings, is_named, publishers, subscribers
 from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.inspection.streams import Stream
 from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
@@ -90,5 +90,5 @@ def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[s
 def _discovered(node: Node, topic: Topic) -> bool:
     """Whether the topic's far end is in the graph, and every end's node has its name."""
     sending, hearing = publishers(node, topic.name), subscribers(node, topic.name)
-    named = all("UNKNOWN" not in end.node_name for end in sending + hearing)
+    named = all(is_named(end) for end in sending + hearing)
     return named and bool(hearing if topic.role == "cmd" else sending)
