@@ -81,7 +81,7 @@ class Session:
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
         self._world = column(fleet.robots, "command_frame") == "world"
         self._any_world, self._rest = some(self._world), Rest(fleet, split=bool(controls))
-        self._rewound = self._closed = False
+        self._closed = False
         self.dozing = False  # whether the last tick only repeated the snapshot before it
         self._held: str | None = None  # the hold of the last step, if that step may be repeated
         self._last: Snapshot | None = None
@@ -100,13 +100,10 @@ class Session:
     def tick(self, timing: TickTiming, hold: str) -> Snapshot:
         """Run one period. If there is a reason to `hold`, every robot brakes."""
         self.dozing = False
-        self._rewound |= timing.rewound  # a clock that is set back may stand still there
         if timing.stalled and self._last and (self._pause or not self.at_rest):
             self._pause = self._pause or Pause(self.safety, self._last.result, self._last.now)
             snapshot, self._held = replace(self._last, result=self._pause.brake(), hold=hold), None
         else:
-            if self._rewound:
-                timing, self._rewound = replace(timing, rewound=True), False
             if self._pause:
                 timing, self._pause = replace(timing, elapsed=self._pause.end(timing)), None
             snapshot = self._last = self._run(timing, hold)
@@ -135,10 +132,8 @@ class Session:
             self.dozing = True
             return last
         self._held = hold
-        if not (dozed := self._rest.wake()):
-            return self._step(timing, hold, asked)
-        snapshot = self._step(replace(timing, elapsed=timing.elapsed + dozed), hold, asked)
-        return replace(snapshot, result=replace(snapshot.result, overrun=False))  # none was missed
+        elapsed = timing.elapsed + self._rest.wake()
+        return self._step(replace(timing, elapsed=elapsed), hold, asked)
 
     def _step(self, timing: TickTiming, hold: str, asked: list[Triple]) -> Snapshot:
         fleet, count = self.fleet, len(self._world)

@@ -27,7 +27,7 @@ class TickTiming:
     late: float  # s after it was due
     started: float  # on `time.perf_counter`
     fault: str  # what is wrong with the clock, if anything
-    rewound: bool  # whether the clock has just stepped back
+    rewound: bool  # whether the clock has stepped back, and no tick has seen it run since
     stalled: bool = False  # whether /clock stands still, so that the steady clock paces the ticks
 
 
@@ -76,7 +76,9 @@ class Pacer:
         late, elapsed, self._last = max(now - self._due, 0), max(now - self._last, 0), now
         if late > self.period:
             self._due = now
-        rewound, self._rewound = self._rewound, False
+        rewound = self._rewound
+        if not self._stalled:  # a clock that is set back to zero may stand still there
+            self._rewound = False
         started = time.perf_counter()
         return TickTiming(
             self._reading, elapsed, late, started, self._fault(), rewound, self._stalled

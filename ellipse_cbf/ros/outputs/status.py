@@ -60,7 +60,9 @@ class Status:
         duration = time.perf_counter() - timing.started
         self._ticks += 1
         self._durations.append(duration)
-        if snapshot.result.overrun or timing.late + duration > 1 / session.fleet.rate:
+        # A result's `overrun` would also count the steps that are skipped at rest.
+        ended_late = timing.late + duration > 1 / session.fleet.rate
+        if ended_late or State.OVERRUN in snapshot.result.states:
             self._overruns += 1
             self._overrun_at = time.monotonic()
         self._pace += _SMOOTHING * (min(timing.elapsed * session.fleet.rate, 3) - self._pace)
