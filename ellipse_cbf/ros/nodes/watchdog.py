@@ -5,14 +5,18 @@ import sys
 import time
 from collections.abc import Callable
 
+import numpy as np
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.fleet.values import is_topic
+from ellipse_cbf.ros.inputs.nominal import ZERO
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import lossy, outlet
-from ellipse_cbf.ros.middleware.runtime import declare, run_node, seconds
+from ellipse_cbf.ros.middleware.runtime import declare, declare_flag, run_node, seconds
+from ellipse_cbf.safety.drives import Drives
 
 _PERIOD = 0.01  # s between commands while it is stopping the base
 _FAREWELL = 0.1  # s of zeros before it exits
@@ -35,14 +39,14 @@ class Watchdog(Node):
         )
         accel = self._positive("max_accel", 1e9, "If set, the stop is a ramp at this many m/s^2.")
         turn = self._positive("max_turn_accel", 1e9, "The same for turning, in rad/s^2.")
-        self._accel = accel, accel, turn
-        self._shared = declare(self, "shared_accel", False, "The axes share those limits.")
-        if not isinstance(self._shared, bool):
-            raise InputError(f"shared_accel must be true or false, not {self._shared!r}")
+        shared = declare_flag(self, "shared_accel", False, "The axes share those limits.")
+        # Braking does not depend on the outline, so any radius will do.
+        base = Robot(radius=1.0, max_accel=accel, max_turn_accel=turn, shared_accel=shared)
+        self._drives = Drives([base], _PERIOD)
         self._out = outlet(self, wire.TYPES[self._kind], target)
         self.create_subscription(wire.TYPES[self._kind], source, self._relay, lossy(), raw=True)
         self.get_logger().info(f"guarding {target}")  # the first line of a log is slow to write
-        self._twist: wire.Triple = (0.0, 0.0, 0.0)
+        self._twist = ZERO
         self._deadline, self._silent = time.monotonic(), True
 
     def run(self, interrupted: Callable[[], bool]) -> None:
@@ -75,11 +79,15 @@ class Watchdog(Node):
 
     def _brake(self) -> float:
         """Send the last twist, scaled down as a whole. Returns the seconds since it hit zero."""
-        axes = [abs(speed) / accel for speed, accel in zip(self._twist, self._accel, strict=True)]
-        needed = sum(axes) if self._shared else max(axes)
-        past = time.monotonic() - self._deadline + _PERIOD - needed
-        self._send([speed * -past / needed if past < 0 else 0.0 for speed in self._twist])
-        return float(past)
+        twists = np.reshape(self._twist, (3, 1))
+        braking_time = float(self._drives.braking_time(twists)[0])
+        braked = time.monotonic() - self._deadline + _PERIOD  # s, once this command has run out
+        left = braking_time - braked
+        if left > 0:
+            self._send([speed * left / braking_time for speed in self._twist])
+        else:
+            self._send(ZERO)
+        return -left
 
     def _send(self, twist: "wire.Triple | list[float]") -> None:
         self._out.publish(wire.write_twist(twist, self._kind, seconds(self), "base_link"))
