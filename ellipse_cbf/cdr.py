@@ -42,29 +42,6 @@ def read_pose(data: bytes, kind: str) -> Pose:
     return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value, why, z)
 
 
-class PoseReader:
-    """`read_pose` for one topic, quicker while its messages keep the same frame names."""
-
-    def __init__(self, kind: str) -> None:
-        self.kind, self._names, self._frame = kind, b"", ""
-        self._unpack = struct.Struct("").unpack_from
-
-    def __call__(self, data: bytes) -> tuple[float, str, Triple | None]:
-        """The stamp, frame and value of a `Pose`."""
-        if self._names and data.startswith(self._names, 12) and data.startswith(PLAIN[:2]):
-            sec, nanosec, x, y, qx, qy, qz, qw = self._unpack(data)
-            return sec + nanosec * 1e-9, self._frame, planar(x, y, qx, qy, qz, qw)
-        data = self.plain(data)
-        pose, end = read_pose(data, self.kind), _names_end(data, self.kind)
-        self._names, self._frame = data[12 : 4 + end], pose.frame
-        self._unpack = struct.Struct(f"<4xiI{end + -end % 8 - 8}x2d8x4d").unpack_from
-        return pose.stamp, pose.frame, pose.value
-
-    def plain(self, data: bytes) -> bytes:
-        """A message in plain CDR. A subclass converts other encodings here."""
-        return data
-
-
 def _names_end(data: bytes, kind: str) -> int:
     """Where a pose message's frame names end, counted from after the four bytes of CDR header."""
     end = 12 + LENGTH.unpack_from(data, 12)[0]

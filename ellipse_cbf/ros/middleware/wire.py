@@ -47,14 +47,6 @@ def read_pose(data: bytes, kind: str) -> Pose:
     return cdr.read_pose(_plain(data, TYPES[kind]), kind)
 
 
-class PoseReader(cdr.PoseReader):
-    """`read_pose` for one topic, quicker while its messages keep the same frame names."""
-
-    def plain(self, data: bytes) -> bytes:
-        """Through rclpy."""
-        return _plain(data, TYPES[self.kind])
-
-
 def read_twist(data: bytes, kind: str) -> tuple[float, Triple]:
     """The stamp, or 0, and vx, vy and the yaw rate."""
     return cdr.read_twist(_plain(data, TYPES[kind]), kind)

@@ -129,7 +129,7 @@ class _Loader:
         else:
             log = TopicLog(robot, self._fleet.frame)
             for kind in dict.fromkeys([robot.pose_type, *_POSES]):
-                listener = partial(log.hear, cdr.PoseReader(kind))
+                listener = partial(log.hear, kind)
                 self._listen(robot.pose_topic, cdr.TYPE_NAMES[kind], listener)
             if robot.localiser_topic:
                 self._listen(robot.localiser_topic, cdr.TYPE_NAMES[TOLD], log.hear_localiser)

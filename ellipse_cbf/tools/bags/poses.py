@@ -69,16 +69,16 @@ class TopicLog(PoseLog):
         self._stamp = 0.0
         self._anchor = topic_anchor(robot)
 
-    def hear(self, read: cdr.PoseReader, time: float, data: bytes) -> None:
+    def hear(self, kind: str, time: float, data: bytes) -> None:
         """Take a pose."""
-        stamp, frame, pose = read(data)
+        stamp, frame, pose, why_invalid, _ = cdr.read_pose(data, kind)
         if stamp and 0 <= self._stamp - stamp < SKEW:  # repeated, or overtaken on its way
             return
         self._stamp = stamp
         anchor = self._anchor
         topic = self._robot.pose_topic
         if pose is None:
-            self._refuse(f"{topic} {cdr.read_pose(data, read.kind).flaw}")
+            self._refuse(f"{topic} {why_invalid}")
         elif frame != self._frame and (anchor is None or isinstance(anchor, SharedAnchor)):
             hint = "; odometry needs odom_origin or localiser_topic" if anchor else ""
             self._refuse(wrong_frame(topic, frame, self._frame) + hint)

@@ -16,7 +16,6 @@ from harness import pose, twist, values
 def test_poses_decode_whatever_the_lengths_of_their_frames(kind, plain, monkeypatch):
     if not plain:
         monkeypatch.setattr(wire, "_PLAIN", b"none")
-    reader = wire.PoseReader(kind)
     for length in range(81):
         message = pose(1.5, -2, 2.5, "f" * (length // 9), wire.TYPES[kind])
         message.header.stamp.sec, message.header.stamp.nanosec = 7, 500_000_000
@@ -25,8 +24,6 @@ def test_poses_decode_whatever_the_lengths_of_their_frames(kind, plain, monkeypa
         stamp, frame, value, *_ = wire.read_pose(serialize_message(message), kind)
         assert (stamp, frame) == (7.5, message.header.frame_id)
         assert value == pytest.approx((1.5, -2, 2.5))
-        data = serialize_message(message)
-        assert reader(data) == reader(data) == (stamp, frame, value)
 
 
 @pytest.mark.parametrize("kind", ["twist", "twist_stamped"])

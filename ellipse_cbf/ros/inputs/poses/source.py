@@ -70,7 +70,6 @@ class TopicSource(PoseSource):
         self._frame = frame
         self._stamp = 0.0
         self._unplaced = _UNKNOWN
-        self._read = wire.PoseReader(robot.pose_type)
         self._box = Mailbox(node, wire.TYPES[robot.pose_type], robot.pose_topic)
 
     @property
@@ -93,13 +92,13 @@ class TopicSource(PoseSource):
         data = self._box.take()
         if data is None:
             return
-        stamp, frame, pose = self._read(data)
+        stamp, frame, pose, flaw, _ = wire.read_pose(data, self._robot.pose_type)
         if stamp and 0 < self._stamp - stamp < SKEW:  # overtaken on its way
             return
         self._stamp = stamp
         topic = self._robot.pose_topic
         if pose is None:
-            self.problem = f"{topic} {wire.read_pose(data, self._robot.pose_type).flaw}"
+            self.problem = f"{topic} {flaw}"
             return
         self.problem = skew(topic, stamp, timing)
         placed = self._place(pose, frame, stamp or timing.now)
