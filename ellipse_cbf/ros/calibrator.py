@@ -12,6 +12,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
 from ellipse_cbf.ros.inputs.poses import pose_source
+from ellipse_cbf.ros.inspection.graph import publishers
 from ellipse_cbf.ros.inspection.relays import downstream
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
@@ -23,7 +24,7 @@ from ellipse_cbf.tools.calibrate.records import PERIOD, ZERO, Reading, Stopped
 _DISCOVERY = 3.5  # s to hear of other publishers; DDS repeats a lost announcement after three
 _PATIENCE = 6.0  # s for what is missing
 _PAUSE_SKIP = 0.2  # s by which a paused /clock may have moved on, for a run to go on too
-_FAREWELL = 0.5  # s of zeros before it exits
+_FINAL_ZEROS = 0.5  # s of zeros before it exits
 # Ctrl-Z is among them, since a suspended process would leave the base with its last command.
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP
 
@@ -37,7 +38,9 @@ def connected(fleet: Fleet, row: int, namespace: str, use_sim_time: bool) -> Ite
         KeyboardInterrupt: on any signal that asks the process to end.
     """
     signals: list[int] = []
-    handlers = {n: signal.signal(n, lambda caught, _: signals.append(caught)) for n in _SIGNALS}
+    handlers = {}
+    for number in _SIGNALS:
+        handlers[number] = signal.signal(number, lambda caught, _: signals.append(caught))
     try:
         with ros_context(["--ros-args", "-p", f"use_sim_time:={str(use_sim_time).lower()}"]):
             node = Node(f"ellipse_cbf_calibrate_{os.getpid()}", namespace=namespace)
@@ -59,12 +62,16 @@ class RosBase:
 
     def __init__(self, node: Node, fleet: Fleet, row: int, interrupted: Callable[[], bool]) -> None:
         """Returns when the robot is heard and listens."""
-        self._node, self._interrupted, self._timeout = node, interrupted, fleet.pose_timeout
-        self._robot = robot = fleet.robots[row]
+        self._node = node
+        self._interrupted = interrupted
+        self._timeout = fleet.pose_timeout
+        robot = fleet.robots[row]
+        self._robot = robot
         self._frame = fleet.frame if robot.command_frame == "world" else "base_link"
         self._topics = {topic.role: topic for topic in topics_of(fleet, [row])}
         self._name = node.resolve_topic_name(robot.cmd_topic)
-        self._emergency, self._pacer = EmergencyStop(node), Pacer(node, PERIOD)
+        self._emergency = EmergencyStop(node)
+        self._pacer = Pacer(node, PERIOD)
         self._timing = self._pacer.wait()
         self._pose = pose_source(node, robot, fleet.frame)
         self._await(self._missing, _DISCOVERY)
@@ -77,17 +84,22 @@ class RosBase:
         if self._node.count_publishers(self._name) > 1:
             self._refuse_other_publishers()
         self._send(twist)
-        before, timing = self._timing.now, self._wait()
-        if fault := timing.fault:  # the base may or may not have paused with its clock
+        before = self._timing.now
+        timing = self._wait()
+        fault = timing.fault
+        if fault:  # the base may or may not have paused with its clock
             self._await(self._brake_while_paused, 0)
-            if not 0 <= (timing := self._timing).now - before <= _PAUSE_SKIP:
+            timing = self._timing
+            if not 0 <= timing.now - before <= _PAUSE_SKIP:
                 raise Stopped(fault)
         pose = self._pose
-        return Reading(timing.now, pose.pose, pose.born, pose.problem, (pose.born, pose.odometry))
+        return Reading(
+            timing.now, pose.pose, pose.measured_at, pose.problem, (pose.measured_at, pose.odometry)
+        )
 
     def stop(self) -> None:
         """Send zeros, by the steady clock, which works when /clock does not."""
-        end = time.monotonic() + _FAREWELL
+        end = time.monotonic() + _FINAL_ZEROS
         while time.monotonic() < end:
             self._send(ZERO)
             time.sleep(PERIOD)
@@ -97,7 +109,8 @@ class RosBase:
         self._out.publish(wire.write_twist(twist, kind, seconds(self._node), self._frame))
 
     def _wait(self) -> TickTiming:
-        timing = self._timing = self._pacer.wait()
+        timing = self._pacer.wait()
+        self._timing = timing
         if self._interrupted():
             raise KeyboardInterrupt
         if self._emergency.engaged():
@@ -106,9 +119,14 @@ class RosBase:
         return timing
 
     def _await(self, problem: Callable[[TickTiming], str], at_least: float) -> None:
+        """Wait until there is no `problem`, and for `at_least` that many seconds."""
         start = time.monotonic()
-        while (found := problem(self._wait())) or time.monotonic() < start + at_least:
-            if found and time.monotonic() > start + _PATIENCE:
+        while True:
+            found = problem(self._wait())
+            waited = time.monotonic() - start
+            if not found and waited >= at_least:
+                return
+            if found and waited > _PATIENCE:
                 raise Stopped(found)
 
     def _brake_while_paused(self, timing: TickTiming) -> str:
@@ -117,14 +135,13 @@ class RosBase:
         return timing.fault
 
     def _missing(self, timing: TickTiming) -> str:
-        pose, command = self._topics.get("tf") or self._topics["pose"], self._topics["cmd"]
+        pose = self._topics.get("tf") or self._topics["pose"]
+        command = self._topics["cmd"]
         listeners = self._node.get_subscriptions_info_by_topic(self._name)
         if timing.fault:
             return timing.fault
-        if not timing.now - self._pose.born <= self._timeout:
-            sources = self._node.get_publishers_info_by_topic(
-                self._node.resolve_topic_name(pose.name)
-            )
+        if not timing.now - self._pose.measured_at <= self._timeout:
+            sources = publishers(self._node, pose.name)
             return (
                 self._pose.problem
                 or pose.mismatch(end.topic_type for end in sources)

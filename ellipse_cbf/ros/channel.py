@@ -16,20 +16,24 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.runtime import seconds
 
-_FAREWELL, _RESEND = 3.0, 0.1  # s for which the last zeros are repeated at most, and between two
+_CONFIRM_TIMEOUT = 3.0  # s for which the last zeros are repeated at most
+_RESEND = 0.1  # s between two of them
 
 
 class Channel:
     """Those of a robot that this node commands or tracks."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._node, self.robot, self.frame = node, robot, frame
+        self._node = node
+        self.robot = robot
+        self.frame = frame
         self.pose = pose_source(node, robot, frame)
-        self.plan = PlanInput(node, robot, frame) if robot.controlled and robot.plan_topic else None
-        self.scans = [
-            ScanInput(node, robot, k) for k in range(len(robot.scan_topic) * robot.controlled)
-        ]
+        self.plan: PlanInput | None = None
+        self.scans: list[ScanInput] = []
         if robot.controlled:
+            if robot.plan_topic:
+                self.plan = PlanInput(node, robot, frame)
+            self.scans = [ScanInput(node, robot, index) for index in range(len(robot.scan_topic))]
             self.nominal = NominalInput(node, robot)
             self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
             self._publish = self._out.handle.publish_raw  # `publish` less its checks
@@ -61,13 +65,14 @@ class Channel:
             self._node.destroy_publisher(self._out)
 
 
-def take_leave(node: Node, channels: list[Channel]) -> None:
+def send_final_zeros(node: Node, channels: list[Channel]) -> None:
     """Send zeros until the bases have them. What is under way is lost when a publisher goes."""
-    end = time.monotonic() + _FAREWELL
+    end = time.monotonic() + _CONFIRM_TIMEOUT
     while channels and time.monotonic() < end:
         for channel in channels:
             channel.send(ZERO, seconds(node))
         time.sleep(_RESEND)
         channels = [channel for channel in channels if not channel.delivered]
-    if topics := ", ".join(channel.robot.cmd_topic for channel in channels):
+    topics = ", ".join(channel.robot.cmd_topic for channel in channels)
+    if topics:
         node.get_logger().warning(f"a subscriber has not confirmed the last zeros on {topics}")

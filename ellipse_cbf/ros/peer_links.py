@@ -19,7 +19,7 @@ from ellipse_cbf.estimation.peers.reports import STATE_SIZE, Report, digest
 from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.poses import pose_source
-from ellipse_cbf.ros.inputs.poses.source import LOOKING, PoseSource
+from ellipse_cbf.ros.inputs.poses.source import FIRST_POSE_TIMEOUT, PoseSource
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import TickTiming
@@ -34,7 +34,8 @@ class PeerLinks:
     """One node's end of the exchange."""
 
     def __init__(self, node: Node, fleet: Fleet, first_robot: int) -> None:
-        self._node, self._fleet = node, fleet
+        self._node = node
+        self._fleet = fleet
         self._shared = Mailbox(node, Float64MultiArray, _TOPIC, lossy(1000), raw=False)
         self._shared_out = outlet(node, Float64MultiArray, _TOPIC, lossy())
         self._fast_out = outlet(node, Float64MultiArray, self._fast_topic(first_robot), lossy())
@@ -42,8 +43,9 @@ class PeerLinks:
         self.poses: dict[int, PoseSource] = {}  # by row
         self._needed: dict[Any, float] = {}
         self._leader = np.full(len(fleet.robots), -1)  # each robot's node's first robot
-        listen = LOOKING if any(robot.home for robot in fleet.robots) else _LISTEN
-        self._ready, self._shared_at = time.monotonic() + listen + fleet.peer_latency, -math.inf
+        listen = FIRST_POSE_TIMEOUT if any(robot.home for robot in fleet.robots) else _LISTEN
+        self._ready = time.monotonic() + listen + fleet.peer_latency
+        self._shared_at = -math.inf
 
     @property
     def hold(self) -> str:
@@ -54,11 +56,14 @@ class PeerLinks:
         """Hand the reports that have come to the filter."""
         for box in (self._shared, *self._fast.values()):
             for message in box.drain():
-                if decoded := _decode(message, len(self._leader)):
-                    self._leader[decoded[1].robots] = decoded[1].robots[:1]
-                    # The stamp shows up a report that took longer than was promised.
-                    overdue = timing.now - decoded[0] - self._fleet.peer_latency
-                    safety.receive(decoded[1], max(timing.elapsed, overdue))
+                decoded = _decode(message, len(self._leader))
+                if decoded is None:
+                    continue
+                stamp, report = decoded
+                self._leader[report.robots] = report.robots[:1]
+                # The stamp shows up a report that took longer than was promised.
+                overdue = timing.now - stamp - self._fleet.peer_latency
+                safety.receive(report, max(timing.elapsed, overdue))
 
     def send(self, report: Report, timing: TickTiming) -> None:
         """Publish this tick's report, and listen to whom it says."""
@@ -98,19 +103,21 @@ class PeerLinks:
             if key not in sources:
                 sources[key] = make(key)
             self._needed[sources[key]] = now
-        for key in [key for key, source in sources.items() if now - self._needed[source] > _LINGER]:
-            del self._needed[sources[key]]
-            sources.pop(key).close()
+        for key, source in list(sources.items()):
+            if now - self._needed[source] > _LINGER:
+                del self._needed[source]
+                del sources[key]
+                source.close()
 
 
 class SoleClaim:
     """Lets a node without `controls` notice one of a split fleet that has the same file."""
 
     def __init__(self, node: Node, fleet: Fleet, rows: list[int]) -> None:
-        self._node, self._count = node, len(fleet.robots)
-        self._claim = Report(
-            "", digest(fleet), np.array(rows), np.full((STATE_SIZE, len(rows)), np.nan)
-        )
+        self._node = node
+        self._count = len(fleet.robots)
+        no_state = np.full((STATE_SIZE, len(rows)), np.nan)
+        self._claim = Report("", digest(fleet), np.array(rows), no_state)
         self._box = Mailbox(node, Float64MultiArray, _TOPIC, lossy(100), raw=False)
         self._out: Any = None  # no publisher until there is someone to tell
         self._until = -math.inf
@@ -119,11 +126,20 @@ class SoleClaim:
         """Why the robots may not move, if so. The other node is told, so that it holds too."""
         for message in self._box.drain():
             decoded = _decode(message, self._count)
-            if decoded and decoded[1].sender and decoded[1].fleet == self._claim.fleet:
+            if decoded is None:
+                continue
+            _, report = decoded
+            if report.sender and report.fleet == self._claim.fleet:
                 self._until = time.monotonic() + _LISTEN
-                self._out = self._out or outlet(self._node, Float64MultiArray, _TOPIC, lossy())
-                self._out.publish(_encode(self._claim, timing.now))
-        return "another node also controls some of these robots" * (time.monotonic() < self._until)
+                self._announce(timing)
+        if time.monotonic() < self._until:
+            return "another node also controls some of these robots"
+        return ""
+
+    def _announce(self, timing: TickTiming) -> None:
+        if self._out is None:
+            self._out = outlet(self._node, Float64MultiArray, _TOPIC, lossy())
+        self._out.publish(_encode(self._claim, timing.now))
 
     def close(self) -> None:
         """Stop listening."""
@@ -139,10 +155,15 @@ def _encode(report: Report, now: float) -> Float64MultiArray:
 
 def _decode(message: Float64MultiArray, robots: int) -> tuple[float, Report] | None:
     """The stamp and the report. One about robots beyond this fleet's matches no digest."""
-    dims, data = message.layout.dim, np.asarray(message.data)
+    dims = message.layout.dim
+    data = np.asarray(message.data)
     if len(dims) != 2 or dims[1].size == 0 or len(data) != 1 + (STATE_SIZE + 1) * dims[1].size:
         return None
     table = data[1:].reshape(STATE_SIZE + 1, -1)
-    known = ((table[0] >= 0) & (table[0] < robots)).all()
-    rows = table[0].astype(int) if known else np.zeros(0, int)
-    return float(data[0]), Report(dims[0].label, dims[1].label if known else "", rows, table[1:])
+    rows = table[0]
+    sender = dims[0].label
+    if ((rows >= 0) & (rows < robots)).all():
+        report = Report(sender, dims[1].label, rows.astype(int), table[1:])
+    else:
+        report = Report(sender, "", np.zeros(0, int), table[1:])
+    return float(data[0]), report

@@ -182,7 +182,7 @@ def test_another_publisher_behind_two_relays_is_refused(lab):
     bench = Bench(lab, Base(Truth()), ROBOT | {"cmd_topic": "a/safe"})
     lab.start("watchdog", "first", in_topic="a/safe", out_topic="a/relayed")
     lab.start("watchdog", "second", in_topic="a/relayed", out_topic="a/cmd_vel")
-    lab.until(lambda: all("guarding" in process.log for process in lab.processes))
+    lab.until(lambda: all("commanding" in process.log for process in lab.processes))
     bench.start("--yes").is_refused(1, f"/a/cmd_vel: {lab.namespace}/lab; stop it first")
 
 

@@ -1,4 +1,4 @@
-"""A session that dozes, ticked by hand so that each tick can be told from the next."""
+"""A session that skips steps at rest, ticked by hand so that each tick can be told from the next."""
 
 import time
 
@@ -24,7 +24,7 @@ def tick_until(lab, session, state):
 
 
 def rest(lab, session):
-    """The snapshots of some ticks, after long enough to doze."""
+    """The snapshots of some ticks, after long enough for steps to be skipped."""
     tick_until(lab, session, State.IDLE)
     for _ in range(150):
         tick(lab, session)

@@ -1,16 +1,21 @@
 """Reads and writes tf2_msgs/TFMessage as CDR, without building its Python objects."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 from ellipse_cbf.estimation.tf.rigid import Rigid
 
 Transform = tuple[float, str, str, Rigid]  # the stamp in s, the parent, the child, and its pose
-_FORMS = {  # by the second byte, which gives the byte order
-    order: [struct.Struct(sign + form).unpack_from for form in ("I", "iII", "7d")]
-    for order, sign in ((0, ">"), (1, "<"))
-}
+
+
+def _readers(byte_order: str) -> list[Callable[[bytes, int], Any]]:
+    """Of a number, of the start of a header, and of a pose."""
+    return [struct.Struct(byte_order + form).unpack_from for form in ("I", "iII", "7d")]
+
+
+_READERS = {0: _readers(">"), 1: _readers("<")}  # by a message's second byte
 
 
 def read_transforms(data: bytes) -> Iterator[Transform]:
@@ -20,7 +25,7 @@ def read_transforms(data: bytes) -> Iterator[Transform]:
         ValueError: if it is no TFMessage.
     """
     try:
-        number, header, pose = _FORMS[data[1]]
+        number, header, pose = _READERS[data[1]]
         at = 8
         for _ in range(number(data, 4)[0]):
             sec, nanosec, length = header(data, at)

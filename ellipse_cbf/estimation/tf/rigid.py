@@ -15,7 +15,9 @@ def compose(outer: Rigid, inner: Rigid) -> Rigid:
     """
     x, y, z, a, b, c, w = outer
     px, py, pz, i, j, k, r = inner
-    tx, ty, tz = 2 * (b * pz - c * py), 2 * (c * px - a * pz), 2 * (a * py - b * px)
+    tx = 2 * (b * pz - c * py)
+    ty = 2 * (c * px - a * pz)
+    tz = 2 * (a * py - b * px)
     return (
         x + px + w * tx + b * tz - c * ty,
         y + py + w * ty + c * tx - a * tz,
@@ -36,11 +38,17 @@ def inverse(rigid: Rigid) -> Rigid:
 def between(first: Rigid, second: Rigid, share: float) -> Rigid:
     """A `share` of the way: straight, and turning evenly by the shorter way."""
     cosine = sum(one * other for one, other in zip(first[3:], second[3:], strict=True))
-    angle, weights = math.acos(min(abs(cosine), 1)), (1 - share, share)
-    early, late = (math.sin(w * angle) / math.sin(angle) if angle else w for w in weights)
+    angle = math.acos(min(abs(cosine), 1))
+    early = 1 - share
+    late = share
+    if angle:
+        early = math.sin(early * angle) / math.sin(angle)
+        late = math.sin(late * angle) / math.sin(angle)
     late = math.copysign(late, cosine)
-    x, y, z = (one + share * (other - one) for one, other in zip(first[:3], second, strict=False))
-    a, b, c, w = (early * u + late * v for u, v in zip(first[3:], second[3:], strict=True))
+    x, y, z = [
+        one + share * (other - one) for one, other in zip(first[:3], second[:3], strict=True)
+    ]
+    a, b, c, w = [early * u + late * v for u, v in zip(first[3:], second[3:], strict=True)]
     return x, y, z, a, b, c, w
 
 

@@ -46,12 +46,15 @@ class Link:
 
     def at(self, time: float) -> Rigid:
         """The pose at a time; the nearest one that is kept, if it is outside them."""
-        stamps, poses = self.stamps, self.poses
+        stamps = self.stamps
+        poses = self.poses
         if self.static or time >= stamps[-1]:
             return poses[-1]
-        if (k := bisect_left(stamps, time)) == 0:
+        k = bisect_left(stamps, time)
+        if k == 0:
             return poses[0]
-        return between(poses[k - 1], poses[k], (time - stamps[k - 1]) / (stamps[k] - stamps[k - 1]))
+        share = (time - stamps[k - 1]) / (stamps[k] - stamps[k - 1])
+        return between(poses[k - 1], poses[k], share)
 
 
 class Chain:
@@ -59,7 +62,8 @@ class Chain:
 
     def __init__(self, frames: list[str], links: list[Link]) -> None:
         """Link k joins frames k and k + 1, either way round."""
-        self.frames, self.links = frames, links
+        self.frames = frames
+        self.links = links
         self.moving = [link for link in links if not link.static]
         self._steps = [(link, link.parent == one) for link, one in zip(links, frames, strict=False)]
 
@@ -89,15 +93,15 @@ class Tree:
 
     def __init__(self) -> None:
         self._links: dict[str, Link] = {}  # by child
-        self.shape = (
-            0  # changes when a link comes, goes, gets another parent or is static and moves
-        )
+        # It changes when a link comes, goes, gets another parent, or is static and moves.
+        self.shape = 0
         self.overflowed = False  # whether a frame has been left out for a limit
 
     def add(self, transform: Transform, static: bool, now: float) -> None:
         """Take a transform that has arrived at `now`. Without a stamp, it counts from then."""
         stamp, parent, child, given = transform
-        link, pose = self._links.get(child), normalised(given)
+        link = self._links.get(child)
+        pose = normalised(given)
         if link:
             link.refused = pose is None
         if pose is None or child == parent:
@@ -108,7 +112,8 @@ class Tree:
             if full or max(len(parent), len(child)) > MAX_NAME:
                 self.overflowed = True
                 return
-            link = self._links[child] = Link(parent, child, static)
+            link = Link(parent, child, static)
+            self._links[child] = link
             self.shape += 1
         link.add(stamp or now, pose, now)
 
@@ -123,40 +128,50 @@ class Tree:
         Raises:
             Broken: if there is none.
         """
-        up, down = self._ancestry(first), self._ancestry(last)
+        up = self._ancestry(first)
+        down = self._ancestry(last)
         if up[-1] != down[-1]:
             raise Broken(self._gap(first, down))
         while len(up) > 1 and len(down) > 1 and up[-2] == down[-2]:
-            del up[-1], down[-1]
-        down = down[-2::-1]
-        return Chain(up + down, [self._links[child] for child in up[:-1] + down])
+            up.pop()
+            down.pop()
+        down.pop()  # the common frame, with which `up` ends
+        down.reverse()
+        links = [self._links[child] for child in up[:-1] + down]
+        return Chain(up + down, links)
 
     def _ancestry(self, frame: str) -> list[str]:
         """A frame, its parent, and so on."""
         frames = {frame: None}
-        while link := self._links.get(frame):
-            if (frame := link.parent) in frames:
+        while frame in self._links:
+            link = self._links[frame]
+            frame = link.parent
+            if frame in frames:
                 raise Broken(f"the link {link} closes a loop")
             frames[frame] = None
         return list(frames)
 
     def _gap(self, first: str, ancestry: list[str]) -> str:
         """Which link is missing between `first` and the top of `ancestry`."""
-        top, parents = ancestry[-1], {link.parent for link in self._links.values()}
+        top = ancestry[-1]
+        parents = {link.parent for link in self._links.values()}
         if len(ancestry) > 1 or top in parents:
             # A localiser's one link shows where the known part of the chain ends.
             below = [link.child for link in self._links.values() if link.parent == first]
-            start = (
-                below[0] if len(below) == 1 and _leaf(below[0]) == "odom" != _leaf(top) else first
-            )
+            start = first
+            if len(below) == 1 and _leaf(below[0]) == "odom" and _leaf(top) != "odom":
+                start = below[0]
             text = f"the link {start} -> {top} is missing"
-            text += f", above {ancestry[0]}" * (len(ancestry) > 1)
+            if len(ancestry) > 1:
+                text += f", above {ancestry[0]}"
         else:
             text = f"there is no frame {top}"
-            if alike := sorted(name for name in self._links if _leaf(name) == _leaf(top)):
+            alike = sorted(name for name in self._links if _leaf(name) == _leaf(top))
+            if alike:
                 text += f", but there is {', '.join(alike[:3])}"
-        limits = f"; frames beyond {MAX_FRAMES:,}, or {MAX_NAME} characters, were left out"
-        return text + limits * self.overflowed
+        if self.overflowed:
+            text += f"; frames beyond {MAX_FRAMES:,}, or {MAX_NAME} characters, were left out"
+        return text
 
 
 def _leaf(frame: str) -> str:

@@ -21,7 +21,8 @@ class EmergencyStop:
         # the past. The last makes ordinary publishers warn of its QoS, so it does not stay.
         profiles = (lossy(20), QoSProfile(depth=20), latched())
         self._boxes = [Mailbox(node, Bool, "emergency_stop", qos, raw=False) for qos in profiles]
-        self._engaged, self._look_back_until = False, time.monotonic() + _LOOK_BACK
+        self._engaged = False
+        self._look_back_until = time.monotonic() + _LOOK_BACK
         node.create_service(SetBool, "~/emergency_stop", self._set)
 
     def engaged(self) -> bool:
@@ -35,5 +36,6 @@ class EmergencyStop:
 
     def _set(self, request: SetBool.Request, response: SetBool.Response) -> Any:
         self._engaged = request.data
-        response.success, response.message = True, "stopped" if request.data else "released"
+        response.success = True
+        response.message = "stopped" if request.data else "released"
         return response

@@ -13,6 +13,6 @@ def skew(topic: str, stamp: float, timing: TickTiming) -> str:
     return f"{topic} is stamped over {SKEW:g} s in the {when}: synchronise the clocks"
 
 
-def born(stamp: float, timing: TickTiming) -> float:
+def measurement_time(stamp: float, timing: TickTiming) -> float:
     """When a message's content was true: its stamp, or the last tick if that is of no use."""
     return stamp if 0 < stamp <= timing.now + 0.01 else timing.now - timing.elapsed

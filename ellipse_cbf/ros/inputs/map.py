@@ -33,7 +33,8 @@ class MapInput:
 
     def __init__(self, node: Node, safety: SafetyFilter, before: "MapInput | None") -> None:
         """Starts from the last map of `before`, whose publisher may have gone."""
-        self._safety, self._topic = safety, safety.fleet.map_topic
+        self._safety = safety
+        self._topic = safety.fleet.map_topic
         self._box = Mailbox(node, OccupancyGrid, self._topic, latched())
         self._thread = ThreadPoolExecutor(1)
         self._preparing: Future[Room | None] | None = None
@@ -48,13 +49,16 @@ class MapInput:
             self._start(self._box.take())
         if not (self._preparing and self._preparing.done()):
             return None
-        done, self._preparing = self._preparing, None
-        if error := done.exception():
+        done = self._preparing
+        self._preparing = None
+        error = done.exception()
+        if error:
             why = str(error) if isinstance(error, InputError) else repr(error)
             self.hold = f"the map on {self._topic} is refused: {why}"
             return None
         self.hold = ""
-        if room := done.result():
+        room = done.result()
+        if room:
             adopt_map(self._safety, room)
         return room
 
@@ -65,7 +69,8 @@ class MapInput:
 
     def _start(self, data: bytes | None) -> None:
         if data is not None:
-            self._newest, self._preparing = data, self._thread.submit(self._prepare, data)
+            self._newest = data
+            self._preparing = self._thread.submit(self._prepare, data)
 
     def _prepare(self, data: bytes) -> Room | None:
         cells, resolution, origin = read_map(data, self._safety.fleet.frame)

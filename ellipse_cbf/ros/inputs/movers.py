@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.model import Movers
-from ellipse_cbf.ros.inputs.headers import born, skew, wrong_frame
+from ellipse_cbf.ros.inputs.headers import measurement_time, skew, wrong_frame
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
 from ellipse_cbf.ros.middleware.pacing import TickTiming
@@ -18,25 +18,31 @@ class MoversInput:
     """The people's positions."""
 
     def __init__(self, node: Node, movers: Movers, frame: str) -> None:
-        self.topic, self._frame = movers.topic, frame
+        self.topic = movers.topic
+        self._frame = frame
         self._box = Mailbox(node, PoseArray, movers.topic, raw=False)
         self.forget()
 
     def forget(self) -> None:
         """Drop what has been received."""
         self.positions: Array = np.zeros((0, 2))
-        self.born, self.problem = -math.inf, ""
+        self.measured_at = -math.inf
+        self.problem = ""
 
     def poll(self, timing: TickTiming) -> None:
         """Take the newest message, if there is one."""
-        if (message := self._box.take()) is None:
+        message = self._box.take()
+        if message is None:
             return
-        stamp, frame = wire.stamp_of(message), message.header.frame_id.lstrip("/")
+        stamp = wire.stamp_of(message)
+        frame = message.header.frame_id.lstrip("/")
         if frame != self._frame and message.poses:
-            self.born, self.problem = -math.inf, wrong_frame(self.topic, frame, self._frame)
+            self.measured_at = -math.inf
+            self.problem = wrong_frame(self.topic, frame, self._frame)
             return
         points = [(pose.position.x, pose.position.y) for pose in message.poses]
-        self.positions, self.born = np.array(points).reshape(-1, 2), born(stamp, timing)
+        self.positions = np.array(points).reshape(-1, 2)
+        self.measured_at = measurement_time(stamp, timing)
         self.problem = skew(self.topic, stamp, timing)
 
     def close(self) -> None:

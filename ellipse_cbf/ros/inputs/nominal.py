@@ -24,11 +24,14 @@ class NominalInput:
 
     def forget(self) -> None:
         """Drop what has been received."""
-        self._twist, self._arrived, self.problem = ZERO, -math.inf, ""
+        self._twist = ZERO
+        self._arrived = -math.inf
+        self.problem = ""
 
     def poll(self, timing: TickTiming, timeout: float) -> Triple:
         """The newest twist, or zero if that is older than `timeout`."""
-        if (data := self._box.take()) is not None:
+        data = self._box.take()
+        if data is not None:
             stamp, self._twist = wire.read_twist(data, self._robot.nominal_type)
             # After a stall of this node, a message may have waited for all of it.
             self._arrived = timing.now - timing.late

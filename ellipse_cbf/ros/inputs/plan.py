@@ -17,7 +17,8 @@ class PlanInput:
     """One robot's plan. One that is refused withdraws the last, so the robot goes on without."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._robot, self._frame = robot, frame
+        self._robot = robot
+        self._frame = frame
         # Reliable, since a long plan is sent in many pieces, and some planners send it only once.
         self._box = Mailbox(node, Path, robot.plan_topic, QoSProfile(depth=1))
         self._points: Array | None = None
@@ -25,13 +26,15 @@ class PlanInput:
 
     def poll(self, safety: SafetyFilter) -> bool:
         """Hand the newest plan to the filter, and say whether there was one."""
-        if (data := self._box.take()) is None:
+        data = self._box.take()
+        if data is None:
             return False
         frame, self._points = wire.read_path(data)
         self.problem = ""
         if len(self._points) and frame != self._frame:
             found = wrong_frame(self._robot.plan_topic, frame, self._frame)
-            self._points, self.problem = None, f"{found}, so its plan is refused"
+            self._points = None
+            self.problem = f"{found}, so its plan is refused"
         self.deliver(safety)
         return True
 
@@ -40,7 +43,8 @@ class PlanInput:
         try:
             safety.set_plan(self._robot.name, self._points)
         except InputError as error:
-            self._points, self.problem = None, f"{self._robot.plan_topic} is refused: {error}"
+            self._points = None
+            self.problem = f"{self._robot.plan_topic} is refused: {error}"
 
     def close(self) -> None:
         """Unsubscribe."""

@@ -29,9 +29,12 @@ class TfInput:
         return cls._opened[key]
 
     def __init__(self, key: tuple[Node, str], topic: str) -> None:
-        self._key, self._users, self.tree = key, 0, Tree()
-        self._moving = Mailbox(key[0], tf_message(), topic, lossy(_QUEUE))
-        self._static = QuietMailbox(key[0], tf_message(), f"{topic}_static", latched(_QUEUE))
+        node, _ = key
+        self._key = key
+        self._users = 0
+        self.tree = Tree()
+        self._moving = Mailbox(node, tf_message(), topic, lossy(_QUEUE))
+        self._static = QuietMailbox(node, tf_message(), f"{topic}_static", latched(_QUEUE))
         self._timing: TickTiming | None = None
         self.heard = False  # whether anything has come on the first
         self.refused = ""  # why a message was last dropped
@@ -40,7 +43,8 @@ class TfInput:
         """Put what has come into the `tree`."""
         if timing is self._timing:
             return
-        self._timing, arrived = timing, timing.now - timing.elapsed
+        self._timing = timing
+        arrived = timing.now - timing.elapsed
         if timing.rewound:
             self.tree.forget()
         for data in self._static.drain():

@@ -24,16 +24,19 @@ class Commands:
     """One robot's `cmd_topic`. The graph alone shows all of this."""
 
     def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
-        self._node, self._topic = node, topic
+        self._node = node
+        self._topic = topic
         self._nominal = fleet.robots[topic.row].nominal_topic
-        self._fleet, self.ready = fleet, True
+        self._fleet = fleet
+        self.ready = True
 
     def poll(self, _: object) -> None:
         """There is nothing to listen to."""
 
     def judge(self, found: Findings) -> None:
         """Add what is wrong."""
-        node, topic = self._node, self._topic
+        node = self._node
+        topic = self._topic
         filters = [end for end in publishers(node, topic.name) if self._is_filter(end)]
         if len(filters) > 1:
             names = " and ".join(map(name_of, filters))
@@ -47,9 +50,11 @@ class Commands:
 
     def _listeners(self) -> Iterator[str]:
         topic = self._topic
-        if not (ends := subscribers(self._node, topic.name)):
+        ends = subscribers(self._node, topic.name)
+        if not ends:
             yield f"nothing listens on {topic.name}; start the base or correct {topic.setting}"
-        if mismatch := topic.mismatch(end.topic_type for end in ends):
+        mismatch = topic.mismatch(end.topic_type for end in ends)
+        if mismatch:
             yield mismatch
         for end in ends:
             verdict, reason = qos_check_compatible(_OFFERED, end.qos_profile)

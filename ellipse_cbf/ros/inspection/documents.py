@@ -20,9 +20,14 @@ class Document:
     """One such topic, heard as the filter hears it."""
 
     def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
-        self._node, self._fleet, self._topic, self._is_map = node, fleet, topic, topic.role == "map"
-        kind, qos = (OccupancyGrid, latched()) if self._is_map else (Path, QoSProfile(depth=1))
-        self._box = Mailbox(node, kind, topic.name, qos)
+        self._node = node
+        self._fleet = fleet
+        self._topic = topic
+        self._is_map = topic.role == "map"
+        if self._is_map:
+            self._box = Mailbox(node, OccupancyGrid, topic.name, latched())
+        else:
+            self._box = Mailbox(node, Path, topic.name, QoSProfile(depth=1))
         self._newest: bytes | None = None
         self.ready = not (self._is_map and publishers(node, topic.name))
 
@@ -34,7 +39,8 @@ class Document:
     def judge(self, found: Findings) -> None:
         """Add what came, and what is wrong."""
         name = self._topic.name
-        if problem := unpublished(self._node, self._topic) or self._unheard():
+        problem = unpublished(self._node, self._topic) or self._unheard()
+        if problem:
             found.problems.append(problem)
         elif self._newest:
             try:
@@ -48,13 +54,13 @@ class Document:
             found.facts.append(f"{name}: no plan came; give the robot a goal to have one checked")
 
     def _unheard(self) -> str:
-        for end in publishers(self._node, self._topic.name):
-            qos, needed = end.qos_profile, "reliable" + " and transient-local" * self._is_map
+        name = self._topic.name
+        needed = "reliable and transient-local" if self._is_map else "reliable"
+        for end in publishers(self._node, name):
+            qos = end.qos_profile
             volatile = self._is_map and qos.durability == DurabilityPolicy.VOLATILE
             if volatile or qos.reliability == ReliabilityPolicy.BEST_EFFORT:
-                return (
-                    f"the filter cannot hear {name_of(end)} on {self._topic.name}; make it {needed}"
-                )
+                return f"the filter cannot hear {name_of(end)} on {name}; make it {needed}"
         return ""
 
     def _plan(self, data: bytes, _: Findings) -> str:

@@ -29,7 +29,8 @@ def subscribers(node: Node, topic: str) -> list[Any]:
 
 def unpublished(node: Node, topic: Topic) -> str:
     """The problem, if nothing publishes an input, or not with its type."""
-    if not (ends := publishers(node, topic.name)):
+    ends = publishers(node, topic.name)
+    if not ends:
         return f"nothing publishes {topic.name}; start it, or correct {topic.setting}"
     return topic.mismatch(end.topic_type for end in ends)
 

@@ -63,7 +63,8 @@ def inspect(
 
 
 def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[str]]:
-    pacer, found = Pacer(node, _PERIOD), Findings()
+    pacer = Pacer(node, _PERIOD)
+    found = Findings()
 
     def wait(
         duration: float, checks: Sequence[_Check], done: Callable[[], bool] = lambda: False
@@ -89,6 +90,7 @@ def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[s
 
 def _discovered(node: Node, topic: Topic) -> bool:
     """Whether the topic's far end is in the graph, and every end's node has its name."""
-    sending, hearing = publishers(node, topic.name), subscribers(node, topic.name)
+    sending = publishers(node, topic.name)
+    hearing = subscribers(node, topic.name)
     named = all(is_named(end) for end in sending + hearing)
     return named and bool(hearing if topic.role == "cmd" else sending)

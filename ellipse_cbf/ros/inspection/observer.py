@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import PoseArray
+from geometry_msgs.msg import Pose, PoseArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rclpy.executors import SingleThreadedExecutor
@@ -29,7 +29,8 @@ class Observer:
     """Records the true poses and the filter's lines, and has a referee judge the poses."""
 
     def __init__(self, node: Node, fleet: Fleet) -> None:
-        self._node, self._count = node, len(fleet.robots)
+        self._node = node
+        self._count = len(fleet.robots)
         self._truth = Mailbox(node, PoseArray, "simulator/truth", QoSProfile(depth=2000), raw=False)
         self._lines = Mailbox(node, Float64MultiArray, _LINES, QoSProfile(depth=2000), raw=False)
         self._lifecycle = node.create_client(ChangeState, "safety_filter/change_state")
@@ -37,7 +38,9 @@ class Observer:
         self._executor.add_node(node)
         self._frames: list[Frame] = []
         self._tables: list[tuple[float, Array]] = [(-math.inf, np.zeros((0, len(LINE_COLUMNS))))]
-        self._start, self._told, self.time = math.nan, 0, 0.0
+        self._start = math.nan
+        self._frames_seen = 0
+        self.time = 0.0
         self.referee = Referee(fleet)
 
     def listen(self, seconds: float) -> None:
@@ -47,16 +50,14 @@ class Observer:
             data = np.asarray(message.data)
             self._tables.append((data[0], data[1:].reshape(-1, len(LINE_COLUMNS))))
         for message in self._truth.drain():
-            self._start = self._start if self._frames else wire.stamp_of(message)
+            if not self._frames:
+                self._start = wire.stamp_of(message)
             self.time = wire.stamp_of(message) - self._start
-            rows = np.array(
-                [
-                    (p.position.x, p.position.y, 2 * math.atan2(p.orientation.z, p.orientation.w))
-                    for p in message.poses
-                ]
-            )
-            self._frames.append(Frame(self.time, rows[: self._count], rows[self._count :, :2]))
-            self.referee.watch(self.time, rows[: self._count], rows[self._count :, :2])
+            rows = np.array([_planar(pose) for pose in message.poses])
+            robots = rows[: self._count]
+            people = rows[self._count :, :2]
+            self._frames.append(Frame(self.time, robots, people))
+            self.referee.watch(self.time, robots, people)
 
     def reaches_filter(self) -> bool:
         """Whether the filter's lifecycle service and its lines have been found."""
@@ -64,20 +65,21 @@ class Observer:
 
     def begin(self) -> None:
         """Start the run's clock with the next poses."""
-        self._frames, self._told = [], 0
+        self._frames = []
+        self._frames_seen = 0
         self.referee.restart()
 
     def request(self, transition: str) -> Callable[[], bool]:
         """Ask for a lifecycle transition of the filter. Returns a test of whether it is done."""
-        future = self._lifecycle.call_async(
-            ChangeState.Request(transition=Transition(label=transition))
-        )
+        request = ChangeState.Request(transition=Transition(label=transition))
+        future = self._lifecycle.call_async(request)
         return lambda: bool(future.done())
 
     def has_news(self) -> bool:
         """Whether poses have come since this was last asked."""
-        told, self._told = self._told, len(self._frames)
-        return self._told > told
+        seen = self._frames_seen
+        self._frames_seen = len(self._frames)
+        return self._frames_seen > seen
 
     def frames(self) -> list[Frame]:
         """The run from when the nodes had met, each frame with the lines of the next tick.
@@ -95,6 +97,11 @@ class Observer:
             for frame, k in zip(self._frames, following, strict=True)
             if frame.time >= min(begin, self.time)
         ]
+
+
+def _planar(pose: Pose) -> tuple[float, float, float]:
+    yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
+    return pose.position.x, pose.position.y, yaw
 
 
 @contextmanager

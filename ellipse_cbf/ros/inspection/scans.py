@@ -19,7 +19,9 @@ class ScanStream:
     """One lidar, read as the filter reads it."""
 
     def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
-        self._node, self._fleet, self._topic = node, fleet, topic
+        self._node = node
+        self._fleet = fleet
+        self._topic = topic
         robot = fleet.robots[topic.row]
         self._input = ScanInput(node, robot, robot.scan_topic.index(topic.name))
         self._lidar = Lidar(shapes_of([robot]), np.inf)
@@ -29,7 +31,8 @@ class ScanStream:
 
     def poll(self, timing: TickTiming) -> None:
         """Judge the newest scan."""
-        if not (taken := self._input.poll(timing)):
+        taken = self._input.poll(timing)
+        if not taken:
             return
         scan, _ = taken
         self._times.append((timing.now, self._input.stamp or timing.now))
@@ -39,7 +42,8 @@ class ScanStream:
     def judge(self, found: Findings) -> None:
         """Add what was measured, and what is wrong."""
         name = self._topic.name
-        if problem := unpublished(self._node, self._topic):
+        problem = unpublished(self._node, self._topic)
+        if problem:
             found.problems.append(problem)
         elif not self._times:
             sender = name_of(publishers(self._node, name)[0])
@@ -59,14 +63,16 @@ class ScanStream:
         return ""
 
     def _describe(self, view: View, found: Findings) -> None:
-        name, margin = self._topic.name, self._fleet.usual_wall_margin
+        name = self._topic.name
+        margin = self._fleet.usual_wall_margin
         found.facts.append(
             f"{name}: {len(view.blind)} beams from {_shown(view.origin)}, "
             f"which see about {360 * (view.image > 0).mean():.0f} degrees"
         )
         beams = view.beams
         ring = view.origin + view.axis * beams.nearest * np.exp(1j * beams.bearings[~view.blind])
-        if len(ring) and (hidden := self._lidar.body.outside(ring).max()) > margin:
+        hidden = self._lidar.body.outside(ring).max() if len(ring) else 0.0
+        if hidden > margin:
             found.facts.append(
                 f"{name} cannot measure the first {hidden:.2f} m outside the outline, which is "
                 "more than wall_margin; it keeps clear only of what it has seen from further off"

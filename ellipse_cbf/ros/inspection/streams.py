@@ -24,7 +24,9 @@ class Stream:
     """One topic, and all that has come on it."""
 
     def __init__(self, node: Node, fleet: Fleet, topic: Topic) -> None:
-        self._node, self._fleet, self._topic = node, fleet, topic
+        self._node = node
+        self._fleet = fleet
+        self._topic = topic
         self._kind = next((kind for kind in wire.TYPES if wire.type_name(kind) == topic.type), "")
         ends = publishers(node, topic.name)
         durable = any(
@@ -43,7 +45,8 @@ class Stream:
     def judge(self, found: Findings) -> None:
         """Add what was measured, and what is wrong."""
         topic = self._topic
-        if problem := unpublished(self._node, topic):
+        problem = unpublished(self._node, topic)
+        if problem:
             found.problems.append(problem)
         elif self._heard:
             found.problems += self._content()
@@ -66,24 +69,26 @@ class Stream:
         return wire.read_pose(data, self._kind)
 
     def _content(self) -> Iterator[str]:
-        fleet, topic, last = self._fleet, self._topic, self._heard[-1][1]
+        fleet = self._fleet
+        topic = self._topic
+        last = self._heard[-1][1]
         robot = fleet.robots[topic.row]
-        if last.frame != fleet.frame and not (
-            topic.role == "pose" and (robot.odom_origin or robot.localiser_topic)
-        ):
+        has_own_frame = topic.role == "pose" and (robot.odom_origin or robot.localiser_topic)
+        if last.frame != fleet.frame and not has_own_frame:
             fix = f"publish it in '{fleet.frame}', or set frame: {last.frame}"
             if topic.role == "pose" and robot.pose_type == "odometry":
                 fix = f"set {topic.where}.odom_origin or localiser_topic"
             yield f"{topic.name} is in frame '{last.frame}', not '{fleet.frame}'; {fix}"
-        if tipped := [pose.flaw for _, pose in self._heard if "tipped" in pose.flaw]:
+        tipped = [pose.flaw for _, pose in self._heard if "tipped" in pose.flaw]
+        if tipped:
             yield f"{topic.name} {tipped[-1]}"
         elif last.value is None:
             yield f"{topic.name} holds no valid pose; see that the tracker can see the robot"
         elif topic.role == "pose":
-            yield from aloft(topic.name, last.value[1], last.height)
+            yield from wrong_up_axis(topic.name, last.value[1], last.height)
 
 
-def aloft(name: str, y: float, z: float) -> Iterator[str]:
+def wrong_up_axis(name: str, y: float, z: float) -> Iterator[str]:
     """With y up, a robot that has not turned looks upright, but stands far off the floor."""
     if 0 <= y < _LOW < abs(z):
         yield (
@@ -97,7 +102,8 @@ def judge_times(
 ) -> None:
     """Hold the arrivals and stamps of what is called `name` against the clock and the file."""
     arrivals, stamps = np.transpose(times)
-    age, gaps = float(np.median(arrivals - stamps)), np.diff(arrivals)
+    age = float(np.median(arrivals - stamps))
+    gaps = np.diff(arrivals)
     if age > SKEW or age < -0.02:
         way = "behind" if age > 0 else "ahead of"
         found.problems.append(
@@ -109,13 +115,17 @@ def judge_times(
     elif len(gaps) == 0:
         found.problems.append(f"only one message came on {name}; the filter needs a steady stream")
     else:
-        rate, oldest = 1 / max(gaps.mean(), 1e-9), age + float(np.percentile(gaps, 95))
+        rate = 1 / max(gaps.mean(), 1e-9)
+        oldest = age + float(np.percentile(gaps, 95))
         found.facts.append(f"{name}: {rate:.0f} Hz, {age * 1e3:.0f} ms old on arrival")
-        key, limit = "latency", fleet.robots[topic.row].latency
+        key = "latency"
+        limit = fleet.robots[topic.row].latency
         if fleet.movers and topic.role == "movers":
-            key, limit = "timeout", fleet.movers.timeout
+            key = "timeout"
+            limit = fleet.movers.timeout
         if topic.role == "scan":
-            key, limit = "scan_timeout", fleet.robots[topic.row].scan_timeout
+            key = "scan_timeout"
+            limit = fleet.robots[topic.row].scan_timeout
         if oldest > limit:
             found.problems.append(
                 f"{name} gets {oldest:.3f} s old, more than {topic.where}.{key} of "

@@ -28,7 +28,8 @@ class _Unscheduled(ReentrantCallbackGroup):
 
 
 _UNSCHEDULED = _Unscheduled()
-_QUIET, _TURNS = 0.1, 5  # s between looks at a quiet topic, and the turns in that time
+_QUIET = 0.1  # s between looks at a quiet topic
+_TURNS = 5  # in that time, over which the quiet topics are spread
 
 
 def lossy(depth: int = 1) -> QoSProfile:
@@ -53,7 +54,9 @@ class Mailbox:
     def __init__(
         self, node: Node, kind: Any, topic: str, qos: "QoSProfile | None" = None, raw: bool = True
     ) -> None:
-        self._node, self._kind, self._raw = node, kind, raw
+        self._node = node
+        self._kind = kind
+        self._raw = raw
         self._subscription = node.create_subscription(
             kind,
             topic,
@@ -74,7 +77,10 @@ class Mailbox:
     def drain(self) -> list[Any]:
         """The messages in the queue, oldest first; at most its depth, however fast they come."""
         messages: list[Any] = []
-        while len(messages) < self._depth and (message := self.take()) is not None:
+        while len(messages) < self._depth:
+            message = self.take()
+            if message is None:
+                break
             messages.append(message)
         return messages
 
@@ -93,12 +99,15 @@ class QuietMailbox(Mailbox):
 
     def __init__(self, node: Node, kind: Any, topic: str, qos: QoSProfile) -> None:
         super().__init__(node, kind, topic, qos)
-        self._phase, self._found_empty = next(self._made) / _TURNS, -1
+        self._phase = next(self._made) / _TURNS
+        self._found_empty = -1
 
     def take(self) -> Any:
         """The oldest message in the queue, or None. After a message it looks again at once."""
-        if (turn := int(time.monotonic() / _QUIET + self._phase)) == self._found_empty:
+        turn = int(time.monotonic() / _QUIET + self._phase)
+        if turn == self._found_empty:
             return None
-        if (message := super().take()) is None:
+        message = super().take()
+        if message is None:
             self._found_empty = turn
         return message

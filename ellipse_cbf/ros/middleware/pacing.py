@@ -1,4 +1,4 @@
-"""Keeps a node's ticks on time, and spends what is left on callbacks and chores.
+"""Keeps a node's ticks on time, and spends what is left on callbacks and background tasks.
 
 An rclpy timer falls silent when /clock does, and bases that keep their last command would drive on.
 """
@@ -14,7 +14,7 @@ from rclpy.node import Node
 from ellipse_cbf.ros.middleware.runtime import seconds
 
 STALL = 0.5  # s of wall time without a new /clock, or after a step back, that count as a fault
-_RESERVE = 0.25  # share of a period before a tick in which no chore starts
+_RESERVE = 0.25  # share of a period before a tick in which no background task starts
 _SPIN = 0.045  # s between looks at the services; each costs as much as ten robots' topics
 
 
@@ -32,35 +32,40 @@ class TickTiming:
 
 
 class Pacer:
-    """Waits for ticks. Chores are generators, advanced a step at a time while there is slack."""
+    """Waits for ticks. Background tasks are generators, advanced in the slack between ticks."""
 
     def __init__(self, node: Node, period: float) -> None:
-        self._node, self.period = node, period
+        self._node = node
+        self.period = period
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
-        self._chores: deque[Iterator[None]] = deque()
+        self._tasks: deque[Iterator[None]] = deque()
         self._simulated = bool(node.get_parameter("use_sim_time").value)
-        self._reading, self._changed, self._rewound_at = seconds(node), time.monotonic(), -STALL
-        self._rewound, self._stalled = False, self._simulated
-        self._due = self._last = self._time()
+        self._reading = seconds(node)  # of the node's clock
+        self._changed = time.monotonic()  # when that last changed
+        self._rewound_at = -STALL  # on the steady clock too
+        self._rewound = False
+        self._stalled = self._simulated
+        self._due = self._time()
+        self._last = self._due
         self._spin_due = 0.0
 
-    def add(self, chore: Iterator[None]) -> None:
+    def add(self, task: Iterator[None]) -> None:
         """Run a generator in the slack between ticks, for as long as it lasts."""
-        self._chores.append(chore)
+        self._tasks.append(task)
 
     def clear(self) -> None:
-        """Drop the chores that are under way."""
-        self._chores.clear()
+        """Drop the tasks that are under way."""
+        self._tasks.clear()
 
-    def busy(self, chore: "Iterator[None] | None") -> bool:
-        """Whether a chore is still under way."""
-        return chore in self._chores
+    def busy(self, task: "Iterator[None] | None") -> bool:
+        """Whether a task is still under way."""
+        return task in self._tasks
 
     def wait(self) -> TickTiming:
         """Return when the next tick is due. Missed ticks are not made up for."""
         self._due += self.period
-        self._do_chores()
+        self._do_tasks()
         while True:
             left = max(self._due - self._time(), 0)
             if self._simulated:
@@ -71,9 +76,12 @@ class Pacer:
             else:
                 time.sleep(min(left, _SPIN))
             self._watch_clock()
-            if (now := self._time()) >= self._due - 1e-9:
+            now = self._time()
+            if now >= self._due - 1e-9:
                 break
-        late, elapsed, self._last = max(now - self._due, 0), max(now - self._last, 0), now
+        late = max(now - self._due, 0)
+        elapsed = max(now - self._last, 0)
+        self._last = now
         if late > self.period:
             self._due = now
         rewound = self._rewound
@@ -101,23 +109,27 @@ class Pacer:
         """What paces the ticks: /clock while it runs, and otherwise the steady clock."""
         return self._reading if self._simulated and not self._stalled else time.monotonic()
 
-    def _do_chores(self) -> None:
-        """Advance the chores in turn while there is slack, and by one step in any case."""
+    def _do_tasks(self) -> None:
+        """Advance the tasks in turn while there is slack, and by one step in any case."""
         until = time.monotonic() + self._due - self._time() - _RESERVE * self.period
-        while self._chores:
-            chore = self._chores.popleft()
-            if next(chore, False) is None:
-                self._chores.append(chore)
+        while self._tasks:
+            task = self._tasks.popleft()
+            finished = next(task, True)  # a task yields None
+            if not finished:
+                self._tasks.append(task)
             if time.monotonic() >= until:
                 return
 
     def _watch_clock(self) -> None:
-        reading, wall = seconds(self._node), time.monotonic()
+        reading = seconds(self._node)
+        wall = time.monotonic()
         rewound = reading < self._reading - 1e-3
         if rewound:
-            self._rewound, self._rewound_at = True, wall
+            self._rewound = True
+            self._rewound_at = wall
         if reading != self._reading:
-            self._reading, self._changed = reading, wall
+            self._reading = reading
+            self._changed = wall
         stalled = self._simulated and (reading == 0 or wall - self._changed > STALL)
         if rewound or stalled != self._stalled:
             self._stalled = stalled

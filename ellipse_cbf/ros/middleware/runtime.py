@@ -1,5 +1,6 @@
 """What the nodes share: start-up, signals, errors as one line, and parameters."""
 
+import re
 import signal
 import sys
 import time
@@ -56,7 +57,8 @@ def declare(node: Node, name: str, default: Any, description: str, **details: An
 
 def declare_flag(node: Node, name: str, default: bool, description: str) -> bool:
     """A parameter that is true or false."""
-    if not isinstance(value := declare(node, name, default, description), bool):
+    value = declare(node, name, default, description)
+    if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return value
 
@@ -72,11 +74,15 @@ def declare_fleet(node: Node) -> Fleet:
 def declare_names(node: Node, name: str, description: str) -> list[str]:
     """A parameter that names robots, as a list or as text with commas."""
     value = declare(node, name, "", description)
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    return text.strip("[] ").replace(",", " ").replace("'", " ").replace('"', " ").split()
+    if isinstance(value, list | tuple):
+        value = ",".join(str(item) for item in value)
+    text = str(value).strip("[] ")
+    return re.findall(r"""[^\s,'"]+""", text)
 
 
 def seconds(node: Node) -> float:
     """The node's clock, which follows /clock under `use_sim_time`."""
     clock = node.get_clock()
-    return float(clock.now().nanoseconds / 1e9) if clock.ros_time_is_active else time.time()
+    if clock.ros_time_is_active:
+        return float(clock.now().nanoseconds / 1e9)
+    return time.time()

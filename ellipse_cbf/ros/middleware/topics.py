@@ -9,6 +9,9 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.extra_types import tf_message
 
 _TF = "tf2_msgs/msg/TFMessage"
+_POSES = "pose_stamped", "pose_with_covariance_stamped", "odometry"
+_TWISTS = "twist", "twist_stamped"
+_KINDS = {"pose": _POSES, "nominal": _TWISTS, "cmd": _TWISTS}  # that a role's `_type` key may name
 _SHARED = "nominal", "tf", "tf_static"  # roles in which robots may use one topic
 
 
@@ -27,11 +30,10 @@ class Topic:
         other = next((name for name in types if name != self.type), None)
         if other is None:
             return ""
-        kinds = [kind for kind in wire.TYPES if ("twist" in kind) == (self.role != "pose")]
-        kind = next((kind for kind in kinds if wire.type_name(kind) == other), None)
         fix = f"correct {self.setting}"
-        if kind and self.role in ("pose", "nominal", "cmd"):
-            fix = f"set {self.where}.{self.role}_type: {kind}"
+        for kind in _KINDS.get(self.role, ()):
+            if wire.type_name(kind) == other:
+                fix = f"set {self.where}.{self.role}_type: {kind}"
         return f"{self.name} carries {other}, not {self.type}; {fix}"
 
     @property
@@ -46,21 +48,24 @@ def refuse_unusable(fleet: Fleet, resolve: Callable[[str], str]) -> None:
     """Refuse topics whose type is not installed, or that namespace and remapping make the same."""
     if any(robot.pose_type == "tf" for robot in fleet.robots):
         tf_message()
-    seen = {
-        resolve(name): ("", name) for name in ("emergency_stop", "fleet_reports", "/diagnostics")
-    }
+    settings = {resolve(name): name for name in ("emergency_stop", "fleet_reports", "/diagnostics")}
+    shared: dict[str, tuple[str, str]] = {}  # the role and type in which a topic may be used again
     for topic in topics_of(fleet, range(len(fleet.robots))):
-        name, sharing = resolve(topic.name), (topic.role + topic.type) * (topic.role in _SHARED)
-        if name in seen and not (sharing and sharing == seen[name][0]):
-            raise FleetError(f"{fleet.path}: {topic.setting} and {seen[name][1]} are both {name}")
-        seen[name] = sharing, topic.setting
+        name = resolve(topic.name)
+        use = topic.role, topic.type
+        if name in settings and shared.get(name) != use:
+            raise FleetError(f"{fleet.path}: {topic.setting} and {settings[name]} are both {name}")
+        settings[name] = topic.setting
+        if topic.role in _SHARED:
+            shared[name] = use
 
 
 def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
     """The topics of the robots in `rows`, and those of the movers and the map."""
     for row in rows:
         robot = fleet.robots[row]
-        kinds, where = {"pose": robot.pose_type}, f"robots.{robot.name}"
+        kinds = {"pose": robot.pose_type}
+        where = f"robots.{robot.name}"
         if robot.pose_type == "tf":
             kinds = {}
             yield Topic(row, "tf", robot.tf_topic, _TF, where)
@@ -72,9 +77,11 @@ def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
         for role, kind in kinds.items():
             name = getattr(robot, f"{role}_topic")
             yield Topic(row, role, name, wire.type_name(kind), where)
-        if robot.controlled and robot.plan_topic:
+        if not robot.controlled:
+            continue
+        if robot.plan_topic:
             yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", where)
-        for name in robot.scan_topic if robot.controlled else ():
+        for name in robot.scan_topic:
             yield Topic(row, "scan", name, "sensor_msgs/msg/LaserScan", where)
     if fleet.movers:
         yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")

@@ -28,7 +28,8 @@ TYPES: dict[str, Any] = {
     "twist": Twist,
     "twist_stamped": TwistStamped,
 }
-_PLAIN, _HEADER, _LENGTH = cdr.PLAIN, cdr.HEADER, cdr.LENGTH
+_PLAIN = cdr.PLAIN
+_POSE_BYTES = 56  # of a geometry_msgs/Pose
 
 
 def type_name(kind: str) -> str:
@@ -36,7 +37,8 @@ def type_name(kind: str) -> str:
     return cdr.TYPE_NAMES[kind]
 
 
-def _plain(data: bytes, message_type: Any) -> bytes:
+def plain(data: bytes, message_type: Any) -> bytes:
+    """A message in plain little-endian CDR, whatever its encoding."""
     if data[:2] == _PLAIN[:2]:
         return data
     return bytes(serialize_message(deserialize_message(data, message_type)))
@@ -44,17 +46,17 @@ def _plain(data: bytes, message_type: Any) -> bytes:
 
 def read_pose(data: bytes, kind: str) -> Pose:
     """Decode any of the three pose types."""
-    return cdr.read_pose(_plain(data, TYPES[kind]), kind)
+    return cdr.read_pose(plain(data, TYPES[kind]), kind)
 
 
 def read_twist(data: bytes, kind: str) -> tuple[float, Triple]:
     """The stamp, or 0, and vx, vy and the yaw rate."""
-    return cdr.read_twist(_plain(data, TYPES[kind]), kind)
+    return cdr.read_twist(plain(data, TYPES[kind]), kind)
 
 
 def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
     """An OccupancyGrid, as `cdr.read_grid` gives it."""
-    return cdr.read_grid(_plain(data, OccupancyGrid))
+    return cdr.read_grid(plain(data, OccupancyGrid))
 
 
 def read_spread(data: bytes) -> float:
@@ -65,13 +67,11 @@ def read_spread(data: bytes) -> float:
 
 def read_path(data: bytes) -> tuple[str, Array]:
     """A Path's frame, and its (k, 2) points."""
-    if data[:2] != _PLAIN[:2]:
-        message = deserialize_message(data, Path)
-        places = [(pose.pose.position.x, pose.pose.position.y) for pose in message.poses]
-        return message.header.frame_id.lstrip("/"), np.reshape(places, (-1, 2))
-    length = _HEADER.unpack_from(data, 4)[2]
+    data = plain(data, Path)
+    length = cdr.HEADER.unpack_from(data, 4)[2]
     end = 12 + length + -length % 4
-    count, frame = _LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
+    count = cdr.LENGTH.unpack_from(data, 4 + end)[0]
+    frame = data[16 : 15 + length]
     points = _even_poses(data[4:], end + 4, count)
     if points is None:
         points = _any_poses(data[4:], end + 4, count)
@@ -82,9 +82,9 @@ def _any_poses(data: bytes, start: int, count: int) -> Array:
     """The points of `count` PoseStamped from `start` on."""
     places = []
     for _ in range(count):
-        start += 12 + _HEADER.unpack_from(data, start)[2]
+        start += 12 + cdr.HEADER.unpack_from(data, start)[2]
         places.append(struct.unpack_from("<2d", data, start + -start % 8))
-        start += -start % 8 + 56
+        start += -start % 8 + _POSE_BYTES
     return np.array(places)
 
 
@@ -92,24 +92,29 @@ def _even_poses(data: bytes, start: int, count: int) -> "Array | None":
     """The same at one go, if their frame names are equally long."""
     if count == 0:
         return np.zeros((0, 2))
-    length = _HEADER.unpack_from(data, start)[2]
-    first = start + 12 + length + -(start + 12 + length) % 8
-    stride = 56 + 12 + length + -(12 + length) % 8
-    if not 0 <= len(data) - (first + (count - 1) * stride + 56) < 8:
+    length = cdr.HEADER.unpack_from(data, start)[2]
+    header = 12 + length  # bytes
+    first = start + header + -(start + header) % 8
+    stride = _POSE_BYTES + header + -header % 8
+    end = first + (count - 1) * stride + _POSE_BYTES
+    if not 0 <= len(data) - end < 8:
         return None
-    if count > 1 and (np.ndarray(count - 1, "<u4", data, first + 64, (stride,)) != length).any():
-        return None
+    if count > 1:
+        second_length = first + _POSE_BYTES + 8  # after the next stamp
+        lengths = np.ndarray(count - 1, "<u4", data, second_length, (stride,))
+        if (lengths != length).any():
+            return None
     return np.ndarray((count, 2), "<f8", data, first, (stride, 8)).copy()
 
 
 def write_path(points: Array, now: float, frame: str) -> bytes:
     """Encode (k, 2) points as a Path. Its poses all face along x."""
     header = cdr.header(now, frame)
-    data = cdr.aligned(header, 4) + _LENGTH.pack(len(points))
+    data = cdr.aligned(header, 4) + cdr.LENGTH.pack(len(points))
     poses = [struct.pack("<2d32xd", x, y, 1.0) for x, y in points.tolist()]
-    return _PLAIN + (
-        cdr.aligned(data + header, 8) + cdr.aligned(header, 8).join(poses) if poses else data
-    )
+    if poses:
+        data = cdr.aligned(data + header, 8) + cdr.aligned(header, 8).join(poses)
+    return _PLAIN + data
 
 
 def table_message(now: float, table: Array, rows: str, columns: str) -> Float64MultiArray:
@@ -130,11 +135,15 @@ def stamp_of(message: Any) -> float:
 
 def set_header(message: Any, now: float, frame: str) -> None:
     """Fill in a message's header."""
-    stamp, message.header.frame_id = message.header.stamp, frame
-    stamp.sec, stamp.nanosec = int(max(now, 0)), int(max(now, 0) % 1 * 1e9)
+    stamp = message.header.stamp
+    message.header.frame_id = frame
+    stamp.sec = int(max(now, 0))
+    stamp.nanosec = int(max(now, 0) % 1 * 1e9)
 
 
 def set_pose(pose: Any, x: float, y: float, yaw: float) -> None:
     """Fill in a geometry_msgs/Pose."""
-    pose.position.x, pose.position.y = float(x), float(y)
-    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    pose.position.x = float(x)
+    pose.position.y = float(y)
+    pose.orientation.z = math.sin(yaw / 2)
+    pose.orientation.w = math.cos(yaw / 2)

@@ -12,7 +12,9 @@ from ellipse_cbf.ros.middleware.mailbox import outlet
 from ellipse_cbf.ros.middleware.runtime import seconds
 from ellipse_cbf.ros.middleware.wire import set_header
 
-_HEARTBEAT, _TIMEOUT = 0.1, 4.0  # s, as Nav2's own servers state them
+# As Nav2's own servers state them.
+_HEARTBEAT = 0.1  # s
+_TIMEOUT = 4.0  # s
 
 
 def answer_every_transition(node: LifecycleNode) -> None:
@@ -24,7 +26,8 @@ def answer_every_transition(node: LifecycleNode) -> None:
         try:
             return change(request, response)
         except RuntimeError:
-            asked, state = request.transition, node._state_machine.current_state[1]
+            asked = request.transition
+            state = node._state_machine.current_state[1]
             node.get_logger().error(
                 f"transition {asked.label or asked.id} is refused, since the node is {state}; "
                 "for Nav2's lifecycle manager, start it with bond:=true"
@@ -42,7 +45,8 @@ class Bond:
     """
 
     def __init__(self, node: LifecycleNode) -> None:
-        self._node, kind = node, bond_status()
+        self._node = node
+        kind = bond_status()
         self._out = outlet(node, kind, "bond", 10)
         self._message = kind(
             id=node.get_name(), heartbeat_period=_HEARTBEAT, heartbeat_timeout=_TIMEOUT
@@ -55,6 +59,7 @@ class Bond:
         if active and not message.active:
             message.instance_id = str(uuid.uuid4())
         if active != message.active or (active and time.monotonic() >= self._due):
-            message.active, self._due = active, time.monotonic() + _HEARTBEAT
+            message.active = active
+            self._due = time.monotonic() + _HEARTBEAT
             set_header(message, seconds(self._node), "")
             self._out.publish(message)

@@ -37,7 +37,8 @@ from ellipse_cbf.tick.adviser import LOG
 from ellipse_cbf.tick.arguments import LIVE_KEYS, check_tuning, controlled_rows
 
 _SUCCESS = TransitionCallbackReturn.SUCCESS
-_TYPES_PERIOD, _MAP_PERIOD = 2.0, 0.05  # s
+_TYPES_PERIOD = 2.0  # s
+_MAP_PERIOD = 0.05  # s
 
 
 class FilterNode(LifecycleNode):
@@ -46,9 +47,8 @@ class FilterNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("safety_filter")
         self._file = declare_fleet(self)
-        self._controls = (
-            declare_names(self, "controls", "The robots to command; all if empty.") or None
-        )
+        controls = declare_names(self, "controls", "The robots to command; all if empty.")
+        self._controls = controls or None
         controlled_rows(self._file, self._controls)
         refuse_unusable(self._file, self.resolve_topic_name)
         autostart = declare_flag(self, "autostart", True, "Configure and activate at start.")
@@ -74,14 +74,15 @@ class FilterNode(LifecycleNode):
 
         self._session: Session | None = None
         self._latest: Session | None = None  # outlasts a cleanup, for what it knows of the robots
-        self._configured = self._active = False
+        self._configured = False
+        self._active = False
         self._retune = False
         self._reload: tuple[futures.Future[Fleet], Future] | None = None
         self._pacer = Pacer(self, 1 / self._file.rate)
         self._status = Status(self)
         self._markers = Markers(self)
         LOG.addHandler(RosLog(self))
-        self._chores: dict[str, tuple[float, Iterator[None]]] = {}
+        self._tasks: dict[str, tuple[float, Iterator[None]]] = {}
         self._listeners = 0  # of the markers
         self._warned = False  # of the map
         self._emergency = EmergencyStop(self)
@@ -120,10 +121,12 @@ class FilterNode(LifecycleNode):
 
     def on_cleanup(self, state: Any) -> Any:
         """Give up the topics, once the robots are at rest."""
-        self._configured = self._active = False
+        self._configured = False
+        self._active = False
         return _SUCCESS
 
-    on_shutdown = on_error = on_cleanup
+    on_shutdown = on_cleanup
+    on_error = on_cleanup
 
     def _tick(self, timing: TickTiming, ending: bool) -> None:
         emergency = self._emergency.engaged()
@@ -136,64 +139,70 @@ class FilterNode(LifecycleNode):
         if self._retune:
             session.safety.tune(**self._tuning())
             self._retune = False
-        holds = {
-            "emergency stop": emergency,
-            "shutting down": ending,
-            "the node is not active": not self._active,
-            timing.fault: bool(timing.fault),
-            "changing to the new fleet file": swapping,
-        }
-        snapshot = session.tick(timing, next((reason for reason, on in holds.items() if on), ""))
+        if emergency:
+            hold = "emergency stop"
+        elif ending:
+            hold = "shutting down"
+        elif not self._active:
+            hold = "the node is not active"
+        elif timing.fault:
+            hold = timing.fault
+        elif swapping:
+            hold = "changing to the new fleet file"
+        else:
+            hold = ""
+        snapshot = session.tick(timing, hold)
         self._status.record(session, snapshot, timing)
-        if not session.dozing:
-            self._start_chores(session, snapshot)
+        if not session.skipped:
+            self._start_tasks(session, snapshot)
         if (ending or not self._configured) and session.at_rest:
             session.end()
             self._pacer.clear()
             self._session = None
 
     def _open(self, fleet: Fleet) -> None:
-        self._session = self._latest = Session(self, fleet, self._controls, self._latest)
+        self._session = Session(self, fleet, self._controls, self._latest)
+        self._latest = self._session
         self._retune = True
         self._markers.prepare(fleet)
         self._pacer.period = 1 / fleet.rate
-        self._chores = {}
+        self._tasks = {}
         self._warned = False
         self._pacer.clear()
         self.get_logger().info(f"commanding {len(self._session.rows)} robots of {fleet.path}")
-        for warning in fleet.grid.warnings if fleet.grid else ():
-            self.get_logger().warning(warning)
+        if fleet.grid:
+            for warning in fleet.grid.warnings:
+                self.get_logger().warning(warning)
         gc.collect()
         gc.freeze()  # a full collection of the libraries' objects would take several periods
 
-    def _start_chores(self, session: Session, snapshot: Snapshot) -> None:
+    def _start_tasks(self, session: Session, snapshot: Snapshot) -> None:
         listeners = self._markers.listeners()
         room_period = 0 if listeners > self._listeners else ROOM_PERIOD
         self._listeners = listeners
+        status_period = max(0.5, len(session.tracked) / 100)
+        self._start_task("plans", 0, session.take_plans())
+        self._start_task("map", _MAP_PERIOD, session.take_map(self._show_map))
+        self._start_task("types", _TYPES_PERIOD, self._status.check_types(session))
+        self._start_task("diagnostics", status_period, self._status.publish(session, snapshot))
+        self._start_task("lines", 0, self._markers.publish_lines(snapshot))
+        self._start_task("markers", 1 / self._marker_rate, self._markers.publish(session, snapshot))
+        self._start_task("room", room_period, self._markers.publish_room())
+
+    def _start_task(self, name: str, period: float, task: Iterator[None]) -> None:
+        """Unless the last of its name is under way, or was started less than `period` s ago."""
         now = time.monotonic()
-        for name, period, chore in (
-            ("plans", 0, session.take_plans()),
-            ("map", _MAP_PERIOD, session.take_map(self._show_map)),
-            ("types", _TYPES_PERIOD, self._status.check_types(session)),
-            (
-                "diagnostics",
-                max(0.5, len(session.tracked) / 100),
-                self._status.publish(session, snapshot),
-            ),
-            ("lines", 0, self._markers.publish_lines(snapshot)),
-            ("markers", 1 / self._marker_rate, self._markers.publish(session, snapshot)),
-            ("room", room_period, self._markers.publish_room()),
-        ):
-            started, last = self._chores.get(name, (-math.inf, None))
-            if now - started >= period and not self._pacer.busy(last):
-                self._chores[name] = now, chore
-                self._pacer.add(chore)
+        started, last = self._tasks.get(name, (-math.inf, None))
+        if now - started >= period and not self._pacer.busy(last):
+            self._tasks[name] = now, task
+            self._pacer.add(task)
 
     def _show_map(self, room: Room) -> None:
         self._markers.set_walls(room.pieces)
         self._listeners = 0  # so that the walls are sent at once
-        for warning in () if self._warned else room.warnings:
-            self.get_logger().warning(f"{self._file.map_topic}: {warning}")
+        if not self._warned:
+            for warning in room.warnings:
+                self.get_logger().warning(f"{self._file.map_topic}: {warning}")
         self._warned = bool(room.warnings)
 
     def _tuning(self) -> dict[str, Any]:
@@ -225,22 +234,25 @@ class FilterNode(LifecycleNode):
             fleet = loading.result()
             refuse_unusable(fleet, self.resolve_topic_name)
         except Exception as error:  # whatever went wrong with the new file, the old one runs on
-            answer = False, str(error) if isinstance(error, EllipseCbfError) else repr(error)
-            self.get_logger().error(f"the fleet is unchanged: {answer[1]}")
+            why = str(error) if isinstance(error, EllipseCbfError) else repr(error)
+            self.get_logger().error(f"the fleet is unchanged: {why}")
+            answer = False, why
         else:
             if self._session and not self._session.at_rest:
                 return True
-            edited = [
-                name for name in LIVE_KEYS if getattr(fleet, name) != getattr(self._file, name)
-            ]
-            self.set_parameters([Parameter(name, value=getattr(fleet, name)) for name in edited])
-            self._file = fleet
+            self._change_file(fleet)
             answer = True, f"now running {', '.join(fleet.names)}"
-            if self._session:
-                self._open(fleet)
         self._reload = None
         done.set_result(answer)
         return False
+
+    def _change_file(self, fleet: Fleet) -> None:
+        """A value that was set as a parameter stays, unless the file has changed it too."""
+        edited = [name for name in LIVE_KEYS if getattr(fleet, name) != getattr(self._file, name)]
+        self.set_parameters([Parameter(name, value=getattr(fleet, name)) for name in edited])
+        self._file = fleet
+        if self._session:
+            self._open(fleet)
 
 
 def main() -> int:

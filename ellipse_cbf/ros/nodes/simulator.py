@@ -25,7 +25,7 @@ from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 
 _LEAST_RATE = 100  # Hz at which commands are looked for
-_LONGEST_STEP = 0.03  # s; if this process stalls, so does the floor
+_LONGEST_STEP = 0.03  # s; if this process stalls, so does the simulation
 
 
 class Simulator(Node):
@@ -33,23 +33,26 @@ class Simulator(Node):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        self._fleet = fleet = declare_fleet(self)
+        fleet = declare_fleet(self)
+        self._fleet = fleet
         teleop = declare_names(self, "teleop", "Robots whose nominal commands someone else sends.")
-        if unknown := sorted(set(teleop) - set(fleet.names)):
+        unknown = sorted(set(teleop) - set(fleet.names))
+        if unknown:
             raise InputError(
                 f"teleop names {', '.join(unknown)}; it may name {', '.join(fleet.names)}"
             )
-        self._plant, self._planner = Plant(fleet), Planners(fleet)
+        self._plant = Plant(fleet)
+        self._planner = Planners(fleet)
         self._planner.prepare()
         self._trackers = [tracker(self, robot, fleet.frame) for robot in fleet.robots]
-        self._commands, self._nominal_outs = {}, {}
+        self._commands = {}
+        self._nominal_outs = {}
         for row, robot in enumerate(fleet.robots):
             if robot.controlled or robot.name in teleop:
                 self._commands[row] = Mailbox(self, wire.TYPES[robot.cmd_type], robot.cmd_topic)
             if robot.controlled and robot.stops and robot.name not in teleop:
-                self._nominal_outs[row] = outlet(
-                    self, wire.TYPES[robot.nominal_type], robot.nominal_topic
-                )
+                kind = wire.TYPES[robot.nominal_type]
+                self._nominal_outs[row] = outlet(self, kind, robot.nominal_topic)
         self._plan_outs = {
             row: outlet(self, Path, fleet.robots[row].plan_topic)
             for row in self._planner.planning
@@ -74,22 +77,27 @@ class Simulator(Node):
         if self.get_parameter("use_sim_time").value:  # /clock may come no more often than `rate`
             every = 1
             longest += 1 / self._fleet.rate
-        pacer, count = Pacer(self, 1 / (self._fleet.rate * every)), 0
+        pacer = Pacer(self, 1 / (self._fleet.rate * every))
+        count = 0
         while not interrupted():
-            timing, count = pacer.wait(), count + 1
+            timing = pacer.wait()
+            count += 1
             if timing.fault:
                 continue
             self._plant.advance(min(timing.elapsed, longest))
             if count % every == 0:
                 self._publish(timing.now)
             for row, box in self._commands.items():
-                if (data := box.take()) is not None:
+                data = box.take()
+                if data is not None:
                     self._twists[row] = wire.read_twist(data, self._fleet.robots[row].cmd_type)[1]
             self._plant.command(rotated(self._twists, -self._plant.poses[:, 2] * self._world))
 
     def _publish(self, now: float) -> None:
-        plant, fleet = self._plant, self._fleet
-        poses, people = plant.observed(), plant.people()
+        plant = self._plant
+        fleet = self._fleet
+        poses = plant.observed()
+        people = plant.people()
         for source, pose, twist, age in zip(
             self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
         ):
@@ -101,9 +109,8 @@ class Simulator(Node):
             self._plan_outs[row].publish(wire.write_path(self._planner.news[row], now, fleet.frame))
         self._twists[self._driven] = nominal[self._driven]
         for row, out in self._nominal_outs.items():
-            out.publish(
-                wire.write_twist(nominal[row].tolist(), fleet.robots[row].nominal_type, now, "")
-            )
+            kind = fleet.robots[row].nominal_type
+            out.publish(wire.write_twist(nominal[row].tolist(), kind, now, ""))
         people = np.column_stack([people, np.zeros(len(people))])
         if fleet.movers:
             self._movers_out.publish(self._array(people, now))
@@ -111,8 +118,10 @@ class Simulator(Node):
             self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
 
     def _scan(self, row: int, index: int, sweep: RangeScan, now: float) -> LaserScan:
-        robot, count = self._fleet.robots[row], len(sweep.ranges)
-        message = LaserScan(**vars(sweep) | {"ranges": array.array("f", sweep.ranges.tobytes())})
+        robot = self._fleet.robots[row]
+        count = len(sweep.ranges)
+        fields = vars(sweep) | {"ranges": array.array("f", sweep.ranges.tobytes())}
+        message = LaserScan(**fields)
         message.angle_max = sweep.angle_min + sweep.angle_increment * (count - 1)
         frame = f"{robot.name}/lidar_{index}" if robot.scan_mount else robot.base_frame
         wire.set_header(message, now - self._plant.pose_age[row], frame)

@@ -19,7 +19,7 @@ from ellipse_cbf.ros.middleware.runtime import declare, declare_flag, run_node, 
 from ellipse_cbf.safety.drives import Drives
 
 _PERIOD = 0.01  # s between commands while it is stopping the base
-_FAREWELL = 0.1  # s of zeros before it exits
+_FINAL_ZEROS = 0.1  # s of zeros before it exits
 
 
 class Watchdog(Node):
@@ -45,33 +45,35 @@ class Watchdog(Node):
         self._drives = Drives([base], _PERIOD)
         self._out = outlet(self, wire.TYPES[self._kind], target)
         self.create_subscription(wire.TYPES[self._kind], source, self._relay, lossy(), raw=True)
-        self.get_logger().info(f"guarding {target}")  # the first line of a log is slow to write
+        self.get_logger().info(f"commanding {target}")  # the first line of a log is slow to write
         self._twist = ZERO
-        self._deadline, self._silent = time.monotonic(), True
+        self._deadline = time.monotonic()
+        self._silent = True
 
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Relay until a signal comes, then stop the base."""
-        executor, sent = SingleThreadedExecutor(), 0.0
+        executor = SingleThreadedExecutor()
+        sent = 0.0
         executor.add_node(self)
         while not interrupted():
             wait = max(self._deadline, sent + _PERIOD) - time.monotonic()
             executor.spin_once(timeout_sec=min(max(wait, 0), 0.1))
-            if time.monotonic() >= max(self._deadline, sent + _PERIOD):
-                if not self._silent:
-                    self._silent = True
-                    self.get_logger().warning(
-                        f"no command for {self._timeout:g} s: stopping the base"
-                    )
-                sent = time.monotonic()
-                self._brake()
+            if time.monotonic() < max(self._deadline, sent + _PERIOD):
+                continue
+            if not self._silent:
+                self._silent = True
+                self.get_logger().warning(f"no command for {self._timeout:g} s: stopping the base")
+            sent = time.monotonic()
+            self._brake()
         self._deadline = time.monotonic()
-        while self._brake() < _FAREWELL:
+        while self._brake() < _FINAL_ZEROS:
             time.sleep(_PERIOD)
 
     def _relay(self, data: bytes) -> None:
         twist = wire.read_twist(data, self._kind)[1]
         if all(map(math.isfinite, twist)):
-            self._twist, self._deadline = twist, time.monotonic() + self._timeout
+            self._twist = twist
+            self._deadline = time.monotonic() + self._timeout
             self._send(twist)
             if self._silent:
                 self._silent = False
@@ -100,11 +102,8 @@ class Watchdog(Node):
 
     def _positive(self, name: str, default: float, description: str) -> float:
         value = declare(self, name, default, description)
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, int | float)
-            or not 0 < value < math.inf
-        ):
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not (is_number and 0 < value < math.inf):
             raise InputError(f"{name} must be a number above 0, not {value!r}")
         return float(value)
 

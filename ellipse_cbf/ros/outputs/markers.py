@@ -29,12 +29,21 @@ _LIFETIME = 2  # s, or rounds of all markers, after which RViz drops what is no 
 _PER_MESSAGE = 4  # robots; small messages keep each piece of work short
 _SEGMENTS_PER_MESSAGE = 100
 _MOST_WALLS = 20_000  # the longest are drawn
-_TRAIL, _TRAIL_STEP = 60, 0.08  # points, and m between them
+_TRAIL = 60  # points
+_TRAIL_STEP = 0.08  # m between them
 Colour = tuple[float, float, float, float]
-_FREE, _CORRECTED, _HELD = (0.2, 0.5, 0.9, 0.8), (1.0, 0.55, 0.0, 0.9), (0.85, 0.1, 0.1, 0.9)
-_GREY, _DARK, _GREEN = (0.55, 0.55, 0.55, 0.9), (0.1, 0.1, 0.1, 1.0), (0.1, 0.7, 0.2, 1.0)
-_SEEN, _REMEMBERED = (0.9, 0.1, 0.5, 1.0), (0.9, 0.6, 0.75, 1.0)
+_FREE = (0.2, 0.5, 0.9, 0.8)
+_CORRECTED = (1.0, 0.55, 0.0, 0.9)
+_HELD = (0.85, 0.1, 0.1, 0.9)
+_GREY = (0.55, 0.55, 0.55, 0.9)
+_DARK = (0.1, 0.1, 0.1, 1.0)
+_GREEN = (0.1, 0.7, 0.2, 1.0)
+_SEEN = (0.9, 0.1, 0.5, 1.0)
+_REMEMBERED = (0.9, 0.6, 0.75, 1.0)
 _ROUTE = (0.55, 0.3, 0.8, 0.8)
+_TRAIL_COLOUR = (0.2, 0.5, 0.9, 0.5)
+_WHITE = (1.0, 1.0, 1.0, 1.0)
+_YELLOW = (0.95, 0.8, 0.1, 0.9)
 _COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED, State.SLOWED), _FREE)
 _COLOURS |= dict.fromkeys(
     (State.STEERED, State.GIVING_WAY, State.YIELDING, State.CORRECTED, State.BRAKING), _CORRECTED
@@ -48,8 +57,9 @@ class Markers:
     def __init__(self, node: Node) -> None:
         self._out = outlet(node, MarkerArray, "~/markers", 200)
         self._lines_out = outlet(node, Float64MultiArray, "~/lines", 50)
-        self._odometry: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
-        self._frame, self._walls = "", (np.zeros(0), np.zeros(0))
+        self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
+        self._frame = ""
+        self._walls = (np.zeros(0), np.zeros(0))
         self._zones: list[Array] = []
         self._lifetime = _LIFETIME
 
@@ -58,47 +68,36 @@ class Markers:
         return int(self._out.get_subscription_count())
 
     def publish_lines(self, snapshot: Snapshot) -> Iterator[None]:
-        """A chore: the tick's time, then a row of `LINE_COLUMNS` for each near pair."""
+        """A background task: the tick's time, then a row of `LINE_COLUMNS` for each near pair."""
         if self._lines_out.get_subscription_count():
-            table, names = line_table(snapshot.result), ",".join(LINE_COLUMNS)
+            table = line_table(snapshot.result)
+            names = ",".join(LINE_COLUMNS)
             self._lines_out.publish(wire.table_message(snapshot.now, table, "pair", names))
             yield
 
     def publish(self, session: Session, snapshot: Snapshot) -> Iterator[None]:
-        """A chore: the robots, lines and people of one tick."""
+        """A background task: the robots, lines and people of one tick."""
         if not self.listeners():
             return
-        fleet, pairs, began = session.fleet, snapshot.result.pairs, time.monotonic()
+        fleet = session.fleet
+        _ = snapshot.result.pairs  # slow, so it is worked out in a step of its own
+        began = time.monotonic()
         rows = [row for row in session.tracked if np.isfinite(snapshot.poses[row]).all()]
         for start in range(0, len(rows), _PER_MESSAGE):
             markers = []
             for row in rows[start : start + _PER_MESSAGE]:
                 yield
-                mine = pairs.first == row
-                touch, normal = plane(pairs.point[mine]), plane(pairs.normal[mine])
-                other = plane(pairs.other_point[mine])
                 markers += self._robot(fleet, snapshot, row)
-                markers += self._route(snapshot, row) if fleet.robots[row].plan_topic else []
-                markers += self._scanned(snapshot, row) if fleet.robots[row].scan_topic else []
-                markers += [
-                    self._segments(
-                        "lines", row, touch - 0.5j * normal, touch + 0.5j * normal, _DARK, 0.008
-                    ),
-                    self._segments(
-                        "gaps", row, other, other - pairs.h[mine] * normal, _GREEN, 0.015
-                    ),
-                ]
+                if fleet.robots[row].plan_topic:
+                    markers += self._route(snapshot, row)
+                if fleet.robots[row].scan_topic:
+                    markers += self._scanned(snapshot, row)
+                markers += self._pairs(snapshot, row)
             self._out.publish(MarkerArray(markers=markers))
         if fleet.movers:
             people = plane(snapshot.people[np.isfinite(snapshot.people).all(axis=1)])
-            discs = self._path(
-                "people",
-                0,
-                Marker.SPHERE_LIST,
-                people,
-                (0.95, 0.8, 0.1, 0.9),
-                2 * fleet.movers.radius,
-            )
+            diameter = 2 * fleet.movers.radius
+            discs = self._path("people", 0, Marker.SPHERE_LIST, people, _YELLOW, diameter)
             self._out.publish(MarkerArray(markers=[discs]))
         self._lifetime = _LIFETIME * math.ceil(time.monotonic() - began + 1e-9)
 
@@ -106,21 +105,23 @@ class Markers:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
         self._frame = fleet.frame
         self._zones = [plane(np.array([*zone.polygon, zone.polygon[0]])) for zone in fleet.zones]
-        self._odometry.clear()
+        self._trails.clear()
         self.set_walls(join([pieces for pieces, _ in piece_groups(fleet)]))
 
     def set_walls(self, pieces: Ellipses) -> None:
         """Draw these pieces of the room from now on."""
         straight = np.flatnonzero(pieces.minor == 0)
         if len(straight) > _MOST_WALLS:
-            straight = straight[np.argpartition(-pieces.major[straight], _MOST_WALLS)[:_MOST_WALLS]]
+            longest_first = np.argpartition(-pieces.major[straight], _MOST_WALLS)
+            straight = straight[longest_first[:_MOST_WALLS]]
         walls = pieces.take(straight)
         rings = pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(33)
         starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
-        self._walls = starts, np.append(walls.centre + walls.axis * walls.major, rings[1:])
+        ends = np.append(walls.centre + walls.axis * walls.major, rings[1:])
+        self._walls = starts, ends
 
     def publish_room(self) -> Iterator[None]:
-        """A chore: the obstacles, the bounds, the map's walls and the zones."""
+        """A background task: the obstacles, the bounds, the map's walls and the zones."""
         if not self.listeners():
             return
         starts, ends = self._walls
@@ -138,52 +139,77 @@ class Markers:
         self._out.publish(MarkerArray(markers=[marker]))
 
     def _robot(self, fleet: Fleet, snapshot: Snapshot, row: int) -> list[Marker]:
-        robot, result = fleet.robots[row], snapshot.result
+        robot = fleet.robots[row]
+        result = snapshot.result
         x, y, yaw = snapshot.poses[row]
-        origin, heading = x + 1j * y, np.exp(1j * yaw)
+        origin = x + 1j * y
+        heading = np.exp(1j * yaw)
         outline = shapes_of([robot]).placed(origin, heading)
         colour = _COLOURS.get(result.states[row], _HELD)
-        body = self._body(row, outline, colour)
-        name = self._marker("names", row, Marker.TEXT_VIEW_FACING, _DARK)
-        top = outline.extreme_point(np.array([1j]))[0]
-        wire.set_pose(name.pose, top.real, top.imag + 0.1, 0)
-        name.text, name.pose.position.z, name.scale.x, name.scale.z = robot.name, 0.2, 0.04, 0.15
-        trail = self._odometry[robot.name]
-        if not trail or abs(trail[-1] - origin) > _TRAIL_STEP:
-            trail.append(complex(origin))
         nose = outline.centre + heading * outline.extent(np.array([heading]))
         envelope = plane(result.envelopes[row]) if fleet.method == "robust" else np.zeros(0)
-        markers = [
-            body,
-            name,
-            self._segments("headings", row, outline.centre, nose, (1.0, 1.0, 1.0, 1.0), 0.02),
-            self._path(
-                "trails", row, Marker.LINE_STRIP, [*trail, origin], (*_FREE[:3], 0.5), 0.012
-            ),
-            self._path(
-                "envelopes", row, Marker.LINE_STRIP, [*envelope, *envelope[:1]], colour, 0.01
-            ),
+        ring = [*envelope, *envelope[:1]]
+        nominal = self._arrow("nominal", row, origin, heading, snapshot.nominal[row], _GREY)
+        safe = self._arrow("safe", row, origin, heading, result.commands[row], _GREEN)
+        safe.pose.position.z += 0.03
+        return [
+            self._body(row, outline, colour),
+            self._name(row, robot.name, outline),
+            self._segments("headings", row, outline.centre, nose, _WHITE, 0.02),
+            self._trail(row, robot.name, origin),
+            self._path("envelopes", row, Marker.LINE_STRIP, ring, colour, 0.01),
+            nominal,
+            safe,
         ]
-        for space, twists, tint in (
-            ("nominal", snapshot.nominal, _GREY),
-            ("safe", result.commands, _GREEN),
-        ):
-            with np.errstate(invalid="ignore"):
-                reach = 0.5 * plane(twists[row]) * heading  # half a second of travel
-            ends = [origin, origin + reach] if 0.01 < abs(reach) < 1e3 else []
-            arrow = self._path(space, row, Marker.ARROW, ends, tint, 0.025)
-            arrow.scale.y, arrow.scale.z = 0.07, 0.0
-            arrow.pose.position.z += 0.03 * (space == "safe")
-            markers.append(arrow)
-        return markers
+
+    def _name(self, row: int, name: str, outline: Outlines) -> Marker:
+        marker = self._marker("names", row, Marker.TEXT_VIEW_FACING, _DARK)
+        top = outline.extreme_point(np.array([1j]))[0]
+        wire.set_pose(marker.pose, top.real, top.imag + 0.1, 0)
+        marker.text = name
+        marker.pose.position.z = 0.2
+        marker.scale.x = 0.04
+        marker.scale.z = 0.15
+        return marker
+
+    def _trail(self, row: int, name: str, origin: complex) -> Marker:
+        trail = self._trails[name]
+        if not trail or abs(trail[-1] - origin) > _TRAIL_STEP:
+            trail.append(complex(origin))
+        return self._path("trails", row, Marker.LINE_STRIP, [*trail, origin], _TRAIL_COLOUR, 0.012)
+
+    def _arrow(
+        self, space: str, row: int, origin: complex, heading: complex, twist: Array, colour: Colour
+    ) -> Marker:
+        """Half a second of travel."""
+        with np.errstate(invalid="ignore"):
+            travel = 0.5 * plane(twist) * heading
+        ends = [origin, origin + travel] if 0.01 < abs(travel) < 1e3 else []
+        arrow = self._path(space, row, Marker.ARROW, np.array(ends), colour, 0.025)
+        arrow.scale.y = 0.07
+        arrow.scale.z = 0.0
+        return arrow
+
+    def _pairs(self, snapshot: Snapshot, row: int) -> list[Marker]:
+        """The lines that a robot owns, and the gap beyond each."""
+        pairs = snapshot.result.pairs
+        mine = pairs.first == row
+        touch = plane(pairs.point[mine])
+        normal = plane(pairs.normal[mine])
+        other = plane(pairs.other_point[mine])
+        half_line = 0.5j * normal
+        return [
+            self._segments("lines", row, touch - half_line, touch + half_line, _DARK, 0.008),
+            self._segments("gaps", row, other, other - pairs.h[mine] * normal, _GREEN, 0.015),
+        ]
 
     def _route(self, snapshot: Snapshot, row: int) -> list[Marker]:
         """What is left of a robot's route, and the place up to which it may go."""
         route = snapshot.result.routes.get(row)
         points = plane(route.points) if route and len(route.points) > 1 else np.zeros(0)
-        place = (
-            [] if route is None or route.waiting_place is None else [complex(*route.waiting_place)]
-        )
+        place = []
+        if route and route.waiting_place is not None:
+            place.append(complex(*route.waiting_place))
         return [
             self._path("routes", row, Marker.LINE_STRIP, points, _ROUTE, 0.025),
             self._path("waiting_places", row, Marker.SPHERE_LIST, place, _CORRECTED, 0.18),
@@ -193,7 +219,8 @@ class Markers:
         """The pieces that a robot has made of its scans; a lone point is drawn as a dash."""
         pieces, remembered = scanned_by(snapshot.result, row)
         half = unit(pieces.half) * np.maximum(np.abs(pieces.half) + pieces.radius, 0.02)
-        starts, ends = pieces.centre - half, pieces.centre + half
+        starts = pieces.centre - half
+        ends = pieces.centre + half
         return [
             self._segments("scanned", row, starts[~remembered], ends[~remembered], _SEEN, 0.05),
             self._segments(
@@ -208,17 +235,21 @@ class Markers:
             rim = outline.boundary(0)[:, 0]
             fan = np.column_stack([np.full(len(rim) - 1, centre), rim[:-1], rim[1:]]).ravel()
             body = self._path("robots", row, Marker.TRIANGLE_LIST, fan, colour, 1.0)
-            body.scale.y, body.scale.z, body.pose.position.z = 1.0, 1.0, 0.02
+            body.scale.y = 1.0
+            body.scale.z = 1.0
+            body.pose.position.z = 0.02
             return body
         body = self._marker("robots", row, Marker.CYLINDER, colour)
         wire.set_pose(body.pose, centre.real, centre.imag, float(np.angle(outline.axis[0])))
-        body.scale.x, body.scale.y = 2 * float(outline.major[0]), 2 * float(outline.minor[0])
+        body.scale.x = 2 * float(outline.major[0])
+        body.scale.y = 2 * float(outline.minor[0])
         body.scale.z = 0.04
         return body
 
     def _marker(self, space: str, number: int, kind: int, colour: Colour) -> Marker:
         marker = Marker(ns=space, id=number, type=kind)
-        marker.header.frame_id, marker.lifetime.sec = self._frame, self._lifetime
+        marker.header.frame_id = self._frame
+        marker.lifetime.sec = self._lifetime
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
         return marker
 
@@ -232,19 +263,21 @@ class Markers:
         width: float,
     ) -> Marker:
         """A marker made of points. RViz rejects one without any, or with NaN, so it is deleted."""
-        marker, points = self._marker(space, number, kind, colour), np.asarray(points, complex)
+        marker = self._marker(space, number, kind, colour)
+        points = np.asarray(points, complex)
         if len(points) == 0 or not np.isfinite(points).all():
             marker.action = Marker.DELETE
             return marker
         marker.points = [Point(x=point.real, y=point.imag) for point in points.tolist()]
-        marker.pose.position.z, marker.scale.x = 0.05, width
+        marker.pose.position.z = 0.05
+        marker.scale.x = width
         if kind == Marker.SPHERE_LIST:
-            marker.scale.y = marker.scale.z = width
+            marker.scale.y = width
+            marker.scale.z = width
         return marker
 
     def _segments(
         self, space: str, number: int, starts: Array, ends: Array, colour: Colour, width: float
     ) -> Marker:
-        return self._path(
-            space, number, Marker.LINE_LIST, np.column_stack([starts, ends]).ravel(), colour, width
-        )
+        points = np.column_stack([starts, ends]).ravel()
+        return self._path(space, number, Marker.LINE_LIST, points, colour, width)

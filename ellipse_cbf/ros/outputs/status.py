@@ -18,7 +18,9 @@ from ellipse_cbf.states import State
 from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
 from ellipse_cbf.tick.result import failures_of, reason_of
 
-_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_OK = DiagnosticStatus.OK
+_WARN = DiagnosticStatus.WARN
+_ERROR = DiagnosticStatus.ERROR
 _QUIET = ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
 _SMOOTHING = 0.02
@@ -51,7 +53,8 @@ class Status:
         self._mismatches: dict[int, list[str]] = {}
         self._pace = 1.0  # the mean time between ticks, in periods
         self._lagging = False
-        self._ticks = self._overruns = 0
+        self._ticks = 0
+        self._overruns = 0
         self._overrun_at = -_RECENT
         self._durations = deque[float](maxlen=250)
 
@@ -68,40 +71,48 @@ class Status:
         self._pace += _SMOOTHING * (min(timing.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
         self._say("the loop", _LAGGING if self._lagging else "", "on time again")
-        if not session.dozing:
+        if not session.skipped:
             self._log_changes(session, snapshot)
 
     def _log_changes(self, session: Session, snapshot: Snapshot) -> None:
         result = snapshot.result
         self._say("the fleet", self._fleet_reason(session, snapshot), "all robots may move")
         noted = {row for row, state in enumerate(result.states) if state not in _QUIET}
-        noted.update(session.troubled(snapshot), self._logged, self._mismatches)
+        noted.update(session.rows_with_problems(snapshot), self._logged, self._mismatches)
         for row in sorted(noted.intersection(session.tracked)):
-            words = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
-            state = None if result.states[row] in _QUIET else result.states[row]
-            # Who blocks a robot can change every tick, so that alone is not worth a line.
-            gist = [*words, reason_of(result, row)] if state is State.SCAN_LOST else words
-            if self._logged.get(row, (None, [])) != (state, gist):
-                self._logged[row] = state, gist
-                text = "; ".join([reason_of(result, row), *words] if state else words)
-                self._say(session.fleet.robots[row].name, text, "in order again")
-            if not (state or words):
-                self._logged.pop(row, None)
+            self._log_robot(session, snapshot, row)
+
+    def _log_robot(self, session: Session, snapshot: Snapshot, row: int) -> None:
+        result = snapshot.result
+        problems = [*session.problems(row, snapshot), *self._mismatches.get(row, ())]
+        state = None if result.states[row] in _QUIET else result.states[row]
+        # Who blocks a robot can change every tick, so that alone is not worth a line.
+        compared = problems
+        if state is State.SCAN_LOST:
+            compared = [*problems, reason_of(result, row)]
+        if self._logged.get(row, (None, [])) != (state, compared):
+            self._logged[row] = state, compared
+            phrases = [reason_of(result, row), *problems] if state else problems
+            self._say(session.fleet.robots[row].name, "; ".join(phrases), "in order again")
+        if not (state or problems):
+            self._logged.pop(row, None)
 
     def check_types(self, session: Session) -> Iterator[None]:
-        """A chore: find topics with another type than the file's, which would just stay silent."""
+        """A background task: find topics of another type than the file's. They would stay silent."""
         types = dict(self._node.get_topic_names_and_types())
         found: dict[int, list[str]] = {}
         for count, topic in enumerate(topics_of(session.fleet, session.tracked)):
             if count % 50 == 0:
                 yield
-            if problem := topic.mismatch(types.get(self._node.resolve_topic_name(topic.name), ())):
+            name = self._node.resolve_topic_name(topic.name)
+            problem = topic.mismatch(types.get(name, ()))
+            if problem:
                 found.setdefault(topic.row, []).append(problem)
         self._mismatches = found
         self._say("shared topics", "; ".join(found.get(-1, ())), "in order again")
 
     def publish(self, session: Session, snapshot: Snapshot) -> Iterator[None]:
-        """A chore: publish the statuses, if anyone listens."""
+        """A background task: publish the statuses, if anyone listens."""
         if not self._out.get_subscription_count():
             return
         statuses = [self._loop(session, snapshot)]

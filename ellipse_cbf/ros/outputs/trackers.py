@@ -17,14 +17,18 @@ _FIX_PERIOD = 0.5  # s between a simulated localiser's poses
 
 def tracker(node: Node, robot: Robot, frame: str) -> "_TopicTracker | _TfTracker":
     """The one for a robot's `pose_type`."""
-    return (_TfTracker if robot.pose_type == "tf" else _TopicTracker)(node, robot, frame)
+    if robot.pose_type == "tf":
+        return _TfTracker(node, robot, frame)
+    return _TopicTracker(node, robot, frame)
 
 
 class _TopicTracker:
     """On `pose_topic`, and on `localiser_topic` if there is one."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._robot, self._frame, self._fixed_at = robot, frame, -math.inf
+        self._robot = robot
+        self._frame = frame
+        self._fixed_at = -math.inf
         self._out = outlet(node, wire.TYPES[robot.pose_type], robot.pose_topic)
         self._message = wire.TYPES[robot.pose_type]()
         self._to_odom = None
@@ -36,11 +40,14 @@ class _TopicTracker:
             self._fix_out = outlet(node, type(self._fix), robot.localiser_topic, latched())
 
     def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
-        message, kind = self._message, self._robot.pose_type
-        wire.set_header(
-            message, stamp, f"{self._robot.name}/odom" if self._to_odom else self._frame
-        )
-        local = compose(self._to_odom, pose) if self._to_odom else pose
+        message = self._message
+        kind = self._robot.pose_type
+        frame = self._frame
+        local = pose
+        if self._to_odom:
+            frame = f"{self._robot.name}/odom"
+            local = compose(self._to_odom, pose)
+        wire.set_header(message, stamp, frame)
         wire.set_pose(message.pose if kind == "pose_stamped" else message.pose.pose, *local)
         if kind == "odometry":
             moving = message.twist.twist
@@ -57,13 +64,16 @@ class _TfTracker:
     """Odometry from the robot's start, and a localiser's link above it."""
 
     def __init__(self, node: Node, robot: Robot, frame: str) -> None:
-        self._out, self._frame = outlet(node, tf_message(), robot.tf_topic, 10), frame
-        self._base, self._odom = robot.base_frame, robot.odom_frame or f"{robot.name}/odom"
+        self._out = outlet(node, tf_message(), robot.tf_topic, 10)
+        self._frame = frame
+        self._base = robot.base_frame
+        self._odom = robot.odom_frame or f"{robot.name}/odom"
         x, y, yaw = robot.start
         self._origin = (0.0, 0.0, 0.0) if self._odom == frame else (x, y, yaw)
 
     def publish(self, pose: Triple, twist: Triple, stamp: float) -> None:
-        links = [(stamp, self._odom, self._base, lifted(compose(inverse(self._origin), pose)))]
+        odometry = compose(inverse(self._origin), pose)
+        links = [(stamp, self._odom, self._base, lifted(odometry))]
         if self._odom != self._frame:
             links.append((stamp, self._frame, self._odom, lifted(self._origin)))
         self._out.publish(write_transforms(links))

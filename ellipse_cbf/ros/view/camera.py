@@ -40,7 +40,8 @@ class Cameras:
             border = max(_BORDER * np.ptp(corners, axis=0).max(), _LEAST_BORDER)
             kept = corners if frame is None else frame
             wanted = np.vstack([corners - border, corners + border, kept])
-            self._frame = frame = np.array([wanted.min(axis=0), wanted.max(axis=0)])
+            frame = np.array([wanted.min(axis=0), wanted.max(axis=0)])
+            self._frame = frame
         clients = self._server.get_clients()
         self._placed = {key: place for key, place in self._placed.items() if key in clients}
         frame = _EMPTY if frame is None else frame
@@ -49,16 +50,22 @@ class Cameras:
         return frame
 
     def _place(self, key: int, client: viser.ClientHandle, frame: Array) -> None:
-        camera, (x, y), (width, depth) = client.camera, frame.mean(axis=0), np.ptp(frame, axis=0)
+        camera = client.camera
+        x, y = frame.mean(axis=0)
+        width, depth = np.ptp(frame, axis=0)
         aspect = max(camera.image_width, 1) / max(camera.image_height, 1)
         height = max(depth, width / aspect) / 2 / math.tan(_FIELD / 2)
-        place, last = np.array([x, y - _TILT * height, height]), self._placed.get(key)
+        place = np.array([x, y - _TILT * height, height])
+        last = self._placed.get(key)
         if last is not None and (_near(place, last) or not _near(camera.position, last)):
             return
         self._placed[key] = place
         with client.atomic():
-            camera.fov, camera.near, camera.far = _FIELD, height / 1000, height * 100
-            camera.position, camera.look_at = place, np.array([x, y, 0.0])
+            camera.fov = _FIELD
+            camera.near = height / 1000
+            camera.far = height * 100
+            camera.position = place
+            camera.look_at = np.array([x, y, 0.0])
             camera.up_direction = np.array([0.0, 0.0, 1.0])
 
 

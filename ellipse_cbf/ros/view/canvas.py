@@ -13,9 +13,12 @@ from ellipse_cbf.ros.view.scene import Layer
 from ellipse_cbf.ros.view.shapes import Shape
 
 # Lines keep their width on the screen: at their true width a large map's walls would vanish.
-_PIXELS_PER_METRE, _THINNEST, _THICKEST = 70, 1.3, 8.0
+_PIXELS_PER_METRE = 70
+_THINNEST = 1.3
+_THICKEST = 8.0
 _GAMMA = 2.2  # viser reads the colours of lines and of solids as linear light, and others as sRGB
-_MOST_SQUARES, _MOST_BOXES = 100, 100  # along the floor, and under Layers
+_MOST_SQUARES = 100  # along a side of the grid
+_MOST_BOXES = 100  # under Layers
 _SURFACE: dict[str, Any] = {"flat_shading": True, "cast_shadow": False, "receive_shadow": False}
 
 
@@ -23,7 +26,8 @@ class Canvas:
     """Keeps one object for each style of each namespace, and sends only what has changed."""
 
     def __init__(self, server: viser.ViserServer) -> None:
-        self._server, self._numbers = server, itertools.count()
+        self._server = server
+        self._numbers = itertools.count()
         self._folder = server.gui.add_folder("Layers", expand_by_default=False)
         self._boxes: dict[str, Any] = {}
         self._objects: dict[str, dict[Any, Any]] = defaultdict(dict)
@@ -32,7 +36,7 @@ class Canvas:
         scene.configure_environment_map(None)
         scene.configure_default_lights(False, cast_shadow=False)
         scene.add_light_ambient("/light", intensity=2.4)
-        self._ruled: Array = np.zeros((2, 2))
+        self._grid_frame: Array = np.zeros((2, 2))
 
     def draw(self, layers: dict[str, Layer]) -> None:
         """Replace what these namespaces show, and follow the checkboxes."""
@@ -44,13 +48,15 @@ class Canvas:
                     if handle.visible != box.value:
                         handle.visible = box.value
 
-    def rule_floor(self, frame: Array) -> None:
+    def draw_grid(self, frame: Array) -> None:
         """Cover a frame with squares of 1 m, or of 10 m or more if it is large."""
-        if np.array_equal(frame, self._ruled):
+        if np.array_equal(frame, self._grid_frame):
             return
-        self._ruled = frame
+        self._grid_frame = frame
         side = 10 ** max(np.ceil(np.log10(np.ptp(frame, axis=0).max() / _MOST_SQUARES)), 0)
-        xs, ys = (side * np.arange(low // side, high // side + 2) for low, high in frame.T)
+        first, last = frame // side
+        xs = side * np.arange(first[0], last[0] + 2)
+        ys = side * np.arange(first[1], last[1] + 2)
         lines = [[(x, ys[0], -0.03), (x, ys[-1], -0.03)] for x in xs]
         lines += [[(xs[0], y, -0.03), (xs[-1], y, -0.03)] for y in ys]
         # viser's tone mapping makes white a light grey.
@@ -87,7 +93,9 @@ class Canvas:
         self._corners[space] = _corners(np.vstack(outlines))
 
     def _add(self, shape: Shape, values: dict[str, Any]) -> Any:
-        scene, style, name = self._server.scene, shape.style, f"/marker{next(self._numbers)}"
+        scene = self._server.scene
+        style = shape.style
+        name = f"/marker{next(self._numbers)}"
         if style.kind == "lines":
             pixels = float(np.clip(style.size * _PIXELS_PER_METRE, _THINNEST, _THICKEST))
             return scene.add_line_segments(
@@ -111,7 +119,8 @@ class Canvas:
 
 def _values(shape: Shape) -> dict[str, Any]:
     """The properties of viser's object that change from one tick to the next."""
-    kind, points = shape.style.kind, shape.points.astype(np.float32)
+    kind = shape.style.kind
+    points = shape.points.astype(np.float32)
     if kind == "text":
         return {"position": points[0]}
     if kind == "triangles":

@@ -20,12 +20,14 @@ class Listener:
     """Only subscribes. A filter is a node with the topics `~/markers` and `~/lines`."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self.namespace = node, str(node.get_namespace())
+        self._node = node
+        self.namespace = str(node.get_namespace())
         self._statuses = Mailbox(node, DiagnosticArray, "/diagnostics", _QUEUE, raw=False)
         self._markers: dict[str, Mailbox] = {}
         self._publishers: dict[str, set[bytes]] = {}
         self._searched = -math.inf
-        self.scene, self.roster = Scene(), Roster()
+        self.scene = Scene()
+        self.roster = Roster()
         self.elsewhere: list[str] = []  # other namespaces that hold a filter
         self.starts = 0  # how often a filter has started
 
@@ -44,18 +46,21 @@ class Listener:
         self.scene.expire(now)
 
     def _search(self, now: float) -> None:
-        topics, elsewhere = dict(self._node.get_topic_names_and_types()), set()
+        topics = dict(self._node.get_topic_names_and_types())
+        elsewhere = set()
         for topic, types in topics.items():
             source, _, last = topic.rpartition("/")
             if last != "markers" or "visualization_msgs/msg/MarkerArray" not in types:
                 continue
             if f"{source}/lines" not in topics:
                 continue
-            if (namespace := source.rpartition("/")[0] or "/") != self.namespace:
+            namespace = source.rpartition("/")[0] or "/"
+            if namespace != self.namespace:
                 elsewhere.add(namespace)
             elif source in self._markers or len(self._markers) < MAX_NODES:
                 self._follow(source, topic, now)
-        self.elsewhere, self._searched = sorted(elsewhere), now
+        self.elsewhere = sorted(elsewhere)
+        self._searched = now
 
     def _follow(self, source: str, topic: str, now: float) -> None:
         """A new publisher means that the node has started again, perhaps in another room."""

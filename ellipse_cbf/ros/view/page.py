@@ -30,14 +30,17 @@ class Page:
     """Every browser sees the same, and one that comes late is sent all of it."""
 
     def __init__(self, server: viser.ViserServer, listener: Listener) -> None:
-        self._server, self._listener = server, listener
+        self._server = server
+        self._listener = listener
         server.gui.configure_theme(show_logo=False, show_share_button=False)
         server.gui.main_panel.dock_right()
         server.gui.main_panel.set_width(_PANEL_WIDTH)
         self._banners = server.gui.add_html("")
-        self._cameras, self._canvas = Cameras(server), Canvas(server)
+        self._cameras = Cameras(server)
+        self._canvas = Canvas(server)
         self._table = server.gui.add_html("")
-        self._listed, self._starts = 0.0, 0
+        self._listed = 0.0
+        self._starts = 0
 
     def is_open(self) -> bool:
         """Whether a browser has loaded the page."""
@@ -49,16 +52,19 @@ class Page:
 
     def refresh(self) -> None:
         """Show what has come since the last call."""
-        listener, now = self._listener, time.monotonic()
+        listener = self._listener
+        now = time.monotonic()
         listener.listen(now)
         self._canvas.draw(listener.scene.changes())
         if listener.starts != self._starts:
             self._starts = listener.starts
             self._cameras.forget()
-        self._canvas.rule_floor(self._cameras.follow(self._canvas.corners()))
+        frame = self._cameras.follow(self._canvas.corners())
+        self._canvas.draw_grid(frame)
         if now - self._listed >= _LIST_PERIOD:
             self._listed = now
-            nodes, robots = listener.roster.nodes(now), listener.roster.robots(now)
+            nodes = listener.roster.nodes(now)
+            robots = listener.roster.robots(now)
             boxes = [*nodes, *self._undrawn(robots)] if nodes else [self._waiting()]
             self._banners.content = panel.banners(boxes)
             self._table.content = panel.table(robots)
@@ -74,13 +80,15 @@ class Page:
     def _undrawn(self, robots: list[Row]) -> list[Row]:
         """A warning if the scene lacks robots, so that their places do not look free."""
         live = sum(row.level != STALE for row in robots)
-        if (missing := live - self._listener.scene.count_in("robots")) <= 0:
+        missing = live - self._listener.scene.count_in("robots")
+        if missing <= 0:
             return []
         words = "They have no pose, or the filter is too busy to send their markers in time."
         return [Row(f"{missing} of {len(robots)} robots", WARN, "not drawn:", words)]
 
     def _waiting(self) -> Row:
-        domain, others = os.environ.get("ROS_DOMAIN_ID") or "0", self._listener.elsewhere
+        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+        others = self._listener.elsewhere
         words = f"None runs in the namespace {self._listener.namespace} of ROS domain {domain}."
         if others:
             words += f" There is one in {', '.join(others[:5])}: choose it with --namespace."

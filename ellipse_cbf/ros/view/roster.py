@@ -52,12 +52,16 @@ class Roster:
     def take(self, status: Any, now: float) -> None:
         """Take in a DiagnosticStatus. Those of other nodes are ignored."""
         node, _, subject = status.name.partition(": ")
-        if not (known := self._filters.get(node)):
+        known = self._filters.get(node)
+        if not known:
             return
-        known.heard, known.replaced = now, False
-        level, reason = min(ord(status.level), STALE), status.message[:MAX_REASON]
+        known.heard = now
+        known.replaced = False
+        level = min(ord(status.level), STALE)
+        reason = status.message[:MAX_REASON]
         if subject == "loop":  # the first of each round
-            known.loop, known.rounds = Row(node, level, "live", reason), known.rounds + 1
+            known.loop = Row(node, level, "live", reason)
+            known.rounds = known.rounds + 1
             oldest = known.rounds - _ROUNDS
             known.robots = {name: kept for name, kept in known.robots.items() if kept[0] >= oldest}
         elif subject.startswith("robot "):
@@ -76,7 +80,8 @@ class Roster:
             elif known.heard is None:
                 rows.append(Row(node, WARN, "silent", "it has sent nothing yet; is it configured?"))
             elif known.replaced or (live and live >= known.robots.keys()):
-                known.replaced, known.robots = True, {}
+                known.replaced = True
+                known.robots = {}
             else:
                 rows.append(Row(node, ERROR, "silent", f"nothing for {now - known.heard:.0f} s"))
         return rows

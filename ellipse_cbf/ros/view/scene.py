@@ -46,7 +46,8 @@ class Scene:
             lifetime = marker.lifetime.sec + marker.lifetime.nanosec * 1e-9 or math.inf
             self._spaces[marker.ns][marker.id] = _Entry(source, now, now + lifetime, marker)
             self._changed.add(marker.ns)
-            self.count += old is None
+            if old is None:
+                self.count += 1
 
     def expire(self, now: float) -> None:
         """Drop the markers whose lifetime is over."""
@@ -62,15 +63,18 @@ class Scene:
 
     def changes(self) -> dict[str, Layer]:
         """All that is in each namespace that has changed since the last call."""
-        changed, self._changed = self._changed, set()
+        changed = self._changed
+        self._changed = set()
         return {space: self._layer(space) for space in sorted(changed)}
 
     def _layer(self, space: str) -> Layer:
         groups = defaultdict(list)
         for number, entry in self._spaces.get(space, {}).items():
             if entry.marker is not None:
-                entry.marker, entry.shape = None, shape_of(entry.marker)
-            if shape := entry.shape:
+                entry.shape = shape_of(entry.marker)
+                entry.marker = None
+            shape = entry.shape
+            if shape:
                 groups[shape.style, number if shape.style.text else 0].append(shape)
         return {key: joined(shapes) for key, shapes in groups.items()}
 

@@ -10,7 +10,8 @@ from visualization_msgs.msg import Marker
 
 from ellipse_cbf.arrays import Array
 
-MAX_POINTS, MAX_TEXT = 100_000, 100  # in one marker
+MAX_POINTS = 100_000  # in one marker
+MAX_TEXT = 100  # characters
 _FARTHEST = 1e9  # m; the browser computes with 32 bits
 _ARROW_STRIP = 12  # Humble has no name for it
 _HEAD = 0.23  # share of an arrow's length, where the marker gives none
@@ -40,7 +41,9 @@ def shape_of(marker: Any) -> Shape | None:
     """The shape of a marker, or None if it is empty, malformed, too large or a mesh file."""
     if marker.type not in _MAKERS or len(marker.points) > MAX_POINTS:
         return None
-    p, q, s = marker.pose.position, marker.pose.orientation, marker.scale
+    p = marker.pose.position
+    q = marker.pose.orientation
+    s = marker.scale
     points = np.array([(point.x, point.y, point.z) for point in marker.points]).reshape(-1, 3)
     colours = np.array([(c.r, c.g, c.b, c.a) for c in marker.colors or [marker.color]])
     numbers = np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w, s.x, s.y, s.z])
@@ -48,17 +51,21 @@ def shape_of(marker: Any) -> Shape | None:
         return None
     if len(colours) != len(points):
         colours = np.repeat(colours[:1], max(len(points), 1), axis=0)
-    position, turn, scale = numbers[:3], numbers[3:7], numbers[7:]
+    position = numbers[:3]
+    turn = numbers[3:7]
+    scale = numbers[7:]
     style, points, colours = _MAKERS[marker.type](marker, points, colours.clip(0, 1), scale)
     if not len(points):
         return None
-    if (length := np.linalg.norm(turn[:3])) > 1e-9:
+    length = np.linalg.norm(turn[:3])
+    if length > 1e-9:
         turn = turn / np.hypot(length, turn[3])
         points = Rotation.from_quat(turn).apply(points)
     else:
         turn = np.array([0.0, 0.0, 0.0, 1.0])
-    solids = len(points) * (style.kind in SOLIDS)
-    scales, turns = (row[None].repeat(solids, axis=0) for row in (scale, turn[[3, 0, 1, 2]]))
+    solids = len(points) if style.kind in SOLIDS else 0
+    scales = np.tile(scale, (solids, 1))
+    turns = np.tile(turn[[3, 0, 1, 2]], (solids, 1))
     return Shape(style, points + position, colours, scales, turns)
 
 
@@ -117,7 +124,8 @@ def _arrow(marker: Any, points: Array, colours: Array, scale: Array) -> _Made:
 def _arrows(marker: Any, points: Array, colours: Array, scale: Array) -> _Made:
     """A shaft and two level barbs from each point to the next."""
     shaft_width, head_width, head_length = scale
-    tails, tips = points[:-1], points[1:]
+    tails = points[:-1]
+    tips = points[1:]
     lengths = np.linalg.norm(tips - tails, axis=1, keepdims=True)
     along = (tips - tails) / np.maximum(lengths, 1e-9)
     necks = tips - along * np.minimum(head_length or _HEAD * lengths, lengths)

@@ -50,9 +50,11 @@ def files_of(path: Path, warnings: list[str]) -> list[Path]:
     if not listed:
         warnings.append(f"{path} has no usable metadata.yaml, so the recording may be cut off")
     elif listed & names:  # otherwise the files have been renamed
-        if lost := listed - names:
+        lost = listed - names
+        if lost:
             warnings.append(f"{path} lacks {listing(sorted(lost))}, which its metadata.yaml lists")
-        if extra := names - listed:
+        extra = names - listed
+        if extra:
             warnings.append(f"{listing(sorted(extra))} is left out: metadata.yaml does not list it")
         names &= listed
     # A recorder that is killed while it compresses a file leaves both, and the plain one is whole.

@@ -16,7 +16,7 @@ from ellipse_cbf.tools.bags import types
 from ellipse_cbf.tools.bags.clock import Clock, clock_of
 from ellipse_cbf.tools.bags.files import listing
 from ellipse_cbf.tools.bags.logs import MAX_MAPS, ClockLog, MapLog, PeopleLog, StatusLog, TwistLog
-from ellipse_cbf.tools.bags.poses import TOLD, PoseLog, TfLog, TfTopic, TopicLog
+from ellipse_cbf.tools.bags.poses import ESTIMATE, PoseLog, TfLog, TfTopic, TopicLog
 from ellipse_cbf.tools.bags.reader import Bag, Listener
 from ellipse_cbf.tools.bags.run import Commands, Map, People, Run, Track
 
@@ -132,8 +132,8 @@ class _Loader:
                 listener = partial(log.hear, kind)
                 self._listen(robot.pose_topic, cdr.TYPE_NAMES[kind], listener)
             if robot.localiser_topic:
-                self._listen(robot.localiser_topic, cdr.TYPE_NAMES[TOLD], log.hear_localiser)
-        self._listen(robot.initialpose_topic, cdr.TYPE_NAMES[TOLD], log.hear_person)
+                self._listen(robot.localiser_topic, cdr.TYPE_NAMES[ESTIMATE], log.hear_localiser)
+        self._listen(robot.initialpose_topic, cdr.TYPE_NAMES[ESTIMATE], log.hear_person)
         return log
 
     def _track(self, row: int, table: Array, clock: Clock, slack: float) -> Track:
@@ -208,7 +208,8 @@ class _Loader:
         if silent or (commands and not statuses):
             lacking = silent if statuses else ["the filter's /diagnostics", *silent]
             yield f"not recorded: {listing(lacking, 7)}; the gaps need none of that"
-        if strangers := sorted(self._statuses.strangers):
+        strangers = sorted(self._statuses.strangers)
+        if strangers:
             yield f"the filter also had {listing(strangers)}, which this fleet file lacks"
         if self._people.problem:
             yield f"people are left out where {self._people.problem}"

@@ -21,7 +21,7 @@ from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
 from ellipse_cbf.tools.bags.types import store
 
-TOLD = "pose_with_covariance_stamped"  # the type of what a person or a localiser says
+ESTIMATE = "pose_with_covariance_stamped"  # the type of what a person or a localiser says
 _ROW = struct.Struct("8d").pack
 _MOST_REASONS = 20
 _FARTHEST = 1e9  # m; a pose beyond this is damage
@@ -49,7 +49,7 @@ class PoseLog:
 
     def hear_person(self, time: float, data: bytes) -> None:
         """Take a message of the robot's `initialpose_topic`."""
-        initial = cdr.read_pose(data, TOLD)
+        initial = cdr.read_pose(data, ESTIMATE)
         if initial.value and initial.frame == self._frame:
             self._set_initial_pose(initial.value)
 
@@ -94,14 +94,14 @@ class TopicLog(PoseLog):
 
     def hear_localiser(self, time: float, data: bytes) -> None:
         """Take a correction."""
-        fix = cdr.read_pose(data, TOLD)
+        fix = cdr.read_pose(data, ESTIMATE)
         topic = self._robot.localiser_topic
         if fix.frame != self._frame:
             self._refuse(wrong_frame(topic, fix.frame, self._frame))
         elif fix.value is None:
             self._refuse(f"{topic} {fix.flaw}")
         elif isinstance(self._anchor, LocaliserAnchor):
-            covariance = store().deserialize_cdr(data, cdr.TYPE_NAMES[TOLD]).pose.covariance
+            covariance = store().deserialize_cdr(data, cdr.TYPE_NAMES[ESTIMATE]).pose.covariance
             spread = math.sqrt(max(covariance[0], covariance[7], 0))
             self._anchor.add_fix(fix.stamp, fix.value, spread)
 

@@ -30,7 +30,7 @@ from ellipse_cbf.states import State
 from ellipse_cbf.statuses import level_of, robot_values
 from ellipse_cbf.tick.result import Result
 from ellipse_cbf.tools.bags import types
-from ellipse_cbf.tools.bags.poses import TOLD
+from ellipse_cbf.tools.bags.poses import ESTIMATE
 
 START = 1000.0  # s on the bag's clock at which the run starts; a stamp of 0 would mean none
 _PERIOD = 0.5  # s between a localiser's poses, and between statuses that do not change
@@ -129,8 +129,8 @@ class BagWriter:
             then, there = self._fixes.get(robot.name, (-math.inf, pose))
             if stamp - then > _PERIOD or math.dist(there[:2], pose[:2]) > _FIX_WAY:
                 self._fixes[robot.name] = (stamp, pose)
-                data = _pose(TOLD, stamp, frame, pose)
-                messages.append((robot.localiser_topic, cdr.TYPE_NAMES[TOLD], data))
+                data = _pose(ESTIMATE, stamp, frame, pose)
+                messages.append((robot.localiser_topic, cdr.TYPE_NAMES[ESTIMATE], data))
         if robot.odom_origin or robot.localiser_topic:
             frame = odom
             pose = local
@@ -173,7 +173,7 @@ def _pose(kind: str, stamp: float, frame: str, pose: Triple) -> bytes:
     data = cdr.header(stamp, frame)
     if kind == "odometry":
         data = cdr.aligned(data, 4) + cdr.LENGTH.pack(10) + b"base_link\0"
-    zeros = {"pose_stamped": 0, TOLD: 36, "odometry": 36 + 6 + 36}[kind]
+    zeros = {"pose_stamped": 0, ESTIMATE: 36, "odometry": 36 + 6 + 36}[kind]
     return cdr.PLAIN + cdr.aligned(data, 8) + _pose_bytes(pose) + bytes(8 * zeros)
 
 

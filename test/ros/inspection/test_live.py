@@ -47,12 +47,12 @@ def test_a_stream_that_is_slow_to_arrive_is_waited_for(lab):
 def test_each_kind_of_problem_is_named_with_its_fix(lab):
     lab.fleet([SLIM] * 6)
     tipped = pose(0)
-    aloft = pose(1, 0.1)
+    y_up = pose(1, 0.1)
     tipped.pose.orientation.y = 0.6
     tipped.pose.orientation.w = 0.8
-    aloft.pose.position.z = -2.0
+    y_up.pose.position.z = -2.0
     lab.feed("e/pose", tipped)
-    lab.feed("f/pose", aloft)
+    lab.feed("f/pose", y_up)
     lab.feed("b/pose", pose(0, frame="world"))
     lab.feed("c/pose", pose(0), age=0.2)
     lab.feed("d/pose", pose(0), age=116)
@@ -110,7 +110,7 @@ def test_chains_plans_and_the_map_are_checked(lab):
     assert "problem: a: " not in out
 
 
-def test_a_mux_or_a_rival_is_found_behind_the_watchdog(lab):
+def test_a_mux_or_another_publisher_is_found_behind_the_watchdog(lab):
     lab.fleet([SLIM | {"cmd_topic": "a/safe"}, SLIM | {"cmd_topic": "b/safe"}])
     mux = Node("twist_mux", namespace=lab.namespace)
     for topic in ("a/cmd_vel", "a/joy"):
@@ -120,7 +120,7 @@ def test_a_mux_or_a_rival_is_found_behind_the_watchdog(lab):
     for name in "ab":
         topics = {"in_topic": f"{name}/safe", "out_topic": f"{name}/cmd_vel"}
         lab.start("watchdog", f"{name}_watchdog", **topics)
-    lab.until(lambda: all("guarding" in process.log for process in lab.processes))
+    lab.until(lambda: all("commanding" in process.log for process in lab.processes))
     out = check(lab)[1].replace(lab.namespace, "")
     mux.destroy_node()
     assert "a/safe: /a_watchdog passes it on to /a/cmd_vel" in out

@@ -81,7 +81,7 @@ def test_the_lifecycle_brings_robots_to_rest_before_it_lets_go_of_them(lab):
 
 def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
     status = pytest.importorskip("bond.msg", reason="needs bond: run `make interfaces`").Status
-    beats = lab.listen("bond", status)
+    heartbeats = lab.listen("bond", status)
     cruising(lab, bond=True)
 
     def change(number):
@@ -90,16 +90,18 @@ def test_a_bond_is_kept_while_a_manager_has_the_node_active(lab):
 
     change(Transition.TRANSITION_CONFIGURE)
     lab.says("loop", "not active")
-    assert not beats
+    assert not heartbeats
     instances = set()
     for _ in range(2):
-        beats.clear()
+        heartbeats.clear()
         change(Transition.TRANSITION_ACTIVATE)
-        lab.until(lambda: len(beats) > 3)
-        assert {(beat.id, beat.active) for beat in beats} == {("safety_filter", True)}
+        lab.until(lambda: len(heartbeats) > 3)
+        assert {(heartbeat.id, heartbeat.active) for heartbeat in heartbeats} == {
+            ("safety_filter", True)
+        }
         change(Transition.TRANSITION_DEACTIVATE)
-        lab.until(lambda: not beats[-1].active)
-        instances |= {beat.instance_id for beat in beats}
+        lab.until(lambda: not heartbeats[-1].active)
+        instances |= {heartbeat.instance_id for heartbeat in heartbeats}
     assert len(instances) == 2
 
 

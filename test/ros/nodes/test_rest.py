@@ -35,7 +35,7 @@ def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(la
     assert len(steps) > len(sent) / 2
 
 
-def test_late_ticks_are_reported_and_naps_are_not(lab):
+def test_late_ticks_are_reported_and_skipped_steps_are_not(lab):
     lab.fleet([SLIM])
     lab.feed("a/pose", pose(0))
     steps = lab.listen("safety_filter/lines", Float64MultiArray)

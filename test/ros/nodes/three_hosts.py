@@ -1,8 +1,8 @@
 """The body of the three-host test. It runs in a network namespace of its own, with no way out.
 
-That namespace is the floor: a bridge, the simulator and the robots' watchdogs. Each filter has a
+That namespace holds a bridge, the simulator and the robots' watchdogs. Each filter has a
 further namespace on the bridge. Faults hit the packets between the filters. The filters and the
-simulator are in lockstep, since the floor's packets are never dropped.
+simulator are in lockstep, since the simulator's packets are never dropped.
 """
 
 import ctypes
@@ -39,11 +39,11 @@ def build_network():
     Path("/run/netns").mkdir(exist_ok=True)
     shell("mount -t tmpfs none /run/netns")
     shell("mount -t tmpfs none /dev/shm")
-    steps = ["link set lo up", "link add floor type bridge mcast_snooping 0", "link set floor up"]
-    steps += ["address add 10.77.0.100/24 dev floor", "route add 224.0.0.0/4 dev floor"]
+    steps = ["link set lo up", "link add br0 type bridge mcast_snooping 0", "link set br0 up"]
+    steps += ["address add 10.77.0.100/24 dev br0", "route add 224.0.0.0/4 dev br0"]
     for number, name in enumerate(NAMES, 1):
         steps += [f"netns add {name}", f"link add to_{name} type veth peer name eth0 netns {name}"]
-        steps += [f"link set to_{name} master floor up"]
+        steps += [f"link set to_{name} master br0 up"]
         inside = ["link set lo up", "link set eth0 up", f"address add 10.77.0.{number}/24 dev eth0"]
         steps += [f"-n {name} {step}" for step in [*inside, "route add 224.0.0.0/4 dev eth0"]]
     for step in steps:

@@ -57,7 +57,7 @@ class OdometrySource(TopicSource):
         if placed and old_origin and old_origin != anchor.origin:
             self.correction = difference(placed, compose(old_origin, pose))
         if anchor.restarted:
-            self.born = -math.inf
+            self.measured_at = -math.inf
         if anchor.origin is None:
             doubt += f"; say where it is on {self._initial_poses.topic}"
         if not self.problem:

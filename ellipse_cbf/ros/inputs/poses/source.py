@@ -9,12 +9,14 @@ from rclpy.node import Node
 from ellipse_cbf.estimation.frames.anchor import Anchor
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
-from ellipse_cbf.ros.inputs.headers import SKEW, born, skew
+from ellipse_cbf.ros.inputs.headers import SKEW, measurement_time, skew
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox
 from ellipse_cbf.ros.middleware.pacing import TickTiming
 
-LOOKING = 5.0  # s for a first pose to arrive, before its robot is taken to be at its home
+FIRST_POSE_TIMEOUT = (
+    5.0  # s for a first pose to arrive, before its robot is taken to be at its home
+)
 _UNKNOWN: Triple = (math.nan, math.nan, math.nan)
 
 
@@ -22,8 +24,8 @@ class PoseSource(ABC):
     """One robot's pose in the shared frame."""
 
     pose = _UNKNOWN  # the last good one
-    born = -math.inf  # s on the node's clock at which it was true
-    dated = True  # whether `born` is its stamp, and no guess
+    measured_at = -math.inf  # s on the node's clock at which it was true
+    stamped = True  # whether `measured_at` is its stamp, and no guess
     problem = ""  # what is wrong with the newest message
     correction: Triple | None = None  # the part of its change at the last poll that is no movement
     _anchor: Anchor[Any] | None = None  # of a source that reads odometry
@@ -48,7 +50,7 @@ class PoseSource(ABC):
     def forget(self) -> None:
         """Drop what has been received, but not the origin: a localiser's pose will not repeat."""
         self.pose = _UNKNOWN
-        self.born = -math.inf
+        self.measured_at = -math.inf
         self.problem = ""
         if self._anchor:
             self._anchor.forget_odometry()
@@ -104,8 +106,8 @@ class TopicSource(PoseSource):
         placed = self._place(pose, frame, stamp or timing.now)
         if placed:
             self.pose = placed
-            self.born = born(stamp, timing)
-            self.dated = self.born == stamp
+            self.measured_at = measurement_time(stamp, timing)
+            self.stamped = self.measured_at == stamp
             self._unplaced = pose
 
     def close(self) -> None:

@@ -17,7 +17,7 @@ from ellipse_cbf.estimation.tf.tree import Broken, Chain, Link
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.geometry.upright import flaw, planar
-from ellipse_cbf.ros.inputs.headers import born, skew
+from ellipse_cbf.ros.inputs.headers import measurement_time, skew
 from ellipse_cbf.ros.inputs.poses.initial_pose import InitialPoseInput
 from ellipse_cbf.ros.inputs.poses.source import PoseSource, difference, joined
 from ellipse_cbf.ros.inputs.transforms import TfInput
@@ -109,8 +109,8 @@ class TfPose(PoseSource):
         placed = self._upright(self._on_base(pose)) if pose else None
         if placed:
             self.pose = placed
-            self.born = born(self._stamp, timing)
-            self.dated = self.born == self._stamp
+            self.measured_at = measurement_time(self._stamp, timing)
+            self.stamped = self.measured_at == self._stamp
         if not self.problem:
             self.problem = skew(self._robot.tf_topic, self._stamp, timing)
 
@@ -119,13 +119,13 @@ class TfPose(PoseSource):
         old_origin = self._anchor.origin
         pose, doubt = self._anchor.update(self._stamp, odometry, localiser)
         if pose is None:
-            self.born = -math.inf
+            self.measured_at = -math.inf
             advice = f"say where it is on {self._initial_poses.topic}"
             self.problem = joined(doubt, advice, self._initial_poses.problem)
             return None
         silent = self._silent(localiser, timing.now)
         if silent:
-            self.born = -math.inf
+            self.measured_at = -math.inf
             self.problem = (
                 f"its localiser has been silent for over {self._robot.localiser_timeout:g} s: "
                 f"nothing new arrives for the link {silent} on {self._robot.tf_topic}"
