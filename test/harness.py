@@ -138,6 +138,8 @@ class Lab:
             process = self.spawn("-m", f"ellipse_cbf.ros.nodes.{module}", *arguments)
         else:
             process = self.fork(f"ellipse_cbf.ros.nodes.{module}", *arguments, prepare=prepare)
+        if module == "watchdog" or parameters.get("controls"):
+            self.clock.real_time = True  # their timeouts and slow reports go by the wall clock
         if parameters.get("use_sim_time"):
             self._follow(process, module, parameters)
         return process
@@ -207,7 +209,10 @@ class Lab:
             executor.spin_once(timeout_sec=0)
             return future.done()
 
+        real_time = self.clock.real_time
+        self.clock.real_time = True  # the answer comes no sooner for more ticks
         self.until(answered)
+        self.clock.real_time = real_time
         executor.shutdown()
         return future.result()
 

@@ -13,9 +13,15 @@ from std_msgs.msg import Bool
 
 from bases import REACH, ROBOT, ZERO, Base, Truth, rammed
 from clocks import set_time
+from ellipse_cbf.ros import calibrator
 from harness import LATCHED, pose, values
 
 RADIUS = 1.6
+
+
+def skip_discovery():
+    """Where no other publisher is to be found, the wait for one shows nothing."""
+    calibrator._DISCOVERY = 0
 
 
 class Bench:
@@ -35,14 +41,15 @@ class Bench:
         self.commands = lab.listen("a/cmd_vel", self._command_kind)
         lab.each_tick.append(self._step)
 
-    def start(self, *options, stdin=os.devnull):
+    def start(self, *options, stdin=os.devnull, prepare=skip_discovery):
         lab = self.lab
         self.out.write_text("")
         arguments = ["calibrate", lab.path, "a", *options, "--namespace", lab.namespace]
         arguments += ["--radius", RADIUS, "--plot", self.plot]
         if lab.lockstep:
             arguments.append("--use-sim-time")
-        self.process = lab.fork("ellipse_cbf", *arguments, stdin=stdin, stdout=self.out)
+        streams = {"stdin": stdin, "stdout": self.out}
+        self.process = lab.fork("ellipse_cbf", *arguments, prepare=prepare, **streams)
         if lab.lockstep:
             lab.clock.follow(self.process, "a/cmd_vel", self._command_kind, "/clock")
             lab.clock.hurried = True
@@ -155,6 +162,7 @@ def test_it_brakes_while_the_clock_is_paused_and_obeys_the_emergency_stop(lab):
     bench = Bench(lab, Base(Truth())).start("--yes")
     button = lab.publisher("emergency_stop", Bool)
     bench.until_it_drives()
+    lab.until(lambda: button.get_subscription_count() >= 2)
     lab.clock.paused = True
     lab.sends("a/cmd_vel", 0, 0, 0)
     lab.clock.paused = False
@@ -172,7 +180,7 @@ def test_a_publisher_that_appears_stops_the_robot(lab):
 
 def test_another_publisher_is_refused(lab):
     lab.publisher("a/cmd_vel", Twist)
-    bench = Bench(lab, Base(Truth())).start("--yes")
+    bench = Bench(lab, Base(Truth())).start("--yes", prepare=None)
     bench.is_refused(1, f"/a/cmd_vel: {lab.namespace}/lab; stop it first")
     assert not bench.commands
 
@@ -183,7 +191,8 @@ def test_another_publisher_behind_two_relays_is_refused(lab):
     lab.start("watchdog", "first", in_topic="a/safe", out_topic="a/relayed")
     lab.start("watchdog", "second", in_topic="a/relayed", out_topic="a/cmd_vel")
     lab.until(lambda: all("commanding" in process.log for process in lab.processes))
-    bench.start("--yes").is_refused(1, f"/a/cmd_vel: {lab.namespace}/lab; stop it first")
+    bench.start("--yes", prepare=None)
+    bench.is_refused(1, f"/a/cmd_vel: {lab.namespace}/lab; stop it first")
 
 
 def test_a_wrong_type_is_named_with_its_fix(lab):

@@ -34,6 +34,7 @@ def test_the_nav2_example_drives_a_base_through_its_watchdog(lab):
     words = re.search(r"ros2 run ellipse_cbf watchdog (.*)", PAGE)[1]
     words = shlex.split(words.replace("__ns:=", f"__ns:={lab.namespace}"))
     lab.fork("ellipse_cbf.ros.nodes.watchdog", *words)
+    lab.clock.real_time = True
     node = lab.start("safety_filter")
     lab.sends("tb1/cmd_vel", 0.2, 0, 0)
     assert lab.says("tb2", "standing at its home")["state"] == "absent"

@@ -1,4 +1,4 @@
-"""A session that skips steps at rest, ticked by hand so that each tick can be told from the next."""
+"""A session at rest, ticked by hand so that each tick can be told from the next."""
 
 import time
 

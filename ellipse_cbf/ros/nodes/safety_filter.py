@@ -31,7 +31,7 @@ from ellipse_cbf.ros.middleware.topics import refuse_unusable
 from ellipse_cbf.ros.nodes.managed import Bond, answer_every_transition
 from ellipse_cbf.ros.nodes.reloading import start_loading
 from ellipse_cbf.ros.outputs.markers import ROOM_PERIOD, Markers
-from ellipse_cbf.ros.outputs.status import RosLog, Status
+from ellipse_cbf.ros.outputs.status import RosLog, Status, status_period
 from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.tick.adviser import LOG
 from ellipse_cbf.tick.arguments import LIVE_KEYS, check_tuning, controlled_rows
@@ -180,11 +180,11 @@ class FilterNode(LifecycleNode):
         listeners = self._markers.listeners()
         room_period = 0 if listeners > self._listeners else ROOM_PERIOD
         self._listeners = listeners
-        status_period = max(0.5, len(session.tracked) / 100)
+        statuses = self._status.publish(session, snapshot)
         self._start_task("plans", 0, session.take_plans())
         self._start_task("map", _MAP_PERIOD, session.take_map(self._show_map))
         self._start_task("types", _TYPES_PERIOD, self._status.check_types(session))
-        self._start_task("diagnostics", status_period, self._status.publish(session, snapshot))
+        self._start_task("diagnostics", status_period(session), statuses)
         self._start_task("lines", 0, self._markers.publish_lines(snapshot))
         self._start_task("markers", 1 / self._marker_rate, self._markers.publish(session, snapshot))
         self._start_task("room", room_period, self._markers.publish_room())

@@ -23,9 +23,16 @@ _WARN = DiagnosticStatus.WARN
 _ERROR = DiagnosticStatus.ERROR
 _QUIET = ROUTINE | {State.OVERRUN, State.STOPPED, State.WAITING, State.CONFLICT}  # logged for all
 _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no tick is delayed
+_PERIOD = 0.5  # s between two rounds of statuses
+_PERIOD_PER_ROBOT = 0.01  # s, if that makes it longer
 _SMOOTHING = 0.02
 _LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or speed up /clock"
 _RECENT = 5.0  # s for which an overrun keeps the loop's status at WARN
+
+
+def status_period(session: Session) -> float:
+    """The seconds between two rounds of statuses."""
+    return max(_PERIOD, _PERIOD_PER_ROBOT * len(session.tracked))
 
 
 class RosLog(logging.Handler):
@@ -98,7 +105,7 @@ class Status:
             self._logged.pop(row, None)
 
     def check_types(self, session: Session) -> Iterator[None]:
-        """A background task: find topics of another type than the file's. They would stay silent."""
+        """A background task: find topics that stay silent because the file has another type."""
         types = dict(self._node.get_topic_names_and_types())
         found: dict[int, list[str]] = {}
         for count, topic in enumerate(topics_of(session.fleet, session.tracked)):
