@@ -15,7 +15,7 @@ CALM = 1.0  # s between two upsets of the vehicle's pose
 
 
 class BusyWorld(RoughWorld):
-    """The vehicle and two people come and go through the walls, and now and then charge at a robot.
+    """A vehicle and two people come through the walls, charge at the nearest robot, and leave.
 
     A correction moves a body, with its past, to where its new pose says. It is made only when
     everyone can still stop, since nothing is promised otherwise.
@@ -30,7 +30,7 @@ class BusyWorld(RoughWorld):
         self.sampled = np.zeros(self.count, int)  # when each robot's pose was last taken
         self.sent = [np.zeros((self.count, 3))]  # the commands, at each substep
         angles = rng.uniform(0, 7, 3)
-        self.others = np.column_stack([6 * np.cos(angles), 6 * np.sin(angles), angles])
+        self.others = np.column_stack([5 * np.cos(angles), 5 * np.sin(angles), angles])
         self.others_past = [self.others]  # the vehicle first, then the people
         self.others_track = [self.others]
         self.upset = 0  # when the vehicle's pose last was
@@ -44,7 +44,7 @@ class BusyWorld(RoughWorld):
         self.most_missed = rng.choice([0, 1, 1, 3])  # in a row
         late = self.most_missed / settings["rate"]
         robots = [robot | {"latency": robot["latency"] + late} for robot in self.robots]
-        self.others_speed = rng.uniform(0.4, 1.6, 2)[[0, 1, 1]]
+        self.others_speed = rng.uniform(0.7, 2, 2)[[0, 1, 1]]
         self.others_lag = rng.integers(int(0.1 / self.step) + 1)
         latency = self.others_lag * self.step
         vehicle = VEHICLE | {"max_speed": self.others_speed[0], "latency": latency}
@@ -68,7 +68,8 @@ class BusyWorld(RoughWorld):
         self.others_age = rng.choice([0, 0, rng.integers(oldest)], 2)  # the vehicle's, the people's
         self.missing = rng.choice([0, 0.3, 1])
         self.vehicle_blind = rng.uniform() < 0.15 and self.now > 0
-        self.prey = rng.choice([-1, -1, *range(self.count)], 3)  # -1 makes one leave
+        apart = np.linalg.norm(self.others[:, None, :2] - self.poses[:, :2], axis=2)
+        self.prey = np.where(apart.min(axis=1) < 1, -1, apart.argmin(axis=1))  # -1: it leaves
         self.spin = rng.choice([-1, 0, 1]) * VEHICLE["max_turn_rate"]
 
     def nominal(self):
@@ -179,7 +180,7 @@ class BusyWorld(RoughWorld):
 
         bodies = [*self.robots, VEHICLE, PERSON, PERSON, PILLAR]
         track = with_fixtures([np.concatenate([poses, others])], [[0, 0, PILLAR["yaw"]]])
-        gaps = oracle.gaps_over_time(bodies, track)[0, : self.count]
+        gaps = oracle.gaps_over_time(bodies, track, rough=True)[0, : self.count]
         gaps[:, : self.count] -= travel
         gaps[:, self.count : -1] -= np.outer(seconds, speeds)
         walls = oracle.wall_gaps(self.robots, [poses], 4)[0].min(axis=1)

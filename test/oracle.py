@@ -72,10 +72,10 @@ def reach_along(robot, poses, angles):
     )
 
 
-def gaps_over_time(robots, track):
+def gaps_over_time(robots, track, rough=False):
     """(t, n, n) signed distances at (t, n, 3) poses; never too large, and inf on the diagonal.
 
-    Those under 0.5 m are exact to a micrometre, and the others to a few centimetres.
+    They are right to a few centimetres. Unless `rough`, those under 0.5 m are to a micrometre.
     """
     track = np.asarray(track, float)
     coarse = np.linspace(0, 2 * np.pi, 180, endpoint=False)
@@ -86,7 +86,8 @@ def gaps_over_time(robots, track):
         gap = along.max(axis=1)
         near = gap < 0.5
         best = coarse[along[near].argmax(axis=1)]
-        for width in coarse[1] / 4.0 ** np.arange(8):
+        rounds = 0 if rough or not near.any() else 8
+        for width in coarse[1] / 4.0 ** np.arange(rounds):
             angles = best[:, None] + np.linspace(-width, width, 9)
             along = -reach_along(robots[one], track[near, one], angles)
             along -= reach_along(robots[other], track[near, other], angles + np.pi)

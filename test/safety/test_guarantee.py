@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 from scanning import ScannedWorld
 
+from busy_world import BusyWorld
 from ellipse_cbf.arrays import Memory
 from ellipse_cbf.cbf import constraints, solver
 from ellipse_cbf.cbf.lines import PathLines
 from ellipse_cbf.cbf.problem import NO_ROWS
 from ellipse_cbf.safety import core
 from ellipse_cbf.safety.stop_check import StopCheck, Verdict
+from ellipse_cbf.tick import answers
 from rough_world import MARGIN, PlanningWorld, RoughWorld, WheeledWorld
 from tight_world import TightWorld
 
-KEPT = MARGIN - 0.002  # the oracle's directions are a quarter of a degree apart
-EXACT = 1e-4  # with exact distances, what is left is the error of the plant's integration
+EXACT = 1e-4  # m: the error of the plant's integration
+KEPT = MARGIN - EXACT
 SEEDS = range(8)
 
 
@@ -26,6 +28,13 @@ def without_qp(monkeypatch):
         return allowed.problem(drives, weight, NO_ROWS, np.zeros(scene.own, bool))
 
     monkeypatch.setattr(constraints, "robust_problem", unconstrained)
+    monkeypatch.setattr(constraints, "passive", lambda scene, gaps, drives, wanted, _: wanted)
+
+
+@pytest.fixture
+def unchecked_answers(monkeypatch):
+    """Lets any numbers through to the core, which must not rely on the border."""
+    monkeypatch.setattr(answers, "_numbers", lambda name, value, dtype, shape: value)
 
 
 @pytest.mark.parametrize("split", [False, True])
@@ -39,6 +48,24 @@ def test_hostile_fleets_keep_the_margin_and_still_come_close(seeds, split):
 @pytest.mark.parametrize("seed", range(100, 105))
 def test_the_stop_check_alone_keeps_the_margin(seed, split, without_qp):
     assert RoughWorld(seed, split).run(6).gap >= KEPT
+
+
+@pytest.mark.parametrize(("qp", "split"), [(True, False), (False, False), (False, True)])
+def test_among_people_and_a_vehicle_with_late_ticks_and_old_or_corrected_poses(qp, split, request):
+    if not qp:
+        request.getfixturevalue("without_qp")
+    first = 900 + 4 * (qp + 2 * split)
+    worlds = [BusyWorld(seed, split).run(6) for seed in range(first, first + 4)]
+    assert KEPT <= min(world.gap for world in worlds) < 0.3
+    assert KEPT <= min(min(world.moving_gaps) for world in worlds) < 0.5
+    assert sum(world.missed for world in worlds) > 20
+    assert sum(world.vehicle_corrected for world in worlds) > 0
+    assert sum(world.corrected for world in worlds) > 20 or split
+
+
+def test_they_reach_a_moving_robot_if_their_approach_is_left_out(without_qp, monkeypatch):
+    monkeypatch.setattr(StopCheck, "_approach", lambda *_: 0.0)
+    assert any(min(BusyWorld(seed).run(6).moving_gaps) < 0 for seed in range(900, 904))
 
 
 @pytest.mark.parametrize(("qp", "split"), [(True, False), (False, False), (False, True)])
@@ -63,7 +90,7 @@ def test_a_solver_that_fails_or_lies_cannot_break_it(seed, monkeypatch):
 @pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("scales", [[1], [1, 0, 1e-320, 3, 1e308, np.inf, np.nan]])
 def test_normals_that_are_random_or_not_finite_cannot_break_it(
-    scales, split, without_qp, monkeypatch
+    scales, split, without_qp, unchecked_answers, monkeypatch
 ):
     rng = np.random.default_rng(0)
 
@@ -76,8 +103,11 @@ def test_normals_that_are_random_or_not_finite_cannot_break_it(
 
 
 @pytest.mark.parametrize("split", [False, True])
-def test_commands_beyond_the_limits_or_not_finite_cannot_break_it(split, without_qp, monkeypatch):
-    rng, solve_for = np.random.default_rng(0), solver.solve_for
+def test_commands_beyond_the_limits_or_not_finite_cannot_break_it(
+    split, without_qp, unchecked_answers, monkeypatch
+):
+    rng = np.random.default_rng(0)
+    solve_for = solver.solve_for
 
     def spoilt(*arguments):
         answer = solve_for(*arguments)
@@ -122,12 +152,12 @@ def test_it_is_hit_without_the_scans():
     assert ScannedWorld(808, scanning=False).run(5).room_gap < 0
 
 
-def test_the_slack_is_spent_twice_without_the_memory_of_floors(without_qp, monkeypatch):
+def test_the_slack_is_spent_twice_if_required_gaps_are_forgotten(without_qp, monkeypatch):
     monkeypatch.setattr(Memory, "keep", lambda *_: None)
     assert any(TightWorld(seed).run(4).spare < -0.002 for seed in range(500, 506))
 
 
-def test_the_property_fails_if_leeway_is_taken_for_granted(monkeypatch):
+def test_the_property_fails_if_the_shortcut_is_always_taken(monkeypatch):
     monkeypatch.setattr(core, "reachable_sets_clear", lambda *_: True)
     assert any(RoughWorld(seed).run(6).gap < KEPT for seed in SEEDS)
 

@@ -6,7 +6,7 @@ from shapely.geometry import Polygon
 
 import oracle
 from ellipse_cbf import State
-from fleets import CAR, DIFF, EAST, GO, SLIM, STAND, WEST, Loop
+from fleets import CAR, DIFF, EAST, GO, SLIM, STAND, WEST, Loop, box
 
 
 @pytest.mark.parametrize("base", [SLIM, DIFF, CAR])
@@ -66,3 +66,11 @@ def test_the_envelope_holds_the_whole_stop():
         centre = pose[:2] + oracle.rotation(pose[2]) @ [0.2, 0.1]
         assert envelope.contains(oracle.polygon([0.4, 0.2], np.append(centre, pose[2])))
     assert envelope.area < 1.5
+
+
+def test_a_wall_alongside_costs_no_pair_but_its_line_is_still_reported():
+    loop = Loop([SLIM | {"start": [0, 0, 0]}], bounds=box(-2, -0.5, 9, 5)).run(2, [[1, 0, 0]])
+    assert len(loop.result._trace.outcome.scene.keys) == 0
+    assert loop.result.commands[0] == pytest.approx([1, 0, 0])
+    assert loop.result.pairs.h == pytest.approx([0.5 - SLIM["semi_axes"][1]])
+    assert loop.result.pairs.normal[0] == pytest.approx([0, -1])

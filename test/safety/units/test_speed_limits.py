@@ -1,0 +1,51 @@
+"""The speed limits of zones, against Shapely."""
+
+import numpy as np
+import pytest
+from shapely.geometry import LineString, Polygon
+
+import oracle
+from ellipse_cbf.safety.speed_limits import too_fast
+from fleets import box
+from stage import DISC, Stage, columns, sweeps_at
+
+BEND = np.array([[-1, -1], [1, -1], [1, -0.4], [-0.4, -0.4], [-0.4, 1], [-1, 1]])
+
+
+def zones_of(*polygons, limit=0.5):
+    zones = [{"polygon": polygon, "max_speed": limit} for polygon in polygons]
+    return Stage([DISC], zones=zones).room.speed_zones
+
+
+@pytest.mark.parametrize("polygon", [BEND @ oracle.rotation(0.4) + 2, (BEND[::-1] + 2)])
+@pytest.mark.parametrize("axis", [0, 1, 3])
+def test_a_straight_stop_is_too_fast_exactly_if_it_enters_the_zone(polygon, axis):
+    rng = np.random.default_rng(axis)
+    poses = rng.uniform([0, 0, -3], [4, 4, 3], (300, 3))
+    travel = np.zeros((6, 300))
+    travel[axis] = rng.uniform(0, 2.5, 300)
+    bearing = poses[:, 2] + {0: 0, 1: np.pi / 2, 3: np.pi}[axis]
+    ends = poses[:, :2] + (travel[axis] * [np.cos(bearing), np.sin(bearing)]).T
+    zone = Polygon(polygon)
+    enters = [zone.intersects(LineString(path)) for path in zip(poses[:, :2], ends, strict=True)]
+    fast = too_fast(zones_of(polygon), np.ones((3, 300)), sweeps_at(poses, travel))
+    assert fast.tolist() == enters
+
+
+def test_a_stop_that_fans_out_may_pass_a_corner():
+    poses = [[-0.62, -0.62, 0], [-0.55, -0.55, 0]]
+    travel = columns(*[[0.8, 0, np.pi, 0, 0, np.pi]] * 2)
+    fast = too_fast(zones_of(box(0, 0, 1, 1)), np.ones((3, 2)), sweeps_at(poses, travel))
+    assert fast.tolist() == [False, True]
+
+
+def test_inside_a_zone_the_speed_counts_but_not_the_turn():
+    commands = columns([0.3, -0.4, 2], [0.5 + 1e-6, 0, 0], [0.3, -0.41, 0])
+    sweeps = sweeps_at(np.zeros((3, 3)), np.zeros((6, 3)))
+    assert too_fast(zones_of(box(-1, -1, 1, 1)), commands, sweeps).tolist() == [False, False, True]
+
+
+def test_a_zone_that_it_misses_does_not_excuse_one_that_it_enters():
+    zones = zones_of(box(0.5, -1, 2, 1), box(-2, -1, -0.5, 1))
+    sweeps = sweeps_at([[0, 0, 0]], columns([1, 0, 0, 0, 0, 0]))
+    assert too_fast(zones, columns([1, 0, 0]), sweeps).tolist() == [True]
