@@ -45,20 +45,20 @@ class Plant:
         """Let time pass."""
         count = max(1, int(np.ceil(seconds / _STEP - 1e-9)))
         step = seconds / count
-        for _ in range(count):
-            asked = self._late(self._sent) - self.twists
-            self.twists = self.twists + self._change(asked, step)
-            turn = self.twists[:, 2] * step
-            chord = np.sinc(turn / (2 * np.pi)) * np.exp(1j * (self.poses[:, 2] + turn / 2))
-            moved = plane(self.twists) * step * chord
-            self.poses = self.poses + np.column_stack([moved.real, moved.imag, turn])
-            self.time += step
-            self._past.append((self.time, self.poses))
-            self._forget()
+        times = np.cumsum([self.time] + [step] * count)
+        twists = []
+        for command in self._late(self._sent, times[:-1]):
+            self.twists = self.twists + self._change(command - self.twists, step)
+            twists.append(self.twists)
+        poses = _integrate(self.poses, np.array(twists), step)
+        self._past.extend(zip(times[1:].tolist(), poses, strict=True))
+        self.poses = poses[-1]
+        self.time = float(times[-1])
+        self._forget()
 
     def sensed(self) -> Array:
         """(n, 3) the true poses at the time of the measurements that arrive now."""
-        return self._late(self._past)
+        return self._late(self._past, np.array([self.time]))[0]
 
     def observed(self) -> Array:
         """(n, 3) the poses as a tracker reports them now."""
@@ -74,7 +74,7 @@ class Plant:
     def _change(self, asked: Array, seconds: float) -> Array:
         """What the motors make of a change of twist: each axis is limited, or each wheel."""
         most = self._drives.step.T * seconds
-        change = np.clip(asked, -most, most)
+        change = np.minimum(np.maximum(asked, -most), most)
         if self._drives.any_shared:
             loads = asked / most @ WHEELS.T
             shared = loads.clip(-1, 1) @ WHEELS / len(WHEELS)
@@ -83,16 +83,27 @@ class Plant:
             change[overloaded] = shared[overloaded]
         return change
 
-    def _late(self, log: deque[tuple[float, Array]]) -> Array:
-        """Each robot's row of the entry that was current half its latency ago."""
-        times, entries = zip(*log, strict=True)
-        which = np.searchsorted(times, self.time - self.pose_age + 1e-9) - 1
-        return np.array(entries)[which, np.arange(len(which))]
+    def _late(self, log: deque[tuple[float, Array]], times: Array) -> Array:
+        """(k, n, 3) each robot's row of the entry that was current half its latency earlier."""
+        stamps, entries = zip(*log, strict=True)
+        which = np.searchsorted(stamps, times[:, None] - self.pose_age + 1e-9) - 1
+        return np.array(entries)[which, np.arange(len(self.pose_age))]
 
     def _forget(self) -> None:
+        oldest = self.time - self.pose_age.max()
         for log in (self._sent, self._past):
-            while len(log) > 1 and log[1][0] < self.time - self.pose_age.max():
+            while len(log) > 1 and log[1][0] < oldest:
                 log.popleft()
+
+
+def _integrate(start: Array, twists: Array, step: float) -> Array:
+    """(k, n, 3) the poses after each of (k, n, 3) body twists, held in turn for `step` seconds."""
+    turns = twists[..., 2] * step
+    yaws = np.cumsum([start[:, 2], *turns[:-1]], axis=0)
+    chords = np.sinc(turns / (2 * np.pi)) * np.exp(1j * (yaws + turns / 2))
+    moved = plane(twists) * step * chords
+    changes = np.stack([moved.real, moved.imag, turns], axis=-1)
+    return np.cumsum([start, *changes], axis=0)[1:]
 
 
 def _walked(walker: Walker, time: float) -> list[float]:
