@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, plane
+from ellipse_cbf.arrays import Array, columns, plane, wrap
 from ellipse_cbf.errors import EllipseCbfError
 from ellipse_cbf.geometry.poses import Triple
 from ellipse_cbf.tools.calibrate.fit import Fit, fit_run
@@ -66,8 +66,11 @@ class Record:
 def travel_of(poses: "Sequence[Triple] | Array") -> Array:
     """(n, 3) the sums of the steps along each body axis, from the first pose to each."""
     table = np.array(poses)
-    yaw = np.unwrap(table[:, YAW])
-    chords = np.diff(plane(table)) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
-    arcs = chords / np.sinc(np.diff(yaw) / (2 * np.pi))
-    moved = np.append(0, np.cumsum(arcs))
-    return np.column_stack([moved.real, moved.imag, yaw - yaw[0]])
+    steps = table[1:] - table[:-1]
+    turns = wrap(steps[:, YAW])
+    chords = plane(steps) * np.exp(-1j * (table[:-1, YAW] + turns / 2))
+    arcs = chords / np.sinc(turns / (2 * np.pi))
+    travel = np.zeros(table.shape)
+    travel[1:, :YAW] = columns(arcs)
+    travel[1:, YAW] = turns
+    return travel.cumsum(axis=0)
