@@ -2,11 +2,10 @@
 
 import numpy as np
 
-import oracle
 from ellipse_cbf import SafetyFilter, State
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
-from fleets import BRICK, box, fleet_of
+from fleets import BRICK, box, fleet_of, least_gap
 
 KEPT = 0.05 - 0.002
 
@@ -27,23 +26,26 @@ class Errands:
     """`hands` overrides nominal commands by row, `mute` holds back plans, `jammed` stops bases."""
 
     def __init__(self, robots, nodes=None, **settings):
-        self.robots, self.fleet = robots, fleet_of(robots, **{"rate": 20} | settings)
+        self.robots = robots
+        self.fleet = fleet_of(robots, **{"rate": 10} | settings)
         self.nodes = nodes or ["".join(self.fleet.names)]
         self.filters = [SafetyFilter(self.fleet, nodes and list(names)) for names in self.nodes]
         self.plant, self.planners = Plant(self.fleet), Planners(self.fleet)
         self.hands, self.mute, self.jammed = {}, set(), set()
-        self.poses, self.commands, self.gap = [], [], np.inf
+        self.poses = []
+        self.commands = []
         self.reasons = [set() for _ in robots]
         self.arrivals, self.fastest = np.full(len(robots), np.inf), np.zeros(len(robots))
         self._last = np.zeros((len(robots), 3))
 
     def run(self, seconds, until=None):
         """Run until all have arrived, or `until` holds."""
+        first = len(self.poses)
         for _ in range(round(seconds * self.fleet.rate)):
             self._tick()
             if until() if until else self.arrived:
                 break
-        assert self.gap >= KEPT
+        assert least_gap(self.robots, self.poses[first:]) >= KEPT
         return self
 
     @property
@@ -76,9 +78,11 @@ class Errands:
             self.result = safety.step(poses, nominal, **walkers)
             commands += self.result.commands
             results.append(self.result)
+            reasons = self.result.reasons
+            states = self.result.states
             for row in map(self.fleet.names.index, names):
-                self.reasons[row].add(self.result.reasons[row])
-                self._check_promises(row, nominal[row], commands[row], self.result.states[row])
+                self.reasons[row].add(reasons[row])
+                self._check_promises(row, nominal[row], commands[row], states[row])
         for safety, own in zip(self.filters, results, strict=True):
             for result in results:
                 if result is not own:
@@ -90,8 +94,6 @@ class Errands:
         self.commands.append(commands)
         there = self.planners.goals.arrived(plant.poses)
         self.arrivals = np.where(there, np.minimum(self.arrivals, plant.time), self.arrivals)
-        if len(self.poses) % 3 == 0:
-            self.gap = min(self.gap, oracle.smallest_gap(self.robots, plant.poses))
 
     def _check_promises(self, row, nominal, command, state):
         robot, speed = self.robots[row], np.hypot(*command[:2])

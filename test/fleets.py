@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from PIL import Image
+from shapely.geometry import Polygon
 
 import oracle
 from ellipse_cbf import SafetyFilter, load_fleet
@@ -76,6 +77,13 @@ def ring(robots, radius, jitter=0.0):
     ]
 
 
+def least_gap(robots, track):
+    """Between any two robots, over (t, n, 3) poses."""
+    if len(track) == 0 or len(robots) < 2:
+        return np.inf
+    return float(oracle.gaps_over_time(robots, track).min())
+
+
 class Loop:
     """The filter in front of the package's plant, judged by the oracle.
 
@@ -83,14 +91,20 @@ class Loop:
     """
 
     def __init__(self, robots, actual=None, **settings):
-        self.robots, self.fleet = robots, fleet_of(robots, **settings)
-        self.filter, self.planner = SafetyFilter(self.fleet), GoToGoal(self.fleet)
-        self.plant = Plant(fleet_of([robot | (actual or {}) for robot in robots], **settings))
-        self.commands, self.poses, self.states, self.gap = [], [], [], np.inf
+        self.robots = robots
+        self.fleet = fleet_of(robots, **settings)
+        self.filter = SafetyFilter(self.fleet)
+        self.planner = GoToGoal(self.fleet)
+        real = fleet_of([robot | actual for robot in robots], **settings) if actual else self.fleet
+        self.plant = Plant(real)
+        self.commands = []
+        self.poses = []
+        self.states = []
         self.tracker = self.base = lambda rows: rows  # replace these to spoil poses or commands
 
-    def run(self, seconds, nominal=None, blind=(), **extra):
-        """Hold `nominal`, or drive to the goals until all have arrived."""
+    def run(self, seconds, nominal=None, blind=(), until=None, **extra):
+        """Hold `nominal`, or drive to the goals until all have arrived. End if `until()` holds."""
+        controlled = np.array([[robot.controlled] for robot in self.fleet.robots])
         for _ in range(round(seconds * self.fleet.rate)):
             poses = self.tracker(self.plant.observed())
             if nominal is None and self.arrived:
@@ -98,20 +112,31 @@ class Loop:
             asked = self.planner.twists(poses) if nominal is None else nominal
             poses[list(blind)] = np.nan
             self.result = self.filter.step(poses, asked, **extra)
-            controlled = [[robot.controlled] for robot in self.fleet.robots]
             self.plant.command(self.base(np.where(controlled, self.result.commands, asked)))
             self.plant.advance(1 / self.fleet.rate)
             self.commands.append(self.result.commands)
             self.poses.append(self.plant.poses)
             self.states.append(self.result.states)
-            self.gap = min(self.gap, oracle.smallest_gap(self.robots, self.plant.poses))
+            if until and until():
+                break
         return self
+
+    @property
+    def gap(self):
+        """The least between any two robots so far."""
+        return least_gap(self.robots, self.poses)
+
+    @property
+    def last_gap(self):
+        """The least between any two robots now."""
+        return oracle.smallest_gap(self.robots, self.plant.poses)
 
     def gaps_to(self, shape, row=0):
         """The distance from one robot to a Shapely shape, at each tick."""
-        return np.array(
-            [oracle.shape(self.robots[row], p[row]).distance(shape) for p in self.poses]
-        )
+        outline = np.array(oracle.shape(self.robots[row], np.zeros(3)).exterior.coords)
+        track = np.array(self.poses)[:, row]
+        placed = [Polygon(outline @ oracle.rotation(pose[2]).T + pose[:2]) for pose in track]
+        return np.array([each.distance(shape) for each in placed])
 
     def seen(self, row=0):
         """The states that a robot has been in."""

@@ -12,18 +12,19 @@ from fleets import DIFF, EAST, GO, SLIM, Loop
 def test_a_robot_stands_before_a_person_who_runs_at_it_can_touch_it(seed):
     rng = np.random.default_rng(seed)
     robot = (SLIM, DIFF)[seed % 2] | {"start": EAST, "max_accel": rng.choice([0.8, 3])}
-    loop, person, touches = Loop([robot], movers={"max_speed": 1.5}), rng.uniform(3, 5, 2), 0
-    for _ in range(300):
-        loop.run(0.02, [[1, 0, 0.3]], movers=[person, [-20, 0]])
+    loop = Loop([robot], movers={"max_speed": 1.5}, rate=20)
+    person = rng.uniform(3, 5, 2)
+    track = []
+    twists = []
+    for _ in range(120):
+        loop.run(0.05, [[1, 0, 0.3]], movers=[person, [-20, 0]])
         way = loop.plant.poses[0, :2] - person
-        person = person + 0.03 * way / np.linalg.norm(way)
-        if (
-            oracle.smallest_gap([robot, {"radius": 0.3}], [loop.plant.poses[0], [*person, 0]])
-            < 0.05
-        ):
-            touches += 1
-            assert not loop.plant.twists.any()
-    assert touches > 0
+        person = person + 1.5 * 0.05 * way / np.linalg.norm(way)
+        track.append([loop.plant.poses[0], [*person, 0]])
+        twists.append(loop.plant.twists)
+    touching = oracle.gaps_over_time([robot, {"radius": 0.3}], track)[:, 0, 1] < 0.05
+    assert touching.any()
+    assert not np.array(twists)[touching].any()
     assert np.max(loop.commands) > 0.5
 
 
@@ -41,7 +42,7 @@ def test_robots_stop_when_the_people_are_unknown(unknown):
 def test_a_robot_stands_before_a_driven_vehicle_reaches_it_even_unseen(blind):
     truck = {"semi_axes": [0.9, 0.4], "max_speed": 1, "controlled": False, "start": [5, 0, np.pi]}
     loop = Loop([SLIM | {"start": EAST}, truck], steering=False).run(0.5, [GO, GO])
-    while loop.gap > 0.05:
+    while loop.last_gap > 0.05:
         assert loop.run(0.02, [GO, GO], blind=blind).plant.time < 8
     assert not loop.plant.twists[0].any()
     assert loop.result.states[1] is State.UNCONTROLLED

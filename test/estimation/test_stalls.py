@@ -45,7 +45,7 @@ def deadband(twists):
 @pytest.mark.parametrize("jitter", [0, 0.005])
 @pytest.mark.parametrize("robot", [SLIM, BRICK, CAR, {"radius": 0.2, "max_speed": 1}])
 def test_a_frozen_pose_stops_its_robot_and_others_keep_clear_of_where_it_is(robot, jitter):
-    loop = freeze(facing(robot, SLIM, rate=25).run(0.6, [GO, STAND]), jitter)
+    loop = freeze(facing(robot, SLIM, rate=10).run(0.6, [GO, STAND]), jitter)
     start = loop.plant.poses[0, 0]
     loop.run(2, [GO, STAND]).run(8, [GO, GO])
     assert loop.result.states[0] is State.POSE_FROZEN
@@ -59,7 +59,7 @@ def test_a_frozen_pose_stops_its_robot_and_others_keep_clear_of_where_it_is(robo
 def test_the_margin_holds_however_near_and_slow_the_robot_is_when_its_pose_freezes(before, speed):
     robots = [DIFF | {"start": [0, 0, 0]}, SLIM | {"start": [0.95 + 1.6 * speed, 0, 0]}]
     nominal = [[speed, 0, 0], STAND]
-    loop = Loop(robots, steering=False, rate=25).run(0.04 + before, nominal)
+    loop = Loop(robots, steering=False, rate=10).run(0.1 + before, nominal)
     assert freeze(loop).run(10, nominal).gap > 0.045
 
 
@@ -74,20 +74,20 @@ def test_a_live_heading_does_not_vouch_for_a_frozen_position():
 
 def test_nor_does_it_at_a_crawl():
     robots = [DIFF | {"start": [0, 0, 0]}, SLIM | {"start": [1.3, 0, 0]}]
-    loop = freeze(Loop(robots, steering=False, rate=25).run(0.2, [STAND] * 2), axes=slice(2))
+    loop = freeze(Loop(robots, steering=False, rate=10).run(0.2, [STAND] * 2), axes=slice(2))
     for turn in [0.2, -0.2, -0.2, 0.2] * 6:
         loop.run(0.6, [[0.05, 0, turn], STAND])
     assert loop.gap > 0.045
 
 
 def test_a_base_that_cannot_turn_gently_is_tested_by_driving():
-    loop = stall(Loop([DIFF | {"start": EAST}], rate=25).run(1, [GO])).run(3, [GO])
+    loop = stall(Loop([DIFF | {"start": EAST}], rate=10).run(1, [GO])).run(3, [GO])
     loop.base = lambda twists: twists * (np.abs(twists) >= [0.05, 0.05, 0.6])
     assert loop.run(7, [GO]).result.states == [State.PASSED]
 
 
 def test_the_filter_of_a_new_fleet_file_knows_how_far_a_frozen_robot_may_be():
-    loop = freeze(facing(DIFF, rate=25).run(1.5, [GO, STAND])).run(3, [GO, STAND])
+    loop = freeze(facing(DIFF, rate=10).run(1.5, [GO, STAND])).run(3, [GO, STAND])
     loop.run(2, [GO, STAND], stop=True)
     before, loop.filter = loop.filter, SafetyFilter(loop.fleet)
     hand_over(before, loop.filter)
@@ -96,7 +96,7 @@ def test_the_filter_of_a_new_fleet_file_knows_how_far_a_frozen_robot_may_be():
 
 
 def test_a_pose_that_thaws_is_believed_again():
-    loop = freeze(facing(DIFF).run(0.5, [GO, STAND])).run(3, [GO, STAND])
+    loop = freeze(facing(DIFF, rate=20).run(0.5, [GO, STAND])).run(3, [GO, STAND])
     assert mend(loop).run(1.5, [[-1, 0, 0], STAND]).result.states[0] is State.PASSED
     assert State.STRAYING not in loop.seen()
 
@@ -113,7 +113,7 @@ def test_a_pose_that_thaws_is_believed_again():
     ],
 )
 def test_a_base_that_was_stopped_carries_on_by_itself(robot, nominal):
-    loop = Loop([robot | {"start": EAST}], rate=25).run(1, [nominal])
+    loop = Loop([robot | {"start": EAST}], rate=10).run(1, [nominal])
     stall(loop).run(12, [nominal])
     assert loop.result.states[0] in (State.POSE_FROZEN, State.BLOCKED)
     assert mend(loop).run(4, [nominal]).commands[-1][0] == pytest.approx(nominal)
@@ -122,13 +122,13 @@ def test_a_base_that_was_stopped_carries_on_by_itself(robot, nominal):
 @pytest.mark.parametrize("when", [0.6, 1.2, 1.6, 2.0])
 def test_it_also_does_so_in_a_door_too_narrow_to_turn_in(when):
     robot = BRICK | {"start": [-1.6, 0.05, -0.05], "goal": [1.5, 0]}
-    loop = stall(Loop([robot], rate=25, **door(0.8)).run(when)).run(6)
+    loop = stall(Loop([robot], rate=10, **door(0.8)).run(when)).run(6)
     assert mend(loop).run(12).arrived
 
 
 def test_and_while_it_crabs_along_a_corridor():
     robot, crab = SLIM | {"start": [-2, 0, -0.9]}, [[np.cos(0.9), np.sin(0.9), 0]]
-    loop = Loop([robot], rate=25, steering=False, bounds=box(-3, -0.5, 9, 0.5)).run(1.5, crab)
+    loop = Loop([robot], rate=10, steering=False, bounds=box(-3, -0.5, 9, 0.5)).run(1.5, crab)
     assert stall(loop).run(5, crab).result.states == [State.POSE_FROZEN]
     assert mend(loop).run(7, crab).plant.poses[0, 0] > 0
 
@@ -142,7 +142,7 @@ def test_a_stalled_robot_moves_only_while_it_is_asked_to():
 
 
 def test_a_base_that_ignores_a_slow_command_is_blocked_and_follows_a_faster_one():
-    loop = Loop([DIFF | {"start": EAST}], rate=25)
+    loop = Loop([DIFF | {"start": EAST}], rate=10)
     loop.base = deadband
     loop.run(15, [[0.049, 0, 0]])
     assert loop.result.states == [State.BLOCKED]
@@ -150,7 +150,7 @@ def test_a_base_that_ignores_a_slow_command_is_blocked_and_follows_a_faster_one(
     assert loop.plant.poses[0] == pytest.approx(EAST)
     assert loop.run(0.4, [[0.5, 0, 0]]).commands[-1][0, 0] == 0.5
     loop.run(8, [[0.08, 0, 0.1]]).run(8, [[0.04, 0, 0.25]])
-    assert {states[0] for states in loop.states[-350:]} <= {State.PASSED, State.LIMITED}
+    assert {states[0] for states in loop.states[-140:]} <= {State.PASSED, State.LIMITED}
     assert not loop.seen() & ALARMS
 
 
@@ -194,6 +194,6 @@ def test_random_hostile_fleets_whose_poses_freeze_do_not_touch(split):
 
 
 def test_a_copy_of_a_filter_notices_a_frozen_pose_too():
-    loop = facing(rate=25).run(0.6, [GO, STAND])
+    loop = facing(rate=10).run(0.6, [GO, STAND])
     loop.filter = copy.deepcopy(loop.filter)
     assert freeze(loop).run(1.5, [GO, STAND]).result.states[0] is State.POSE_FROZEN

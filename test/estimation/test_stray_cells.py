@@ -9,7 +9,7 @@ from ellipse_cbf import State
 from fleets import BRICK, DIFF, GO, STAND, Loop, write_map
 
 
-def speckled(folder, cells, robots):
+def among_cells(folder, cells, robots):
     blocked = np.zeros((120, 120), bool)
     blocked[tuple(np.transpose(cells))] = True
     return Loop(robots, map=write_map(folder, blocked), rate=20, steering=False)
@@ -20,7 +20,7 @@ def speckled(folder, cells, robots):
     "cells", [[(60, 60)], [(60, 61), (61, 60), (58, 55)], [(62, 63), (63, 63), (64, 63), (65, 63)]]
 )
 def test_a_robot_drives_off_a_few_cells_and_says_where_they_are(tmp_path, base, cells):
-    loop = speckled(tmp_path, cells, [base | {"start": [0.01, 0.01, 0]}]).run(0.1, [STAND])
+    loop = among_cells(tmp_path, cells, [base | {"start": [0.01, 0.01, 0]}]).run(0.1, [STAND])
     row, column = cells[0]
     named = np.array(re.findall(r"\((\S+), (\S+)\)", loop.result.warnings[0]), float)
     assert len(named) == len(cells)
@@ -31,19 +31,19 @@ def test_a_robot_drives_off_a_few_cells_and_says_where_they_are(tmp_path, base, 
 
 
 def test_once_it_has_left_them_they_are_obstacles_again(tmp_path):
-    loop = speckled(tmp_path, [(60, 60)], [BRICK | {"start": [0, 0, 0]}])
+    loop = among_cells(tmp_path, [(60, 60)], [BRICK | {"start": [0, 0, 0]}])
     loop.run(1.5, [GO]).run(6, [[-1, 0, 0]])
     assert loop.plant.poses[0, 0] == pytest.approx(0.05 + 0.06 + 0.4, abs=0.005)
 
 
 def test_a_stray_cell_does_not_excuse_a_robot_whose_centre_is_in_a_wall(tmp_path):
     cells = [(60, 68), *[(row, 60) for row in range(40, 80)]]
-    loop = speckled(tmp_path, cells, [BRICK | {"start": [-0.03, 0.02, 0]}]).run(0.2, [GO])
+    loop = among_cells(tmp_path, cells, [BRICK | {"start": [-0.03, 0.02, 0]}]).run(0.2, [GO])
     assert loop.result.states == [State.OUTSIDE]
 
 
 def test_a_cell_beside_the_ones_under_it_still_counts(tmp_path):
-    loop = speckled(tmp_path, [(60, 60), (60, 74)], [BRICK | {"start": [0, 0, 0]}]).run(3, [GO])
+    loop = among_cells(tmp_path, [(60, 60), (60, 74)], [BRICK | {"start": [0, 0, 0]}]).run(3, [GO])
     assert loop.plant.poses[0, 0] == pytest.approx(0.7 - 0.06 - 0.5, abs=0.005)
 
 
@@ -55,6 +55,6 @@ def test_a_cell_beside_the_ones_under_it_still_counts(tmp_path):
     ],
 )
 def test_a_larger_group_or_many_cells_are_not_ignored(tmp_path, cells):
-    loop = speckled(tmp_path, cells, [BRICK | {"start": [-0.04, 0.02, 0]}]).run(1, [GO])
+    loop = among_cells(tmp_path, cells, [BRICK | {"start": [-0.04, 0.02, 0]}]).run(1, [GO])
     assert loop.result.states == [State.OUTSIDE]
     assert not loop.result.warnings

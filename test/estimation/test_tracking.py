@@ -8,7 +8,7 @@ from fleets import DIFF, EAST, GO, SLIM, STAND, WEST, Loop, facing, fleet_of
 
 
 def test_a_robot_whose_pose_is_lost_stops_and_stays_an_obstacle():
-    loop = facing().run(0.7, [GO, GO]).run(5, [GO, GO], blind=[1])
+    loop = facing(rate=20).run(0.7, [GO, GO]).run(5, [GO, GO], blind=[1])
     assert not loop.commands[-1][1].any()
     assert loop.gap >= 0.05
     assert loop.result.states[1] is State.POSE_LOST
@@ -81,7 +81,8 @@ def test_a_base_that_is_later_than_stated_is_allowed_for_and_reported(latency):
 @pytest.mark.parametrize("actual", [{"max_accel": 0.7}, {"latency": 0.6}])
 def test_a_robot_that_brakes_worse_or_later_than_stated_is_reported_and_given_room(actual):
     robots = [SLIM | {"start": [-4, 0, 0]}, SLIM | {"start": WEST}]
-    loop = Loop(robots, actual, steering=False).run(2.5, [GO, STAND]).run(1.5, [STAND, STAND])
+    loop = Loop(robots, actual, steering=False)
+    loop.run(2.5, [GO, STAND]).run(1.5, [STAND, STAND])
     assert State.STRAYING in [states[0] for states in loop.states]
     assert loop.run(7, [GO, STAND]).gap > 0.1
 

@@ -8,7 +8,7 @@ from ellipse_cbf import State
 from fleets import BRICK, CAR, DIFF, GO, SLIM, STAND, Loop, box, facing
 
 DOCK = {"polygon": box(-0.6, 0, 0.6, 1.2), "wall_margin": 0.005, "max_speed": 0.2}
-HALL = {"bounds": box(-5, 0, 5, 5), "wall_margin": 0.15, "rate": 20}
+HALL = {"bounds": box(-5, 0, 5, 5), "wall_margin": 0.15, "rate": 10}
 WALL = LineString([[-9, 0], [9, 0]])
 
 
@@ -20,7 +20,7 @@ def docking(x=0, zones=(DOCK,), **keys):
 def test_a_robot_docks_straight_stays_docked_and_leaves(evasion):
     loop = docking(evasion=evasion).run(12, [[0.6, 0, 0]])
     gaps = loop.gaps_to(WALL)
-    assert 0.005 <= gaps.min() <= gaps[-60:].max() < 0.02
+    assert 0.005 <= gaps.min() <= gaps[-30:].max() < 0.02
     assert np.abs(np.array(loop.poses)[:, 0, 0]).max() < 1e-6
     assert loop.run(4, [[-0.2, 0, 0.01]]).gaps_to(WALL)[-1] > 0.5
 

@@ -52,7 +52,7 @@ def test_a_robot_plans_where_it_cannot_just_drive_straight(robot, room, topic):
 def test_each_goal_of_a_list_is_visited_in_order(base):
     goals = [[2.5, 0], [2.5, 2], [-3, 0]]
     loop = Errands([trip([-3, 0, 0], *goals, base=base)], **passage(1.4)).run(50)
-    away = np.linalg.norm(loop.track(0)[40:, None, :2] - goals, axis=2)
+    away = np.linalg.norm(loop.track(0)[20:, None, :2] - goals, axis=2)
     assert loop.arrived
     assert away.min(axis=0).max() < 0.1
     assert (np.diff(away.argmin(axis=0)) > 0).all()

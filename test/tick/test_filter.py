@@ -39,7 +39,7 @@ def test_driving_at_a_standing_robot_ends_in_one_smooth_stop_and_no_push(base, r
 
 
 def test_a_robot_without_headway_is_reported_as_blocked_and_by_whom():
-    loop = facing(SLIM | {"evasion": "slow"}, steering=True).run(8, [GO, STAND])
+    loop = facing(SLIM | {"evasion": "slow"}, steering=True, rate=20).run(8, [GO, STAND])
     assert (loop.result.states[0], loop.result.causes[0]) == (State.BLOCKED, "b")
     assert loop.run(0.1, [STAND, STAND]).result.states[0] is State.IDLE
 

@@ -26,11 +26,14 @@ AT_TWO_SECONDS = {
 
 
 def literal_h(axes_i, axes_j, z):
-    """Equation (13) as printed, for rows z = (x_i, x_j, phi), which may be complex."""
+    """Equation (13) as printed, for rows z = (x_i, x_j, phi), which may be complex.
+
+    The semi-axes are one pair for all rows, or a pair for each.
+    """
 
     def q_bar(axes, theta):
         turn = np.moveaxis(oracle.rotation(theta), -1, 0)
-        return turn @ np.diag(axes) @ turn.swapaxes(1, 2)
+        return turn @ (axes[..., None] * np.eye(2)) @ turn.swapaxes(1, 2)
 
     def norm(vectors):
         return np.sqrt((vectors**2).sum(axis=(1, 2)))
@@ -43,7 +46,7 @@ def literal_h(axes_i, axes_j, z):
 
 def literal_run(fleet, steps):
     """QP (38) with Euler steps; gradients come from complex-step differentiation."""
-    axes = [robot.semi_axes for robot in fleet.robots]
+    axes = np.array([robot.semi_axes for robot in fleet.robots])
     goals = np.array([robot.goal for robot in fleet.robots])
     x = np.array([robot.start for robot in fleet.robots])
     pairs, grid = list(combinations(range(len(x)), 2)), np.linspace(-np.pi, np.pi, 4000)
@@ -52,15 +55,17 @@ def literal_run(fleet, steps):
         rows = np.column_stack([np.tile([*x[i], *x[j]], (len(grid), 1)), grid])
         best = grid[literal_h(axes[i], axes[j], rows).argmax()]
         phi[k] = best if fleet.start_phi is None else fleet.start_phi
+    first, second = np.transpose(pairs)
+    axes_i, axes_j = (np.repeat(axes[side], 7, axis=0) for side in (first, second))
     for _ in range(steps):
+        z = np.column_stack([x[first], x[second], phi])[:, None] + 1e-20j * np.eye(7)
+        stepped = literal_h(axes_i, axes_j, z.reshape(-1, 7)).reshape(-1, 7)
         nominal = np.append(np.column_stack([goals - x[:, :2], np.zeros(len(x))]), 0 * phi)
-        gradients, h = np.zeros((len(pairs), len(nominal))), np.zeros(len(pairs))
+        gradients = np.zeros((len(pairs), len(nominal)))
+        h = stepped[:, 0].real
         for k, (i, j) in enumerate(pairs):
-            values = literal_h(
-                axes[i], axes[j], np.array([*x[i], *x[j], phi[k]]) + 1e-20j * np.eye(7)
-            )
             where = [*range(3 * i, 3 * i + 3), *range(3 * j, 3 * j + 3), x.size + k]
-            gradients[k, where], h[k] = values.imag / 1e-20, values[0].real
+            gradients[k, where] = stepped[k].imag / 1e-20
             nominal[x.size + k] = fleet.gamma * gradients[k, x.size + k]
         u = qpsolvers.solve_qp(
             np.eye(len(nominal)), -nominal, -gradients, fleet.alpha * h, solver="quadprog"

@@ -40,18 +40,16 @@ def square_map(folder, side=120):
 def test_a_robot_stops_at_the_margin_and_names_what_blocks_it(
     tmp_path, base, settings, shape, cause
 ):
-    loop = Loop(
-        [base | {"start": EAST, "evasion": "slow"}], **settings or {"map": square_map(tmp_path)}
-    )
+    robot = base | {"start": EAST, "evasion": "slow"}
+    loop = Loop([robot], rate=10, **settings or {"map": square_map(tmp_path)})
     assert 0.05 - 1e-4 <= loop.run(9, [GO]).gaps_to(shape).min() < 0.07
     assert loop.result.reasons == [f"no headway: blocked by {cause}"]
 
 
 def test_a_tick_looks_at_no_more_in_a_large_map_than_in_a_small_one(tmp_path):
     def pairs(side):
-        loop = Loop(
-            [DIFF | {"start": [0, 0, 0], "evasion": "slow"}], map=square_map(tmp_path, side)
-        )
+        robot = DIFF | {"start": [0, 0, 0], "evasion": "slow"}
+        loop = Loop([robot], map=square_map(tmp_path, side), rate=10)
         return loop.run(2, [GO]).result.pairs.h
 
     assert 0 < len(pairs(2000)) == len(pairs(120)) < 4
@@ -86,7 +84,7 @@ def test_without_a_wall_margin_walls_follow_the_tuned_margin():
 )
 def test_a_rectangle_takes_a_door_that_its_ellipse_cannot(evasion, keys, settings, passes):
     robot = BRICK | keys | {"start": [-3, 0.02, 0.02], "goal": [2, 0], "evasion": evasion}
-    assert Loop([robot], rate=20, **door(0.8), **settings).run(8).arrived == passes
+    assert Loop([robot], rate=10, **door(0.8), **settings).run(8).arrived == passes
 
 
 def switches(turn_rates):

@@ -75,15 +75,15 @@ def test_a_thing_that_is_taken_away_is_forgotten():
     assert loop.run(2, [GO]).plant.poses[0, 0] > 1.3
 
 
-def test_lone_specks_do_not_slow_a_robot_in_a_corridor():
+def test_lone_stray_points_do_not_slow_a_robot_in_a_corridor():
     loop, rng = ScanLoop([SLOW], [box(-2, -0.6, 9, 0.6)], **FAST), np.random.default_rng(0)
 
-    def speckle(points):
+    def with_stray_points(points):
         which = rng.integers(len(points) // 2, size=3) * 2
         points[which] *= rng.uniform(0.3, 1, (3, 1))
         return points
 
-    loop.run(0.1, [STAND]).spoil = speckle
+    loop.run(0.1, [STAND]).spoil = with_stray_points
     assert loop.run(5, [GO]).seen() == {State.IDLE, State.LIMITED, State.PASSED}
 
 

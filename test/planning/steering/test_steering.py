@@ -41,7 +41,8 @@ def test_what_stands_dead_ahead_is_passed_on_the_right_and_the_steering_fades(ba
     robots = [base | {"start": [-3, 0, 0], "goal": [4, 0]}] + [
         SLIM | {"start": [0, 0, 1.57]}
     ] * parked
-    loop = Loop(robots, obstacles=[{"polygon": box(-0.4, -0.4, 0.4, 0.4)}] * (not parked)).run(12)
+    obstacles = [] if parked else [{"polygon": box(-0.4, -0.4, 0.4, 0.4)}]
+    loop = Loop(robots, obstacles=obstacles, rate=20).run(12)
     assert loop.arrived
     assert np.array(loop.poses)[:, 0, 1].min() < -0.6
     assert loop.states[-1][0] is State.PASSED
@@ -55,19 +56,20 @@ def test_long_robots_pass_in_an_aisle_half_as_wide_as_discs_need(base, side):
         long | {"start": [-3, -side, 0], "goal": [3, -side]},
         long | {"start": [3, side, np.pi], "goal": [-3, side]},
     ]
-    assert Loop(robots, bounds=box(-5, -0.6, 5, 0.6)).run(10).arrived
+    assert Loop(robots, bounds=box(-5, -0.6, 5, 0.6), rate=20).run(10).arrived
 
 
 @pytest.mark.parametrize("base", [SLIM, DIFF])
 def test_a_goal_close_to_a_wall_is_reached(base):
     robot = base | {"start": [-3, 0, 0], "goal": [0, 0]}
-    assert Loop([robot], bounds=box(-5, -3, 0.55, 3)).run(8).arrived
+    assert Loop([robot], bounds=box(-5, -3, 0.55, 3), rate=20).run(8).arrived
 
 
 @pytest.mark.parametrize("base", [SLIM, DIFF])
 @pytest.mark.parametrize("first", [0, 1])
 def test_the_higher_priority_gives_way_less(base, first):
-    loop = Loop(ring([base | {"priority": 5 if k == first else 1} for k in (0, 1)], 3)).run(12)
+    robots = ring([base | {"priority": 5 if k == first else 1} for k in (0, 1)], 3)
+    loop = Loop(robots, rate=20).run(12)
     detours = np.abs(np.array(loop.poses)[:, :, 1]).max(axis=0)
     assert loop.arrived
     assert detours[first] < detours[1 - first] / 2
@@ -76,7 +78,7 @@ def test_the_higher_priority_gives_way_less(base, first):
 @pytest.mark.parametrize("nominal", [[0.8, 0, 0.2], [0.6, 0.3, -0.1]])
 def test_a_slow_robot_only_has_its_twist_scaled(nominal):
     robots = [SLIM | {"start": [-2, -0.4, 0], "evasion": "slow"}, SLIM | {"start": [0, 0.1, 1.57]}]
-    commands = np.array(Loop(robots).run(5, [nominal, [0, 0, 0]]).commands)[:, 0]
+    commands = np.array(Loop(robots, rate=20).run(5, [nominal, [0, 0, 0]]).commands)[:, 0]
     scales = commands[:, :1] / nominal[0]
     assert commands == pytest.approx(scales * nominal, abs=1e-6)
     assert (scales.max(), scales[-1, 0]) == pytest.approx((1, 0), abs=0.02)
@@ -99,7 +101,7 @@ def test_a_robot_crosses_behind_one_that_runs_beside_it(base):
 )
 def test_a_slow_base_with_a_tail_passes_a_post(outline, side):
     robot = LIMITS | outline | {"drive": "diff", "start": [-2, 0, 0], "goal": [1.5, 0]}
-    assert Loop([robot], obstacles=[{"center": [0, side], "radius": 0.25}], rate=20).run(20).arrived
+    assert Loop([robot], obstacles=[{"center": [0, side], "radius": 0.25}], rate=10).run(20).arrived
 
 
 def test_an_exactly_symmetric_knot_comes_apart():
@@ -107,7 +109,7 @@ def test_an_exactly_symmetric_knot_comes_apart():
 
 
 def test_a_one_lane_corridor_is_reported_as_blocked():
-    loop = Loop(ring([SLIM] * 2, 2), bounds=box(-3, -0.35, 3, 0.35)).run(12)
+    loop = Loop(ring([SLIM] * 2, 2), bounds=box(-3, -0.35, 3, 0.35), rate=20).run(12)
     assert loop.result.states == [State.BLOCKED] * 2
     assert loop.result.causes == ["b", "a"]
 
@@ -121,7 +123,8 @@ def unplanned(robots, **settings):
 
 @pytest.mark.parametrize("yaw", [0, 0.8, np.pi / 2])
 def test_pure_pursuit_gets_round_a_parked_robot(yaw):
-    loop = unplanned([trip([-3, 0, 0], [3, 0]), BRICK | {"start": [0, 0, yaw]}]).run(18)
+    robots = [trip([-3, 0, 0], [3, 0]), BRICK | {"start": [0, 0, yaw]}]
+    loop = unplanned(robots, rate=20).run(18)
     assert loop.arrived
     assert loop.said(0, "steered round b")
 
@@ -131,7 +134,7 @@ def test_a_robot_on_a_detour_that_is_told_only_to_turn_stops_driving(seconds):
     loop = unplanned([trip([-3, 0, 0], [3, 0]), BRICK | {"start": [0, 0, 0]}]).run(seconds)
     speed, told = loop.commands[-1][0, 0], len(loop.commands)
     loop.hands[0] = [0, 0, 0.7]
-    driven = np.abs(np.array(loop.run(5).commands)[told:, 0, 0]).sum() / 20
+    driven = np.abs(np.array(loop.run(5).commands)[told:, 0, 0]).sum() / loop.fleet.rate
     assert driven < speed**2 / (2 * BRICK["max_accel"]) + 0.15
 
 

@@ -48,7 +48,7 @@ def errands(seed):
         }
         base = BASES[rng.integers(len(BASES))]
         robots.append(trip([*start, rng.uniform(-3, 3)], goal, base=base, **keys))
-    return Errands(robots, rate=10, **room), rng
+    return Errands(robots, **room), rng
 
 
 def run_with_delays(loop, rng):

@@ -56,7 +56,7 @@ def test_a_detour_is_no_faster_than_a_planner_that_has_slowed_down():
     loop.planners.twists = lambda *now: twists(*now) / 4
     assert loop.run(70).arrived
     assert loop.said(0, "pulling aside for b")
-    assert np.array(loop.commands)[100:, 0, 0].max() < 0.2 + 1e-6
+    assert np.array(loop.commands)[50:, 0, 0].max() < 0.2 + 1e-6
 
 
 def test_a_planner_that_asks_only_for_a_little_more_is_backed_out_at_its_real_pace():
@@ -98,7 +98,7 @@ def test_a_route_goes_round_the_circle_of_a_robot_that_spins():
     loop.hands[1] = [0, 0, 1.0]
     assert loop.run(15).arrived
     assert loop.said(0, "pulling aside for b")
-    assert np.array(loop.commands)[10:, 1, 2].min() == pytest.approx(1, abs=0.01)
+    assert np.array(loop.commands)[5:, 1, 2].min() == pytest.approx(1, abs=0.01)
 
 
 def test_a_withdrawn_plan_frees_the_way_at_once():
@@ -145,7 +145,7 @@ def test_a_plan_that_changes_aisle_changes_the_route():
 
 
 def test_a_plan_longer_than_what_is_scheduled_at_once_is_driven_without_a_stop():
-    loop = Errands([trip([0, 0, 0], [90, 0]), BRICK | {"start": [0, 3, 0]}], rate=10).run(120)
+    loop = Errands([trip([0, 0, 0], [90, 0]), BRICK | {"start": [0, 3, 0]}]).run(120)
     assert loop.arrived
     assert np.array(loop.commands)[20:-40, 0, 0].min() == pytest.approx(0.8)
 

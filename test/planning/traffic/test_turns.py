@@ -14,7 +14,7 @@ HEAD_ON = [([-3, 0.3, 0], [3.5, 1]), ([3, -0.2, PI], [-3.5, -1])]
 
 @pytest.mark.parametrize("base", [BRICK, DIFF, SLIM])
 def test_one_waits_out_of_the_way_at_a_door_and_says_for_whom(base):
-    loop = Errands([trip(*way, base=base) for way in HEAD_ON], **passage()).run(25)
+    loop = Errands([trip(*way, base=base) for way in HEAD_ON], rate=20, **passage()).run(25)
     assert loop.arrived
     second = int(loop.crossing(1) > loop.crossing(0))
     assert loop.said(second, "giving way: ")

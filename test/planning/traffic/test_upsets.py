@@ -29,7 +29,9 @@ def upset_fleet(seed, seconds):
         trip([*start, rng.uniform(-3, 3)], *rng.choice(STATIONS, 3), base=BASES[rng.integers(6)])
         for start in rng.permutation(STATIONS)[:5]
     ]
-    loop, routed = Errands(robots, ["abc", "de"] if seed % 3 == 2 else None, **passage()), 0
+    nodes = ["abc", "de"] if seed % 3 == 2 else None
+    loop = Errands(robots, nodes, rate=20 if seed % 3 == 0 else 10, **passage())
+    routed = 0
     while loop.plant.time < seconds:
         upset(loop, rng)
         routed += len(loop.run(rng.uniform(0.2, 2), until=lambda: False).result.routes)
