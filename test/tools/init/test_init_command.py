@@ -4,10 +4,12 @@ import math
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
+import ellipse_cbf
 from ellipse_cbf.cli.main import main
 from nav2_files import DWB, MONITOR, MPPI, SMOOTHER, dump, nav2
 
@@ -33,9 +35,13 @@ def test_it_needs_no_ros(tmp_path):
     (tmp_path / "p.yaml").write_text(dump(nav2()))
     code = (
         "import sys; sys.modules['rclpy'] = None; from ellipse_cbf.cli.main import main; "
-        "sys.exit(main(['init', 'p.yaml', '--distro', 'humble']))"
+        "sys.exit(main(['init', sys.argv[1], '--distro', 'humble']))"
     )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+    # Anywhere else, it would import the installed package, which may not be the one under test.
+    folder = Path(ellipse_cbf.__file__).parents[1]
+    command = [sys.executable, "-c", code, tmp_path / "p.yaml"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
     assert list(yaml.safe_load(done.stdout)["robots"]) == ["robot"]
 
 
