@@ -150,8 +150,9 @@ def test_the_limits_that_are_no_box(robot, twist, follows):
     ],
 )
 def test_the_nearest_admissible_twist(robot, asked, admissible):
-    drives = drives_of(robot, OMNI | {"evasion": "slow"})
-    assert drives.admissible(columns(asked, [0, 0, 0]))[:, 0] == pytest.approx(admissible)
+    assert drives_of(robot).admissible(columns(asked))[:, 0] == pytest.approx(admissible)
+    mixed = drives_of(robot, CAR | {"evasion": "slow"})
+    assert mixed.admissible(columns(asked, [0, 0, 0]))[:, 0] == pytest.approx(admissible)
 
 
 def test_only_what_rounding_has_left_is_snapped_to_zero():

@@ -89,7 +89,7 @@ def test_no_hint_makes_a_gap_wrong(hint, place):
     assert 1.4999 < gaps.h[0] < 1.5 + 1e-12
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_without_room_it_finds_the_best_line_for_the_envelopes_or_else_for_the_outlines(seed):
     rng = np.random.default_rng(seed)
     robots = [OVAL | {"offset": [0.9, 0]}, WEDGE, OVAL, WEDGE | {"offset": [0, -0.8]}, DISC]

@@ -49,3 +49,8 @@ def test_a_zone_that_it_misses_does_not_excuse_one_that_it_enters():
     zones = zones_of(box(0.5, -1, 2, 1), box(-2, -1, -0.5, 1))
     sweeps = sweeps_at([[0, 0, 0]], columns([1, 0, 0, 0, 0, 0]))
     assert too_fast(zones, columns([1, 0, 0]), sweeps).tolist() == [True]
+
+
+def test_a_robot_within_the_limit_is_free_in_the_zone():
+    sweeps = sweeps_at([[0, 0, 0]], np.ones((6, 1)))
+    assert too_fast(zones_of(box(-1, -1, 1, 1)), columns([0.5, 0, 0]), sweeps).tolist() == [False]
