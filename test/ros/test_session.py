@@ -1,12 +1,14 @@
 """A session at rest, ticked by hand so that each tick can be told from the next."""
 
 import time
+from dataclasses import replace
 
 import pytest
 from geometry_msgs.msg import PoseArray
 
 from ellipse_cbf import State, load_fleet
 from ellipse_cbf.ros.middleware.pacing import TickTiming
+from ellipse_cbf.ros.outputs.status import Status
 from ellipse_cbf.ros.session import Session
 from fleets import SLIM
 from harness import pose, twist
@@ -14,9 +16,13 @@ from harness import pose, twist
 PERIOD = 0.02
 
 
+def timing(lab, stalled=False):
+    started = time.perf_counter() + 60  # so that no host is slow enough to use up the tick
+    return TickTiming(lab.now(), PERIOD, 0, started, "", False, stalled)
+
+
 def tick(lab, session, hold="", stalled=False):
-    timing = TickTiming(lab.now(), PERIOD, 0, time.perf_counter(), "", False, stalled)
-    return session.tick(timing, hold)
+    return session.tick(timing(lab, stalled), hold)
 
 
 def tick_until(lab, session, state):
@@ -66,3 +72,18 @@ def test_a_short_timeout_does_not_run_out_between_two_steps(lab):
     snapshots = rest(lab, session)
     assert len({id(snapshot) for snapshot in snapshots}) < len(snapshots) / 2
     assert State.IDLE in {snapshot.result.states[0] for snapshot in snapshots[12:]}
+
+
+def test_skipped_steps_are_no_overruns_and_a_late_tick_is(lab):
+    lab.fleet([SLIM])
+    lab.base("a")
+    session = Session(lab.node, load_fleet(lab.path), None)
+    status = Status(lab.node)
+    snapshots = rest(lab, session)
+    assert any(snapshot.result.overrun for snapshot in snapshots)  # to the filter, they were missed
+    for snapshot in snapshots:
+        status.record(session, snapshot, timing(lab))
+    late = replace(timing(lab), late=PERIOD, started=time.perf_counter())
+    status.record(session, snapshots[-1], late)
+    lab.each_tick.append(lambda _: list(status.publish(session, snapshots[-1])))
+    assert lab.says("loop", "")["overruns"] == "1"

@@ -133,7 +133,7 @@ class _Loader:
                 self._listen(robot.pose_topic, cdr.TYPE_NAMES[kind], listener)
             if robot.localiser_topic:
                 self._listen(robot.localiser_topic, cdr.TYPE_NAMES[ESTIMATE], log.hear_localiser)
-        self._listen(robot.initialpose_topic, cdr.TYPE_NAMES[ESTIMATE], log.hear_person)
+        self._listen(robot.initialpose_topic, cdr.TYPE_NAMES[ESTIMATE], log.hear_initial_pose)
         return log
 
     def _track(self, row: int, table: Array, clock: Clock, slack: float) -> Track:

@@ -47,7 +47,7 @@ class PoseLog:
         self.refused[f"its position is over {_FARTHEST:,.0f} m away"] = int((~sound).sum())
         return table[sound]
 
-    def hear_person(self, time: float, data: bytes) -> None:
+    def hear_initial_pose(self, time: float, data: bytes) -> None:
         """Take a message of the robot's `initialpose_topic`."""
         initial = cdr.read_pose(data, ESTIMATE)
         if initial.value and initial.frame == self._frame:

@@ -13,12 +13,16 @@ def test_a_resting_node_steps_seldom_but_sends_zeros_sees_faults_and_sets_off(la
     sent = lab.listen("a/cmd_vel")
     steps = lab.listen("safety_filter/lines", Float64MultiArray)
     lab.start("safety_filter")
-    lab.until(lambda: len(sent) > 130 and steps)
+    lab.until(lambda: sent and steps)
+    lab.says("a", "is zero")
+    lab.clock.hurried = True
+    lab.spin(2.6)
     sent.clear()
     steps.clear()
     lab.until(lambda: len(sent) >= 60)
     assert 0 < len(steps) < len(sent) / 4
     assert {values(message) for message in sent} == {(0, 0, 0)}
+    lab.clock.hurried = False
 
     base = lab.bases.pop("a/pose")
     feed = lab.feeds.pop("a/pose")
