@@ -5,6 +5,7 @@ import math
 import random
 from collections import deque
 from dataclasses import dataclass
+from operator import mul
 
 import numpy as np
 
@@ -84,21 +85,28 @@ class Base:
         linear = complex(*self.target[:2]) * cmath.exp(-1j * self.yaw * truth.world)
         linear *= min(1, truth.top_speed / max(abs(linear), 1e-9))
         wanted = [linear.real, linear.imag, self.target[2]]
-        share = 1 - math.exp(-STEP / truth.lag) if truth.lag else 1
-        changes = [(w * g - v) * share for w, g, v in zip(wanted, truth.gain, before, strict=True)]
-        limits = [truth.brake if changes[k] * before[k] < 0 else truth.accel for k in (0, 1)]
-        loads = [
-            abs(c) / a / STEP for c, a in zip(changes, [*limits, truth.turn_accel], strict=True)
-        ]
-        loads = [sum(loads)] * 3 if truth.shared else loads
-        self.speeds = [v + c / max(k, 1) for v, c, k in zip(before, changes, loads, strict=True)]
-        if truth.turn_radius:
-            most = abs(self.speeds[0]) / truth.turn_radius
-            self.speeds[2] = min(max(self.speeds[2], -most), most)
+        self.speeds = self._follow(list(map(mul, wanted, truth.gain)))
         vx, vy, turn = ((a + b) / 2 * STEP for a, b in zip(before, self.speeds, strict=True))
         turn += truth.veer * abs(vx)
         self.position += complex(vx, vy) * cmath.exp(1j * (self.yaw + turn / 2))
         self.yaw += turn
+
+    def _follow(self, wanted):
+        """The speeds after one step of the speed loop."""
+        truth, before = self.truth, self.speeds
+        if math.dist(wanted, before) < 1e-12:
+            return before
+        share = 1 - math.exp(-STEP / truth.lag) if truth.lag else 1
+        changes = [(w - v) * share for w, v in zip(wanted, before, strict=True)]
+        limits = [truth.brake if changes[k] * before[k] < 0 else truth.accel for k in (0, 1)]
+        limits.append(truth.turn_accel)
+        loads = [abs(c) / a / STEP for c, a in zip(changes, limits, strict=True)]
+        loads = [sum(loads)] * 3 if truth.shared else loads
+        speeds = [v + c / max(k, 1) for v, c, k in zip(before, changes, loads, strict=True)]
+        if truth.turn_radius:
+            most = abs(speeds[0]) / truth.turn_radius
+            speeds[2] = min(max(speeds[2], -most), most)
+        return speeds
 
     def _sense(self):
         if self.next_pose <= self.now + 1e-9 < self.silent_from:

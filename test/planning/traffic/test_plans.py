@@ -119,7 +119,7 @@ def test_a_plan_that_is_sent_only_once_serves_to_the_end():
 @pytest.mark.parametrize("stalled", [False, True])
 def test_a_robot_that_halts_in_a_door_holds_up_only_those_who_need_the_door(stalled):
     robots = [trip([-2, 0, 0], [3.5, -2]), trip([4, 2, PI], [-3, 2]), trip([2, -2.2, 1], [4, 0.7])]
-    loop = Errands(robots, **passage())
+    loop = Errands(robots, rate=20, **passage())
     loop.run(10, until=lambda: loop.plant.poses[0, 0] > -0.4)
     if stalled:
         loop.jammed = {0}

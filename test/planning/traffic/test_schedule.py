@@ -32,10 +32,8 @@ def step_some(schedule, rng, eagerness):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
     rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
-    floor, body = (
-        FreeSpace(Clearance(Room(fleet), FINE, 1.5), lambda _: MARGIN),
-        Body.of(fleet.robots[0]),
-    )
+    space = FreeSpace(Clearance(Room(fleet), FINE, 1.5), lambda _: MARGIN)
+    body = Body.of(fleet.robots[0])
     starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
     schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)
     for row, start in enumerate(starts):
@@ -44,7 +42,7 @@ def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
         driver, table = Driver(row, robot, body, 0.05), schedule.timetable({})
         driver.plan, driver.engaged = Plan(np.array([starts[row], goals[row]])), True
         driver.plan.follow(starts[row])
-        offer = finish(Router(RouteRequest(driver, 0, [], [], 2.0), table, floor, MARGIN).offer())
+        offer = finish(Router(RouteRequest(driver, 0, [], [], 2.0), table, space, MARGIN).offer())
         assert offer.arrives
         assert schedule.grant({row: offer.fit}, table, {}, MARGIN)
         assert all(booking.enters[-1] < NEVER for booking in schedule.timetable({}).values())

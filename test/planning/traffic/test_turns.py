@@ -84,7 +84,7 @@ def test_routes_use_the_smaller_wall_margin_of_a_zone():
     assert Errands(robots, **passage(0.9, 6), wall_margin=0.25, zones=[zone]).run(40).arrived
 
 
-def test_a_parked_vehicle_gets_a_wide_berth():
+def test_a_parked_vehicle_is_passed_at_a_distance():
     vehicle = BRICK | {"start": [0, 0, 1], "controlled": False}
     assert Errands([trip([-5, 0, 0], [5, 0]), vehicle]).run(22).arrived
 
