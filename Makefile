@@ -10,7 +10,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # Libraries are compiled on first use. If that were not kept, each node would take seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install interfaces demo view test test-core test-nodes lint test-jazzy bench reference clean
+.PHONY: install interfaces demo view test test-core test-nodes lint coverage mutants test-jazzy bench reference clean
 
 install: .venv/ros.done
 
@@ -24,11 +24,11 @@ view: .venv/view.done
 	.venv/bin/ellipse-cbf demo $(SCENARIO) --view
 
 # Node tests run in real time and mostly wait. The others take the processor time that they leave.
-test: lint
-	$(MAKE) --no-print-directory --keep-going --jobs 2 test-core test-nodes
+test: .venv/test.done
+	$(MAKE) --no-print-directory --keep-going --jobs 2 test-nodes lint coverage test-core
 
 test-core: .venv/test.done
-	nice .venv/bin/python -m pytest -q -n 2 --dist worksteal --ignore test/ros
+	nice .venv/bin/python -m pytest -q -n 2 --dist worksteal --ignore test/ros --ignore test/safety/units
 
 test-nodes: .venv/test.done
 	.venv/bin/python -m pytest -q -n 2 --dist worksteal $(NODE_TESTS)
@@ -37,6 +37,17 @@ lint: .venv/test.done
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+# The safety core's own tests, which must cover every line and branch of it.
+coverage: .venv/test.done
+	mkdir -p out
+	.venv/bin/coverage run -m pytest -q test/safety/units
+	.venv/bin/coverage report
+
+mutants: .venv/mutants.done
+	rm -rf out/mutants
+	.venv/bin/mutmut run
+	.venv/bin/python test/judge_mutants.py
 
 test-jazzy: .venv-jazzy/interfaces.done
 	.venv-jazzy/bin/python -m pytest -q -n 2 $(NODE_TESTS)
@@ -57,6 +68,10 @@ clean:
 
 .venv/test.done: .venv/ros.done
 	.venv/bin/python -m pip install --quiet --no-compile -e '.[test,bags,view,physics,lint]'
+	touch $@
+
+.venv/mutants.done: .venv/test.done
+	.venv/bin/python -m pip install --quiet --no-compile -e '.[mutants]'
 	touch $@
 
 .venv/view.done: .venv/ros.done

@@ -106,3 +106,10 @@ def test_the_hinted_line_is_used():
     candidates = stage.prepare(stage.world(None, other_disc(1, 1.5 + 0j)))
     gaps = stage.core.measure(candidates, np.exp([0.5j]))
     assert gaps.h == pytest.approx([1.5 * np.cos(0.5) - 2 * RADIUS])
+
+
+def test_the_shortcut_serves_a_row_of_robots():
+    stage = Stage([DIFF] * 3, bounds=box(-9, -0.34, 9, 9)).sent(*[[1, 0, 0]] * 3)
+    world = stage.world([[0, 0, 0], [0, 0.7, 0], [0, 1.4, 0]])
+    assert pair_count(stage, world) == 3
+    assert pair_count(stage, world, SHORTCUT) == 0

@@ -143,6 +143,7 @@ def test_the_limits_that_are_no_box(robot, twist, follows):
         (CAR, [0.4, 0, -1], [0.4, 0, -0.5]),
         (CAR, [0.4, 0, 0.2], [0.4, 0, 0.2]),
         (OMNI | {"evasion": "slow"}, [0.3, -0.4, 1], [0.3, -0.4, 1]),
+        (OMNI | {"evasion": "slow"}, [0.8, 0, 0], [0.8, 0, 0]),
         (OMNI | {"evasion": "slow"}, [3, -4, 5], [0.6, -0.8, 1]),
         (OMNI | {"evasion": "slow"}, [0.8, 0, -4], [0.4, 0, -2]),
         (DIFF | {"evasion": "slow"}, [-1, 3, 1], [-0.5, 0, 0.5]),
@@ -152,7 +153,9 @@ def test_the_limits_that_are_no_box(robot, twist, follows):
 def test_the_nearest_admissible_twist(robot, asked, admissible):
     assert drives_of(robot).admissible(columns(asked))[:, 0] == pytest.approx(admissible)
     mixed = drives_of(robot, CAR | {"evasion": "slow"})
-    assert mixed.admissible(columns(asked, [0, 0, 0]))[:, 0] == pytest.approx(admissible)
+    assert mixed.admissible(columns(asked, [0.5, 0, 0])) == pytest.approx(
+        columns(admissible, [0.5, 0, 0])
+    )
 
 
 def test_only_what_rounding_has_left_is_snapped_to_zero():

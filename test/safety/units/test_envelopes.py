@@ -33,7 +33,7 @@ def searched_extent(robot, yaw, travel, glide):
 @pytest.mark.parametrize("most_turn", [0, 1, 6])
 def test_the_closed_form_is_the_support_function_of_the_sum(robot, most_turn):
     rng = np.random.default_rng(most_turn)
-    shapes = drives_of(robot).shapes
+    shapes = replace(drives_of(robot).shapes)  # a copy, so that nothing about it is cached
     for _ in range(4):
         yaw = rng.uniform(-3, 3)
         travel = rng.uniform(0.5, 1, 6) * [1, 1, most_turn, 1, 1, most_turn]
@@ -64,9 +64,9 @@ def test_it_holds_the_whole_stop_of_a_base_that_is_as_late_as_it_may_be(robot, c
 
 
 def test_an_unchecked_base_gets_no_further_than_its_top_speed_takes_it():
-    drives = drives_of(DISC | {"max_reverse_speed": 0.5})
+    drives = drives_of(DISC | {"max_reverse_speed": 0.5, "drive": "diff"})
     sweeps = Sweeps.unchecked(np.array([1j]), np.array([1j]), drives.limits * 1.5, np.array([2.0]))
-    assert sweeps.travel[:, 0].tolist() == [3, 3, 6, 1.5, 3, 6]
+    assert sweeps.travel[:, 0].tolist() == [3, 0, 6, 1.5, 0, 6]
     assert sweeps.furthest().tolist() == [3]
     assert Envelopes.of(drives.shapes, sweeps).extent(NORMALS) == pytest.approx(3.25)
     assert sweeps.origin.tolist() == [1j]
@@ -80,7 +80,7 @@ def test_a_path_is_no_longer_than_all_its_travels():
 def test_the_envelope_of_a_still_body_is_its_outline():
     sweeps = Sweeps.still(np.array([2 + 0j]), np.array([1j]))
     extent = Envelopes.of(drives_of(OVAL).shapes, sweeps).extent(NORMALS)
-    assert pytest.approx(
-        oracle.reach_along(OVAL, columns([0], [0], [np.pi / 2]), ANGLES)
-    ) == extent.T
+    assert (
+        pytest.approx(oracle.reach_along(OVAL, columns([0], [0], [np.pi / 2]), ANGLES)) == extent.T
+    )
     assert sweeps.furthest().tolist() == [0]

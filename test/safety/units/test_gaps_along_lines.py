@@ -112,9 +112,9 @@ def test_without_room_it_finds_the_best_line_for_the_envelopes_or_else_for_the_o
 
 
 def test_a_pair_that_keeps_its_margin_is_never_measured_inside_it():
-    poses = [[0, 0, 0], [0.56, 0, 0]]
-    travel = columns([1, 0, 0, 0, 1, 0], [0] * 6)  # the envelopes overlap least along y
+    poses = [[0, 0, 0], [0.42, 0.4, 0]]
+    travel = columns([1, 0, 0, 0, 0, 0], [0] * 6)  # the envelopes overlap least along y
     gaps = measure_gaps(
         scene_with(Stage([DISC] * 2), poses, travel), np.array([1j]), MARGINS, NOBODY
     )
-    assert gaps.h == pytest.approx([0.06])
+    assert gaps.h == pytest.approx([0.08])

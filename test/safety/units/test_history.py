@@ -138,3 +138,9 @@ def test_it_keeps_as_many_commands_as_the_longest_delay_needs():
     for speed in np.arange(20, 0, -1):
         history.commit(None, columns([speed, 0, 0]))
         assert history.in_flight(np.array([0.55])).fastest[0, 0] == min(speed + 6, 20)
+
+
+def test_a_latency_of_whole_periods_covers_just_as_many_missed_ticks():
+    history = Stage([DISC | {"latency": 0.2}]).sent([1, 0, 0]).history
+    history.catch_up(9)
+    assert history.last[0, 0] == pytest.approx(0.6)

@@ -8,7 +8,7 @@ from shapely.geometry import LineString, Point
 
 from ellipse_cbf.safety.bodies import MOVER, SCANNED
 from ellipse_cbf.safety.envelopes import Envelopes
-from ellipse_cbf.safety.near import Discs, NearPieces, find_near
+from ellipse_cbf.safety.near import Discs, NearPieces, _cached_all_pairs, find_near
 from fleets import box
 from stage import DISC, RADIUS, Stage, columns, drives_of, other_disc, scanned_posts, sweeps_at
 
@@ -47,6 +47,7 @@ def test_it_is_round_the_middle_of_the_travels_or_round_the_base(travel, centre,
 
 @pytest.mark.parametrize(("own", "others"), [(1, 0), (9, 0), (40, 0), (1, 30), (9, 30)])
 def test_the_pairs_are_those_whose_discs_overlap(own, others):
+    _cached_all_pairs.cache_clear()
     rng = np.random.default_rng(own)
     stage = Stage([DISC] * own)
     places = rng.uniform(-3, 3, (own + others, 2)) @ [1, 1j]

@@ -49,8 +49,8 @@ def test_a_robot_without_a_place_is_in_no_pair():
 
 
 def test_a_pair_can_be_ignored():
-    world = Stage([DISC] * 3).world(POSES, ignored=key_of(np.array([0], np.int32), np.array([2])))
-    assert identities(scene_of(world)) == [(0, 1), (1, 2)]
+    world = Stage([DISC] * 3).world(POSES, ignored=key_of(np.array([1], np.int32), np.array([2])))
+    assert identities(scene_of(world)) == [(0, 1), (0, 2)]
 
 
 def test_a_scene_without_pairs_still_has_the_bodies():

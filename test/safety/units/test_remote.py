@@ -107,6 +107,14 @@ def test_what_a_report_allows(share, age, top, stop):
     assert [sweeps.origin[0], sweeps.heading[0], sweeps.glide[0]] == [1 + 2j, 1j, 0]
 
 
+def test_each_robot_of_a_report_is_bounded_alone():
+    report = report_of([0.4, 0, 0], 1)
+    twice = Reported(*[column.repeat(2, axis=-1) for column in vars(report).values()])
+    alone = receiver().from_report(ROW, report, np.zeros(1))
+    together = receiver().from_report(ROW.repeat(2), twice, np.zeros(2))
+    assert together.length == pytest.approx(alone.length.repeat(2))
+
+
 def test_what_a_pose_allows():
     late = DISC | {"latency": 0.15, "max_reverse_speed": 0.5}
     sweeps = receiver(late).from_pose(ROW, np.array([1 + 2j]), np.array([1j]), np.array([0.05]))

@@ -39,6 +39,10 @@ def test_a_pair_that_is_found_inside_its_margin_may_lose_5_mm_or_half_of_its_gap
     assert Pair().allowance(gap) == allowance
 
 
+def test_half_of_its_gap_counts_from_where_it_is_and_not_from_where_it_would_stop():
+    assert Pair().allowance(0.006, moving=0.004) == 0.003
+
+
 def test_a_pair_outside_its_margin_gets_no_slack_even_if_it_cannot_stop():
     pair = Pair()
     assert pair.allowance(0.08, moving=0.06) == 0.03
@@ -79,7 +83,7 @@ def test_a_pair_that_has_parted_may_not_go_back_more_than_half_way():
 def test_a_pair_that_overlaps_may_not_go_back_in():
     pair = Pair()
     pair.allowance(-0.03)
-    assert pair.settled(-0.01, moving=0.004) == 0.004
+    assert pair.settled(-0.02, moving=0.004) == 0.004
     assert pair.settled(-0.01) == 0
 
 
@@ -108,6 +112,8 @@ def test_a_margin_that_is_lowered_counts_at_once():
 @pytest.mark.parametrize("first", [0.03, 0.06])
 def test_after_a_correction_the_slack_is_given_again_once_the_gap_has_settled(first):
     pair = Pair()
+    if first > MARGIN:
+        pair.allowance(0.5)  # how it came there does not count as noise
     pair.allowance(first)
     required = min(first - 0.005, MARGIN)
     mean = first
@@ -163,18 +169,18 @@ def test_the_gap_to_an_own_robot_is_always_known():
 class Posts:
     """A robot at the origin among scanned posts, each measured along its closest line."""
 
-    def __init__(self):
-        self.stage = Stage([DISC, DISC])
+    def __init__(self, **room):
+        self.stage = Stage([DISC, DISC], **room)
         self.required = RequiredGaps(PERIOD)
 
-    def gaps(self, centres, robots=None, former=None, first=SCANNED):
+    def gaps(self, centres, robots=None, former=None, first=SCANNED, margin=MARGIN):
         robots = robots or [0] * len(centres)
         scanned = scanned_posts(robots, centres, first + np.arange(len(centres)), former)
         world = self.stage.world([[0, 0, 0], [3, 0, 0]], scanned=scanned)
         scene = scene_of(world, radius=1.4)
         near, far = scene.outlines.centre[scene.pairs]
         normals = np.exp(1j * np.angle(far - near))
-        return self.required.apply(scene, gaps_along(scene, normals, np.full(len(near), MARGIN)))
+        return self.required.apply(scene, gaps_along(scene, normals, np.full(len(near), margin)))
 
 
 def south(gap, east=0.0):
@@ -202,6 +208,22 @@ def test_a_piece_behind_the_line_of_a_nearer_one_takes_its_line_and_its_required
     assert gaps.allowance[2:] == pytest.approx(distances - MARGIN)
 
 
+def test_the_mean_gap_starts_afresh_once_a_pair_is_out_though_another_is_not():
+    posts = Posts()
+    for gap, margin in ((0.01, MARGIN), (0.08, MARGIN), (0.08, 0.1)):
+        gaps = posts.gaps([south(0.03), 3 + south(gap)], robots=[0, 1], margin=margin)
+    assert gaps.allowance == pytest.approx([0.005, 0.005])
+
+
+def test_a_robot_that_moves_keeps_only_its_own_pair_from_being_out():
+    posts = Posts()
+    for _ in range(2):
+        posts.gaps([south(0.03), 3 + south(0.03)], robots=[0, 1])
+    posts.stage.sent([0, -0.4, 0], [0, 0, 0])
+    gaps = posts.gaps([south(0.06), 3 + south(0.06)], robots=[0, 1])
+    assert gaps.allowance == pytest.approx([0.035, 0.01])
+
+
 def test_the_nearest_piece_leads_and_a_wall_across_the_way_leads_its_own_pieces():
     beside = south(0.032, east=0.05)  # inside the margin too, but it follows the nearer one
     east = 1j * south(0.04)
@@ -215,3 +237,24 @@ def test_a_piece_that_the_robot_touches_leads_no_other():
     gaps = Posts().gaps([south(-0.01), south(0.01, east=0.5)])
     assert gaps.h[1] > 0.2
     assert gaps.allowance[1] == pytest.approx(gaps.h[1] - MARGIN)
+
+
+def test_the_first_piece_of_the_room_leads_like_any_other():
+    gaps = Posts(obstacles=[{"center": [0, -0.38], "radius": 0.1}]).gaps([south(0.03, east=0.5)])
+    assert gaps.allowance == pytest.approx([0.005, 0.005])
+
+
+def test_a_piece_that_follows_leads_no_other():
+    """Or a wall could bend round, piece by piece, until it stood across the way."""
+    tilt = np.exp(0.1j)
+    gaps = Posts().gaps([south(0.03), tilt * south(0.032), tilt * south(0.032, east=-0.5)])
+    assert gaps.toward[0, :2] == pytest.approx([-1j, -1j])
+    assert gaps.allowance[2] == pytest.approx(gaps.h[2] - MARGIN)
+
+
+@pytest.mark.parametrize(("before", "allowance"), [(0.06, 0.002), (0.049, 0)])
+def test_a_piece_that_has_come_nearer_follows_only_if_it_had_no_slack_yet(before, allowance):
+    posts = Posts()
+    other = np.exp(0.001j) * south(0.035)
+    posts.gaps([1j * south(before), other])
+    assert posts.gaps([south(0.032), other]).allowance[0] == pytest.approx(allowance, abs=1e-5)

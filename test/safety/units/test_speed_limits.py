@@ -1,5 +1,7 @@
 """The speed limits of zones, against Shapely."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from shapely.geometry import LineString, Polygon
@@ -54,3 +56,10 @@ def test_a_zone_that_it_misses_does_not_excuse_one_that_it_enters():
 def test_a_robot_within_the_limit_is_free_in_the_zone():
     sweeps = sweeps_at([[0, 0, 0]], np.ones((6, 1)))
     assert too_fast(zones_of(box(-1, -1, 1, 1)), columns([0.5, 0, 0]), sweeps).tolist() == [False]
+
+
+def test_a_diagonal_stop_may_pass_a_corner():
+    sweeps = sweeps_at([[-0.1, -2, 0], [-2, -2.05, 0], [-2, -0.95, 0]], np.zeros((6, 3)))
+    sweeps = replace(sweeps, travel=columns(*[[3, 3, 0, 0, 0, 0]] * 3), glide=np.full(3, 3 + 3j))
+    fast = too_fast(zones_of(box(0, 0, 1, 1)), np.ones((3, 3)), sweeps)
+    assert fast.tolist() == [False, True, False]

@@ -7,9 +7,9 @@ A `DISC` that gets 0.8 m/s and then brakes covers 0.28 m: 0.08 m in its window, 
 import numpy as np
 import pytest
 
-from ellipse_cbf.safety.bodies import MOVER
+from ellipse_cbf.safety.bodies import MOVER, SCANNED
 from fleets import box
-from stage import DISC, MARGIN, RADIUS, Stage, columns, other_disc
+from stage import DISC, MARGIN, RADIUS, Stage, columns, other_disc, scanned_posts
 
 CRUISE = [0.6, 0, 0]
 FASTER = [0.8, 0, 0]
@@ -54,6 +54,21 @@ def test_two_robots_share_the_room_between_them_and_a_third_is_left_alone(room, 
     stage = Stage([DISC] * 3).sent(CRUISE, CRUISE, CRUISE)
     verdict = stage.decide(stage.world([*facing(room), [0, 5, 0]]), FASTER, FASTER, FASTER)
     assert_verdict(verdict, [speed, 0, 0], [speed, 0, 0], FASTER, cut=[speed != 0.8] * 2 + [False])
+
+
+def test_a_command_that_fits_passes_to_the_last_bit_while_another_is_cut():
+    stage = Stage([DISC] * 2).sent(CRUISE, [0.6, 0, 0.3])
+    world = stage.world([[0, 0, 0], [0, 5, 0]], ahead(0.2))
+    brake = world.braking.commands[2, 1]
+    wanted = next(v for v in np.linspace(0, 0.1, 99) if brake + (v - brake) != v)
+    assert stage.decide(world, FASTER, [0.6, 0, wanted]).commands[2, 1] == wanted
+
+
+def test_a_robot_that_must_brake_for_one_pair_leaves_its_room_in_another():
+    stage = Stage([DISC] * 2).sent(CRUISE, CRUISE)
+    post = scanned_posts([0], [RADIUS + MARGIN + 0.121 + 0.1], [SCANNED])
+    verdict = stage.decide(stage.world(facing(0.4), scanned=post), FASTER, FASTER)
+    assert_verdict(verdict, BRAKE, [0.56, 0, 0], cut=[True, True])
 
 
 def test_the_tightest_pair_decides_the_cut():
@@ -102,6 +117,12 @@ def test_a_command_that_the_base_cannot_follow_becomes_braking(proposed, room):
 def test_so_does_one_that_is_too_tight_a_turn():
     stage = Stage([DISC | {"drive": "ackermann", "min_turn_radius": 1}])
     assert_verdict(stage.decide(stage.world(), [0.1, 0, 0.2]), STAND, cut=[True])
+
+
+@pytest.mark.parametrize(("turn", "speed"), [(0.2, 0.7), (0.3, 0.4)])
+def test_or_too_much_for_a_wheel(turn, speed):
+    stage = Stage([DISC | {"shared_accel": True}]).sent(CRUISE)
+    assert stage.decide(stage.world(), [0.7, 0, turn]).commands[0] == pytest.approx([speed])
 
 
 def test_and_a_cut_that_is_too_tight_a_turn():
