@@ -81,8 +81,9 @@ class Advisers:
 
     def lookahead(self, world: World, stalled: Stalled) -> Lookahead:
         """How far ahead to list pairs. Without the QP, no further than the core needs."""
+        braking = freeze(world.braking)  # the core, which freezes the rest, has not had it yet
         answer = self._qp.ask(
-            lambda qp: answers.lookahead(qp.lookahead(self._fleet, world.braking), self._own)
+            lambda qp: answers.lookahead(qp.lookahead(self._fleet, braking), self._own)
         )
         if answer is None:
             return Lookahead(0.0, 0.0, try_shortcut=False)

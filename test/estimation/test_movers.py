@@ -47,3 +47,30 @@ def test_a_robot_stands_before_a_driven_vehicle_reaches_it_even_unseen(blind):
     assert not loop.plant.twists[0].any()
     assert loop.result.states[1] is State.UNCONTROLLED
     assert not np.array(loop.commands)[:, 1].any()
+
+
+TRUCK = {"semi_axes": [0.5, 0.3], "max_speed": 1.5, "controlled": False, "latency": 0}
+
+
+@pytest.mark.parametrize("upset", ["jump", "correction", "jump, then lost", "jump away"])
+def test_a_robot_stands_before_a_vehicle_whose_pose_jumps_reaches_it_from_either_place(upset):
+    """Its pose is 6 m off until the robot can just stop, or for half a second from then."""
+    robot = DIFF | {"start": [0, 0, 0], "evasion": "slow"}
+    loop = Loop([robot, TRUCK | {"start": [7, 0, np.pi]}], steering=False, rate=20)
+    nominal = [GO, [1.5, 0, 0]]
+    error = np.array([[0, 0, 0], [0, 6, 0]])
+    before, after = (0 * error, error) if upset == "jump away" else (error, 0 * error)
+    loop.tracker = lambda poses: poses + before
+    loop.run(0.05, nominal)
+    while loop.last_gap > 1.8:
+        loop.run(0.05, nominal)
+    assert loop.plant.twists[0, 0] == pytest.approx(1)
+
+    loop.tracker = lambda poses: poses + after
+    loop.run(0.05, nominal, corrections=after - before if upset == "correction" else None)
+    blind = [1] if upset == "jump, then lost" else []
+    loop.run(0.4, nominal, blind)
+    loop.tracker = lambda poses: poses
+    while loop.last_gap > 0.05:
+        loop.run(0.05, nominal, blind)
+    assert not loop.plant.twists[0].any()
