@@ -1,6 +1,7 @@
-"""Which folder may import which."""
+"""Which folder may import which, and which code is trusted."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -52,6 +53,16 @@ MAY_IMPORT = {
     "ros": ["errors"],
     "cli": [*LIBRARY, "__version__", "tools", "sim", "ros"],
 }
+# Where trusted code calls other code: to ask advisers, to word a result, or for `method: paper`.
+BORDERS = {
+    "tick.advisers": ["cadence", "cbf", "planning", "tick.outcome"],
+    "tick.answers": ["cbf", "planning"],
+    "tick.robust": ["tick.outcome"],
+    "filter": ["tick.headway", "tick.paper", "tick.result"],
+    "ros.session": ["tick.result"],
+    "ros.pause": ["tick.result"],
+    "ros.nodes.safety_filter": ["ros.outputs"],
+}
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
     for path in PACKAGE.rglob("*.py")
@@ -98,3 +109,45 @@ def test_only_the_ros_folder_imports_ros():
         if name.split(".")[0].endswith(("rclpy", "_msgs", "_srvs", "_interfaces"))
     }
     assert users == {"ros"}
+
+
+def trusted_rows():
+    """The modules in each row of the proof's table of trusted code, and their stated lines."""
+    proof = (PACKAGE.parent / "docs/explanation/proof.md").read_text()
+    section = proof.split("## Trusted code")[1].split("\n## ")[0]
+    for paths, lines in re.findall(r"(?m)^\| (`.*`) \| .* \| ([\d,]+) \|$", section):
+        parts = [re.sub(r"\.py$|/$", "", path) for path in re.findall(r"`(.*?)`", paths)]
+        parts = [part.replace("/", ".") for part in parts]
+        modules = [module for module in MODULES if any(within(module, part) for part in parts)]
+        yield modules, int(lines.replace(",", ""))
+
+
+def module_of(name):
+    """The module that an imported name comes from, or None if it is not the package's."""
+    sources = [m for m in MODULES if within(name, f"ellipse_cbf.{m}".removesuffix(".__init__"))]
+    return max(sources, key=lambda module: len(module.removesuffix(".__init__")), default=None)
+
+
+def test_trusted_code_imports_other_code_only_at_its_borders():
+    trusted = {module for modules, _ in trusted_rows() for module in modules}
+    crossings = {
+        (module, source)
+        for module in trusted
+        for source in map(module_of, imports(MODULES[module]))
+        if source and source not in trusted
+    }
+    wrong = [
+        f"{module} imports {source}"
+        for module, source in sorted(crossings)
+        if not any(within(source, part) for part in BORDERS.get(module, []))
+    ]
+    assert not wrong
+    assert {module for module, _ in crossings} == set(BORDERS)
+    assert {"safety.core", "estimation.estimator", "ros.nodes.safety_filter"} <= trusted
+    assert not [module for module in trusted if module.startswith(("cbf", "planning"))]
+
+
+def test_the_proof_states_the_size_of_the_trusted_code():
+    for modules, stated in trusted_rows():
+        lines = sum(len(MODULES[module].read_text().splitlines()) for module in modules)
+        assert lines == pytest.approx(stated, rel=0.05), modules
