@@ -18,8 +18,10 @@ TYPE_NAMES = {  # by the fleet file's word for each
     "twist_stamped": "geometry_msgs/msg/TwistStamped",
 }
 PLAIN = b"\x00\x01\x00\x00"
-HEADER, LENGTH = struct.Struct("<iII"), struct.Struct("<I")
-_POSE, _TWIST = struct.Struct("<7d"), struct.Struct("<2d24xd")
+HEADER = struct.Struct("<iII")
+LENGTH = struct.Struct("<I")
+_POSE = struct.Struct("<7d")
+_TWIST = struct.Struct("<2d24xd")
 
 
 class Pose(NamedTuple):
@@ -35,11 +37,16 @@ class Pose(NamedTuple):
 def read_pose(data: bytes, kind: str) -> Pose:
     """Decode any of the three pose types."""
     sec, nanosec, length = HEADER.unpack_from(data, 4)
-    frame, end = data[16 : 15 + length].decode(errors="replace"), _names_end(data, kind)
+    end = _names_end(data, kind)
     x, y, z, *quaternion = _POSE.unpack_from(data, 4 + end + -end % 8)
     value = planar(x, y, *quaternion)
     why = "" if value else flaw(x, y, *quaternion)
-    return Pose(sec + nanosec * 1e-9, frame.lstrip("/"), value, why, z)
+    return Pose(sec + nanosec * 1e-9, _frame(data, length), value, why, z)
+
+
+def _frame(data: bytes, length: int) -> str:
+    """The frame in a message's header, given the length of its name with the closing zero."""
+    return data[16 : 15 + length].decode(errors="replace").lstrip("/")
 
 
 def _names_end(data: bytes, kind: str) -> int:
@@ -71,10 +78,10 @@ def read_points(data: bytes) -> tuple[float, str, Array]:
     """A PoseArray's stamp, its frame, and the (m, 2) positions."""
     sec, nanosec, length = HEADER.unpack_from(data, 4)
     end = 12 + length + -length % 4
-    count, frame = LENGTH.unpack_from(data, 4 + end)[0], data[16 : 15 + length]
+    count = LENGTH.unpack_from(data, 4 + end)[0]
     start = 8 + end + -(end + 4) % 8 if count else 0
     points = np.frombuffer(data, "<f8", 7 * count, start).reshape(count, 7)[:, :2]
-    return sec + nanosec * 1e-9, frame.decode(errors="replace").lstrip("/"), points
+    return sec + nanosec * 1e-9, _frame(data, length), points
 
 
 def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
@@ -92,8 +99,8 @@ def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
         raise InputError(f"the map is {width} x {height}, but has {count:,} cells")
     cells = np.frombuffer(data, np.int8, count, 64 + end).reshape(height, width)
     origin = planar(x, y, qx, qy, qz, qw if qx or qy or qz or qw else 1)  # some leave it unset
-    frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
-    return frame, cells, float(f"{resolution:.7g}"), origin  # 0.05 has no exact float32
+    resolution = float(f"{resolution:.7g}")  # 0.05 has no exact float32
+    return _frame(data, length), cells, resolution, origin
 
 
 def header(now: float, frame: str) -> bytes:

@@ -53,10 +53,10 @@ class Base:
         self.position = self.home = complex(x, y)
         self.now, self.speeds, self.target = 100.0, [0.0] * 3, ZERO
         self.commands, self.poses, self.sent, self.furthest = deque(), deque(), [], 0.0
-        self.next_pose, self.pose, self.born = self.now, (math.nan,) * 3, -math.inf
+        self.next_pose, self.pose, self.measured_at = self.now, (math.nan,) * 3, -math.inf
         self.frozen_from = self.silent_from = math.inf
         self.seen = None
-        while self.born < 0:
+        while self.measured_at < 0:
             self.tick(ZERO)
 
     def tick(self, twist):
@@ -72,8 +72,8 @@ class Base:
             self._sense()
         while self.poses and self.poses[0][0] + truth.pose_age <= self.now + 1e-9:
             stamp, self.pose = self.poses.popleft()
-            self.born = stamp if truth.stamped else self.now - PERIOD
-        return Reading(self.now, self.pose, self.born)
+            self.measured_at = stamp if truth.stamped else self.now - PERIOD
+        return Reading(self.now, self.pose, self.measured_at)
 
     def settle(self):
         """What the driver does at the end: zeros."""
@@ -204,7 +204,7 @@ def rammed(make, robot, seed, seconds, margin=0.05):
             toward = (other.position - base.position) * cmath.exp(-1j * base.yaw)
             ram = np.array([9 * toward.real, 9 * toward.imag, 5 * cmath.phase(toward)])
             nominal.append(ram if phase < 5 else whim if phase < 8 else ram * [-1, -1, 1])
-        ages = [reading.now - reading.born for reading in readings]
+        ages = [reading.now - reading.measured_at for reading in readings]
         result = safety.step([reading.pose for reading in readings], nominal, pose_ages=ages)
         commands, states = result.commands.tolist(), states | {s.value for s in result.states}
         gap = min(gap, abs(bases[0].position - bases[1].position) - 2 * robot["radius"])

@@ -37,7 +37,7 @@ def judged(truth, seconds=20, seed=0, meddle=lambda base: None, **manner):
         meddle(base)
         times.append(base.now)
         reading = base.tick(twist)
-        poses[reading.born] = reading.pose
+        poses[reading.measured_at] = reading.pose
     table = np.array(list(poses.values()))
     track = Track(np.array(list(poses)), table, table, truth.pose_age)
     robot = fleet_of([STATED]).robots[0]

@@ -55,19 +55,19 @@ def run(arguments: argparse.Namespace) -> int:
         observer = stack.enter_context(observing(fleet, namespace))
         page = stack.enter_context(_view(address, namespace)) if address else None
         print(f"Running {fleet.path.stem} through safety_filter and simulator", flush=True)
-        chores: list[Callable[[], None]] = [page.refresh] if page else []
+        tasks: list[Callable[[], None]] = [page.refresh] if page else []
 
         def wait(until: Callable[[], bool], what: str) -> None:
             deadline = time.monotonic() + _PATIENCE
             while not until():
                 observer.listen(0.05)
-                for chore in chores:
-                    chore()
+                for task in tasks:
+                    task()
                 if time.monotonic() > deadline:
                     raise EllipseCbfError(f"nothing came from {what} in {_PATIENCE:g} s")
 
         for module, settings in (("simulator", []), ("safety_filter", ["-p", "autostart:=false"])):
-            chores.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
+            tasks.append(stack.enter_context(_node(module, fleet.path, namespace, settings)))
         # The filter is activated only once it is heard, so that the referee misses nothing.
         wait(observer.has_news, "the simulator")
         wait(observer.reaches_filter, "the filter")

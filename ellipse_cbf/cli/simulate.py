@@ -24,7 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
     prepare(arguments.plot, PICTURES)
     prepare(arguments.animation, (".gif",))
     prepare(arguments.csv, (".csv",))
-    frames, every = [], max(1, round(fleet.rate / _FRAME_RATE))
+    frames = []
+    every = max(1, round(fleet.rate / _FRAME_RATE))
     last = None
     with ExitStack() as stack:
         bag = None

@@ -165,8 +165,10 @@ def _numbered(pieces: Ellipses, before: Room | None) -> tuple[Array, Array]:
     distance, nearest = cKDTree(old, balanced_tree=False).query(new, distance_upper_bound=1e-6)
     same = indices(np.isfinite(distance))
     same = same[np.unique(nearest[same], return_index=True)[1]]  # a piece may be there twice
-    numbers, fresh = np.zeros(count, int), np.ones(count, bool)
-    numbers[same], fresh[same] = before.numbers[nearest[same]], False
+    numbers = np.zeros(count, int)
+    numbers[same] = before.numbers[nearest[same]]
+    fresh = np.ones(count, bool)
+    fresh[same] = False
     unused = np.setdiff1d(np.arange(len(old) + count), before.numbers, assume_unique=True)
     numbers[fresh] = unused[: fresh.sum()]
     return numbers, fresh

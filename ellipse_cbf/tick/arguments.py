@@ -14,7 +14,8 @@ from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import occupancy_grid
 from ellipse_cbf.fleet.model import Fleet, Mount, Robot
 
-MAX_PLAN_POINTS, MAX_PLAN_LENGTH = 50_000, 2_000  # and m
+MAX_PLAN_POINTS = 50_000
+MAX_PLAN_LENGTH = 2_000  # m
 LIVE_KEYS = {name: key for name, key in keys_of(Fleet).items() if key.live}
 
 
@@ -113,7 +114,8 @@ def _shown(shape: tuple[int, ...]) -> str:
 def as_grid(cells: Any, resolution: Any, origin: Any, unknown_is_blocked: bool) -> Grid:
     """The arguments of `set_map`."""
     try:
-        table, side = np.asarray(cells), float(resolution)
+        table = np.asarray(cells)
+        side = float(resolution)
     except (TypeError, ValueError):
         raise InputError("a map needs a table of cells, and a number for its resolution") from None
     return occupancy_grid(table, side, as_array("origin", origin, (3,)), unknown_is_blocked)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scanning import HALF, SEEING, ScanLoop
 
 from ellipse_cbf import State
 from ellipse_cbf.sim.run import Simulation
 from fleets import BRICK, GO, SLIM, STAND, box, fleet_of
+from scanning import HALF, SEEING, ScanLoop
 
 CRATE = box(1.8, -0.35, 2.4, 0.3)
 

@@ -37,7 +37,7 @@ class Bench:
         self._command_kind = TwistStamped if robot.get("cmd_type") == "twist_stamped" else Twist
         self._pose_kind = Odometry if robot.get("pose_type") == "odometry" else PoseStamped
         self._poses = lab.publisher("a/pose", self._pose_kind)
-        self._born = None
+        self._measured_at = None
         self.commands = lab.listen("a/cmd_vel", self._command_kind)
         lab.each_tick.append(self._step)
 
@@ -84,10 +84,10 @@ class Bench:
         if not seconds:
             return
         reading = self.base.tick(values(self.commands[-1]) if self.commands else ZERO)
-        if reading.born != self._born:
-            self._born = reading.born
+        if reading.measured_at != self._measured_at:
+            self._measured_at = reading.measured_at
             message = pose(*reading.pose, kind=self._pose_kind)
-            set_time(message.header.stamp, self.lab.now() - (reading.now - reading.born))
+            set_time(message.header.stamp, self.lab.now() - (reading.now - reading.measured_at))
             self._poses.publish(message)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scanning import ScannedWorld
 
 from busy_world import BusyWorld
 from ellipse_cbf.arrays import Memory
@@ -13,6 +12,7 @@ from ellipse_cbf.safety import core
 from ellipse_cbf.safety.stop_check import StopCheck, Verdict
 from ellipse_cbf.tick import answers
 from rough_world import MARGIN, PlanningWorld, RoughWorld, WheeledWorld
+from scanning import ScannedWorld
 from tight_world import TightWorld
 
 EXACT = 1e-4  # m: the error of the plant's integration

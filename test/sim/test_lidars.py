@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scanning import SEEING, corners, ranges_to
 
 from ellipse_cbf.sim.lidars import Lidars
 from fleets import BRICK, box, fleet_of
+from scanning import SEEING, corners, ranges_to
 
 WALLS, CRATE = box(-3, -4, 9, 4), [[1, 1], [2, 1.2], [1.4, 2]]
 

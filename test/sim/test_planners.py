@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from errands import Errands, passage, trip
 from shapely.geometry import LineString, Polygon
 
 from ellipse_cbf.sim.planners import Planners
+from errands import Errands, passage, trip
 from fleets import BRICK, CAR, SLIM, box, fleet_of, write_map
 
 ACROSS = BRICK | {"start": [-2, 2, 0], "goal": [2, 2]}

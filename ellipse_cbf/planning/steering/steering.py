@@ -52,7 +52,7 @@ class Steering:
     ) -> None:
         self._drives, self._room, self._priority = drives, room, priority
         count, shapes = drives.count, drives.shapes.rounded()
-        # A large fleet is limited by its longest tick, so it chooses off the beat.
+        # A large fleet is limited by its longest tick, so it chooses between the slow ticks.
         slots = (1 + rows % 2 * (cadence.ticks // 2)) % cadence.ticks * (count > _FEW)
         self._cadence, self._due = cadence, [indices(slots == k) for k in range(cadence.ticks)]
         # Between choices it rests, while nothing is near and nobody is off its planner's way.

@@ -252,7 +252,7 @@ class Traffic:
         if row not in self._bodies:
             robot = self._fleet.robots[row]
             body = Body.of(robot)
-            if not robot.controlled:  # the guard keeps robots further from one that may set off
+            if not robot.controlled:  # the stop check keeps further from one that may set off
                 body, margin = body.spun(), _WARY * robot.max_speed
                 body = replace(body, radius=body.radius + 2 * margin, core=body.core + margin)
             self._bodies[row] = replace(body, roams=body.roams and self._fleet.steering)

@@ -79,8 +79,8 @@ class Executor:
         start = self.place
         turned = 0.0
         self._reading = self._base.tick(ZERO)  # planning took time, which is not the pose's age
-        born, pose = _smooth(self._reading)
-        self._times = [born]
+        measured_at, pose = _smooth(self._reading)
+        self._times = [measured_at]
         self._poses = [pose]
         self._stand(max(_STAND, 2 * self.interval))
         began = self._reading.now
@@ -116,15 +116,15 @@ class Executor:
         before = self._reading
         reading = self._base.tick(twist)
         self._reading = reading
-        if not reading.now - reading.born <= self._timeout:
+        if not reading.now - reading.measured_at <= self._timeout:
             why = reading.problem or f"none has come for {self._timeout:g} s"
             raise Stopped(f"the pose is lost: {why}")
-        if reading.born > before.born:
-            self.ages.append(reading.now - before.born)
+        if reading.measured_at > before.measured_at:
+            self.ages.append(reading.now - before.measured_at)
             self.track.append(reading.pose)
-        born, pose = _smooth(reading)
-        if born > _smooth(before)[0]:
-            self._times.append(born)
+        measured_at, pose = _smooth(reading)
+        if measured_at > _smooth(before)[0]:
+            self._times.append(measured_at)
             self._poses.append(pose)
 
     def _stand(self, seconds: float) -> None:
@@ -134,7 +134,7 @@ class Executor:
 
     def _come_to_rest(self, expected: float) -> None:
         window = max(_STAND, 3 * self.interval)
-        self._stand(max(expected, 0) + window + self._reading.now - self._reading.born)
+        self._stand(max(expected, 0) + window + self._reading.now - self._reading.measured_at)
         deadline = self._reading.now + _LONGEST_STOP
         while not self._is_still(window):
             if self._reading.now > deadline:
@@ -153,7 +153,7 @@ class Executor:
         reading = self._reading
         x, y, yaw = reading.pose
         place = Place(complex(x, y) - self.centre, yaw)
-        late = max(reading.now - reading.born, 0) + PERIOD
+        late = max(reading.now - reading.measured_at, 0) + PERIOD
         for twist in (run.course, self._seen_twist()):
             furthest = place.after(twist, late).furthest(twist, stop)
             if max(furthest, abs(place.position)) > self.room:
@@ -184,4 +184,4 @@ class Executor:
 
 
 def _smooth(reading: Reading) -> tuple[float, Triple]:
-    return reading.odometry or (reading.born, reading.pose)
+    return reading.odometry or (reading.measured_at, reading.pose)

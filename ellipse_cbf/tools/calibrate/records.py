@@ -26,9 +26,9 @@ class Reading(NamedTuple):
 
     now: float  # s
     pose: Triple  # the newest
-    born: float  # s at which it was true
+    measured_at: float  # s at which it was true
     problem: str = ""  # what is wrong with the poses, if that is known
-    odometry: tuple[float, Triple] | None = None  # `born` and `pose` without a localiser's jumps
+    odometry: tuple[float, Triple] | None = None  # time and pose, without a localiser's jumps
 
 
 class Base(Protocol):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scanning import SEEING, ranges_to
 from shapely.geometry import Polygon
 
 from ellipse_cbf import InputError, SafetyFilter, State
@@ -11,6 +10,7 @@ from ellipse_cbf.filter import hand_scan
 from ellipse_cbf.fleet.model import Mount
 from ellipse_cbf.tick.result import scanned_by
 from fleets import GO, Loop, box, fleet_of
+from scanning import SEEING, ranges_to
 
 STEP = np.pi / 180
 ANGLES = STEP * np.arange(360)

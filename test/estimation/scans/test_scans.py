@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scanning import HALF, SEEING, ScanLoop, scan
 from shapely.geometry import Polygon
 
 from ellipse_cbf import InputError, SafetyFilter, State
 from fleets import GO, STAND, Loop, box, fleet_of
+from scanning import HALF, SEEING, ScanLoop, scan
 
 WALL = box(2, -3, 2.1, 3)
 SLOW = SEEING | {"evasion": "slow"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from errands import Errands, trip
 
 from ellipse_cbf import State, load_fleet
 from ellipse_cbf.fleet.shipped import find_fleet
+from errands import Errands, trip
 from fleets import BRICK, CAR, DIFF, LIMITS, SLIM, Loop, box, ring
 
 SLOW = DIFF | {"max_speed": 0.5, "max_turn_rate": 0.5}

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from errands import Errands, trip
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from errands import Errands, trip
 from fleets import BRICK, DIFF, LIMITS, SLIM, box
 from oracle import rotation
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from errands import Errands, passage, trip
 
 from ellipse_cbf import InputError, SafetyFilter, State
+from errands import Errands, passage, trip
 from fleets import BRICK, STAND, box, fleet_of
 
 PI = np.pi

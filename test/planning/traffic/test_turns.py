@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from errands import Errands, passage, trip
 
 from ellipse_cbf import State
+from errands import Errands, passage, trip
 from fleets import BRICK, CAR, DIFF, SLIM, box
 from oracle import rotation
 

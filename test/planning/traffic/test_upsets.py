@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from errands import Errands, passage, trip
 
 from ellipse_cbf.planning.traffic import traffic
+from errands import Errands, passage, trip
 from fleets import BRICK, CAR, DIFF, SLIM
 
 BASES = [BRICK, BRICK, DIFF | {"yields": True}, SLIM, CAR, BRICK | {"evasion": "slow"}]

@@ -3,10 +3,10 @@
 import math
 
 import pytest
-from errands import passage, trip
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker, MarkerArray
 
+from errands import passage, trip
 from fleets import BRICK
 from harness import pose, smallest_gap, twist
 

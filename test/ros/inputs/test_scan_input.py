@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
 from rclpy.serialization import serialize_message
-from scanning import SEEING, ranges_to
 from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -16,6 +15,7 @@ from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.middleware.topics import topics_of
 from fleets import box
 from harness import BEST_EFFORT, LATCHED, twist
+from scanning import SEEING, ranges_to
 
 ANGLES = np.linspace(1.5, -1.5, 301)
 

@@ -109,7 +109,9 @@ class Localised(Base):
     def tick(self, twist):
         reading = super().tick(twist)
         (x, y, yaw), error = reading.pose, 0.02 * (int(self.now) % 3)
-        return reading._replace(pose=(x + error, y, yaw), odometry=(reading.born, reading.pose))
+        return reading._replace(
+            pose=(x + error, y, yaw), odometry=(reading.measured_at, reading.pose)
+        )
 
 
 def test_a_localiser_does_not_disturb_the_keys():
