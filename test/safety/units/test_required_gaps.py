@@ -69,7 +69,8 @@ def test_it_is_given_again_once_the_pair_has_been_forgotten():
 def test_inside_a_margin_only_the_mean_gap_counts_as_room(period, gain):
     pair = Pair(period)
     pair.allowance(0.03)
-    assert pair.allowance(0.04) == 0.005 + gain * 0.01
+    assert pair.allowance(0.04) == 0.015 - 0.01 * (1 - gain)
+    assert pair.allowance(0.04) == 0.015 - 0.01 * (1 - gain) ** 2
 
 
 def test_a_pair_that_has_parted_may_not_go_back_more_than_half_way():
@@ -227,7 +228,8 @@ def test_a_robot_that_moves_keeps_only_its_own_pair_from_being_out():
 def test_the_nearest_piece_leads_and_a_wall_across_the_way_leads_its_own_pieces():
     beside = south(0.032, east=0.05)  # inside the margin too, but it follows the nearer one
     east = 1j * south(0.04)
-    centres = [beside, south(0.03), east, east + 0.5j, south(0.03, east=-0.7)]
+    corner = east + south(0.03)  # behind both lines
+    centres = [beside, south(0.03), east, east + 0.5j, corner]
     gaps = Posts().gaps(centres)
     assert gaps.toward[0] == pytest.approx([-1j, -1j, 1, 1, -1j])
     assert gaps.allowance == pytest.approx([0.007, 0.005, 0.005, 0.005, 0.005])
