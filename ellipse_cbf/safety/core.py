@@ -1,7 +1,7 @@
 """One tick of the safety core: `prepare`, `measure` and `decide`, in that order.
 
-Advisers run between these calls, and give each of them one hint: a lookahead, a line for each
-pair, and a command for each robot. The guarantee holds for any numbers in those, NaN included.
+Advisers run between these calls, and give hints: a lookahead, a line for each pair, and for each
+robot a command or a request to brake. The guarantee holds for any numbers in those, NaN included.
 Whatever the core is given or gives out becomes read-only, so no adviser can write to it.
 """
 
@@ -41,13 +41,15 @@ class SafetyCore:
         """
         self._drives = drives
         self._history = history
-        self._notice = notice + promises.free_gap if promises else notice
+        self._notice = np.fmax(notice, 0)
+        if promises:
+            self._notice += promises.free_gap
         self._promises = promises
         self._pieces = NearPieces()
         self._required_gaps = RequiredGaps(drives.period)
 
     def prepare(self, world: World, nominal: Array, lookahead: Lookahead) -> Candidates:
-        """List the pairs that matter. `nominal` is the planners' twists within the speed limits."""
+        """List the pairs that matter. `nominal` is the planners' twists, finite and admissible."""
         box = self._drives.box(world.braking.previous, nominal)
         if self._promises:
             box = self._promises.restrain(box)
@@ -68,7 +70,11 @@ class SafetyCore:
         return gaps
 
     def decide(self, candidates: Candidates, gaps: Gaps, proposed: Array, held: Array) -> Verdict:
-        """The commands to send, given `proposed` twists. The robots that are `held` brake."""
+        """The commands to send, given `proposed` twists.
+
+        The robots that are `held` brake. They must include those for which `estimation/` has found
+        a fault, such as a lost scan, since the `World` then lacks something.
+        """
         world = candidates.world
         check = StopCheck(self._drives, world, candidates.box, candidates.scene, gaps)
         verdict = check.verdict(proposed, held)

@@ -87,9 +87,9 @@ class Drives:
             return np.where(self.shared[rows], ticks.sum(axis=0), slowest)
         return slowest
 
-    def brake(self, twists: Array) -> Array:
-        """The twists after one period of braking. Each is scaled, so the robot keeps its arc."""
-        scale = 1 - 1 / np.maximum(self.ticks_to_rest(twists), 1)
+    def brake(self, twists: Array, periods: int = 1) -> Array:
+        """The twists after some periods of braking. Each is scaled, so the robot keeps its arc."""
+        scale = 1 - periods / np.maximum(self.ticks_to_rest(twists), periods)
         return twists * np.where(scale > _LAST_SCALE, scale, 0)
 
     def braking_time(self, twists: Array, rows: "Array | slice" = _ALL) -> Array:

@@ -54,7 +54,7 @@ class Fixes:
     located: Array  # (n,) bool: it has a pose that is believed. If not, the rest is not used
     unanswered: Array  # (6, n) travel commanded before the window, which no pose has shown
     stall_travel: Array  # (6, n) the most that this has been since its pose stalled; else 0
-    frozen: Array  # (n,) bool: it is at its pose or at the end of `unanswered`, or on the way
+    frozen: Array  # (n,) bool: its pose has stopped following, so it is on the line of `unanswered`
 
 
 @record
@@ -87,7 +87,10 @@ class Braking:
 
 
 class History:
-    """What has been sent, and from which poses it was last found safe."""
+    """What has been sent, and from which poses it was last found safe. All start at rest.
+
+    At each tick, `estimation/` calls `catch_up`, `in_flight` and `braking`, and the core `commit`.
+    """
 
     def __init__(self, drives: Drives, most_extra_delay: float) -> None:
         """A robot's delay may be up to `most_extra_delay` seconds more than its latency."""
@@ -104,13 +107,16 @@ class History:
         self._durations = _durations(self._window, drives.period)
         self._committed: Braking | None = None  # of the last tick
         self._committed_commands = np.zeros((3, drives.count))
-        self.last = self._committed_commands  # (3, n) the newest commands
+        self.last = self._committed_commands  # (3, n) the commands that the next follow on from
 
     def catch_up(self, elapsed: float) -> bool:
         """Enter a braking command for each tick that was missed, and say whether any was.
 
         The last check counted on braking by the clock. To the robot these are lost commands, which
         its latency covers. Without them, every late tick would stretch its stop.
+
+        After a pause beyond the latency, a base has either kept its speed or been braked by its
+        watchdog. So the speeds stay in flight, but the next command follows on from the braking.
         """
         late = min(elapsed, _LONGEST_PAUSE) / self._drives.period - 1
         self._behind = max(self._behind + late, 0)
@@ -118,6 +124,8 @@ class History:
         self._behind -= missed
         for _ in range(min(missed, self._most_missed)):
             self._add(self._drives.brake(self.last))
+        if missed > self._most_missed:
+            self.last = self._drives.brake(self.last, missed - self._most_missed)
         return missed > 0
 
     def in_flight(self, delay: Array) -> InFlight:

@@ -62,14 +62,17 @@ class RequiredGaps:
         halfway_to_contact = np.minimum(stopped, stopped / 2)
         required = np.maximum(required, halfway_to_contact)
 
-        # No slack is given toward a body whose place is in doubt and that this node cannot hold.
         out = stopped >= gaps.margin
-        in_doubt = approaching | (remote & padded)
-        required = np.where(out | in_doubt, gaps.margin, np.minimum(required, gaps.margin))
+        required = np.where(out, gaps.margin, np.minimum(required, gaps.margin))
         mean = np.where(out, gaps.h, past.mean)
 
         gaps, required = _follow_walls(scene, gaps, required)
         self._keep(scene, required, gaps.margin, mean, past.jitter)
+
+        # No slack is given toward a body whose place is in doubt and that this node cannot hold.
+        # That is not remembered, or the slack would be given again each time the doubt ends.
+        in_doubt = approaching | (remote & padded)
+        required = np.where(in_doubt, gaps.margin, required)
 
         # A lucky pose must not be spent as room, or noise would ratchet a robot into the wall.
         usable = np.where(gaps.h < gaps.margin, np.minimum(gaps.h, mean), gaps.h)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, on_any_axis, record, some
+from ellipse_cbf.arrays import Array, every, on_any_axis, record, some
 from ellipse_cbf.safety.drives import Box, Drives, snapped
 from ellipse_cbf.safety.envelopes import Envelopes
 from ellipse_cbf.safety.gaps import Gaps
@@ -31,6 +31,7 @@ class StopCheck:
         self._drives = drives
         self._zones = world.room.speed_zones
         self._braking = world.braking
+        self._all_placed = every(world.placed)  # if not, some pairs are not listed
         self._box = box
         self._scene = scene
         self._gaps = gaps
@@ -41,7 +42,7 @@ class StopCheck:
     def verdict(self, proposed: Array, held: Array) -> Verdict:
         """Pass each command, or one between it and braking, or braking. The `held` robots brake."""
         braking = self._braking
-        held = held | ~braking.fixes.located
+        held = held | ~(braking.fixes.located & self._all_placed)
         if some(held):
             proposed = np.where(held, snapped(braking.commands), proposed)
         commands = self._possible(proposed)

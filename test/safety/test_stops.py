@@ -74,3 +74,18 @@ def test_a_wall_alongside_costs_no_pair_but_its_line_is_still_reported():
     assert loop.result.commands[0] == pytest.approx([1, 0, 0])
     assert loop.result.pairs.h == pytest.approx([0.5 - SLIM["semi_axes"][1]])
     assert loop.result.pairs.normal[0] == pytest.approx([0, -1])
+
+
+@pytest.mark.parametrize("hang", [0.4, 2])
+def test_a_robot_that_its_watchdog_has_stopped_does_not_lurch_when_the_filter_wakes(hang):
+    base = DIFF | {"max_accel": 1, "latency": 0.1, "evasion": "slow", "start": EAST}
+    loop = Loop([base], bounds=box(-3, -3, 1.5, 3), rate=20).run(2, [GO])
+    while loop.result.commands[0, 0] > 0.999:
+        loop.run(0.05, [GO])
+    loop.plant.advance(0.02)
+    loop.plant.command(np.zeros((1, 3)))
+    loop.plant.advance(hang - 0.07)
+    speed = loop.plant.twists[0, 0]
+    loop.run(0.05, [GO], elapsed=hang)
+    assert loop.result.commands[0, 0] <= speed + 0.05
+    assert loop.run(4, [GO]).plant.poses[0, 0] + 0.4 <= 1.5 - 0.05

@@ -21,7 +21,14 @@ def pair_count(stage, world, lookahead=NO_HINT):
 @pytest.mark.parametrize("more", [-0.001, 0.001])
 @pytest.mark.parametrize(
     ("wall_margin", "notice", "padding", "clearance"),
-    [(0.02, 0, 0, 0.05), (0.2, 0, 0, 0.2), (0.05, 0.3, 0, 0.35), (0.05, 0, 0.4, 0.45)],
+    [
+        (0.02, 0, 0, 0.05),
+        (0.2, 0, 0, 0.2),
+        (0.05, 0.3, 0, 0.35),
+        (0.05, 0, 0.4, 0.45),
+        (0.05, -1, 0, 0.05),
+        (0.05, np.nan, 0, 0.05),
+    ],
 )
 def test_a_wall_is_listed_once_a_command_can_come_within_the_clearance(
     wall_margin, notice, padding, clearance, more

@@ -123,8 +123,8 @@ def test_the_time_to_rest():
         ([1.6, 1.3, 1.2, 1.8], [False, False, True, False], 0.8),  # delays add up
         ([1.6, 0.6, 1.6], [False, False, False], 1),  # an early tick makes up for a late one
         ([0.1, 0.1, 2], [False, False, True], 0.8),  # but not for a later one
-        ([9], [True], 0.4),  # the latency covers only three
-        ([np.inf, 1], [True, False], 0.4),
+        ([5], [True], 0.2),  # beyond the latency, a watchdog has braked
+        ([np.inf, 1], [True, False], 0),
     ],
 )
 def test_a_missed_tick_counts_as_a_braking_command(periods, missed, speed):
@@ -140,7 +140,9 @@ def test_it_keeps_as_many_commands_as_the_longest_delay_needs():
         assert history.in_flight(np.array([0.55])).fastest[0, 0] == min(speed + 6, 20)
 
 
-def test_a_latency_of_whole_periods_covers_just_as_many_missed_ticks():
-    history = Stage([DISC | {"latency": 0.2}]).sent([1, 0, 0]).history
-    history.catch_up(9)
-    assert history.last[0, 0] == pytest.approx(0.6)
+@pytest.mark.parametrize(("latency", "slowest"), [(0.2, 0.6), (0.25, 0.4)])
+def test_after_a_long_pause_the_last_commands_still_count_as_in_flight(latency, slowest):
+    stage = Stage([DISC | {"latency": latency}]).sent([1, 0, 0])
+    stage.history.catch_up(9)
+    flight = stage.braking().flight
+    assert [flight.slowest[0, 0], flight.fastest[0, 0]] == pytest.approx([slowest, 1])

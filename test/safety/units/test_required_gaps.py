@@ -141,6 +141,16 @@ def test_no_slack_is_given_toward_a_body_whose_place_is_in_doubt(kind):
     assert Pair(**kind).allowance(0.03) == -0.02
 
 
+def test_doubt_that_comes_and_goes_gives_no_new_slack():
+    pair = Pair(remote=True)
+    pair.allowance(0.04)
+    pair.settled(0.0375)
+    pair.kind["padding"] = 0.02
+    assert pair.allowance(0.0375, margin=0.07) == 0.0375 - 0.07
+    pair.kind["padding"] = 0
+    assert pair.settled(0.0375) == 0
+
+
 def test_an_own_robot_that_is_padded_still_gets_it():
     assert Pair(padding=0.01).allowance(0.03) == 0.005
 

@@ -180,6 +180,12 @@ def test_only_a_frozen_robot_may_move_while_its_envelope_is_in_a_margin(
     assert stage.decide(world, CREEP).cut.tolist() == [not passes]
 
 
+def test_all_brake_while_one_has_no_place():
+    stage = Stage([DISC, DISC])
+    world = stage.world(facing(9), placed=np.array([True, False]))
+    assert_verdict(stage.decide(world, CREEP, CREEP), STAND, STAND, cut=[False, False])
+
+
 def test_it_may_not_reach_further():
     stage = Stage([DISC])
     braking = stage.braking(unanswered=columns([0.3, 0, 0, 0, 0, 0]), frozen=[True])
