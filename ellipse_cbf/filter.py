@@ -106,6 +106,14 @@ class SafetyFilter:
         reader = self._readers.setdefault((row, lidar), PointReader(mount))
         hand_scan(self, row, lidar, reader.read(places), age)
 
+    def clear_scans(self, name: str) -> None:
+        """Forget all that a robot's lidars saw before. Call it once somebody has looked.
+
+        The robot then waits for its next scans.
+        """
+        row = self._row(name, "a request to clear scans")
+        self._method.estimator.scans.clear(int(self._rows.searchsorted(row)))
+
     def set_map(self, cells: Any, resolution: float, origin: Any = (0, 0, 0)) -> None:
         """Give the map of a fleet with a `map_topic`, or a newer one.
 
@@ -215,15 +223,23 @@ def adopt_map(safety: SafetyFilter, prepared: Room) -> None:
 
 
 def hand_scan(
-    safety: SafetyFilter, row: int, lidar: int, scan: Beams | str, age: float | None
+    safety: SafetyFilter,
+    row: int,
+    lidar: int,
+    scan: Beams | str,
+    age: float | None,
+    frame: str = "",
 ) -> None:
-    """`set_scan` for beams, which also show where nothing is; or for why there are none."""
+    """`set_scan` for beams, which also show where nothing is; or for why there are none.
+
+    Each further scanner on one topic is named by its `frame`. The first is not.
+    """
     own = int(safety._rows.searchsorted(row))
     scans = safety._method.estimator.scans
     if isinstance(scan, str):
-        scans.refuse(own, lidar, scan)
+        scans.refuse(own, (lidar, frame), scan)
     else:
-        scans.add(own, lidar, scan, age)
+        scans.add(own, (lidar, frame), scan, age)
 
 
 def hand_over(before: SafetyFilter, after: SafetyFilter) -> None:

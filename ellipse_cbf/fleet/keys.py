@@ -3,8 +3,19 @@
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Literal
 
+MAX_SECTORS = 32
 Kind = Literal[
-    "number", "flag", "choice", "text", "topic", "vector", "points", "section", "sections", "named"
+    "number",
+    "flag",
+    "choice",
+    "text",
+    "topic",
+    "vector",
+    "points",
+    "sectors",
+    "section",
+    "sections",
+    "named",
 ]
 
 
@@ -43,6 +54,7 @@ class Key:
             "topic": "a topic name such as tug/cmd_vel",
             "vector": f"a list of {self.length} numbers {amount}",
             "points": f"a list of {self.length} or more [x, y] points {amount}",
+            "sectors": f"a list of up to {MAX_SECTORS} [from, to] pairs {amount}",
             "section": "a mapping of keys",
             "sections": "a list of mappings",
             "named": "a mapping from names to keys",

@@ -15,6 +15,7 @@ Points = tuple[tuple[float, float], ...]
 Vector = tuple[float, ...]
 _SIZE: dict[str, Any] = {"unit": "m", "low": 0.001, "high": 1000, "length": 2}
 _POSE: dict[str, Any] = {"unit": "m, m, rad", "length": 3}
+_ANGLES: dict[str, Any] = {"unit": "rad", "low": -7, "high": 7}
 MAX_LIDARS = 4
 _TWISTS = "twist twist_stamped"
 
@@ -29,7 +30,7 @@ def _topic(leaf: str, description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Mount:
-    """Where a lidar sits in its robot's base frame."""
+    """Where a lidar sits in its robot's base frame, and what it cannot see."""
 
     x: float = number(0.0, "m", -100, 100, "Ahead of the base frame.")
     y: float = number(0.0, "m", -100, 100, "To the left of it.")
@@ -43,6 +44,18 @@ class Mount:
         "Its field of view, centred on its x axis. Beams outside are ignored.",
         absent="that of its scans",
     )
+    range_min: float = number(
+        0.0,
+        "m",
+        0,
+        10,
+        "It sees nothing nearer, whatever its scans say.",
+        absent="that of its scans",
+    )
+    blind: Points = key(
+        "sectors", (), "Beams to ignore, each sector anticlockwise from its x axis.", **_ANGLES
+    )
+    placed: bool = True  # false if the file gives only those last two, so that TF must place it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,12 +147,15 @@ class Robot:
     scan_mount: tuple[Mount, ...] = key(
         "section",
         (),
-        "Where each lidar sits, in the order of `scan_topic`.",
+        "Where each lidar sits and what it cannot see, in the order of `scan_topic`.",
         section=Mount,
         most=MAX_LIDARS,
         absent="from `tf_topic`",
     )
     scan_timeout: float = number(0.5, "s", 0.01, 5, "The robot stops when a scan is older.")
+    blind_speed: float = number(
+        0.0, "m/s", 0, 10, "How fast the filter may move it onto floor that no lidar has just seen."
+    )
     cmd_topic: str = _topic("cmd_vel", "Where the base listens.")
     cmd_type: str = choice(_TWISTS, "Message type of the safe command.")
     command_frame: str = choice("body world", "Frame of the twists on both of those topics.")
@@ -181,6 +197,7 @@ class Zone:
         None, "m", 0, 10, "Distance kept from walls here.", absent="as outside"
     )
     max_speed: float = _limit("m/s", "Limit on the norm of (vx, vy) here.")
+    scans: bool = key("flag", True, "If false, lidars are ignored here. That needs `max_speed`.")
 
 
 @dataclass(frozen=True, kw_only=True)

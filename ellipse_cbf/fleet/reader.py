@@ -130,8 +130,14 @@ def _robot(name: str, shared: dict[str, Any], own: dict[str, Any]) -> Robot:
     values["scan_topic"] = tuple(_named(topic, name) for topic in topics)
     mounts = values.get("scan_mount", ())
     where = f"robots.{name}.scan_mount"
-    values["scan_mount"] = tuple(Mount(**read_section(mount, Mount, where)) for mount in mounts)
+    values["scan_mount"] = tuple(_mount(mount, where) for mount in mounts)
     return Robot(name=name, **values)
+
+
+def _mount(node: Node, where: str) -> Mount:
+    values = read_section(node, Mount, where)
+    only_limits = bool(values) and values.keys() <= {"range_min", "blind"}
+    return Mount(**values, placed=not only_limits)
 
 
 def _named(text: str, name: str) -> str:
@@ -201,9 +207,13 @@ def _zone(node: Node, where: str) -> Zone:
     if len(values["polygon"]) > MAX_ZONE_POINTS:
         raise polygon.error(place, f"more than the limit of {MAX_ZONE_POINTS} points for a zone")
     _check_polygon(values["polygon"], polygon, place)
-    if len(values) == 1:
+    zone = Zone(**values)
+    if not zone.scans and math.isinf(zone.max_speed):
+        problem = "missing; a zone with scans: false needs a speed at which a contact does no harm"
+        raise node.error(inside(where, "max_speed"), problem)
+    if not values.keys() & {"wall_margin", "max_speed"}:
         raise node.error(where, "has no effect; give wall_margin, max_speed or both")
-    return Zone(**values)
+    return zone
 
 
 def _check_polygon(points: Points, node: Node, where: str) -> None:

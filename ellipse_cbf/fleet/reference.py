@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ellipse_cbf.fleet import document, maps, passages, reader, values
-from ellipse_cbf.fleet.keys import Key, keys_of
+from ellipse_cbf.fleet.keys import MAX_SECTORS, Key, keys_of
 from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Robot, Walker, Zone
 from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
@@ -124,6 +124,7 @@ def _value(key: Key) -> dict[str, Any]:
         "topic": {"type": "string", "pattern": f"^{values.TOPIC}$"},
         "vector": point | {"minItems": key.length, "maxItems": key.length},
         "points": {"type": ["array", "string"], "items": point, "maxItems": values.MAX_POINTS},
+        "sectors": {"type": "array", "items": point, "maxItems": MAX_SECTORS},
     }
     return forms[key.kind]
 

@@ -71,6 +71,7 @@ class Room:
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
         self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
         self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
+        self.scanless_zones = Zones([zone for zone in fleet.zones if not zone.scans])
         freeze(self)
 
     def has_map(self, grid: Grid) -> bool:

@@ -1,12 +1,13 @@
 """Turns the nodes of a document into the values that their keys declare."""
 
 import difflib
+import math
 import re
 from typing import Any
 
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.document import Node, parse
-from ellipse_cbf.fleet.keys import Key, keys_of
+from ellipse_cbf.fleet.keys import MAX_SECTORS, Key, keys_of
 
 MAX_POINTS = 10_000
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
@@ -69,6 +70,8 @@ def _one(node: Node, key: Key, where: str) -> Any:
         return _list(node, key, where)
     if key.kind == "points":
         return _points(node, key, where)
+    if key.kind == "sectors":
+        return _sectors(node, key, where)
     if key.kind == "vector":
         return _vector(node, key, where, key.length)
     if key.kind == "number":
@@ -120,6 +123,20 @@ def _points(node: Node, key: Key, where: str) -> tuple[tuple[float, ...], ...]:
     if len(items) < key.length and (items or key.required):
         raise _wrong(node, key, where)
     return tuple(_vector(item, key, where, 2) for item in items)
+
+
+def _sectors(node: Node, key: Key, where: str) -> tuple[tuple[float, ...], ...]:
+    items = _list(node, key, where)
+    if len(items) > MAX_SECTORS:
+        raise _wrong(node, key, where)
+    if not all(isinstance(item.value, list) for item in items):
+        raise _wrong(node, key, where, "give each sector its own brackets, as in [[2.5, 3.8]]")
+    sectors = tuple(_vector(item, key, where, 2) for item in items)
+    for item, (start, end) in zip(items, sectors, strict=True):
+        if not 0 < end - start < math.tau:
+            problem = f"[{start:g}, {end:g}] must rise, by less than a turn"
+            raise item.error(where, f"{problem}; one that spans the rear is written as [2.5, 3.8]")
+    return sectors
 
 
 def _list(node: Node, key: Key, where: str) -> list[Node]:

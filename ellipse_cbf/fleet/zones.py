@@ -23,6 +23,14 @@ class Zones:
     def __bool__(self) -> bool:
         return bool(self._zones)
 
+    def hold(self, points: Array) -> Array:
+        """Which complex points are in any of the zones."""
+        inside = np.zeros(len(points), bool)
+        if self._zones:
+            for _, ring, near in self.near(points, 0):
+                inside[near] |= ring.holds(points[near])
+        return inside
+
     def near(self, points: Array, radii: "Array | float") -> Iterator[tuple[Zone, Ring, Array]]:
         """Each zone that may be within the radius of some points, with the indices of those."""
         apart = points - self._middle

@@ -236,6 +236,14 @@ def test_a_file_of_format_1_with_the_other_keys_opens_whole():
     assert cart.scan_timeout == 0.25
 
 
+def test_a_file_with_the_keys_for_blind_lidars_opens_whole():
+    fleet = load_fleet(Path(__file__).with_name("format_1_lidar_keys.yaml"))
+    (tug,) = fleet.robots
+    assert tug.scan_mount == (Mount(range_min=0.15, blind=((2.5, 3.8),), placed=False),)
+    assert tug.blind_speed == 0.1
+    assert [(zone.scans, zone.max_speed) for zone in fleet.zones] == [(False, 0.15)]
+
+
 def test_every_key_is_in_a_file_that_records_the_format():
     """A new key needs a new format_*.yaml, with a test like those above."""
 

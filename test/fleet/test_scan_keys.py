@@ -65,3 +65,34 @@ def test_hidden_obstacles_are_in_the_room_only_as_it_is():
 def test_a_mistake_is_named(robot, settings, message):
     with pytest.raises(FleetError, match=re.escape(message)):
         fleet_of([robot, DISC], **settings)
+
+
+@pytest.mark.parametrize(
+    ("mount", "placed"),
+    [({}, True), ({"range_min": 0.15}, False), ({"blind": [[2.5, 3.8]], "fov": 6}, True)],
+)
+def test_a_mount_that_says_only_what_a_lidar_cannot_see_leaves_its_place_to_tf(mount, placed):
+    (robot,) = fleet_of([ONE | {"scan_mount": mount}]).robots
+    assert robot.scan_mount[0].placed == placed
+
+
+@pytest.mark.parametrize(
+    ("blind", "problem"),
+    [
+        ([2.5, 3.8], "give each sector its own brackets"),
+        ([[2.5, -2.5]], "must rise"),
+        ([[-4, 4]], "less than a turn"),
+        ([[140, 220]], "from -7 to 7 rad"),
+        ([[0, 1]] * 33, "up to 32"),
+    ],
+)
+def test_bad_blind_sectors_are_refused(blind, problem):
+    with pytest.raises(FleetError, match=problem):
+        fleet_of([ONE | {"scan_mount": {"blind": blind}}])
+
+
+def test_a_zone_without_scans_needs_a_speed():
+    zone = {"polygon": box(0, 0, 1, 1), "scans": False}
+    with pytest.raises(FleetError, match=r"zones\[0\]\.max_speed: missing"):
+        fleet_of([ONE], zones=[zone])
+    assert not fleet_of([ONE], zones=[zone | {"max_speed": 0.1}]).zones[0].scans

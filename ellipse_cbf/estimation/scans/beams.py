@@ -66,6 +66,7 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     side = -1 if mount.upside_down else 1
     middle = side * (sweep.angle_min + sweep.angle_increment * (count - 1) / 2)
     bearings = step * (np.arange(count) - (count - 1) / 2)
+    nearest = max(sweep.range_min, mount.range_min)
     if side * sweep.angle_increment < 0:
         ranges = ranges[::-1]
     if mount.fov:
@@ -76,7 +77,7 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
         bearings=bearings,
         ranges=ranges,
         all_round=step * (count + 1.5) > 2 * math.pi,
-        nearest=sweep.range_min,
+        nearest=nearest,
         furthest=sweep.range_max,
     )
 

@@ -15,6 +15,7 @@ from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.safety.bodies import REMEMBERED, SCANNED
 from ellipse_cbf.safety.scanned import NO_TAGS, Tags
 
+LidarId = tuple[int, str]  # its topic's index; and its frame, unless it is the topic's first
 SIGHT = 5.0  # m within which points are kept, and more for a robot that needs it to stop
 MOST_PIECES = 200  # beyond this the furthest are left out, or else all are made coarser
 _LEAST_NEEDED = 1.0  # m beyond its outline within which none is left out; more if it needs that
@@ -39,7 +40,7 @@ class RobotScans:
         self.sight = max(SIGHT, 2 * self._reach + stopping)
         self._remembered = PointMemory(self._reach + max(_RECALL, stopping))
         self._needed = self._reach + max(_LEAST_NEEDED, stopping)
-        self._lidars: dict[int, tuple[Lidar, ViewHistory]] = {}
+        self._lidars: dict[LidarId, tuple[Lidar, ViewHistory]] = {}
         self._numbered = 0  # pieces so far
         self.pieces = Capsules.none()
         self.tags = NO_TAGS
@@ -47,7 +48,7 @@ class RobotScans:
 
     def take(
         self,
-        index: int,
+        index: LidarId,
         beams: Beams,
         time: float,
         pose: tuple[complex, complex],

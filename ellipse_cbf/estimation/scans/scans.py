@@ -11,7 +11,7 @@ from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.beams import Beams
 from ellipse_cbf.estimation.scans.masks import FleetOutlines, RobotMasks
 from ellipse_cbf.estimation.scans.odometry import OdometryHistory
-from ellipse_cbf.estimation.scans.robot_scans import RobotScans
+from ellipse_cbf.estimation.scans.robot_scans import LidarId, RobotScans
 from ellipse_cbf.estimation.tracking import Tracker
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.safety.bodies import Bodies
@@ -47,26 +47,33 @@ class Scans:
         self._ticks = math.ceil(longest * fleet.rate) + 2  # for which a scan can be of use
         self._odometry = OdometryHistory(len(rows), self._ticks)
         self._robot_scans: dict[int, RobotScans] = {}
-        self._feeds: dict[int, dict[int, _Feed]] = {}  # by own robot, and by lidar
+        self._feeds: dict[int, dict[LidarId, _Feed]] = {}  # by own robot, and by lidar
         self._fleet_outlines: FleetOutlines | None = None
         self._table: Scanned | None = None
         self._now = 0.0
         self.problems: dict[int, str] = {}  # by own robot: why it must brake
         for robot, keys in enumerate(self._robots):
             for index in range(len(keys.scan_topic)):
-                self._feed(robot, index)
+                self._feed(robot, (index, ""))
 
-    def add(self, robot: int, lidar: int, beams: Beams, age: float | None) -> None:
+    def add(self, robot: int, lidar: LidarId, beams: Beams, age: float | None) -> None:
         """Take a scan that is `age` seconds old at the next tick, or else as old as its pose."""
         feed = self._feed(robot, lidar)
         feed.coming = [*feed.coming[1 - _A_TICK :], (beams, age)]
 
-    def refuse(self, robot: int, lidar: int, problem: str) -> None:
+    def refuse(self, robot: int, lidar: LidarId, problem: str) -> None:
         """Stop a robot until this lidar has a good scan."""
         feed = self._feed(robot, lidar)
         feed.problem = problem
         feed.coming = []
         feed.waiting.clear()
+
+    def clear(self, robot: int) -> None:
+        """Forget what a robot's lidars saw, and all but the first scanner of each topic."""
+        feeds = self._feeds.pop(robot, {})
+        for index, frame in feeds:
+            if not frame:
+                self._feed(robot, (index, frame))
 
     def look(
         self, bodies: Bodies, tracker: Tracker, elapsed: float, margin: float
@@ -94,7 +101,7 @@ class Scans:
                 self.problems[robot] = problem
         return self._scanned(merged, shift, turn)
 
-    def _feed(self, robot: int, lidar: int) -> _Feed:
+    def _feed(self, robot: int, lidar: LidarId) -> _Feed:
         if robot not in self._feeds:
             shape = self._drives.shapes.take(np.array([robot]))
             self._robot_scans[robot] = RobotScans(robot, shape, self._stopping_distance(robot))
@@ -103,7 +110,10 @@ class Scans:
         feeds = self._feeds[robot]
         if lidar not in feeds:
             topics = self._robots[robot].scan_topic
-            name = topics[lidar] if topics else "its lidar"
+            index, frame = lidar
+            name = topics[index] if topics else "its lidar"
+            if frame:
+                name += f" in the frame {frame}"
             feeds[lidar] = _Feed(name, waiting=deque(maxlen=_A_TICK * self._ticks))
         return feeds[lidar]
 
@@ -117,8 +127,8 @@ class Scans:
         return min(speed * reaction + speed * braking, _FURTHEST)
 
     def _due(
-        self, robot: int, feeds: dict[int, _Feed], has_pose: bool
-    ) -> list[tuple[int, Beams, float]]:
+        self, robot: int, feeds: dict[LidarId, _Feed], has_pose: bool
+    ) -> list[tuple[LidarId, Beams, float]]:
         """Each lidar's newest scan of those that the robot's poses have caught up with."""
         due = []
         for lidar, feed in feeds.items():
@@ -147,7 +157,7 @@ class Scans:
     def _take(
         self,
         robot: int,
-        scans: list[tuple[int, Beams, float]],
+        scans: list[tuple[LidarId, Beams, float]],
         others: RobotMasks | None,
         slack: float,
     ) -> bool:
@@ -169,7 +179,7 @@ class Scans:
             robot_scans.merge(self._odometry.place[robot], others)
         return taken
 
-    def _problem(self, robot: int, feeds: dict[int, _Feed]) -> str:
+    def _problem(self, robot: int, feeds: dict[LidarId, _Feed]) -> str:
         timeout = self._robots[robot].scan_timeout
         for feed in feeds.values():
             if feed.problem:
