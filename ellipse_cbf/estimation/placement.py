@@ -1,6 +1,7 @@
 """What the room has under a robot that has appeared: nothing, stray map cells, or an obstacle.
 
-A robot proves a few map cells free by standing on them. It ignores those until it is well clear.
+A robot proves map cells free by standing on them, as when SLAM has drawn it where it was parked.
+It ignores those until it is well clear.
 """
 
 import numpy as np
@@ -22,15 +23,14 @@ class PlacementCheck:
         self._rows = rows
         self._drives = drives
         self._tracker = tracker
-        self._under: dict[int, StrayCells] = {}  # by own robot
+        self._under: list[tuple[int, StrayCells]] = []  # each with its own robot
         self.outside = np.zeros(len(rows), bool)  # its centre is in an obstacle, or out of bounds
 
     def notice_map(self, room: Room) -> None:
         """Look again under the robots that a new map touches."""
-        # Cells that the map has changed go first, before their numbers mean other walls.
-        for robot, cells in list(self._under.items()):
-            if not np.isin(cells.pieces, room.numbers).all():
-                del self._under[robot]
+        # A robot that is half way off its cells no longer covers them, so look where it stood.
+        again = [(robot, room.stray_cells_under(cells.outline)) for robot, cells in self._under]
+        self._under = [(robot, cells) for robot, cells in again if cells]
         outlines = self._drives.shapes.placed(self._tracker.origin, self._tracker.heading)
         self.outside = room.forbids(outlines.centre)
         if not room.empty:
@@ -40,10 +40,13 @@ class PlacementCheck:
     def update(self, room: Room, wall_margins: Array) -> None:
         """Take one tick, after the tracker."""
         tracker = self._tracker
-        for robot, cells in list(self._under.items()):
-            clear = self._drives.reach[robot] + wall_margins[robot] + _CLEAR
-            if cells.distance(tracker.origin[robot]) > clear:
-                del self._under[robot]
+        if self._under:
+            clear = self._drives.reach + wall_margins + _CLEAR
+            self._under = [
+                (robot, cells)
+                for robot, cells in self._under
+                if cells.distance(tracker.origin[robot]) <= clear[robot]
+            ]
         if room.bare:
             return
         doubtful = tracker.found | self.outside | tracker.straying.held
@@ -52,17 +55,19 @@ class PlacementCheck:
         outlines = self._drives.shapes.placed(tracker.origin, tracker.heading)
         on_stray_cell = np.zeros(len(doubtful), bool)
         for robot in indices(doubtful).tolist():
+            known = [cells for owner, cells in self._under if owner == robot]
             found = room.stray_cells_under(outlines.take(np.array([robot])))
-            if found:
-                self._under[robot] = found
-                on_stray_cell[robot] = found.holds(outlines.centre[robot])
+            if found and not any(np.isin(found.pieces, cells.pieces).all() for cells in known):
+                self._under.append((robot, found))
+                known.append(found)
+            on_stray_cell[robot] = any(cells.holds(outlines.centre[robot]) for cells in known)
         self.outside[doubtful] = room.forbids(outlines.centre[doubtful], on_stray_cell[doubtful])
 
     def ignored(self) -> Array:
         """The keys of the pairs to leave out."""
-        keys = [key_of(self._rows[k], PIECE + cells.pieces) for k, cells in self._under.items()]
+        keys = [key_of(self._rows[k], PIECE + cells.pieces) for k, cells in self._under]
         return np.concatenate(keys) if keys else np.zeros(0, np.int64)
 
     def warnings(self) -> dict[int, str]:
         """What to tell people, by the robot's row in the fleet."""
-        return {int(self._rows[robot]): cells.text for robot, cells in self._under.items()}
+        return {int(self._rows[robot]): cells.text for robot, cells in self._under}

@@ -1,6 +1,6 @@
 """An occupancy grid, and the straight edges between its free and blocked cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -9,9 +9,8 @@ from ellipse_cbf.arrays import Array, dot, join
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines, compass
 
-_CLUSTER_CELLS = 4  # the most in a group that counts as stray, and it touches no other cell
-STRAY_CELLS = 12  # the most that one robot may ignore
-_CLUSTER_AREA = 0.0101  # m^2; on a coarse map, fewer cells are too large to be stray
+_FRINGE = 0.16  # m from a robot's outline within which the centres of stray cells lie
+_COARSEST = 0.101  # m; a larger cell can hide a real thing beside the robot, so it is never stray
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +40,31 @@ class Grid:
         return np.where(within, cells, self.outside)
 
     def stray_cells(self, outline: Outlines) -> Array:
-        """The centres of the small lone groups of blocked cells that have one under `outline`."""
-        middle = (outline.centre[0] - self.origin) / self.cell
-        # The window is so wide that a group which it cuts is a large one.
-        span = outline.outer[0] / abs(self.cell) + _CLUSTER_CELLS + 2
-        places = np.array([middle.imag, middle.real]) + np.array([[-span], [span]])
-        low, high = places.clip(0, self.blocked.shape).astype(int)
-        row, column = low
-        top, right = high
-        window = np.pad(self.blocked[row:top, column:right], 1, constant_values=self.outside)
-        groups = ndimage.label(window, np.ones((3, 3)))[0]
-        most = min(_CLUSTER_CELLS, _CLUSTER_AREA / abs(self.cell) ** 2)
-        sizes = np.bincount(groups.ravel())
-        y, x = np.nonzero(window & (sizes[groups] <= most))
-        centres = self.origin + self.cell * (column + x - 0.5 + 1j * (row + y - 0.5))
-        normals = np.concatenate([compass(64)[:, None], outline.faces])
-        under = (dot(centres - outline.centre, normals) < outline.extent(normals)).all(axis=0)
-        group = groups[y, x]
-        stray = centres[np.isin(group, group[under])]
-        return stray if len(stray) <= STRAY_CELLS else stray[:0]
+        """The centres of the blocked cells that are specks under `outline`, or a drawing of it.
+
+        They form lone groups that end near the outline, with a cell or their centroid under it.
+        """
+        size = abs(self.cell)
+        if size > _COARSEST:
+            return np.zeros(0, complex)
+        # A cell that the outline only touches, and its neighbour, span 1.5 diagonals.
+        fringe = max(_FRINGE, 1.5 * np.sqrt(2) * size)
+        centres, group = self._groups_near(outline.centre[0], outline.outer[0] + fringe)
+        if len(centres) == 0:
+            return centres
+        sums = np.bincount(group, centres.real) + 1j * np.bincount(group, centres.imag)
+        centroids = sums / np.bincount(group)
+        beyond = _beyond(outline, centres)
+        under = np.isin(group, group[beyond < 0]) | (_beyond(outline, centroids) < 0)[group]
+        too_large = np.isin(group, group[beyond > fringe])
+        return centres[under & ~too_large]
+
+    def without(self, points: Array) -> "Grid":
+        """The grid with the cells freed that hold some complex points."""
+        local = (points - self.origin) / self.cell
+        blocked = self.blocked.copy()
+        blocked[local.imag.astype(int), local.real.astype(int)] = False
+        return replace(self, blocked=blocked)
 
     def edge_count(self) -> int:
         """How many segments `edges` gives, without building them."""
@@ -77,3 +82,31 @@ class Grid:
     def _run_ends(self) -> list[Array]:
         padded = np.pad(self.blocked, 1, constant_values=self.outside)
         return [np.diff(np.diff(cells, axis=0), axis=1) for cells in (padded, padded.T)]
+
+    def _groups_near(self, middle: complex, radius: float) -> tuple[Array, Array]:
+        """The groups of touching blocked cells in a square round a circle.
+
+        Returns the centre of each of their cells, and the number of its group, from 0. A group
+        that the square cuts is left out, or has a cell outside the circle.
+        """
+        local = (middle - self.origin) / self.cell
+        span = radius / abs(self.cell) + 2
+        places = np.array([local.imag, local.real]) + np.array([[-span], [span]])
+        low, high = places.clip(0, self.blocked.shape).astype(int)
+        row, column = low
+        top, right = high
+        window = np.pad(self.blocked[row:top, column:right], 1, constant_values=self.outside)
+        groups = ndimage.label(window, np.ones((3, 3)))[0]
+        frame = groups[0, 0]
+        y, x = np.nonzero(window & (groups != frame))
+        centres = self.origin + self.cell * (column + x - 0.5 + 1j * (row + y - 0.5))
+        return centres, np.unique(groups[y, x], return_inverse=True)[1]
+
+
+def _beyond(outline: Outlines, points: Array) -> Array:
+    """m from one outline to each complex point; negative inside it."""
+    normals = np.concatenate([compass(64)[:, None], outline.faces])
+    beyond = np.full(len(points), -np.inf)
+    for normal, extent in zip(normals, outline.extent(normals), strict=True):
+        beyond = np.maximum(beyond, dot(points - outline.centre, normal) - extent)
+    return beyond

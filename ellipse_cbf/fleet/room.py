@@ -18,21 +18,26 @@ from ellipse_cbf.geometry.polygons import Ring
 
 SPACING = 0.15  # m between the points that index the pieces
 _MAX_POINTS = 4_000_000  # beyond this the spacing grows
+_MOST_NAMED = 4  # stray cells in a warning
 
 
 @dataclass(frozen=True)
 class StrayCells:
-    """A few stray map cells."""
+    """Map cells that a robot was found standing on: specks, or its own picture."""
 
     cells: Array  # (k,) complex centres
     pieces: Array  # the numbers of their edges
     side: complex  # of a cell
+    outline: Outlines  # of the robot, where it stood
 
     @property
     def text(self) -> str:
         """What people are told when a robot ignores them."""
-        places = ", ".join(f"({cell.real:.2f}, {cell.imag:.2f})" for cell in self.cells)
-        return f"ignoring stray map cells under it at {places}; erase them from the map"
+        if len(self.cells) <= _MOST_NAMED:
+            places = "at " + ", ".join(_place(cell) for cell in self.cells)
+        else:
+            places = f"around {_place(self.cells.mean())}, {len(self.cells)} in all"
+        return f"ignoring stray map cells under it {places}; erase them from the map"
 
     def holds(self, point: complex) -> bool:
         """Whether `point` is in one of the cells."""
@@ -40,8 +45,8 @@ class StrayCells:
         return bool((np.maximum(np.abs(local.real), np.abs(local.imag)) < 0.501).any())
 
     def distance(self, point: complex) -> float:
-        """From `point` to the nearest cell's centre."""
-        return float(np.abs(self.cells - point).min())
+        """From `point` to the nearest cell's centre, or to where the robot stood among them."""
+        return float(np.abs(np.append(self.cells, self.outline.centre) - point).min())
 
 
 class Room:
@@ -69,6 +74,9 @@ class Room:
         self._tree = cKDTree(columns(points), balanced_tree=False)
         _, thinned = np.unique(np.round(points / SPACING), return_index=True)
         self.landmarks = cKDTree(columns(points[thinned]), balanced_tree=False)
+        self.landmark_walls = self.numbers[
+            self._piece_of[thinned]
+        ]  # the number of each one's piece
         self.margin_zones = Zones([zone for zone in fleet.zones if zone.wall_margin is not None])
         self.speed_zones = Zones([zone for zone in fleet.zones if math.isfinite(zone.max_speed)])
         self.scanless_zones = Zones([zone for zone in fleet.zones if not zone.scans])
@@ -93,14 +101,16 @@ class Room:
         return np.where(np.isnan(margins), usual, margins)
 
     def stray_cells_under(self, outline: Outlines) -> StrayCells | None:
-        """The stray map cells under one outline, if there are any and only a few."""
+        """The stray map cells under one outline, if there are any."""
         if not self._grid or len(cells := self._grid.stray_cells(outline)) == 0:
             return None
         size = abs(self._grid.cell)
-        pieces = np.unique(self.near(cells, np.full(len(cells), size))[1])
+        radius = np.abs(cells - outline.centre).max(keepdims=True) + size
+        _, pieces = self.near(outline.centre, radius)
         pieces = pieces[pieces >= self._ends[-2]]  # the map's come last
-        apart = np.abs(self.pieces.centre[pieces] - cells[:, None]).min(axis=0)
-        return StrayCells(cells, self.numbers[pieces[apart < 0.75 * size]], self._grid.cell)
+        apart, _ = cKDTree(columns(cells)).query(columns(self.pieces.centre[pieces]))
+        edges = self.numbers[pieces[apart < 0.75 * size]]
+        return StrayCells(cells, edges, self._grid.cell, outline)
 
     def label(self, piece: int) -> str:
         """What a piece is part of, by its index or its number. Only the map's differ."""
@@ -173,6 +183,10 @@ def _numbered(pieces: Ellipses, before: Room | None) -> tuple[Array, Array]:
     unused = np.setdiff1d(np.arange(len(old) + count), before.numbers, assume_unique=True)
     numbers[fresh] = unused[: fresh.sum()]
     return numbers, fresh
+
+
+def _place(point: complex) -> str:
+    return f"({point.real:.2f}, {point.imag:.2f})"
 
 
 def _edges(ring: Array) -> Ellipses:

@@ -75,7 +75,9 @@ class Guide:
         paced = np.where(directed, directions.twists, request.nominal) * shares
 
         if fleet.steering:
-            steered = self._steering.steer(fleet, scene, gaps, paced, wanted, braking, directions)
+            steered = self._steering.steer(
+                fleet, scene, gaps, paced, wanted, braking, directions, candidates.world.ignored
+            )
         else:
             steered = Steered.not_at_all(wanted)
         twists = steered.twists

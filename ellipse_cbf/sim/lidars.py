@@ -11,6 +11,7 @@ from ellipse_cbf.fleet.model import Fleet, Mount
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.sim.stray_cells import without_stray_cells
 
 _PERIOD = 0.1  # s
 _STEP = math.tau / 720  # rad between beams
@@ -31,7 +32,7 @@ class Lidars:
             for index in range(len(robot.scan_topic))
         }
         if self.mounts:
-            self._room = Room(fleet.as_it_is)
+            self._room = Room(without_stray_cells(fleet).as_it_is)
             self._shapes = shapes_of(fleet.robots)
         self._radius = fleet.movers.radius if fleet.movers else 0
         self._random = np.random.default_rng(seed)

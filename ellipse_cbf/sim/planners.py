@@ -11,6 +11,7 @@ from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.shapes import width_of
 from ellipse_cbf.sim.nominal import GoToGoal
 from ellipse_cbf.sim.routes import Routes
+from ellipse_cbf.sim.stray_cells import without_stray_cells
 
 _REPLAN = 1.0  # s
 _LOOKAHEAD = 0.6  # m; nearer to the goal than this, the go-to-goal controller takes over
@@ -30,7 +31,8 @@ class Planners:
         self.news: dict[int, Array] = {}  # the (k, 2) plans made at the last call of `twists`
         if planning:
             places = [complex(*p[:2]) for r in planning.values() for p in (r.start, *r.stops)]
-            self._routes = Routes(room or Room(fleet), fleet.usual_wall_margin, np.array(places))
+            room = room or Room(without_stray_cells(fleet))
+            self._routes = Routes(room, fleet.usual_wall_margin, np.array(places))
 
     @property
     def planning(self) -> list[int]:

@@ -54,7 +54,15 @@ def test_a_cell_beside_the_ones_under_it_still_counts(tmp_path):
         [(row, column) for row in (56, 58, 60, 62) for column in (56, 58, 60, 62)],
     ],
 )
-def test_a_larger_group_or_many_cells_are_not_ignored(tmp_path, cells):
-    loop = among_cells(tmp_path, cells, [BRICK | {"start": [-0.04, 0.02, 0]}]).run(1, [GO])
-    assert loop.result.states == [State.OUTSIDE]
-    assert not loop.result.warnings
+def test_a_larger_group_or_many_cells_are_ignored_too(tmp_path, cells):
+    loop = among_cells(tmp_path, cells, [BRICK | {"start": [-0.04, 0.02, 0]}]).run(0.1, [STAND])
+    assert f"{len(cells)} in all" in loop.result.warnings[0]
+    assert loop.run(2, [GO]).plant.poses[0, 0] > 1
+
+
+@pytest.mark.parametrize(("last", "state"), [(71, State.PASSED), (72, State.OUTSIDE)])
+def test_a_group_that_leads_away_from_the_outline_is_not_ignored(tmp_path, last, state):
+    cells = [(60, column) for column in range(58, last + 1)]  # to 0.115 m or 0.165 m beyond it
+    loop = among_cells(tmp_path, cells, [BRICK | {"start": [-0.04, 0.02, 0]}]).run(0.7, [GO])
+    assert loop.result.states == [state]
+    assert bool(loop.result.warnings) == (state is State.PASSED)

@@ -89,15 +89,19 @@ class Steering:
         wanted: Array,
         braking: Braking,
         traffic: Directions,
+        ignored: Array,
     ) -> Steered:
-        """The twists to aim for. `wanted` is what the speed limits leave of the `nominal` ones."""
+        """The twists to aim for. `wanted` is what the speed limits leave of the `nominal` ones.
+
+        `ignored` is that of the `World`.
+        """
         drives, previous, circles = self._drives, braking.previous, self._roundabouts
         self._unread += drives.period
         due, steered = self._due[self._cadence.phase], wanted
         if len(due) or self._cadence.due or self._steers or len(scene.keys):
             heading, seconds, self._unread = braking.sweeps.heading, self._unread, 0.0
             intent = self._reader.read(nominal, wanted, previous, heading, self._detour, seconds)
-            active = self._review(fleet, scene, due, intent, traffic)
+            active = self._review(fleet, scene, due, intent, traffic, ignored)
             steered = self._twists(intent, wanted, active)
             may_back = active & intent.may_drive & ~(self._docked | traffic.scheduled)
             cruise = intent.cruise * (may_back & ~circles.queued)
@@ -118,7 +122,13 @@ class Steering:
         return Steered(steered, self._threat.copy(), leader)
 
     def _review(
-        self, fleet: Fleet, scene: Scene, due: Array, intent: Intent, traffic: Directions
+        self,
+        fleet: Fleet,
+        scene: Scene,
+        due: Array,
+        intent: Intent,
+        traffic: Directions,
+        ignored: Array,
     ) -> Array:
         """Let the robots that are `due` choose, and return all that are open to steering."""
         active = intent.travels & ~self._drives.slow
@@ -130,7 +140,7 @@ class Steering:
             places = scene.outlines.centre[: scene.own]
             self._roundabouts.update(places, ways, intent.strict, traffic.scheduled, SECONDS)
         if len(due := due[active[due]]):
-            self._choose(fleet, scene, due, intent.take(due), traffic)
+            self._choose(fleet, scene, due, intent.take(due), traffic, ignored)
         return active
 
     def _twists(self, intent: Intent, wanted: Array, active: Array) -> Array:
@@ -154,7 +164,13 @@ class Steering:
         return steered
 
     def _choose(
-        self, fleet: Fleet, scene: Scene, due: Array, intent: Intent, traffic: Directions
+        self,
+        fleet: Fleet,
+        scene: Scene,
+        due: Array,
+        intent: Intent,
+        traffic: Directions,
+        ignored: Array,
     ) -> None:
         room, bases, routed = self._room, scene.bodies.sweeps.take(due), traffic.scheduled[due]
         around, surprises = self._roundabouts.angles[due], None
@@ -182,6 +198,7 @@ class Steering:
             to_dock,
             routed,
             surprises,
+            ignored,
         )
         velocities = speed * direction * PACES * np.exp(1j * ANGLES)
         # A slower option looks further ahead, so that slowing down hides nothing that stands.

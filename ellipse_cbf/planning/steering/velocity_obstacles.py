@@ -13,8 +13,7 @@ from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane, reco
 from ellipse_cbf.fleet.room import SPACING, Room
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.safety.bodies import PIECE, SIGHT
-from ellipse_cbf.safety.pairs import Scene
-from ellipse_cbf.safety.scanned import Scanned
+from ellipse_cbf.safety.pairs import Scene, key_of
 
 _NEIGHBOURS = 8
 _LANDMARKS = 48
@@ -36,6 +35,7 @@ class SteeringMargins:
     )
     routed: Array  # bool: it is on a route, so walls alone are no reason for a detour
     surprises: "Array | None"  # (bodies, r) bool: which bodies are such a reason; None if all are
+    ignored: Array  # keys of the pairs of a robot and a stray map cell under it
 
 
 def conflicts(
@@ -76,7 +76,7 @@ def conflicts(
     ratio = np.clip(np.sqrt(rank / priority[bodies.identity[robots]]), 0.3, 1.5)
     duty = np.where(np.abs(velocity) > 0.1, ratio, 1)
     obstacles = _Obstacles.of(them.centre - me.centre, velocity, both, real * duty, duty)
-    if marks := _landmarks(room, scene.scanned, robots, me.centre, reach):
+    if marks := _landmarks(room, scene, robots, me.centre, reach, margins.ignored):
         points, counts = marks
         hugging = _form(me, margins.walls + _WALL_COMFORT + bodies.padding[robots])
         share = margins.to_dock / (np.abs(velocities[0]) * horizon[0] + 1e-9)
@@ -105,15 +105,19 @@ def conflicts(
 
 
 def _landmarks(
-    room: Room, scanned: Scanned | None, robots: Array, centres: Array, reach: float
+    room: Room, scene: Scene, robots: Array, centres: Array, reach: float, ignored: Array
 ) -> tuple[Array, Array] | None:
     """(m, r) the points of walls and of scanned things near each robot, and which are real."""
     found = []
     if not room.empty:
         index = room.landmarks.query(columns(centres), _LANDMARKS, distance_upper_bound=reach)[1].T
-        points = plane(room.landmarks.data[np.minimum(index, room.landmarks.n - 1)])
-        found.append((points, index < room.landmarks.n))
-    if scanned:
+        real = index < room.landmarks.n
+        index = np.minimum(index, room.landmarks.n - 1)
+        if len(ignored):
+            keys = key_of(scene.bodies.identity[robots], PIECE + room.landmark_walls[index])
+            real &= ~np.isin(keys, ignored)
+        found.append((plane(room.landmarks.data[index]), real))
+    if scanned := scene.scanned:
         points, real = (
             np.zeros((_LANDMARKS, len(robots)), complex),
             np.zeros((_LANDMARKS, len(robots)), bool),
