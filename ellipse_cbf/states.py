@@ -49,7 +49,7 @@ REASONS = {
     State.CORRECTED: "corrected to keep clear of {cause}",
     State.BRAKING: "braking to stop clear of {cause}",
     State.BLOCKED: "no headway: blocked by {cause}",
-    State.UNSEEN: "braking: its way round would lead where no lidar has looked",
+    State.UNSEEN: "braking: its way round would lead where no lidar has just looked",
     State.BAD_NOMINAL: "braking: the nominal command is not finite",
     State.OVERRUN: "braking: the tick ran out of time",
     State.SOLVER_FAILED: "braking: {detail}",
@@ -67,4 +67,9 @@ REASONS = {
     State.UNCONTROLLED: "not commanded by this filter",
 }
 UNHEEDED = "no headway: its base does not follow so slow a command"  # a reason for BLOCKED
+BLIND_BEHIND = (  # added to a reason for BLOCKED
+    "; it cannot see behind, so it does not back out: move it by joystick, "
+    "or give it a rear lidar or a blind_speed"
+)
+MAY_HAVE_GONE = "; if that has gone, call clear_scans"  # likewise
 HAS_CAUSE = {state for state, reason in REASONS.items() if "{cause}" in reason}

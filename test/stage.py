@@ -61,7 +61,7 @@ def scanned_posts(robots, centres, identity, former=None, certain=None):
         former=np.array(former or identity),
         certain=np.array(certain or [True] * count),
     )
-    return Scanned(pieces, tags, has_lidar=None, partial=None, looked_at=None)
+    return Scanned(pieces, tags, has_lidar=None, partial=None, blind_speed=None, looked_at=None)
 
 
 def scene_of(world, radius=20.0):

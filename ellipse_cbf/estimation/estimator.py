@@ -93,7 +93,7 @@ class Estimator:
         self._room = room
         self._placement.notice_map(room)
 
-    def update(self, fleet: Fleet, given: Observation) -> Estimate:
+    def update(self, fleet: Fleet, given: Observation, deadline: float | None) -> Estimate:
         """Take in one tick's observation. `fleet` has the margins as they are now."""
         tracker = self._tracker
         missed = not self._ideal and self.history.catch_up(given.elapsed)
@@ -104,7 +104,7 @@ class Estimator:
         if movers_known and len(given.movers):
             groups.append(people(self._movers, given.movers, given.movers_age))
         bodies = Bodies.joined(groups)
-        scanned = self.scans.look(bodies, tracker, given.elapsed, fleet.margin)
+        scanned = self.scans.look(fleet, self._room, bodies, tracker, given.elapsed, deadline)
 
         wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
         self._placement.update(self._room, wall_margins)
@@ -121,7 +121,6 @@ class Estimator:
             ignored=self._placement.ignored(),
         )
         details = self._details(world.placed)
-        lagging = self._rows[self._lag.notable].tolist()
         return Estimate(
             world=world,
             stalled=stalled,
@@ -132,7 +131,7 @@ class Estimator:
             details=details,
             scan_problems=self.scans.problems,
             remarks=self._remarks(),
-            warnings=dict.fromkeys(lagging, _LAGS) | self._placement.warnings(),
+            warnings=self._warnings(),
         )
 
     def _follow_own(self, given: Observation) -> Braking:
@@ -240,6 +239,11 @@ class Estimator:
             faults.append((State.POSE_JUMPED, tracker.jumped))
             faults.append((State.ABSENT, tracker.absent))
         return faults + [(state, self._everyone) for state in details]
+
+    def _warnings(self) -> dict[int, str]:
+        warnings = dict.fromkeys(self._rows[self._lag.notable].tolist(), _LAGS)
+        warnings |= {int(self._rows[robot]): text for robot, text in self.scans.warnings.items()}
+        return warnings | self._placement.warnings()
 
     def _remarks(self) -> dict[int, str]:
         stalled = self.stalls.stalled

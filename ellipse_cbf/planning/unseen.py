@@ -1,4 +1,4 @@
-"""Keeps the filter from driving a robot, of its own accord, where its lidars have not looked."""
+"""Keeps the filter from driving a robot, of its own accord, where no lidar has just looked."""
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from ellipse_cbf.safety.scanned import Scanned
 
 _AHEAD = 0.2  # m beyond its stopping distance that the outline is followed
 _FRINGE = 0.04  # m round the outline that count as the robot's own place
-_ALIKE = 0.7  # cosine of the angle within which a point moves the way that the planner moves it
+# A point moves as its planner moves it if the cosine of the angle between the two is over this,
+_ALIKE = 0.7
+_FASTER = 1.5  # and it is at most so many times as fast
 _SIDES = compass(16)[:, None]
 
 
@@ -17,30 +19,41 @@ class Unseen:
     """Follows points of each outline along a twist, and asks whether their ways are known."""
 
     def __init__(self, drives: Drives) -> None:
-        self._drives, self._rims = drives, dict[int, tuple[Array, Array]]()
+        self._drives = drives
+        self._rims: dict[int, tuple[Array, Array]] = {}
 
-    def entered(
-        self, scanned: Scanned | None, twists: Array, asked: Array, changed: Array
-    ) -> Array:
-        """Which robots' `twists` lead there, other than as their planners have `asked`."""
-        entered = np.zeros(self._drives.count, bool)
-        if scanned:
-            for robot in indices(scanned.partial & changed & twists.any(axis=0)).tolist():
-                points = self._new_ground(robot, twists[:, robot], asked[:, robot])
-                entered[robot] = len(points) and not scanned.looked_at(robot, points).all()
-        return entered
+    def shares(self, scanned: Scanned, twists: Array, asked: Array, changed: Array) -> Array:
+        """(n,) the share of each twist that keeps to `blind_speed` on unseen floor; 1 if all does.
 
-    def _new_ground(self, robot: int, twist: Array, asked: Array) -> Array:
-        """Points of the body frame that the outline will cover by the filter's choice."""
+        Only the `changed` robots count, and only where they move otherwise than was `asked`.
+        """
+        shares = np.ones(self._drives.count)
+        for robot in indices(scanned.partial & changed & twists.any(axis=0)).tolist():
+            points, speeds = self._new_ground(robot, twists[:, robot], asked[:, robot])
+            if len(points) == 0:
+                continue
+            unseen = speeds[~scanned.looked_at(robot, points)]
+            if len(unseen):
+                shares[robot] = min(scanned.blind_speed[robot] / unseen.max(), 1)
+        return shares
+
+    def _new_ground(self, robot: int, twist: Array, asked: Array) -> tuple[Array, Array]:
+        """Points of the body frame that the outline will cover by the filter's choice, how fast."""
+        drives = self._drives
         rim, bounds = self._rim(robot)
-        ours, theirs = (complex(vx, vy) + 1j * turn * rim for vx, vy, turn in (twist, asked))
-        chosen = dot(ours, theirs) <= _ALIKE * np.abs(ours * theirs)
-        stop = self._drives.stopping_seconds(twist[:, None] * np.ones(self._drives.count))[robot]
-        seconds = stop + self._drives.latency[robot] + _AHEAD / np.abs(ours).max()
+        ours = _velocities(rim, twist)
+        theirs = _velocities(rim, asked)
+        speeds = np.abs(ours)
+        alike = dot(ours, theirs) > _ALIKE * speeds * np.abs(theirs)
+        alike &= speeds <= _FASTER * np.abs(theirs)
+
+        stop = drives.stopping_seconds(twist[:, None], np.array([robot]))[0]
+        seconds = stop + drives.latency[robot] + _AHEAD / speeds.max()
         turn = twist[2] * seconds
         chord = seconds * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
-        points = (rim + ours * chord)[chosen]
-        return points[(dot(points, _SIDES) > bounds).any(axis=0)]
+        points = rim + ours * chord
+        new = ~alike & (dot(points, _SIDES) > bounds).any(axis=0)
+        return points[new], speeds[new]
 
     def _rim(self, robot: int) -> tuple[Array, Array]:
         """Points round an outline, and how far its fringe reaches toward `_SIDES`."""
@@ -50,3 +63,9 @@ class Unseen:
             rim = np.unique(np.append(corners, (corners + np.roll(corners, 1)) / 2))
             self._rims[robot] = rim, dot(rim, _SIDES).max(axis=1, keepdims=True) + _FRINGE
         return self._rims[robot]
+
+
+def _velocities(points: Array, twist: Array) -> Array:
+    """Of complex points of the body frame."""
+    vx, vy, turn = twist
+    return complex(vx, vy) + 1j * turn * points

@@ -28,10 +28,11 @@ class Scanned:
 
     pieces: Capsules  # in the shared frame
     tags: Tags
-    # Only advisers use these three.
+    # Only advisers use these four.
     has_lidar: Array  # (own,) bool
     partial: Array  # (own,) bool: it has one, but does not see all round
-    looked_at: Callable[[int, Array], Array]  # whether one has looked at points of its body frame
+    blind_speed: Array  # (own,) m/s at which it may be moved where no lidar has just looked
+    looked_at: Callable[[int, Array], Array]  # whether one has, at points of a robot's body frame
 
     def within(self, centres: Array, radii: Array) -> Array:
         """The pieces that reach into the disc of their robot."""

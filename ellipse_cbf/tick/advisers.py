@@ -150,11 +150,11 @@ class Advisers:
         return QpAnswer(brake, brake, nobody, failed=~nobody, late=nobody, error=self._qp.failure)
 
     def unseen(self, scanned: Scanned, twists: Array, asked: Array, changed: Array) -> Array:
-        """Which `changed` twists lead where no lidar has looked. Without an answer, all may."""
+        """The share of each twist that unseen floor allows. Without an answer, it may be 0."""
         answer = self._unseen.ask(
-            lambda unseen: answers.mask(unseen.entered(scanned, twists, asked, changed), self._own)
+            lambda unseen: answers.shares(unseen.shares(scanned, twists, asked, changed), self._own)
         )
-        return scanned.partial & changed if answer is None else answer
+        return np.where(scanned.partial & changed, 0.0, 1.0) if answer is None else answer
 
     def search(self, deadline: float | None) -> None:
         """Let traffic search for routes, in the time that is left."""

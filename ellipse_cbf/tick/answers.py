@@ -36,6 +36,11 @@ def normals(answer: Any, pairs: int) -> Array:
     return _numbers("normals", answer, complex, (pairs,))
 
 
+def shares(answer: Any, own: int) -> Array:
+    """One for each of the `own` robots."""
+    return _numbers("shares", answer, float, (own,))
+
+
 def mask(answer: Any, own: int) -> Array:
     """A flag for each of the `own` robots."""
     return _array("flags", answer, bool, (own,))

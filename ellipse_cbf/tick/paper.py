@@ -53,7 +53,7 @@ class PaperMethod:
         nobody = np.zeros(drives.count, bool)
 
         # (2), (3): the states x_i and their ellipses; the nominal inputs u_nom,i.
-        estimate = self.estimator.update(fleet, given)
+        estimate = self.estimator.update(fleet, given, deadline)
         world = estimate.world
         braking = world.braking
         request = check_nominal(drives, given, estimate)

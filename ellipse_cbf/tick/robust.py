@@ -47,7 +47,7 @@ class RobustMethod:
         advisers.begin(fleet, given.elapsed)
 
         # Estimation: where everything is, and who must brake.
-        estimate = self.estimator.update(fleet, given)
+        estimate = self.estimator.update(fleet, given, deadline)
         world = estimate.world
         request = check_nominal(self._drives, given, estimate)
         held = read_only(request.held(self._yields))
@@ -67,12 +67,14 @@ class RobustMethod:
             proposed = np.where(probed, guidance.probes, proposed)
             held = held & ~probed
 
-        # Only its planner may send a robot where no lidar has looked.
+        # Where no lidar has just looked, only its planner may send a robot above `blind_speed`.
         unseen = np.zeros(self._drives.count, bool)
         if world.scanned:
             asked = request.admissible
             changed = probed | differ(proposed, qp.target) | differ(guidance.twists, asked)
-            unseen = advisers.unseen(world.scanned, proposed, asked, changed & ~held)
+            shares = advisers.unseen(world.scanned, proposed, asked, changed & ~held)
+            unseen = shares == 0
+            proposed = np.where(unseen, proposed, proposed * shares)
 
         # The core decides. An adviser can add to the robots that are held, and release none.
         verdict = core.decide(candidates, gaps, proposed, held | unseen | qp.failed | qp.late)

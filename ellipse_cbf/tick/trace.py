@@ -6,9 +6,10 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, record
 from ellipse_cbf.safety.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
-from ellipse_cbf.states import HAS_CAUSE, REASONS, UNHEEDED, State
+from ellipse_cbf.states import BLIND_BEHIND, HAS_CAUSE, MAY_HAVE_GONE, REASONS, UNHEEDED, State
 from ellipse_cbf.tick.outcome import Outcome
 
+_BEHIND = 0.4  # m beyond its reach at which a robot must see, to back out
 _APPROACH = 0.5  # s of a person's approach that count when the nearest body is picked
 
 
@@ -88,7 +89,7 @@ class Trace:
             return UNHEEDED
         if state is State.BLOCKED and row in chain:
             cycle = [self.names[other] for other in (row, *chain)]
-            return f"no way for any of them: {' waits for '.join(cycle)}"
+            return f"no way for any of them: {' waits for '.join(cycle)}" + self._remedy(own, cause)
         if state is State.GIVING_WAY and not name:
             return "giving way: waiting for its route"
         details = {
@@ -96,11 +97,24 @@ class Trace:
             State.SCAN_LOST: estimate.scan_problems.get(own, ""),
             **estimate.details,
         }
-        return REASONS[state].format(
+        reason = REASONS[state].format(
             cause=(name or "what lies ahead") + estimate.remarks.get(cause, ""),
             detail=details.get(state),
             manner=traffic.orders[row].manner.value if row in traffic.orders else "",
         )
+        return reason + self._remedy(own, cause) if state is State.BLOCKED else reason
+
+    def _remedy(self, own: int, cause: int) -> str:
+        """What a person can do for a blocked robot, if its lidars are why it stays so."""
+        world = self.outcome.estimate.world
+        drives = world.braking.drives
+        scanned = world.scanned
+        if cause >= REMEMBERED:
+            return MAY_HAVE_GONE
+        if not (scanned and scanned.partial[own]) or drives.slow[own] or scanned.blind_speed[own]:
+            return ""
+        behind = np.array([-drives.reach[own] - _BEHIND], complex)
+        return "" if scanned.looked_at(own, behind)[0] else BLIND_BEHIND
 
     def _tightest(self) -> list[int]:
         """For each own robot, the identity of the body that leaves it the least room, or -1."""

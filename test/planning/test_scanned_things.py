@@ -42,12 +42,14 @@ def test_a_stuck_robot_backs_off_only_where_it_has_looked(fov, backs):
     assert (State.UNSEEN in loop.seen()) != backs
 
 
-def test_it_backs_off_along_the_way_that_it_came():
+@pytest.mark.parametrize("blind_speed", [0, 0.1])
+def test_the_way_that_it_came_is_not_known_to_be_free_any_more(blind_speed):
     alcove = [box(2.57, -2, 2.7, 2), box(1.5, 0.37, 2.6, 0.5), box(1.5, -0.5, 2.6, -0.37)]
-    loop = ScanLoop([SEEING | HALF], alcove, np.pi, rate=20, steering=False).run(3, [GO])
-    loop.filter._fleet = fleet_of([SEEING | HALF], rate=20)
-    x = np.array(loop.run(3, [[1, 0, 0.3]]).poses)[:, 0, 0]
-    assert (np.maximum.accumulate(x) - x).max() > 0.2
+    robot = SEEING | HALF | {"blind_speed": blind_speed}
+    loop = ScanLoop([robot], alcove, np.pi, rate=20, steering=False).run(3, [GO])
+    loop.filter._fleet = fleet_of([robot], rate=20)
+    loop.run(3, [[1, 0, 0.3]])
+    assert np.array(loop.commands)[:, 0, 0].min() == pytest.approx(-blind_speed, abs=0.02)
     assert loop.nearest() >= 0.05
 
 

@@ -135,7 +135,7 @@ def test_traffic_starts_afresh_with_the_plans_that_came_while_it_was_broken(
 def test_without_the_check_for_unseen_floor_only_its_planner_moves_a_robot(
     adviser_log, monkeypatch
 ):
-    breaking(monkeypatch, Unseen, "entered", raises)
+    breaking(monkeypatch, Unseen, "shares", raises)
     loop = ScanLoop([SEEING | HALF], [box(3, -0.3, 3.5, 0.3)], fov=np.pi, rate=10)
     loop.run(5, [[0.5, 0, 0]])
     assert loop.plant.poses[0, 0] > 0.3

@@ -2,27 +2,31 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.arrays import Array, indices, wrap
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Mount
 
 MAX_BEAMS = 20_000
+_MOST_USED = 4096  # beams; more are thinned
 _FINEST = 0.001  # rad between the beams of a scan that is given as points, at least
 _COARSEST = 0.04  # and at most
 _AHEAD = 1.5  # rad to either side that such a lidar is taken to see, before it has shown more
-_NEAREST = 0.3  # m from which it is taken to see, likewise
+_NEAREST = 0.3  # m from which any lidar is taken to see. Many state less than is true
+_RELIABLE = 0.8  # share of its greatest range within which it misses no wall
+_FURTHEST = 8.0  # m, likewise. Many state more than is true
+_SEAM = 0.053  # rad, 3 degrees, by which a full turn may fall short
 _ROUNDING = 0.002  # m
 
 
 @dataclass(frozen=True)
 class Beams:
-    """A range is inf where a beam met nothing, and NaN where it tells nothing.
+    """A beam is silent if its range is inf, which says that it met nothing, or NaN.
 
-    It is `nearest` where the beam met something that was too near to be measured.
+    The range is `nearest` where the beam met something that was too near to be measured.
     """
 
     origin: complex  # m, of the lidar
@@ -32,6 +36,22 @@ class Beams:
     all_round: bool  # whether the last beam is a neighbour of the first
     nearest: float = 0.0  # m: the limits of what it can see
     furthest: float = math.inf
+    from_points: bool = False  # then a silent beam is believed, and `nearest` has been seen
+
+    @property
+    def step(self) -> float:
+        """rad from one beam to the next, in the mean."""
+        return float(self.bearings[-1] - self.bearings[0]) / max(len(self.bearings) - 1, 1)
+
+    @property
+    def sees_from(self) -> float:
+        """m within which a thing may give no range."""
+        return self.nearest if self.from_points else max(self.nearest, _NEAREST)
+
+    @property
+    def sees_to(self) -> float:
+        """m beyond which a wall may give no range."""
+        return min(_RELIABLE * self.furthest, _FURTHEST)
 
 
 @dataclass(frozen=True)
@@ -46,7 +66,7 @@ class RangeScan:
 
 
 def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
-    """The beams of a LaserScan, read by REP 117. Those outside the mount's `fov` tell nothing."""
+    """The beams of a LaserScan, read by REP 117. Those that the mount leaves out are NaN."""
     count = len(sweep.ranges)
     step = abs(sweep.angle_increment)
     if not 2 <= count <= MAX_BEAMS:
@@ -61,12 +81,15 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     count = min(count, int(2 * math.pi / step + 1e-3) + 1)  # some go a little past a full turn
     given = sweep.ranges[:count].astype(float)
     ranges = np.where(given >= sweep.range_max, np.inf, given)
-    ranges[(given < sweep.range_min) | (given == 0)] = np.nan
-    ranges[given == -np.inf] = sweep.range_min
+    nearest = max(sweep.range_min, mount.range_min)
+    ranges[(given < nearest) | (given == 0)] = np.nan
+    ranges[given == -np.inf] = nearest
+    angles = sweep.angle_min + sweep.angle_increment * np.arange(count)
+    for start, end in mount.blind:
+        ranges[(angles - start) % math.tau <= end - start] = np.nan
     side = -1 if mount.upside_down else 1
     middle = side * (sweep.angle_min + sweep.angle_increment * (count - 1) / 2)
     bearings = step * (np.arange(count) - (count - 1) / 2)
-    nearest = max(sweep.range_min, mount.range_min)
     if side * sweep.angle_increment < 0:
         ranges = ranges[::-1]
     if mount.fov:
@@ -76,10 +99,23 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
         axis=cmath.exp(1j * (mount.yaw + middle)),
         bearings=bearings,
         ranges=ranges,
-        all_round=step * (count + 1.5) > 2 * math.pi,
+        all_round=math.tau - step * (count - 1) < max(2.5 * step, _SEAM),
         nearest=nearest,
         furthest=sweep.range_max,
     )
+
+
+def thinned(beams: Beams) -> Beams:
+    """The shortest of each few neighbouring beams, if there are so many that they cost too much."""
+    count = len(beams.ranges)
+    if count <= _MOST_USED:
+        return beams
+    size = math.ceil(count / _MOST_USED)
+    groups = np.arange(0, count, size)[:, None] + np.arange(size)
+    groups = np.minimum(groups, count - 1)
+    shortest = np.nan_to_num(beams.ranges[groups], nan=np.inf).argmin(axis=1)
+    kept = groups[np.arange(len(groups)), shortest]
+    return replace(beams, bearings=beams.bearings[kept], ranges=beams.ranges[kept])
 
 
 class PointReader:
@@ -94,13 +130,16 @@ class PointReader:
         self._axis = cmath.exp(1j * mount.yaw)
         self._fixed = bool(mount.fov)
         self._side = mount.fov / 2 if mount.fov else _AHEAD
-        self._nearest = _NEAREST
+        self._mount = mount
+        self._nearest = max(_NEAREST, mount.range_min)
 
     def read(self, points: Array) -> Beams:
         """From complex points in the base frame. Those that are not finite are left out."""
         local = points[(np.abs(points) < 1e9) & (points != self._origin)]
         if len(points) and not len(local):
-            return Beams(self._origin, self._axis, np.zeros(1), np.full(1, np.nan), False)
+            return Beams(
+                self._origin, self._axis, np.zeros(1), np.full(1, np.nan), False, from_points=True
+            )
         local = (local - self._origin) / self._axis
         bearings = np.angle(local)
         order = bearings.argsort()
@@ -122,6 +161,7 @@ class PointReader:
         empty = np.concatenate([edges[gaps] + step, edges[gaps + 1] - step])
         bearings = np.append(bearings, empty)
         ranges = np.append(ranges, np.full_like(empty, np.inf))
+        bearings, ranges = self._with_blind_sectors(bearings, ranges)
         order = bearings.argsort(kind="stable")
         return Beams(
             origin=self._origin,
@@ -130,7 +170,18 @@ class PointReader:
             ranges=ranges[order],
             all_round=all_round,
             nearest=self._nearest,
+            from_points=True,
         )
+
+    def _with_blind_sectors(self, bearings: Array, ranges: Array) -> tuple[Array, Array]:
+        """Each of the mount's blind sectors becomes a NaN at either end, with nothing between."""
+        side = -1 if self._mount.upside_down else 1
+        for start, end in self._mount.blind:
+            outside = (side * bearings - start) % math.tau > end - start
+            ends = side * np.array([start, end])
+            bearings = np.append(bearings[outside], wrap(ends))
+            ranges = np.append(ranges[outside], [np.nan, np.nan])
+        return bearings, ranges
 
 
 def upper_median(values: Array) -> float:

@@ -54,7 +54,7 @@ def _support(shapes: Outlines, normals: Array) -> Array:
 
 def sector_of(bearings: Array, count: int) -> Array:
     """Which of `count` equal parts of a turn each bearing is in."""
-    return ((bearings + np.pi) * (count / (2 * np.pi))).astype(int) % count
+    return np.floor((bearings + np.pi) * (count / (2 * np.pi))).astype(int) % count
 
 
 class FleetOutlines:

@@ -1,51 +1,66 @@
 """What a robot's lidars saw before: the points that are now out of view, and where they looked."""
 
 from collections import deque
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
 
 from ellipse_cbf.arrays import Array, indices, on_any_axis
-from ellipse_cbf.estimation.scans.lidar import IMAGE, View
 from ellipse_cbf.estimation.scans.masks import sector_of
+from ellipse_cbf.estimation.scans.view import IMAGE, View
+from ellipse_cbf.estimation.scans.witnesses import RECENT
 
 _CROWDED = 600  # points from which they are thinned
 _CELL = 0.01  # m; to one in such a square
-_MOVED = 0.3  # m after which another view is kept
-_TURNED = 0.4  # rad, likewise
-_AGED = 10.0  # s, likewise
-_VIEWS = 40  # that are kept of one lidar
-_BELIEVED = 60.0  # s for which a view counts
+_LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they do on dark things
+_VIEW_PERIOD = 0.2  # s between the views that are kept
+_JITTER = 0.02  # s
 _BEHIND = 0.15  # m
 _SURFACE = 0.1  # m behind what a beam met that count as looked at
 
 
 class PointMemory:
-    """Points that no lidar has been able to look at again."""
+    """Points that no lidar has shown to have gone."""
 
     def __init__(self, sight: float) -> None:
         """They are forgotten `sight` metres from the base."""
-        self.points = np.zeros(0, complex)
-        self._times = np.zeros(0)
         self._sight = sight
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all."""
+        self.points = np.zeros(0, complex)
+        self.times = np.zeros(0)  # at which each was seen
+        self._missed = np.zeros(0, bool)  # a beam that works has been silent on it since
+
+    @property
+    def unmissed(self) -> Array:
+        """The points that should still give a range."""
+        return self.points[~self._missed]
 
     def update(self, before: View | None, view: View, base: complex) -> None:
-        """Add the points of a lidar's view `before`, and drop all that its new one replaces."""
-        points = self.points
-        times = self._times
+        """Add the points of a lidar's view `before`, and drop those that its new one disproves."""
         if before:
-            points = np.append(points, before.points)
-            times = np.append(times, np.full(len(before.points), before.time))
-        near = indices(np.abs(points - base) < self._sight)
-        kept = near[~view.replaces(points[near], times[near])]
-        if len(kept) > _CROWDED:
-            kept = kept[::-1]  # so that the newest of a cell stays
-            cells = (points[kept] / _CELL).round()
+            count = len(before.points)
+            self.points = np.append(self.points, before.points)
+            self.times = np.append(self.times, np.full(count, before.time))
+            self._missed = np.append(self._missed, np.zeros(count, bool))
+        self.keep(np.abs(self.points - base) < self._sight)
+        replaced, missed, in_view = view.look_again(self.points)
+        self._missed |= missed
+        gone = self._missed & in_view & (view.time - self.times > _LINGER)
+        self.keep(~(replaced | gone))
+        if len(self.points) > _CROWDED:
+            newest_first = np.arange(len(self.points))[::-1]
+            cells = (self.points[newest_first] / _CELL).round()
             _, first = np.unique(cells, return_index=True)
-            kept = kept[first]
-        self.points = points[kept]
-        self._times = times[kept]
+            self.keep(newest_first[first])
+
+    def keep(self, which: Array) -> None:
+        """Forget all but some of the points, given by a mask or by indices."""
+        self.points = self.points[which]
+        self.times = self.times[which]
+        self._missed = self._missed[which]
 
     def front(self, base: complex) -> Array:
         """The nearest point in each degree round `base`, anticlockwise. Those hide the rest.
@@ -65,40 +80,29 @@ class PointMemory:
         chosen = indices((distance == nearest[sector]) & (distance < around[sector]))
         return self.points[chosen[sector[chosen].argsort()]]
 
-    def drop(self, which: Array) -> None:
-        """Forget some of the points."""
-        self.points = np.delete(self.points, which)
-        self._times = np.delete(self._times, which)
-
 
 class ViewHistory:
-    """Some of one lidar's views along the way that it has come."""
+    """Some of one lidar's views of the last second."""
 
     def __init__(self) -> None:
-        self._views = deque[View](maxlen=_VIEWS)
+        self._views = deque[View](maxlen=round(RECENT / _VIEW_PERIOD))
 
     def add(self, view: View) -> None:
-        """Keep a view, unless it is much like the last."""
-        if not self._views or _differs(view, self._views[-1]):
+        """Keep a view, unless the last was only just now."""
+        if not self._views or view.time - self._views[-1].time > _VIEW_PERIOD - _JITTER:
             self._views.append(view)
 
     def covers(self, points: Array, now: float) -> Array:
-        """Which complex points one of the views has seen, and not too long ago."""
-        views = [view for view in self._views if now - view.time < _BELIEVED]
+        """Which complex points one of the views has seen."""
+        views = [view for view in self._views if now - view.time < RECENT]
         distance, seen = _look_up(views, points)
         return on_any_axis((seen > 0) & (distance < seen + _SURFACE))
 
 
-def in_view(views: Iterable[View], points: Array) -> Array:
+def in_view(views: list[View], points: Array, now: float) -> Array:
     """Which points are in no blind sector of a view. What hides them is for the safety core."""
-    _, seen = _look_up(list(views), points)
+    _, seen = _look_up([view for view in views if now - view.time < RECENT], points)
     return on_any_axis(seen > 0)
-
-
-def _differs(view: View, last: View) -> bool:
-    moved = abs(view.origin - last.origin) > _MOVED
-    turned = abs(view.axis - last.axis) > _TURNED
-    return moved or turned or view.time - last.time > _AGED
 
 
 def _look_up(views: list[View], points: Array) -> tuple[Array, Array]:

@@ -3,13 +3,17 @@
 Places are in the robot's own frame of odometry, in which no localiser moves them.
 """
 
+import math
+import time
+
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.arrays import Array, some
 from ellipse_cbf.estimation.scans.beams import Beams
-from ellipse_cbf.estimation.scans.lidar import Lidar, View
-from ellipse_cbf.estimation.scans.masks import RobotMasks
+from ellipse_cbf.estimation.scans.lidar import Lidar
 from ellipse_cbf.estimation.scans.memory import PointMemory, ViewHistory, in_view
+from ellipse_cbf.estimation.scans.view import View
+from ellipse_cbf.estimation.scans.witnesses import Witnesses
 from ellipse_cbf.geometry.capsules import Capsules, capsules_round
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.safety.bodies import REMEMBERED, SCANNED
@@ -27,6 +31,8 @@ _NOISES = 3.5  # in between, so many times the scan's noise
 _SAME_PLACE = 0.2  # m
 _MISPLACED = 0.25  # m; a piece this near to another robot may be that robot
 _NUMBERS = 1 << 20
+_ASK_OTHERS = 0.3  # s between two checks of what is remembered against other robots' lidars
+_NOTABLE = 0.2  # rad of blind sectors from which people are told
 
 
 class RobotScans:
@@ -38,22 +44,23 @@ class RobotScans:
         self._shape = shape
         self._reach = float(shape.reach[0])
         self.sight = max(SIGHT, 2 * self._reach + stopping)
-        self._remembered = PointMemory(self._reach + max(_RECALL, stopping))
+        self.remembered = PointMemory(self._reach + max(_RECALL, stopping))
         self._needed = self._reach + max(_LEAST_NEEDED, stopping)
         self._lidars: dict[LidarId, tuple[Lidar, ViewHistory]] = {}
         self._numbered = 0  # pieces so far
         self.pieces = Capsules.none()
         self.tags = NO_TAGS
+        self.views: list[View] = []  # the newest of each lidar
         self.all_round = False
+        self._asked = -math.inf  # when the other robots' lidars last were
 
     def take(
         self,
         index: LidarId,
         beams: Beams,
-        time: float,
+        scanned_at: float,
         pose: tuple[complex, complex],
-        others: RobotMasks | None,
-        slack: float,
+        witnesses: Witnesses,
     ) -> None:
         """Take one lidar's scan. The other arguments are those of `Lidar.judge`.
 
@@ -63,22 +70,35 @@ class RobotScans:
         if index not in self._lidars:
             self._lidars[index] = Lidar(self._shape, self.sight), ViewHistory()
         lidar, view_history = self._lidars[index]
-        view = lidar.judge(beams, time, pose, others, slack)
+        remembered = self.remembered
+        view = lidar.judge(beams, scanned_at, pose, remembered.unmissed, witnesses)
         place, heading = pose
-        remembered = self._remembered
         remembered.update(lidar.view, view, place)
         lidar.view = view
-        near = indices(np.abs(remembered.points - place) < self._reach)
-        if len(near):
-            under = lidar.body.outside((remembered.points[near] - place) / heading) < 0
-            remembered.drop(near[under])
-        self.all_round = any(v.beams.all_round and not v.blind.any() for v in self._views())
+        if some(np.abs(remembered.points - place) < self._reach):
+            remembered.keep(lidar.body.outside((remembered.points - place) / heading) >= 0)
+        if len(remembered.points) and scanned_at - self._asked > _ASK_OTHERS:
+            self._asked = scanned_at
+            remembered.keep(~witnesses.see_free(remembered.points, since=remembered.times))
+        self.views = [each.view for each, _ in self._lidars.values() if each.view]
+        self.all_round = any(each.beams.all_round and not some(each.blind) for each in self.views)
         view_history.add(view)
 
-    def merge(self, base: complex, others: RobotMasks | None) -> None:
-        """Make pieces of all the points."""
-        views = self._views()
-        rows = [*(view.points for view in views), self._remembered.front(base)]
+    def warning(self) -> str:
+        """What people should know of its lidars, or an empty string."""
+        blanked = sum(lidar.silence.blanked for lidar, _ in self._lidars.values())
+        if blanked < _NOTABLE:
+            return ""
+        return (
+            f"{math.degrees(blanked):.0f} degrees of its scans show nothing where something "
+            "stands, so they count as blind; if that is meant, set scan_mount's blind"
+        )
+
+    def merge(self, base: complex, witnesses: Witnesses, deadline: float | None) -> bool:
+        """Make pieces of all the points, unless there is no time. Says whether there was."""
+        views = self.views
+        others = witnesses.masks
+        rows = [*(view.points for view in views), self.remembered.front(base)]
         points = np.concatenate(rows)
         ends = np.cumsum([len(row) for row in rows])
         steps = np.abs(points[1:] - points[:-1])
@@ -86,7 +106,10 @@ class RobotScans:
         steps[seams - 1] = np.inf
         noise = _NOISES * max(view.noise for view in views)
         tolerance = min(max(noise, _LEAST_BEND), _MOST_BEND)
-        pieces, first = self._few_pieces(points, steps, tolerance, base)
+        found = self._few_pieces(points, steps, tolerance, base, deadline)
+        if not found:
+            return False
+        pieces, first = found
         count = len(first)
         identity = np.where(first < ends[-2], SCANNED, REMEMBERED)
         identity += np.arange(self._numbered, self._numbered + count) % _NUMBERS
@@ -98,18 +121,19 @@ class RobotScans:
         former = self._former(pieces, identity, base)
         self.pieces = pieces
         self.tags = Tags(np.full(count, self._robot), identity, former, certain)
+        return True
 
     def looked_at(self, points: Array, now: float) -> Array:
-        """Which complex points a lidar sees, or has lately seen."""
-        looked = in_view(self._views(), points)
+        """Which complex points a lidar sees, or has seen in the last second."""
+        looked = in_view(self.views, points, now)
         for _, view_history in self._lidars.values():
             if not looked.all():
                 looked |= view_history.covers(points, now)
         return looked
 
     def _few_pieces(
-        self, points: Array, steps: Array, tolerance: float, base: complex
-    ) -> tuple[Capsules, Array]:
+        self, points: Array, steps: Array, tolerance: float, base: complex, deadline: float | None
+    ) -> tuple[Capsules, Array] | None:
         """As `capsules_round`, but no more than `MOST_PIECES`. `steps` lie between the points."""
         link = _LINK
         while True:
@@ -121,11 +145,10 @@ class RobotScans:
             if distance[nearest[MOST_PIECES]] > self._needed:
                 kept = nearest[:MOST_PIECES]
                 return pieces.take(kept), first[kept]
+            if deadline is not None and time.perf_counter() > deadline:
+                return None
             tolerance *= 1.5
             link *= 1.5
-
-    def _views(self) -> list[View]:
-        return [lidar.view for lidar, _ in self._lidars.values() if lidar.view]
 
     def _former(self, pieces: Capsules, identity: Array, base: complex) -> Array:
         """For each new piece, the old one at its nearest point; or itself, if there is none."""

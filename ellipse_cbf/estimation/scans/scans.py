@@ -1,39 +1,33 @@
-"""The own robots' scans: when each is placed, whose are overdue, and the pieces of one tick."""
+"""The own robots' scans: whose are dealt with at a tick, and the pieces that it gets."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+import time
+from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, join, some
+from ellipse_cbf.arrays import Array, indices, join, some
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.estimation.scans.beams import Beams
-from ellipse_cbf.estimation.scans.masks import FleetOutlines, RobotMasks
+from ellipse_cbf.estimation.scans.beams import Beams, thinned
+from ellipse_cbf.estimation.scans.feeds import Feed
+from ellipse_cbf.estimation.scans.masks import FleetOutlines
 from ellipse_cbf.estimation.scans.odometry import OdometryHistory
 from ellipse_cbf.estimation.scans.robot_scans import LidarId, RobotScans
+from ellipse_cbf.estimation.scans.witnesses import Site, Witnesses
 from ellipse_cbf.estimation.tracking import Tracker
-from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.model import Fleet, column
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.safety.bodies import Bodies
 from ellipse_cbf.safety.drives import Drives
-from ellipse_cbf.safety.scanned import Scanned, Tags
+from ellipse_cbf.safety.scanned import Scanned
 
 _FURTHEST = 30.0  # m of stopping distance that is allowed for
 _LEAST_SLACK = 0.02  # m round another robot within which points are on it; else half the margin
-_A_TICK = 8  # scans of one lidar that are kept from one tick to the next
+_LEAST_ERROR = 0.1  # m by which a pose may be off; else `wall_margin`
 _STRAIGHT_AHEAD = np.array([[1.0], [0], [0]])  # the twist of a unit of speed
-_SOON = 0.002  # s; a scan that is no newer than its pose by this does not wait
-
-
-@dataclass
-class _Feed:
-    """The scans of one lidar."""
-
-    name: str
-    waiting: deque[tuple[Beams, float]]  # for a pose as new as they are, with their times
-    coming: list[tuple[Beams, float | None]] = field(default_factory=list)  # with their ages
-    time: float = -math.inf  # of the last that was used
-    problem: str = ""  # with the newest
+# Shares of the time that is left of a tick.
+_LAST_START = 0.5  # after this, scans wait for the next tick
+_GIVE_UP = 0.7  # and one that has been begun is given up
 
 
 class Scans:
@@ -47,61 +41,71 @@ class Scans:
         self._ticks = math.ceil(longest * fleet.rate) + 2  # for which a scan can be of use
         self._odometry = OdometryHistory(len(rows), self._ticks)
         self._robot_scans: dict[int, RobotScans] = {}
-        self._feeds: dict[int, dict[LidarId, _Feed]] = {}  # by own robot, and by lidar
+        # By own robot, the one that was served longest ago first; and by lidar.
+        self._feeds: dict[int, dict[LidarId, Feed]] = {}
         self._fleet_outlines: FleetOutlines | None = None
         self._table: Scanned | None = None
+        self._site: Site | None = None
         self._now = 0.0
+        self._ignored = np.zeros(len(rows), bool)  # it is in a zone without scans
         self.problems: dict[int, str] = {}  # by own robot: why it must brake
+        self.warnings: dict[int, str] = {}  # by own robot
         for robot, keys in enumerate(self._robots):
             for index in range(len(keys.scan_topic)):
                 self._feed(robot, (index, ""))
 
     def add(self, robot: int, lidar: LidarId, beams: Beams, age: float | None) -> None:
         """Take a scan that is `age` seconds old at the next tick, or else as old as its pose."""
-        feed = self._feed(robot, lidar)
-        feed.coming = [*feed.coming[1 - _A_TICK :], (beams, age)]
+        self._feed(robot, lidar).add(thinned(beams), age)
 
     def refuse(self, robot: int, lidar: LidarId, problem: str) -> None:
         """Stop a robot until this lidar has a good scan."""
         feed = self._feed(robot, lidar)
-        feed.problem = problem
-        feed.coming = []
-        feed.waiting.clear()
+        feed.refuse(problem)
+        feed.drop()
 
     def clear(self, robot: int) -> None:
         """Forget what a robot's lidars saw, and all but the first scanner of each topic."""
-        feeds = self._feeds.pop(robot, {})
-        for index, frame in feeds:
+        self.warnings.pop(robot, None)
+        for index, frame in self._feeds.pop(robot, {}):
             if not frame:
                 self._feed(robot, (index, frame))
 
     def look(
-        self, bodies: Bodies, tracker: Tracker, elapsed: float, margin: float
+        self,
+        fleet: Fleet,
+        room: Room,
+        bodies: Bodies,
+        tracker: Tracker,
+        elapsed: float,
+        deadline: float | None,
     ) -> Scanned | None:
         """Place the scans that have come. The own robots are the first of `bodies`."""
         if not self._feeds:
             return None
         self._now += elapsed
-        odometry = self._odometry
-        odometry.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
-        turn = tracker.heading / odometry.heading
-        shift = tracker.origin - turn * odometry.place  # with `turn`, each odometry frame's pose
-        slack = max(margin / 2, _LEAST_SLACK)
-        merged = np.zeros(len(turn), bool)
+        self._odometry.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
+        self._ignored = room.scanless_zones.hold(tracker.origin)
+        site = self._site = self._site_now(fleet, room, tracker)
+        last_start = _share_of(deadline, _LAST_START)
+        give_up = _share_of(deadline, _GIVE_UP)
+        slack = max(fleet.margin / 2, _LEAST_SLACK)
+        merged = np.zeros(len(self._robots), bool)
         self.problems = {}
-        for robot, feeds in self._feeds.items():
-            if scans := self._due(robot, feeds, tracker.valid[robot]):
-                oldest = min(time for *_, time in scans)
-                lag = self._now - oldest + self._drives.latency[robot]
-                others = self._others(bodies, robot, lag)
-                if others:
-                    others = others.seen_from(shift[robot], turn[robot])
-                merged[robot] = self._take(robot, scans, others, slack)
-            if problem := self._problem(robot, feeds):
-                self.problems[robot] = problem
-        return self._scanned(merged, shift, turn)
+        for robot, feeds in list(self._feeds.items()):
+            for feed in feeds.values():
+                feed.advance(self._now, float(self._odometry.time[robot]), tracker.valid[robot])
+            times = [feed.due[1] for feed in feeds.values() if feed.due]
+            if times and (last_start is None or time.perf_counter() < last_start):
+                witnesses = self._witnesses(site, bodies, robot, min(times), slack)
+                merged[robot] = self._take(robot, witnesses, give_up)
+                self._feeds[robot] = self._feeds.pop(robot)
+            problems = [feed.problem(self._now) for feed in feeds.values()]
+            if any(problems) and not self._ignored[robot]:
+                self.problems[robot] = next(filter(None, problems))
+        return self._scanned(site, merged)
 
-    def _feed(self, robot: int, lidar: LidarId) -> _Feed:
+    def _feed(self, robot: int, lidar: LidarId) -> Feed:
         if robot not in self._feeds:
             shape = self._drives.shapes.take(np.array([robot]))
             self._robot_scans[robot] = RobotScans(robot, shape, self._stopping_distance(robot))
@@ -109,12 +113,12 @@ class Scans:
             self._table = None
         feeds = self._feeds[robot]
         if lidar not in feeds:
-            topics = self._robots[robot].scan_topic
+            keys = self._robots[robot]
             index, frame = lidar
-            name = topics[index] if topics else "its lidar"
+            name = keys.scan_topic[index] if keys.scan_topic else "its lidar"
             if frame:
                 name += f" in the frame {frame}"
-            feeds[lidar] = _Feed(name, waiting=deque(maxlen=_A_TICK * self._ticks))
+            feeds[lidar] = Feed(name, keys.scan_timeout, self._ticks)
         return feeds[lidar]
 
     def _stopping_distance(self, robot: int) -> float:
@@ -126,80 +130,76 @@ class Scans:
         speed = drives.speed[robot]
         return min(speed * reaction + speed * braking, _FURTHEST)
 
-    def _due(
-        self, robot: int, feeds: dict[LidarId, _Feed], has_pose: bool
-    ) -> list[tuple[LidarId, Beams, float]]:
-        """Each lidar's newest scan of those that the robot's poses have caught up with."""
-        due = []
-        for lidar, feed in feeds.items():
-            if not (feed.coming or feed.waiting):
-                continue
-            posed = float(self._odometry.time[robot])
-            usual = self._now - posed if has_pose else 0.0
-            for beams, age in feed.coming:
-                feed.waiting.append((beams, self._now - (usual if age is None else age)))
-            feed.coming = []
-            newest = None
-            while feed.waiting and feed.waiting[0][1] <= posed + _SOON:
-                newest = feed.waiting.popleft()
-            if newest is None:
-                continue
-            beams, time = newest
-            if time >= max(feed.time, self._now - self._robots[robot].scan_timeout):
-                due.append((lidar, beams, time))
-        return due
+    def _site_now(self, fleet: Fleet, room: Room, tracker: Tracker) -> Site:
+        turn = tracker.heading / self._odometry.heading
+        errors = max(fleet.usual_wall_margin, _LEAST_ERROR) + tracker.straying.padding
+        return Site(
+            now=self._now,
+            room=room,
+            places=tracker.origin,
+            shift=tracker.origin - turn * self._odometry.place,
+            turn=turn,
+            errors=np.where(tracker.located & ~self._ignored, errors, np.inf),
+            views={robot: scans.views for robot, scans in self._robot_scans.items()},
+        )
 
-    def _others(self, bodies: Bodies, robot: int, lag: float) -> RobotMasks | None:
+    def _witnesses(
+        self, site: Site, bodies: Bodies, robot: int, oldest: float, slack: float
+    ) -> Witnesses:
+        """For scans from the time `oldest` on."""
         if not self._fleet_outlines:
             self._fleet_outlines = FleetOutlines(Drives(self._fleet.robots, self._drives.period))
-        return self._fleet_outlines.around(bodies, robot, self._robot_scans[robot].sight, lag)
+        lag = self._now - oldest + self._drives.latency[robot]
+        masks = self._fleet_outlines.around(bodies, robot, self._robot_scans[robot].sight, lag)
+        if masks:
+            masks = masks.seen_from(site.shift[robot], site.turn[robot])
+        return Witnesses(site, robot, masks, slack)
 
-    def _take(
-        self,
-        robot: int,
-        scans: list[tuple[LidarId, Beams, float]],
-        others: RobotMasks | None,
-        slack: float,
-    ) -> bool:
-        """Hand a robot's scans to its `RobotScans`, and say whether any was of use."""
+    def _take(self, robot: int, witnesses: Witnesses, deadline: float | None) -> bool:
+        """Hand a robot's due scans to its `RobotScans`, and say whether it has new pieces."""
         robot_scans = self._robot_scans[robot]
-        taken = False
-        for lidar, beams, time in scans:
-            feed = self._feeds[robot][lidar]
-            pose = self._odometry.at(robot, time)
+        taken: list[tuple[Feed, float]] = []
+        for lidar, feed in self._feeds[robot].items():
+            if not feed.due:
+                continue
+            beams, scanned_at = feed.due
+            pose = self._odometry.at(robot, scanned_at)
             try:
-                robot_scans.take(lidar, beams, time, pose, others, slack)
+                robot_scans.take(lidar, beams, scanned_at, pose, witnesses)
             except InputError as error:
-                feed.problem = str(error)
+                feed.refuse(str(error))
             else:
-                feed.time = time
-                feed.problem = ""
-                taken = True
-        if taken:
-            robot_scans.merge(self._odometry.place[robot], others)
-        return taken
+                taken.append((feed, scanned_at))
+        if self._ignored[robot]:
+            robot_scans.remembered.clear()
+        if not taken:
+            return False
+        merged = robot_scans.merge(self._odometry.place[robot], witnesses, deadline)
+        for feed, scanned_at in taken:
+            feed.used(scanned_at)
+            if not merged:
+                feed.refuse("it shows too many things to deal with in one tick")
+        self.warnings.pop(robot, None)
+        if warning := robot_scans.warning():
+            self.warnings[robot] = warning
+        return merged
 
-    def _problem(self, robot: int, feeds: dict[LidarId, _Feed]) -> str:
-        timeout = self._robots[robot].scan_timeout
-        for feed in feeds.values():
-            if feed.problem:
-                return f"the scan of {feed.name} is of no use: {feed.problem}"
-            if feed.time == -math.inf:
-                return f"no scan has come from {feed.name} in time"
-            if self._now - feed.time > timeout:
-                return f"the last scan from {feed.name} is over {timeout:g} s old"
-        return ""
-
-    def _scanned(self, merged: Array, shift: Array, turn: Array) -> Scanned:
+    def _scanned(self, site: Site, merged: Array) -> Scanned:
         """All robots' pieces, from their frames of odometry into the shared one."""
         if some(merged) or not self._table:
             self._table = self._joined()
         table = self._table
         tags = table.tags
-        pieces = table.pieces.placed(shift[tags.robot], turn[tags.robot])
-        former = np.where(merged[tags.robot], tags.former, tags.identity)
-        tags = Tags(tags.robot, tags.identity, former, tags.certain)
-        return Scanned(pieces, tags, table.has_lidar, table.partial, table.looked_at)
+        pieces = table.pieces.placed(site.shift[tags.robot], site.turn[tags.robot])
+        tags = replace(tags, former=np.where(merged[tags.robot], tags.former, tags.identity))
+        zones = site.room.scanless_zones
+        if not zones:
+            return replace(table, pieces=pieces, tags=tags)
+        # No way is sought round a dock or a ramp.
+        tags = replace(tags, certain=tags.certain & ~zones.hold(pieces.centre))
+        used = indices(~self._ignored[tags.robot])
+        partial = table.partial | (table.has_lidar & self._ignored)
+        return replace(table, pieces=pieces.take(used), tags=tags.take(used), partial=partial)
 
     def _joined(self) -> Scanned:
         """All robots' pieces, each in its own frame of odometry."""
@@ -213,9 +213,24 @@ class Scans:
             tags=join([each.tags for each in scans]),
             has_lidar=has_lidar,
             partial=has_lidar & ~all_round,
+            blind_speed=column(self._robots, "blind_speed"),
             looked_at=self._looked_at,
         )
 
     def _looked_at(self, robot: int, points: Array) -> Array:
         place, heading = self._odometry.at(robot, math.inf)
-        return self._robot_scans[robot].looked_at(place + heading * points, self._now)
+        points = place + heading * points
+        if not self._site or self._ignored[robot]:
+            return np.zeros(len(points), bool)
+        looked = self._robot_scans[robot].looked_at(points, self._now)
+        if not looked.all():
+            looked |= Witnesses(self._site, robot).see_free(points, -math.inf)
+        return looked
+
+
+def _share_of(deadline: float | None, share: float) -> float | None:
+    """The time by `time.perf_counter` at which a share of what is left until `deadline` is up."""
+    if deadline is None:
+        return None
+    now = time.perf_counter()
+    return now + share * (deadline - now)

@@ -33,8 +33,8 @@ class ScannedObstacles:
         return (apart < sizes[:, None] + FINE / 3).any(axis=0)
 
     def sees_behind(self, body: Body, gear: int) -> bool:
-        """Whether its lidars have looked where it would back up. In `gear` -1 that is ahead."""
-        if not self._scanned.partial[self._robot]:
+        """Whether it may back up: a lidar looks there, or need not. In `gear` -1 that is ahead."""
+        if not self._scanned.partial[self._robot] or self._scanned.blind_speed[self._robot]:
             return True
         points = gear * (body.rim.real.min() - _BEHIND + 0j)
         return bool(self._scanned.looked_at(self._robot, points).all())

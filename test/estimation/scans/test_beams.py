@@ -84,7 +84,12 @@ def test_someone_who_walks_round_a_standing_robot_leaves_nothing_at_its_blind_se
 
 @pytest.mark.parametrize(
     ("value", "reason"),
-    [(np.nan, "no range is valid"), (0, "no range is valid"), (0.2, "only the robot itself")],
+    [
+        (np.nan, "no range is valid"),
+        (0, "no range is valid"),
+        (np.inf, "may have stopped"),
+        (0.2, "only the robot itself"),
+    ],
 )
 def test_a_scan_that_shows_nothing_stops_the_robot_until_the_next(value, reason):
     bench = Bench()
@@ -93,7 +98,7 @@ def test_a_scan_that_shows_nothing_stops_the_robot_until_the_next(value, reason)
     assert bench.result.states == [State.SCAN_LOST]
     assert "a/scan" in bench.result.reasons[0]
     assert reason in bench.result.reasons[0]
-    bench.see(np.full(360, np.inf))
+    bench.see(np.full(360, 2.0))
     assert bench.result.states == [State.IDLE]
 
 

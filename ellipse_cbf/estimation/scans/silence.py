@@ -1,0 +1,167 @@
+"""What a silent beam means: one that gives no range.
+
+Drivers send the same for free floor, for a sector that a filter has blanked, and for a lidar that
+has stopped. So a silent beam is checked against what should have answered it: the points of earlier
+scans, the map, and what other robots' lidars see.
+"""
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, indices, some
+from ellipse_cbf.errors import InputError
+from ellipse_cbf.estimation.scans.masks import sector_of
+from ellipse_cbf.estimation.scans.view import Fan
+from ellipse_cbf.estimation.scans.witnesses import Witnesses
+
+# What is known of a direction of the lidar.
+_UNTRIED = 0  # it has never had a range, nor should it have
+_WORKS = 1
+_BLIND = 2  # it was silent where something should have answered, and has had no range since
+_DIRECTIONS = 4096
+_MIDDLES = (np.arange(_DIRECTIONS) + 0.5) * (2 * np.pi / _DIRECTIONS) - np.pi
+
+_OWN_ERROR = 0.03  # m by which a point of an earlier scan may be misplaced
+_OTHERS_ERROR = 0.25  # m, likewise for the map and for another robot's points
+_WIDEST_BLANK = 3.5  # rad; a wider silence is more likely open floor, so it is not blind as a whole
+_AT_ONCE = 0.35  # rad; no thing that walks or slides uncovers more from one scan to the next
+_APART = 0.5  # m of depth between two things
+_WALLS = 1.5  # m across; what is smaller may have been carried away
+_AROUND = 12  # sectors round the lidar, of which so many must have a wall for it to be walled in:
+_WALLED_IN = 8
+_STOPPED = "so the lidar may have stopped"
+
+
+class Silence:
+    """Knows, for one lidar, which directions work."""
+
+    def __init__(self) -> None:
+        self._known = np.full(_DIRECTIONS, _UNTRIED, np.int8)  # by bearing in the base frame
+        self._sends_inf = False  # for a beam that meets nothing
+        self._dead = ""  # why it is taken to be, until it has a range again
+
+    @property
+    def blanked(self) -> float:
+        """rad that have been found blind."""
+        return 2 * np.pi * np.count_nonzero(self._known == _BLIND) / _DIRECTIONS
+
+    def judge(
+        self, fan: Fan, last: Array, remembered: Array, witnesses: Witnesses
+    ) -> tuple[Array, Array]:
+        """Which silent beams are blind, and which can be trusted to have met nothing.
+
+        `last` are the points of the last scan, in the order of its beams.
+
+        Raises:
+            InputError: if the lidar seems to have stopped.
+        """
+        beams = fan.beams
+        silent = ~(beams.ranges < np.inf)
+        directions = sector_of(beams.bearings + np.angle(beams.axis), _DIRECTIONS)
+        alive = not silent.all()
+        if alive:
+            self._dead = ""
+            self._learn(fan, directions, ~silent, _WORKS)
+        if not some(silent):
+            return silent, silent
+        works = silent & (self._known[directions] == _WORKS)
+        vanished = _unanswered(fan, works, last, _OWN_ERROR)
+        if not alive:
+            self._dead = self._dead or self._why_dead(fan, vanished, witnesses)
+            if self._dead:
+                raise InputError(self._dead)
+
+        empty = np.isinf(beams.ranges)
+        self._sends_inf |= some(empty)
+        untried = empty & (self._known[directions] == _UNTRIED)
+        blind = _gone_blind(fan, silent, vanished, witnesses)
+        blind |= _never_saw(fan, untried, np.append(last, remembered), witnesses)
+        self._learn(fan, directions, blind, _BLIND)
+        known = self._known[directions]
+        # Zero and NaN also stand for masked beams, so they need a range first to mean free floor.
+        blind = silent & np.where(empty, known == _BLIND, known != _WORKS)
+        return blind, silent & (known == _WORKS) & alive
+
+    def _learn(self, fan: Fan, directions: Array, beams: Array, state: int) -> None:
+        """Enter some beams, and the directions between two of them: some drivers' angles vary."""
+        if not some(beams & (self._known[directions] != state)):
+            return
+        bearings = np.angle(np.exp(1j * _MIDDLES) / fan.beams.axis)
+        both, within = fan.beside(bearings)
+        self._known[within & beams[both].all(axis=0)] = state
+        self._known[directions[beams]] = state
+
+    def _why_dead(self, fan: Fan, vanished: Array, witnesses: Witnesses) -> str:
+        """Why a scan without any range cannot be of open floor; or an empty string."""
+        invalid = bool(np.isnan(fan.beams.ranges).all())
+        prefix = "no range is valid, and " if invalid else ""
+        if len(vanished) and np.abs(vanished - vanished[0]).max() > _WALLS:
+            return f"{prefix}the walls that were in view have all gone, {_STOPPED}"
+        if invalid and self._sends_inf:
+            raise InputError("no range is valid")
+        if some(self._known == _WORKS):
+            return ""
+        walls = fan.local(witnesses.points(fan.origin, fan.beams.sees_to))
+        if len(np.unique(sector_of(np.angle(walls), _AROUND))) >= _WALLED_IN:
+            return f"{prefix}it shows none of the walls round the robot, {_STOPPED}"
+        if invalid and (len(walls) or not witnesses.mapped):
+            raise InputError("no range is valid")
+        return ""
+
+
+def _unanswered(fan: Fan, silent: Array, points: Array, error: float) -> Array:
+    """The points that should have given a range, and have only `silent` beams round them."""
+    if not (len(points) and some(silent)):
+        return points[:0]
+    distance = np.abs(points - fan.origin)
+    points = points[(fan.beams.sees_from < distance) & (distance < fan.beams.sees_to)]
+    return points[fan.least(silent, points, error)] if len(points) else points
+
+
+def _gone_blind(fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> Array:
+    """The silent sectors in which much has `vanished` at once, and not only one thing.
+
+    One thing may be a door, or a box that was lifted, unless a wall should show behind it.
+    """
+    blind = np.zeros(len(silent), bool)
+    least = _AT_ONCE / fan.beams.step
+    if len(vanished) < least:
+        return blind
+    walls = witnesses.points(fan.origin, fan.beams.sees_to)
+    behind = _beams_at(fan, _unanswered(fan, silent, walls, _OTHERS_ERROR))
+    beam = _beams_at(fan, vanished)
+    distance = np.abs(vanished - fan.origin)
+    for sector in _sectors(fan, silent):
+        depths = distance[np.isin(beam, sector)]
+        if len(depths) >= least:
+            several = np.diff(np.sort(depths)).max(initial=0) > _APART
+            blind[sector] = several or some(np.isin(behind, sector))
+    return blind
+
+
+def _never_saw(fan: Fan, untried: Array, points: Array, witnesses: Witnesses) -> Array:
+    """The `untried` beams that older `points` or a wall should have answered, and their sectors."""
+    blind = np.zeros(len(untried), bool)
+    if not some(untried):
+        return blind
+    walls = witnesses.points(fan.origin, fan.beams.sees_to)
+    blind[_beams_at(fan, _unanswered(fan, untried, points, _OWN_ERROR))] = True
+    blind[_beams_at(fan, _unanswered(fan, untried, walls, _OTHERS_ERROR))] = True
+    if some(blind):
+        for sector in _sectors(fan, untried):
+            if some(blind[sector]) and len(sector) * fan.beams.step < _WIDEST_BLANK:
+                blind[sector] = True
+    return blind
+
+
+def _beams_at(fan: Fan, points: Array) -> Array:
+    """A beam beside each point."""
+    both, _ = fan.beside(np.angle(fan.local(points)))
+    return both[1]
+
+
+def _sectors(fan: Fan, mask: Array) -> list[Array]:
+    """The indices of each run of neighbouring beams for which `mask` holds."""
+    start = int(mask.argmin()) if fan.beams.all_round else 0
+    places = indices(np.roll(mask, -start))
+    runs = np.split(places, indices(np.diff(places) > 1) + 1)
+    return [(run + start) % len(mask) for run in runs]

@@ -1,0 +1,114 @@
+"""What one scan says: where things are, and where there is nothing.
+
+Places are in the robot's own frame of odometry, in which no localiser moves them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, every
+from ellipse_cbf.estimation.scans.beams import Beams
+
+DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
+IMAGE = 72  # sectors of `View.image`
+_THROUGH = 0.003  # m beside a point within which a beam passes through it
+_NOISE = 0.03  # m of a range
+_FAR = 1e3  # m; stands in for a range without a limit
+_RAYS = np.linspace(-np.pi, np.pi, 5 * IMAGE, endpoint=False) + np.pi / (5 * IMAGE)
+
+
+@dataclass(frozen=True)
+class Fan:
+    """A scan's beams, placed."""
+
+    origin: complex  # of the lidar
+    axis: complex
+    beams: Beams
+
+    def local(self, points: Array) -> Array:
+        """Complex points as the lidar has them, with the real axis in the middle of its fan."""
+        return (points - self.origin) / self.axis
+
+    def beside(self, bearings: Array) -> tuple[Array, Array]:
+        """(2, n) the beams to the right and left of each bearing, and whether there are two."""
+        left = self.beams.bearings.searchsorted(bearings)
+        count = len(self.beams.bearings)
+        within = ((left > 0) & (left < count)) | self.beams.all_round
+        return np.array([left - 1, left % count]), within
+
+    def least(self, values: Array, points: Array, doubt: float) -> Array:
+        """For each point, the least of the beams' `values` across a disc of radius `doubt`.
+
+        It is 0 where a part of that disc is outside the fan.
+        """
+        local = self.local(points)
+        bearings = np.angle(local)
+        half = np.arcsin(doubt / np.maximum(np.abs(local), doubt))
+        outside = values if self.beams.all_round else np.zeros_like(values)
+        three_turns = self.beams.bearings + 2 * np.pi * np.array([[-1], [0], [1]])
+        first = three_turns.ravel().searchsorted(bearings - half) - 1
+        last = three_turns.ravel().searchsorted(bearings + half)
+        spans = np.column_stack([first, last + 1]).ravel().clip(0, 3 * len(values))
+        padded = np.concatenate([outside, values, outside, outside[:1]])
+        return np.minimum.reduceat(padded, spans)[::2]
+
+
+@dataclass(frozen=True)
+class View(Fan):
+    """One scan, judged. The masks are (k,) bool, for each beam."""
+
+    time: float
+    points: Array  # complex, in the order of the beams: what is in the way
+    noise: float  # m: the median of the ranges' second differences
+    blind: Array  # it tells nothing, or ends on the robot itself
+    on_robot: Array  # it ends on another robot
+    outlier: Array  # it ends on something that may not be there
+    trusted: Array  # it is silent, and that shows that an older point on it has gone
+
+    def look_again(self, points: Array) -> tuple[Array, Array, Array]:
+        """What this scan says of older points, by the beams on both sides of each.
+
+        Returns which are replaced by a new range; which may have gone, since a beam that works is
+        silent there; and which of the rest are in view at all.
+        """
+        local = self.local(points)
+        both, within = self.beside(np.angle(local))
+        distance = np.abs(local)
+        ranges = self.beams.ranges[both]
+        answered = ranges < np.inf
+        in_front = ~answered | (distance < ranges - DEPTH)
+        hidden = (self.on_robot | self.outlier)[both] & ~in_front
+        sees = ~self.blind[both] & ~hidden
+        on_beam = distance * np.exp(1j * self.beams.bearings[both])
+        through = in_front & (np.abs(local - on_beam) < _THROUGH)
+
+        def looked_at(by: Array) -> Array:
+            """At the edge of a blind sector there is one beam, which must pass right through."""
+            return (within & by.all(axis=0)) | (by & through).any(axis=0)
+
+        replaced = looked_at(sees & answered)
+        if every(replaced):
+            return replaced, ~replaced, ~replaced
+        in_range = (self.beams.sees_from < distance) & (distance < self.beams.furthest)
+        in_view = looked_at(sees) & in_range & ~replaced
+        return replaced, in_view & self.trusted[both].any(axis=0), in_view
+
+    def sees_free(self, points: Array, doubt: float) -> Array:
+        """Which points have only free floor, or a robot of the fleet, within `doubt` of them."""
+        beams = self.beams
+        reach = np.where(beams.ranges < np.inf, beams.ranges, self.trusted * beams.sees_to)
+        reach = np.where(self.blind, 0, reach + self.on_robot * (doubt - _NOISE))
+        distance = np.abs(points - self.origin)
+        beyond = self.least(reach, points, doubt) > distance + doubt
+        return beyond & (distance > beams.sees_from + doubt)
+
+    @cached_property
+    def image(self) -> Array:
+        """(IMAGE,) m that it has seen in each sector round its axis; 0 in a blind one."""
+        both, within = self.beside(_RAYS)
+        ranges = np.fmin(self.beams.ranges[both], self.beams.furthest)
+        seen = np.where(self.blind[both], 0, ranges).min(axis=0)
+        by_ray = np.where(within, np.minimum(seen, _FAR), 0.0)
+        return by_ray.reshape(IMAGE, -1).max(axis=1)
