@@ -29,6 +29,7 @@ class Body:
     roams: bool  # whether the filter may drive it off its plan
     reverses: bool
     turn_rate: float  # rad/s
+    spins: bool = True  # whether the filter may turn it on the spot
 
     @staticmethod
     def of(robot: Robot) -> "Body":
@@ -62,6 +63,15 @@ class Body:
     def spun(self) -> "Body":
         """The disc that it sweeps when it turns on the spot."""
         return replace(self, centres=np.zeros(1, complex), radius=self.reach, core=self.reach)
+
+    def blind_behind(self, blind_speed: float) -> "Body":
+        """The robot, if no lidar looks behind it. Only a disc can then turn on its own floor."""
+        is_disc = self.reach - self.core < FINE / 2
+        if blind_speed == 0:
+            return replace(self, reverses=False, spins=is_disc)
+        if is_disc:
+            return self
+        return replace(self, turn_rate=min(self.turn_rate, blind_speed / self.reach))
 
     def reversed(self) -> "Body":
         """The robot with its tail as its nose."""

@@ -203,7 +203,7 @@ class Lattice:
                     ]
                     extra = abs(hop) * (1 + _OFF_PLAN + _BACKWARD * (gear < 0)) - 1
                     self._join(sources, targets, extra + _BEND * abs(bend))
-                if bend:
+                if bend and body.spins:
                     self._join(index[(way + bend) % 8, y, x], targets, _SPIN * turning + _BEND)
 
     def _link_grid(self, index: Array, corner: complex) -> None:
@@ -211,7 +211,8 @@ class Lattice:
         for turn in (1, -1):
             after = np.roll(self._ring, turn)
             planned = self.on_plan[self._ring] & self.on_plan[after]
-            self._join(self._ring, after, np.where(planned, 0, _SPIN * (not self._body.omni)))
+            allowed = np.where(planned | self._body.spins, after, -1)
+            self._join(self._ring, allowed, np.where(planned, 0, _SPIN * (not self._body.omni)))
         way, link = np.nonzero(dot(self.headings[self._links], _WAYS[:, None]) > _ALIGNED)
         poses = self._links[link]
         for side in (1, -1):

@@ -1,7 +1,7 @@
 """Finds one robot a route that fits into a timetable."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +67,8 @@ class Router:
         self._lane = self._body.apart(self._body, margin)[0] * FINE / 2 + 0.05  # m right of a plan
         self._radii: dict[int, Array] = {}
         self._obstructed = np.zeros(0, int)  # steps of the plan at which its lidar sees something
-        self._backs = not floor.sightings or floor.sightings.sees_behind(self._body, driver.gear)
+        if floor.sightings:
+            self._body = floor.sightings.limit(self._body, driver.gear)
 
     def offer(self) -> Generator[float, None, "RouteProposal | None"]:
         """First along the plan and beside it, which is quick and mostly enough; then on a grid."""
@@ -107,8 +108,7 @@ class Router:
         )
 
     def _lattice(self, free: bool) -> Lattice:
-        body = self._body if self._backs else replace(self._body, reverses=False)
-        lattice = Lattice(body, self._floor, self._place, self._heading)
+        lattice = Lattice(self._body, self._floor, self._place, self._heading)
         if self._plan:
             lattice.add_plan(
                 self._plan, free, self._lane if self._body.roams and self._others else 0

@@ -32,12 +32,13 @@ class ScannedObstacles:
         apart = self._pieces.distance(points[..., None]).min(axis=-1, initial=np.inf)
         return (apart < sizes[:, None] + FINE / 3).any(axis=0)
 
-    def sees_behind(self, body: Body, gear: int) -> bool:
-        """Whether it may back up: a lidar looks there, or need not. In `gear` -1 that is ahead."""
-        if not self._scanned.partial[self._robot] or self._scanned.blind_speed[self._robot]:
-            return True
-        points = gear * (body.rim.real.min() - _BEHIND + 0j)
-        return bool(self._scanned.looked_at(self._robot, points).all())
+    def limit(self, body: Body, gear: int) -> Body:
+        """The robot, less the moves that lead onto unseen floor. In `gear` -1 its tail is ahead."""
+        scanned = self._scanned
+        behind = gear * (body.rim.real.min() - _BEHIND + 0j)
+        if not scanned.partial[self._robot] or scanned.looked_at(self._robot, behind).all():
+            return body
+        return body.blind_behind(float(scanned.blind_speed[self._robot]))
 
     def clearance(self, points: Array) -> Array:
         """m from each of many points to the nearest thing's margin; roughly, and `_FAR` at most."""
