@@ -54,10 +54,9 @@ class Run:
             floor.goals = self._random.uniform(-0.3, 4.3, (4, 2)) @ [1, 1j]
         scans = list(self._lidars.scans(plant.time, plant.sensed(), plant.people()))
         given, start = floor.ask(), time.process_time()
-        for row, index, sweep in scans * self._scanning:
-            hand_scan(
-                self._safety, row, index, from_ranges(sweep, self._lidars.mounts[row, index]), None
-            )
+        for scanner, sweep in scans * self._scanning:
+            beams = from_ranges(sweep, scanner.mount)
+            hand_scan(self._safety, scanner.row, scanner.index, beams, None)
         commands = self._safety.step(*given).commands
         self.seconds.append(time.process_time() - start)
         floor.move(commands)

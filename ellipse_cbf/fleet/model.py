@@ -59,6 +59,42 @@ class Mount:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ScanFaults:
+    """How a simulated lidar falls short. The filter is told none of it."""
+
+    off_until: float = number(0.0, "s", 0, 1e6, "It publishes nothing before this time.")
+    stops_at: float = number(
+        math.inf, "s", 0, 1e6, "Its motor stops: from then on, no beam returns.", absent="never"
+    )
+    no_return: str = choice(
+        "inf nan zero beyond", "What a beam without a return gives. `beyond` is `range_max` + 1."
+    )
+    sees_from: float = number(
+        0.0, "m", 0, 10, "A beam that ends nearer does not return, though its scans say 0.02 m."
+    )
+    range_max: float = number(8.0, "m", 0.1, 100, "A beam that ends further does not return.")
+    span: float = number(
+        math.tau,
+        "rad",
+        0.1,
+        6.2832,
+        "From its first beam to its last. 6.266 is 359 degrees.",
+        absent="a full turn",
+    )
+    blanked: Points = key(
+        "sectors", (), "Sectors that a laser filter overwrites, given like `blind`.", **_ANGLES
+    )
+    blanked_as: str = choice("beyond inf nan zero", "What those beams give, and the `blind` ones.")
+    blanked_from: float = number(0.0, "s", 0, 1e6, "When the `blanked` sectors begin.")
+    sunlight: float = number(
+        0.0, "", 0, 100, "Clusters of 2 to 4 beams that end early, elsewhere in each scan."
+    )
+    second_scanner: Vector = key(
+        "vector", (), "Where a second scanner of the same kind sits, on the same topic.", **_POSE
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Robot:
     """One robot. Its outline is one of `semi_axes`, `radius` and `footprint`."""
 
@@ -170,6 +206,13 @@ class Robot:
         length=1,
     )
     pose_noise: float = number(0.0, "m and rad", 0, 1, "Simulation: largest error of a pose.")
+    scan_faults: tuple[ScanFaults, ...] = key(
+        "section",
+        (),
+        "Simulation: the faults of all its lidars, or of each in the order of `scan_topic`.",
+        section=ScanFaults,
+        most=MAX_LIDARS,
+    )
 
     @property
     def stops(self) -> tuple[Vector, ...]:

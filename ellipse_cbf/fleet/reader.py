@@ -12,7 +12,17 @@ from shapely.geometry import MultiPoint, Polygon
 from ellipse_cbf.fleet.document import Node, read_document
 from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import read_map
-from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Points, Robot, Walker, Zone
+from ellipse_cbf.fleet.model import (
+    Fleet,
+    Mount,
+    Movers,
+    Obstacle,
+    Points,
+    Robot,
+    ScanFaults,
+    Walker,
+    Zone,
+)
 from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, require
 from ellipse_cbf.fleet.wiring import Mistake, Wiring
 
@@ -131,6 +141,9 @@ def _robot(name: str, shared: dict[str, Any], own: dict[str, Any]) -> Robot:
     mounts = values.get("scan_mount", ())
     where = f"robots.{name}.scan_mount"
     values["scan_mount"] = tuple(_mount(mount, where) for mount in mounts)
+    faults = values.get("scan_faults", ())
+    where = f"robots.{name}.scan_faults"
+    values["scan_faults"] = tuple(_scan_faults(each, where) for each in faults)
     return Robot(name=name, **values)
 
 
@@ -138,6 +151,16 @@ def _mount(node: Node, where: str) -> Mount:
     values = read_section(node, Mount, where)
     only_limits = bool(values) and values.keys() <= {"range_min", "blind"}
     return Mount(**values, placed=not only_limits)
+
+
+def _scan_faults(node: Node, where: str) -> ScanFaults:
+    faults = ScanFaults(**read_section(node, ScanFaults, where))
+    if faults.sunlight % 1:
+        raise node.value["sunlight"].error(inside(where, "sunlight"), "must be a whole number")
+    if faults.sees_from >= faults.range_max:
+        problem = f"must be below range_max, which is {faults.range_max:g} m"
+        raise node.value["sees_from"].error(inside(where, "sees_from"), problem)
+    return faults
 
 
 def _named(text: str, name: str) -> str:
@@ -177,6 +200,11 @@ def _robot_mistake(robot: Robot) -> Mistake:
         return "goals", "give either this, or goal and via"
     if robot.scan_topic and len(robot.scan_mount) not in (0, len(robot.scan_topic)):
         return "scan_mount", f"give one for each of the {len(robot.scan_topic)} scan topics"
+    if robot.scan_topic and len(robot.scan_faults) not in (0, 1, len(robot.scan_topic)):
+        return (
+            "scan_faults",
+            f"give one, or one for each of the {len(robot.scan_topic)} scan topics",
+        )
     if robot.yields and robot.evasion == "slow":
         return "yields", "a robot with evasion: slow cannot leave its path to yield"
     return None

@@ -10,13 +10,14 @@ from typing import Any
 
 from ellipse_cbf.fleet import document, maps, passages, reader, values
 from ellipse_cbf.fleet.keys import MAX_SECTORS, Key, keys_of
-from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Robot, Walker, Zone
+from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Robot, ScanFaults, Walker, Zone
 from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
 _SECTIONS = {
     "Top level": Fleet,
     "`robots.NAME` and `defaults`": Robot,
     "`scan_mount`": Mount,
+    "`scan_faults`": ScanFaults,
     "`obstacles` and `hidden_obstacles`": Obstacle,
     "`zones`": Zone,
     "`movers`": Movers,

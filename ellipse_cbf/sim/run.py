@@ -76,11 +76,11 @@ class Simulation:
 
     def _scan(self, people: Array) -> None:
         plant = self._plant
-        lidars = self._lidars
-        if self._filter and lidars.mounts:
-            for row, index, sweep in lidars.scans(plant.time, plant.sensed(), people):
-                beams = from_ranges(sweep, lidars.mounts[row, index])
-                hand_scan(self._filter, row, index, beams, None)
+        if self._filter and self._lidars.scanners:
+            for scanner, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
+                beams = from_ranges(sweep, scanner.mount)
+                frame = scanner.frame if scanner.second else ""
+                hand_scan(self._filter, scanner.row, scanner.index, beams, None, frame)
 
     def _hand_over(self, row: int, plan: Array) -> None:
         if self._filter and self._fleet.robots[row].controlled:

@@ -9,7 +9,7 @@ import yaml
 
 from ellipse_cbf import FleetError, load_fleet
 from ellipse_cbf.fleet.keys import keys_of
-from ellipse_cbf.fleet.model import Fleet, Mount, Obstacle, Zone
+from ellipse_cbf.fleet.model import Fleet, Mount, Obstacle, ScanFaults, Zone
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
 
@@ -242,6 +242,25 @@ def test_a_file_with_the_keys_for_blind_lidars_opens_whole():
     assert tug.scan_mount == (Mount(range_min=0.15, blind=((2.5, 3.8),), placed=False),)
     assert tug.blind_speed == 0.1
     assert [(zone.scans, zone.max_speed) for zone in fleet.zones] == [(False, 0.15)]
+
+
+def test_a_file_with_the_faults_of_simulated_lidars_opens_whole():
+    (tug,) = load_fleet(Path(__file__).with_name("format_1_scan_faults.yaml")).robots
+    assert tug.scan_faults == (
+        ScanFaults(
+            off_until=2,
+            stops_at=30,
+            no_return="zero",
+            sees_from=0.15,
+            range_max=3.5,
+            span=6.266,
+            blanked=((2.5, 3.8),),
+            blanked_as="nan",
+            blanked_from=10,
+            sunlight=3,
+            second_scanner=(-0.2, 0, 3.14),
+        ),
+    )
 
 
 def test_every_key_is_in_a_file_that_records_the_format():

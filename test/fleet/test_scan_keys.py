@@ -96,3 +96,19 @@ def test_a_zone_without_scans_needs_a_speed():
     with pytest.raises(FleetError, match=r"zones\[0\]\.max_speed: missing"):
         fleet_of([ONE], zones=[zone])
     assert not fleet_of([ONE], zones=[zone | {"max_speed": 0.1}]).zones[0].scans
+
+
+@pytest.mark.parametrize(
+    ("faults", "problem"),
+    [
+        ({"no_return": 0}, "no_return: must be one of inf, nan, zero, beyond"),
+        ({"sunlight": 1.5}, "sunlight: must be a whole number"),
+        ({"sees_from": 4, "range_max": 3.5}, "sees_from: must be below range_max"),
+        ({"span": 359}, "from 0.1 to 6.2832 rad"),
+        ({"stop_at": 3}, "did you mean stops_at"),
+        ([{}, {}, {}], "one for each of the 2 scan topics"),
+    ],
+)
+def test_bad_scan_faults_are_refused(faults, problem):
+    with pytest.raises(FleetError, match=problem):
+        fleet_of([TWO | {"scan_faults": faults}])

@@ -17,7 +17,7 @@ def test_ranges_are_those_to_walls_hidden_things_and_other_robots(mount):
     robots = [SEEING | {"scan_mount": mount}, BRICK]
     lidars = Lidars(fleet_of(robots, bounds=WALLS, hidden_obstacles=[{"polygon": CRATE}]))
     poses = np.array([[0.2, -0.3, 0.7], [-1, 1.5, 0.3]])
-    ((_, _, sweep),) = lidars.scans(0, poses, np.zeros((0, 2)))
+    ((_, sweep),) = lidars.scans(0, poses, np.zeros((0, 2)))
     angles = sweep.angle_min + sweep.angle_increment * np.arange(len(sweep.ranges))
     origin = 0.2 - 0.3j + (0.3 + 0.1j) * np.exp(0.7j) * bool(mount)
     shapes = [WALLS, CRATE, corners(BRICK, poses[1])]

@@ -14,13 +14,16 @@ from sensor_msgs.msg import LaserScan
 from ellipse_cbf.arrays import Array, rotated
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.beams import RangeScan
-from ellipse_cbf.fleet.model import column
+from ellipse_cbf.estimation.tf.messages import write_transforms
+from ellipse_cbf.estimation.tf.rigid import Rigid, lifted
+from ellipse_cbf.fleet.model import Mount, column
 from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy, outlet
+from ellipse_cbf.ros.middleware.extra_types import tf_message
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer
 from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
 from ellipse_cbf.ros.outputs.trackers import tracker
-from ellipse_cbf.sim.lidars import Lidars
+from ellipse_cbf.sim.lidars import Lidars, Scanner
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 
@@ -59,10 +62,13 @@ class Simulator(Node):
             if row in self._nominal_outs
         }
         self._lidars = Lidars(fleet)
+        topics = {(scanner.row, scanner.index) for scanner in self._lidars.scanners}
         self._scan_outs = {
-            (row, index): outlet(self, LaserScan, fleet.robots[row].scan_topic[index], lossy())
-            for row, index in self._lidars.mounts
+            (row, index): outlet(self, LaserScan, fleet.robots[row].scan_topic[index], lossy(2))
+            for row, index in topics
         }
+        for row in {scanner.row for scanner in self._lidars.scanners if scanner.second}:
+            self._publish_mounts(row)
         self._driven = [row for row in range(len(fleet.robots)) if row not in self._commands]
         self._world = column(fleet.robots, "command_frame") == "world"
         self._twists = np.zeros((len(fleet.robots), 3))
@@ -102,8 +108,8 @@ class Simulator(Node):
             self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
         ):
             source.publish(pose, twist, now - age)
-        for row, index, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
-            self._scan_outs[row, index].publish(self._scan(row, index, sweep, now))
+        for scanner, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
+            self._scan_outs[scanner.row, scanner.index].publish(self._scan(scanner, sweep, now))
         nominal = rotated(self._planner.twists(poses, plant.time), poses[:, 2] * self._world)
         for row in self._plan_outs.keys() & self._planner.news:
             self._plan_outs[row].publish(wire.write_path(self._planner.news[row], now, fleet.frame))
@@ -117,14 +123,23 @@ class Simulator(Node):
         if self._truth_out.get_subscription_count():
             self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
 
-    def _scan(self, row: int, index: int, sweep: RangeScan, now: float) -> LaserScan:
+    def _publish_mounts(self, row: int) -> None:
+        """Put a robot's scanners on its static TF, where those that share a topic are looked up."""
         robot = self._fleet.robots[row]
+        links = [
+            (0.0, robot.base_frame, scanner.frame, _rigid(scanner.mount))
+            for scanner in self._lidars.scanners
+            if scanner.row == row and scanner.mount.placed
+        ]
+        out = outlet(self, tf_message(), f"{robot.tf_topic}_static", latched())
+        out.publish(write_transforms(links))
+
+    def _scan(self, scanner: Scanner, sweep: RangeScan, now: float) -> LaserScan:
         count = len(sweep.ranges)
         fields = vars(sweep) | {"ranges": array.array("f", sweep.ranges.tobytes())}
         message = LaserScan(**fields)
         message.angle_max = sweep.angle_min + sweep.angle_increment * (count - 1)
-        frame = f"{robot.name}/lidar_{index}" if robot.scan_mount else robot.base_frame
-        wire.set_header(message, now - self._plant.pose_age[row], frame)
+        wire.set_header(message, now - self._plant.pose_age[scanner.row], scanner.frame)
         return message
 
     def _array(self, poses: Array, now: float) -> PoseArray:
@@ -133,6 +148,12 @@ class Simulator(Node):
         for pose, values in zip(message.poses, poses.tolist(), strict=True):
             wire.set_pose(pose, *values)
         return message
+
+
+def _rigid(mount: Mount) -> Rigid:
+    if not mount.upside_down:
+        return lifted((mount.x, mount.y, mount.yaw))
+    return mount.x, mount.y, 0.0, math.cos(mount.yaw / 2), math.sin(mount.yaw / 2), 0.0, 0.0
 
 
 def main() -> int:
