@@ -23,7 +23,7 @@ from ellipse_cbf.ros.peer_links import PeerLinks, SoleClaim
 from ellipse_cbf.ros.rest import Rest
 from ellipse_cbf.states import State
 from ellipse_cbf.tick.arguments import controlled_rows
-from ellipse_cbf.tick.result import Result
+from ellipse_cbf.tick.result import Result, scanned_by
 
 BUDGET = 0.9  # share of a period, from the start of a tick, that the filter may use up
 
@@ -67,6 +67,7 @@ class Session:
             for row, channel in self._channels.items()
             for index, scan in enumerate(channel.scans)
         ]
+        self._await_known_scanners()
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
         self._map: MapInput | None = None
         if fleet.map_topic:
@@ -200,9 +201,30 @@ class Session:
 
     def _deliver_scans(self, timing: TickTiming) -> None:
         for row, index, scan in self._scans:
-            taken = scan.poll(timing)
-            if taken:
-                hand_scan(self.safety, row, index, *taken)
+            for taken in scan.poll(timing):
+                hand_scan(self.safety, row, index, taken.beams, taken.age, scan.label(taken.frame))
+
+    def _await_known_scanners(self) -> None:
+        """A new filter knows of one scanner on each topic. It must wait for the others too."""
+        for row, index, scan in self._scans:
+            for frame in scan.frames[1:]:
+                hand_scan(self.safety, row, index, "none has come lately", None, scan.label(frame))
+
+    def clear_scans(self, name: str) -> str:
+        """Forget what the lidars of an own robot saw, and say what that was."""
+        row = self.fleet.names.index(name)
+        remembered = scanned_by(self._last.result, row)[1] if self._last else np.zeros(0, bool)
+        answer = (
+            f"{name} has forgotten its scanned pieces: {remembered.sum()} remembered, "
+            f"and {(~remembered).sum()} in view"
+        )
+        for scan in self._channels[row].scans:
+            if len(scan.frames) > 1:
+                answer += f"; and the scanners on {scan.topic}: {', '.join(scan.frames)}"
+            scan.forget_scanners()
+        self.safety.clear_scans(name)
+        self._held = None  # so that the next step is not skipped
+        return f"{answer}. It goes on with its next scans."
 
     def _in_body_frame(self, asked: list[Triple], poses: Array) -> Array:
         """(n, 3) the nominal commands of all robots, from those of the own ones as they came."""

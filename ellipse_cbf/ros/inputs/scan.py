@@ -1,7 +1,8 @@
-"""A lidar's scans, and where it sits on its robot."""
+"""The scans of a topic, and where each of its scanners sits on the robot."""
 
 import math
 import struct
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rclpy.node import Node
@@ -16,9 +17,11 @@ from ellipse_cbf.fleet.model import Mount, Robot
 from ellipse_cbf.ros.inputs.headers import measurement_time, skew
 from ellipse_cbf.ros.inputs.transforms import TfInput
 from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox
+from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy
 from ellipse_cbf.ros.middleware.pacing import TickTiming
 
+MAX_SCANNERS = 4  # on one topic
+_QUEUE = 32  # scans between two steps, so that a fast scanner does not push out a slow one's
 _MOST_TILT = 10  # degrees
 _FAN = struct.Struct("<f4xf8xffI")  # angle_min, its increment, the ranges' limits and their count
 
@@ -34,51 +37,128 @@ def read_scan(data: bytes) -> tuple[float, str, RangeScan]:
     return sec + nanosec * 1e-9, frame, RangeScan(first, step, nearest, furthest, ranges)
 
 
+@dataclass(frozen=True)
+class Scan:
+    """The newest message of one scanner."""
+
+    frame: str
+    stamp: float
+    age: float  # s
+    sweep: RangeScan  # as it came
+    mount: Mount | None  # None if it could not be placed
+    beams: Beams | str  # or why it is refused
+
+
 class ScanInput:
-    """One of a robot's `scan_topic`s."""
+    """One of a robot's `scan_topic`s. Each frame that comes on it is a scanner of its own."""
 
     def __init__(self, node: Node, robot: Robot, index: int) -> None:
         self._node = node
         self._robot = robot
         self.topic = robot.scan_topic[index]
-        self._mount = robot.scan_mount[index] if robot.scan_mount else None
-        self._box = Mailbox(node, LaserScan, self.topic)
+        self.mount = robot.scan_mount[index] if robot.scan_mount else Mount(placed=False)
+        self._box = Mailbox(node, LaserScan, self.topic, lossy(_QUEUE))
         self._tf: TfInput | None = None  # opened only if a scan needs it
-        self.stamp = 0.0  # of the newest
+        self.frames: list[str] = []  # of its scanners, in the order in which they first came
+        self._surplus: str | None = None  # a frame for which there was no room
+        self._placed_by_tf: set[str] = set()  # the file's place is not for these, even when alone
         self.problem = ""  # that does not keep the scans from being read
 
-    def poll(self, timing: TickTiming) -> tuple[Beams | str, float] | None:
-        """The newest scan or why it is refused, and its age; None if none has come."""
-        data = self._box.take()
-        if data is None:
-            return None
-        stamp, frame, sweep = read_scan(data)
-        self.stamp = stamp
-        self.problem = skew(self.topic, stamp, timing)
+    def poll(self, timing: TickTiming) -> list[Scan]:
+        """The newest scan of each scanner from which any has come."""
+        newest = {}
+        for data in self._box.drain():
+            stamp, frame, sweep = read_scan(data)
+            if self._admit(frame):
+                newest[frame] = stamp, sweep
+        if not newest:
+            return []
+        skews = [skew(self.topic, stamp, timing) for stamp, _ in newest.values()]
+        self.problem = max(skews, key=len)
+        return [self._scan(frame, stamp, sweep, timing) for frame, (stamp, sweep) in newest.items()]
+
+    def label(self, frame: str) -> str:
+        """What `hand_scan` calls the scanner in one of the `frames`. The first has no name."""
+        if frame == self.frames[0]:
+            return ""
+        return frame or "''"
+
+    def forget_scanners(self) -> None:
+        """The next frame to come is the first again."""
+        self.frames = []
+        self._surplus = None
+
+    def _admit(self, frame: str) -> bool:
+        """Whether a frame is one of the `frames`, or there was room to add it."""
+        if frame in self.frames:
+            return True
+        if len(self.frames) == MAX_SCANNERS:
+            self._surplus = frame
+            return False
+        self.frames.append(frame)
+        return True
+
+    def _scan(self, frame: str, stamp: float, sweep: RangeScan, timing: TickTiming) -> Scan:
         age = max(timing.now - measurement_time(stamp, timing), 0)
+        mount = None
+        beams: Beams | str
         try:
-            return from_ranges(sweep, self._place(frame, stamp, timing)), age
+            self._refuse_surplus()
+            mount = self._place(frame, stamp, timing)
+            beams = from_ranges(sweep, mount)
         except InputError as error:
-            return str(error), age
+            beams = str(error)
+        return Scan(frame, stamp, age, sweep, mount, beams)
+
+    def _refuse_surplus(self) -> None:
+        if self._surplus is None:
+            return
+        frames = ", ".join([*self.frames, self._surplus])
+        raise InputError(
+            f"the topic has more than the limit of {MAX_SCANNERS} frames ({frames}); move some "
+            f"scanners to another topic, then call the service clear_scans/{self._robot.name}"
+        )
 
     def _place(self, frame: str, stamp: float, timing: TickTiming) -> Mount:
-        """Where the lidar of a scan in `frame` sits: by the fleet file, or else by TF."""
-        robot = self._robot
-        if self._mount:
-            return self._mount
-        if frame == robot.base_frame:
-            return Mount()
+        """The mount of the scanner in `frame`. The fleet file can place only one on a topic."""
+        alone = len(self.frames) == 1 and frame not in self._placed_by_tf
+        if alone and self.mount.placed:
+            return self.mount
         try:
-            if self._tf is None:
-                self._tf = TfInput.open(self._node, robot.tf_topic)
-            self._tf.poll(timing)
-            chain = self._tf.tree.chain(robot.base_frame, frame)
-            return _level(chain.at(stamp or timing.now))
+            place = self._look_up(frame, stamp, timing)
         except (Broken, EllipseCbfError) as error:
+            robot = self._robot
             raise InputError(
                 f"{robot.tf_topic} gives no mount of '{frame}' on {robot.base_frame} ({error}); "
-                "publish one, or set scan_mount"
+                f"publish one, or {self._remedy_without_tf()}"
             ) from None
+        self._placed_by_tf.add(frame)
+        return replace(
+            self.mount,
+            x=place.x,
+            y=place.y,
+            yaw=place.yaw,
+            upside_down=place.upside_down,
+            placed=True,
+        )
+
+    def _look_up(self, frame: str, stamp: float, timing: TickTiming) -> Mount:
+        robot = self._robot
+        if frame == robot.base_frame:
+            return Mount()
+        if self._tf is None:
+            self._tf = TfInput.open(self._node, robot.tf_topic)
+        self._tf.poll(timing)
+        chain = self._tf.tree.chain(robot.base_frame, frame)
+        return _level(chain.at(stamp or timing.now))
+
+    def _remedy_without_tf(self) -> str:
+        if len(self.frames) == 1:
+            return "give its x, y and yaw in scan_mount"
+        return (
+            f"give each of the scanners that share the topic ({', '.join(self.frames)}) "
+            "a scan_topic and a scan_mount of its own"
+        )
 
     def close(self) -> None:
         """Unsubscribe."""

@@ -5,6 +5,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.inputs.map import read_map
@@ -52,6 +53,15 @@ class Document:
             found.problems.append(f"{name} has a publisher, but no map came; activate its server")
         else:
             found.facts.append(f"{name}: no plan came; give the robot a goal to have one checked")
+
+    def occupied_cells(self) -> Grid | None:
+        """If it is a good map, its occupied cells, without the unknown ones."""
+        if not (self._is_map and self._newest):
+            return None
+        try:
+            return as_grid(*read_map(self._newest, self._fleet.frame), unknown_is_blocked=False)
+        except InputError:
+            return None
 
     def _unheard(self) -> str:
         name = self._topic.name

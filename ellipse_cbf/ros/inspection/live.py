@@ -3,18 +3,23 @@
 import os
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Protocol
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ellipse_cbf.errors import InputError
+from ellipse_cbf.fleet.maps import read_map
 from ellipse_cbf.fleet.model import Fleet
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.values import is_topic
 from ellipse_cbf.ros.inspection.chains import TfChain
 from ellipse_cbf.ros.inspection.commands import Commands
 from ellipse_cbf.ros.inspection.documents import Document
 from ellipse_cbf.ros.inspection.graph import Findings, is_named, publishers, subscribers
+from ellipse_cbf.ros.inspection.mount_lines import mount_lines
 from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.inspection.streams import Stream
 from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
@@ -83,9 +88,38 @@ def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[s
     wait(listen, checks)
     if seconds(node) == 0:
         found.problems.append("nothing publishes /clock; start it, or leave out --use-sim-time")
+    lidars = [check for check in checks if isinstance(check, ScanStream)]
+    room = _solid_room(fleet, checks) if lidars else None
+    for lidar in lidars:
+        lidar.room = room
     for check in checks:
         check.judge(found)
+    _advise_mounts(lidars, found)
     return found.facts, list(dict.fromkeys(found.problems))
+
+
+def _solid_room(fleet: Fleet, checks: Sequence[_Check]) -> Room:
+    """What a beam should meet. Unknown cells may be open floor, as beyond a doorway."""
+    grid = None
+    if fleet.map:
+        grid = read_map(fleet.path.parent / Path(fleet.map).expanduser(), unknown_is_blocked=False)
+    for check in checks:
+        if isinstance(check, Document):
+            grid = check.occupied_cells() or grid
+    return Room(replace(fleet, grid=grid))
+
+
+def _advise_mounts(lidars: Sequence[ScanStream], found: Findings) -> None:
+    """Add the `scan_mount` of each robot of whose lidars something new is known."""
+    changed = [lidar.robot.name for lidar in lidars if lidar.advised != lidar.given]
+    mounts = {
+        name: [lidar.advised for lidar in lidars if lidar.robot.name == name] for name in changed
+    }
+    if mounts:
+        found.facts.append(
+            "Beams in a blind sector are ignored, so first make sure that the lidar sees nothing "
+            f"there. Then paste into the fleet file:\n{mount_lines(mounts)}"
+        )
 
 
 def _discovered(node: Node, topic: Topic) -> bool:

@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.ros.inputs.clearing import ClearingServices
 from ellipse_cbf.ros.inputs.emergency import EmergencyStop
 from ellipse_cbf.ros.middleware.pacing import Pacer, TickTiming
 from ellipse_cbf.ros.middleware.runtime import (
@@ -86,6 +87,7 @@ class FilterNode(LifecycleNode):
         self._listeners = 0  # of the markers
         self._warned = False  # of the map
         self._emergency = EmergencyStop(self)
+        self._clearing = ClearingServices(self, self._clear_scans)
         group = MutuallyExclusiveCallbackGroup()  # its wait must not block the other services
         self.create_service(Trigger, "~/reload_fleet", self._on_reload, callback_group=group)
 
@@ -163,6 +165,7 @@ class FilterNode(LifecycleNode):
     def _open(self, fleet: Fleet) -> None:
         self._session = Session(self, fleet, self._controls, self._latest)
         self._latest = self._session
+        self._clearing.offer(fleet.robots[row] for row in self._session.rows)
         self._retune = True
         self._markers.prepare(fleet)
         self._pacer.period = 1 / fleet.rate
@@ -218,6 +221,13 @@ class FilterNode(LifecycleNode):
             return SetParametersResult(successful=False, reason=str(error))
         self._retune = True
         return SetParametersResult(successful=True)
+
+    def _clear_scans(self, name: str) -> tuple[bool, str]:
+        if not self._session:
+            return False, "the node is not configured, so it remembers no scans"
+        answer = self._session.clear_scans(name)
+        self.get_logger().info(answer)
+        return True, answer
 
     async def _on_reload(self, request: Trigger.Request, response: Trigger.Response) -> Any:
         done = Future(executor=self.executor)

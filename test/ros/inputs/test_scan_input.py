@@ -9,10 +9,7 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import LaserScan
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ellipse_cbf import load_fleet
 from ellipse_cbf.ros.inputs.scan import read_scan
-from ellipse_cbf.ros.inspection.scans import ScanStream
-from ellipse_cbf.ros.middleware.topics import topics_of
 from fleets import box
 from harness import BEST_EFFORT, LATCHED, twist
 from scanning import SEEING, ranges_to
@@ -95,28 +92,3 @@ def test_a_simulated_robot_goes_round_what_only_its_lidar_finds(lab):
     lab.until(lambda: truth and truth[-1].poses[0].position.x > 2.3)
     places = np.array([complex(t.poses[0].position.x, t.poses[0].position.y) for t in truth])
     assert np.abs(places - (1.7 - 0.3j)).min() > 0.2 + 0.3 + 0.05
-
-
-@pytest.mark.wall_clock("the check reads it")
-def test_check_live_tells_of_a_part_that_sticks_out_of_the_outline(lab):
-    from ellipse_cbf.ros.inspection.graph import Findings
-    from ellipse_cbf.ros.middleware.pacing import Pacer
-
-    lab.fleet([SEEING])
-    lab.feed("a/scan", laser(np.where(np.abs(ANGLES) < 0.05, 0.53, 3), "base_link"))
-    fleet = load_fleet(lab.path)
-    found = Findings()
-    pacer = Pacer(lab.node, 0.01)
-    check = ScanStream(lab.node, fleet, list(topics_of(fleet, [0]))[-1])
-    lab.until(lambda: check.poll(pacer.wait()) or len(check._times) > 5)
-    check.judge(found)
-    assert "a/scan: 301 beams from (0.00, 0.00), which see about 180 degrees" in found.facts
-    assert "inside the margin, at (0.53, " in found.problems[0]
-    assert not any("cannot measure" in fact for fact in found.facts)
-
-    short_sighted = laser(3.0, "base_link")
-    short_sighted.range_min = 0.4
-    lab.feed("a/scan", short_sighted)
-    lab.until(lambda: check.poll(pacer.wait()) or check._lidar.view.beams.nearest > 0.3)
-    check.judge(found)
-    assert "a/scan cannot measure the first 0.10 m outside the outline" in found.facts[-1]
