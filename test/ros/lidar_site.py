@@ -142,6 +142,11 @@ class Rover:
             yield
         self.drive(0)
 
+    def sets_off(self, speed):
+        """Ask for a speed until it moves, which may have to wait for discovery."""
+        self.drive(speed)
+        yield from _wait(lambda: self.speed, "it does not set off")
+
     def turn_round(self):
         yield from self.go(0, 4, turn=1.8, until=lambda: self.pose[2] > math.pi - 0.6)
         for _ in range(8):
