@@ -63,3 +63,39 @@ def test_an_idle_robot_makes_way_backwards_only_if_it_sees_there(fov, yields):
     robots = [SEEING | {"yields": True}, BRICK | {"start": [2.5, 0, np.pi], "evasion": "slow"}]
     loop = ScanLoop(robots, [box(-4, -3, -3.9, 3)], fov, rate=20).run(3, [STAND, GO])
     assert (loop.plant.poses[0, 0] < -0.05) == yields
+
+
+def in_a_corridor(fovs, blind_speeds=(0, 0), seconds=40):
+    """Two robots that have met in a corridor, which is too narrow to pass or turn in."""
+    robots = [
+        SEEING | {"start": start, "goal": goal, "scan_mount": {"fov": fov}, "blind_speed": speed}
+        for start, goal, fov, speed in zip(
+            ([-0.9, 0, 0], [0.9, 0, np.pi]), ([3.5, 0], [-3.5, 0]), fovs, blind_speeds, strict=True
+        )
+    ]
+    walls = [{"polygon": box(-1.5, side * 0.45, 1.5, side * 2)} for side in (-1, 1)]
+    room = {"bounds": box(-4.5, -2, 4.5, 2), "obstacles": walls}
+    simulation = Simulation(fleet_of(robots, rate=10, duration=seconds, **room))
+    results = [tick.result for tick in simulation.ticks()]
+    backing = -np.min([result.commands[:, 0] for result in results], axis=0)
+    return simulation.referee.summary().arrived, backing, results[-1]
+
+
+@pytest.mark.parametrize("fovs", [(6.283, 3.14), (4.7, 6.283)])
+def test_the_one_that_can_see_behind_backs_out(fovs):
+    arrived, backing, _ = in_a_corridor(fovs)
+    assert arrived == ["a", "b"]
+    assert (backing > 0.01).tolist() == [fov > 6 for fov in fovs]
+
+
+def test_or_the_one_that_has_a_blind_speed():
+    arrived, backing, _ = in_a_corridor((3.14, 3.14), (0, 0.25))
+    assert arrived == ["a", "b"]
+    assert backing == pytest.approx([0, 0.25], abs=0.01)
+
+
+def test_if_neither_can_both_are_blocked_and_say_what_to_do():
+    _, backing, result = in_a_corridor((3.14, 4.7), seconds=10)
+    assert backing.max() < 0.01
+    assert result.states == [State.BLOCKED] * 2
+    assert all("a rear lidar or a blind_speed" in reason for reason in result.reasons)

@@ -46,9 +46,9 @@ class PointMemory:
             self.times = np.append(self.times, np.full(count, before.time))
             self._missed = np.append(self._missed, np.zeros(count, bool))
         self.keep(np.abs(self.points - base) < self._sight)
-        replaced, missed, in_view = view.look_again(self.points)
+        replaced, missed, unanswered = view.look_again(self.points)
         self._missed |= missed
-        gone = self._missed & in_view & (view.time - self.times > _LINGER)
+        gone = self._missed & unanswered & (view.time - self.times > _LINGER)
         self.keep(~(replaced | gone))
         if len(self.points) > _CROWDED:
             newest_first = np.arange(len(self.points))[::-1]

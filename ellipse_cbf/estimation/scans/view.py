@@ -71,7 +71,7 @@ class View(Fan):
         """What this scan says of older points, by the beams on both sides of each.
 
         Returns which are replaced by a new range; which may have gone, since a beam that works is
-        silent there; and which of the rest are in view at all.
+        silent there; and on which of the rest no beam shows anything.
         """
         local = self.local(points)
         both, within = self.beside(np.angle(local))
@@ -92,8 +92,8 @@ class View(Fan):
         if every(replaced):
             return replaced, ~replaced, ~replaced
         in_range = (self.beams.sees_from < distance) & (distance < self.beams.furthest)
-        in_view = looked_at(sees) & in_range & ~replaced
-        return replaced, in_view & self.trusted[both].any(axis=0), in_view
+        unanswered = looked_at(sees | ~answered) & in_range & ~replaced
+        return replaced, unanswered & self.trusted[both].any(axis=0), unanswered
 
     def sees_free(self, points: Array, doubt: float) -> Array:
         """Which points have only free floor, or a robot of the fleet, within `doubt` of them."""
