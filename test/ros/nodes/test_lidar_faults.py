@@ -46,7 +46,7 @@ def motor_stops(rover):
 
 def creep_up(rover, stated, too_near):
     """A lidar on the nose sees only from 0.15 m, which is beyond the margin."""
-    rover.things = [ROOM, crate(0.5)]
+    rover.things = [ROOM, disc(0.55, 0, 0.05)]
     rover.drivers = [Driver("laser", x=RADIUS, degrees=(-90, 90), range_min=stated)]
     rover.drivers[0].spoil = lambda angles, ranges: np.where(ranges < 0.15, too_near, ranges)
     yield from rover.go(0.1, 6)
@@ -103,10 +103,11 @@ def two_scanners(rover):
     assert rover.least_gap > KEPT
 
 
-@scene()
+@scene(keys={"scan_mount": {"x": RADIUS}})
 def seam(rover):
     """An rplidar's 359 degrees. A person stands in the seam while the robot turns, and leaves."""
-    rover.drivers[0].angles = np.radians(np.linspace(-179, 180, 1080))
+    rover.drivers = [Driver("laser", x=RADIUS)]
+    rover.drivers[0].angles = np.radians(np.linspace(-179.5, 179.5, 1080))
     rover.things = [ROOM, disc(-0.7, 0, 0.2)]
     yield from rover.go(0, 0.6, turn=0.2)
     yield from rover.go(0, 0.6, turn=-0.2)
@@ -147,6 +148,7 @@ def ramp(rover):
     rover.things = [ROOM]
     rover.mirages = [box(0.8, -0.8, 0.9, 0.8)]
     yield from rover.go(0.5, 4, until=lambda: rover.x > 0.6)
+    assert rover.x > 0.6
     rover.mirages = []
     yield from rover.go(0.5, 3.5)
     assert rover.x > 1.5
