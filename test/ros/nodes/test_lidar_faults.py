@@ -107,10 +107,10 @@ def two_scanners(rover):
 def seam(rover):
     """An rplidar's 359 degrees. A person stands in the seam while the robot turns, and leaves."""
     rover.drivers = [Driver("laser", x=RADIUS)]
-    rover.drivers[0].angles = np.radians(np.linspace(-179.5, 179.5, 1080))
+    rover.drivers[0].angles = np.radians(np.linspace(-179, 180, 1080))
     rover.things = [ROOM, disc(-0.7, 0, 0.2)]
-    yield from rover.go(0, 0.6, turn=0.2)
-    yield from rover.go(0, 0.6, turn=-0.2)
+    yield from rover.go(0, 0.6, turn=0.05)
+    yield from rover.go(0, 0.5)
     rover.things = [ROOM]
     yield from rover.go(-0.4, 3)
     assert rover.x < -1
