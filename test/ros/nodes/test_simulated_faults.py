@@ -21,3 +21,20 @@ def test_a_motor_that_stops_is_published_and_stops_the_robot(lab):
     assert first.header.frame_id == "base_link"
     assert max(first.ranges) < 5.1
     assert set(last.ranges) == {7}
+
+
+def test_two_scanners_share_a_topic_and_are_placed_by_tf(lab):
+    robot = SEEING | {
+        "goal": [3, 0],
+        "evasion": "slow",
+        "scan_mount": {"x": -0.35, "yaw": 3.14, "upside_down": True, "fov": 3.5},
+        "scan_faults": {"second_scanner": [0.45, 0, 0.3]},
+    }
+    lab.fleet([robot], hidden_obstacles=[{"center": [1.5, 0.2], "radius": 0.1}], **ROOM)
+    truth = lab.truth()
+    lab.start("simulator")
+    lab.start("safety_filter")
+    lab.clock.hurried = True
+    lab.until(lambda: truth and truth[-1].poses[0].position.x > 0.7)
+    lab.says("a", "blocked")
+    assert 0.8 < max(each.poses[0].position.x for each in truth) < 1.4 - 0.5 - 0.04
