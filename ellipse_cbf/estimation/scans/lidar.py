@@ -29,6 +29,11 @@ class Lidar:
         self._lone_points = np.zeros(0, complex)
         self._things = np.zeros(0, complex)  # the points of the last scan, however far away
 
+    def clear(self) -> None:
+        """Forget what it has seen, but not which of its directions work."""
+        self.view = None
+        self._things = self._things[:0]
+
     def judge(
         self,
         beams: Beams,

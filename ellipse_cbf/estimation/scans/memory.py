@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from scipy import ndimage
 
-from ellipse_cbf.arrays import Array, indices, on_any_axis
+from ellipse_cbf.arrays import Array, indices, on_any_axis, some
 from ellipse_cbf.estimation.scans.masks import sector_of
 from ellipse_cbf.estimation.scans.view import IMAGE, View
 from ellipse_cbf.estimation.scans.witnesses import RECENT
@@ -32,6 +32,7 @@ class PointMemory:
         self.points = np.zeros(0, complex)
         self.times = np.zeros(0)  # at which each was seen
         self._missed = np.zeros(0, bool)  # a beam that works has been silent on it since
+        self._shadowed = np.zeros(0, bool)  # it has hidden what is behind it, while too near
 
     @property
     def unmissed(self) -> Array:
@@ -45,10 +46,15 @@ class PointMemory:
             self.points = np.append(self.points, before.points)
             self.times = np.append(self.times, np.full(count, before.time))
             self._missed = np.append(self._missed, np.zeros(count, bool))
-        self.keep(np.abs(self.points - base) < self._sight)
-        replaced, missed, unanswered = view.look_again(self.points)
-        self._missed |= missed
-        gone = self._missed & unanswered & (view.time - self.times > _LINGER)
+            self._shadowed = np.append(self._shadowed, np.zeros(count, bool))
+        if some(view.beams.ranges < np.inf):  # else the lidar may have stopped, and all is needed
+            self.keep(np.abs(self.points - base) < self._sight)
+        look = view.look_again(self.points)
+        self._missed |= look.missed
+        self._shadowed |= look.shadows
+        # Some drivers see through what is too near. A range from behind it then proves nothing.
+        replaced = look.replaced & (self._shadowed | ~look.too_near)
+        gone = self._missed & look.unanswered & (view.time - self.times > _LINGER)
         self.keep(~(replaced | gone))
         if len(self.points) > _CROWDED:
             newest_first = np.arange(len(self.points))[::-1]
@@ -61,6 +67,7 @@ class PointMemory:
         self.points = self.points[which]
         self.times = self.times[which]
         self._missed = self._missed[which]
+        self._shadowed = self._shadowed[which]
 
     def front(self, base: complex) -> Array:
         """The nearest point in each degree round `base`, anticlockwise. Those hide the rest.

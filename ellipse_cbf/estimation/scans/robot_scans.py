@@ -84,6 +84,21 @@ class RobotScans:
         self.all_round = any(each.beams.all_round and not some(each.blind) for each in self.views)
         view_history.add(view)
 
+    def clear(self) -> None:
+        """Forget all points. A lidar that has stopped still counts as stopped."""
+        self.remembered.clear()
+        self._lidars = {
+            (index, frame): (lidar, ViewHistory())
+            for (index, frame), (lidar, _) in self._lidars.items()
+            if not frame
+        }
+        for lidar, _ in self._lidars.values():
+            lidar.clear()
+        self.views = []
+        self.all_round = False
+        self.pieces = Capsules.none()
+        self.tags = NO_TAGS
+
     def warning(self) -> str:
         """What people should know of its lidars, or an empty string."""
         blanked = sum(lidar.silence.blanked for lidar, _ in self._lidars.values())

@@ -66,8 +66,13 @@ class Scans:
 
     def clear(self, robot: int) -> None:
         """Forget what a robot's lidars saw, and all but the first scanner of each topic."""
-        self.warnings.pop(robot, None)
-        for index, frame in self._feeds.pop(robot, {}):
+        if robot not in self._feeds:
+            return
+        self._robot_scans[robot].clear()
+        self._table = None
+        lidars = self._feeds[robot]
+        self._feeds[robot] = {}
+        for index, frame in lidars:
             if not frame:
                 self._feed(robot, (index, frame))
 

@@ -26,9 +26,9 @@ _WIDEST_BLANK = 3.5  # rad; a wider silence is more likely open floor, so it is 
 _AT_ONCE = 0.35  # rad; no thing that walks or slides uncovers more from one scan to the next
 _APART = 0.5  # m of depth between two things
 _WALLS = 1.5  # m across; what is smaller may have been carried away
+_STRAY = 0.05  # share of the beams to which sunlight or noise can give a stopped lidar ranges
 _AROUND = 12  # sectors round the lidar, of which so many must have a wall for it to be walled in:
 _WALLED_IN = 8
-_STOPPED = "so the lidar may have stopped"
 
 
 class Silence:
@@ -37,7 +37,7 @@ class Silence:
     def __init__(self) -> None:
         self._known = np.full(_DIRECTIONS, _UNTRIED, np.int8)  # by bearing in the base frame
         self._sends_inf = False  # for a beam that meets nothing
-        self._dead = ""  # why it is taken to be, until it has a range again
+        self._dead = ""  # why it is taken to be, until it has ranges again
 
     @property
     def blanked(self) -> float:
@@ -57,18 +57,12 @@ class Silence:
         beams = fan.beams
         silent = ~(beams.ranges < np.inf)
         directions = sector_of(beams.bearings + np.angle(beams.axis), _DIRECTIONS)
-        alive = not silent.all()
-        if alive:
-            self._dead = ""
-            self._learn(fan, directions, ~silent, _WORKS)
-        if not some(silent):
-            return silent, silent
         works = silent & (self._known[directions] == _WORKS)
         vanished = _unanswered(fan, works, last, _OWN_ERROR)
-        if not alive:
-            self._dead = self._dead or self._why_dead(fan, vanished, witnesses)
-            if self._dead:
-                raise InputError(self._dead)
+        self._check_alive(fan, silent, vanished, witnesses)
+        self._learn(fan, directions, ~silent, _WORKS)
+        if not some(silent):
+            return silent, silent
 
         empty = np.isinf(beams.ranges)
         self._sends_inf |= some(empty)
@@ -79,7 +73,7 @@ class Silence:
         known = self._known[directions]
         # Zero and NaN also stand for masked beams, so they need a range first to mean free floor.
         blind = silent & np.where(empty, known == _BLIND, known != _WORKS)
-        return blind, silent & (known == _WORKS) & alive
+        return blind, silent & (known == _WORKS) & ~silent.all()
 
     def _learn(self, fan: Fan, directions: Array, beams: Array, state: int) -> None:
         """Enter some beams, and the directions between two of them: some drivers' angles vary."""
@@ -90,22 +84,26 @@ class Silence:
         self._known[within & beams[both].all(axis=0)] = state
         self._known[directions[beams]] = state
 
-    def _why_dead(self, fan: Fan, vanished: Array, witnesses: Witnesses) -> str:
-        """Why a scan without any range cannot be of open floor; or an empty string."""
+    def _check_alive(self, fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> None:
+        """Refuse a scan with hardly a range, unless it can be one of open floor."""
+        if np.count_nonzero(~silent) > _STRAY * len(silent):
+            self._dead = ""
+            return
+        untried = not some(self._known == _WORKS)
+        walls = witnesses.points(fan.origin, fan.beams.sees_to) if untried else vanished[:0]
+        sides = np.unique(sector_of(np.angle(fan.local(walls)), _AROUND))
+        if _are_walls(vanished):
+            self._dead = "the walls that were in view have all gone"
+        elif len(sides) >= _WALLED_IN:
+            self._dead = "it shows none of the walls round the robot"
+
         invalid = bool(np.isnan(fan.beams.ranges).all())
-        prefix = "no range is valid, and " if invalid else ""
-        if len(vanished) and np.abs(vanished - vanished[0]).max() > _WALLS:
-            return f"{prefix}the walls that were in view have all gone, {_STOPPED}"
-        if invalid and self._sends_inf:
+        if self._dead:
+            also = "no range is valid, and " if invalid else ""
+            raise InputError(f"{also}{self._dead}, so the lidar may have stopped")
+        explained = not untried or (witnesses.mapped and len(walls) == 0)
+        if invalid and (self._sends_inf or not explained):
             raise InputError("no range is valid")
-        if some(self._known == _WORKS):
-            return ""
-        walls = fan.local(witnesses.points(fan.origin, fan.beams.sees_to))
-        if len(np.unique(sector_of(np.angle(walls), _AROUND))) >= _WALLED_IN:
-            return f"{prefix}it shows none of the walls round the robot, {_STOPPED}"
-        if invalid and (len(walls) or not witnesses.mapped):
-            raise InputError("no range is valid")
-        return ""
 
 
 def _unanswered(fan: Fan, silent: Array, points: Array, error: float) -> Array:
@@ -118,9 +116,9 @@ def _unanswered(fan: Fan, silent: Array, points: Array, error: float) -> Array:
 
 
 def _gone_blind(fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> Array:
-    """The silent sectors in which much has `vanished` at once, and not only one thing.
+    """The silent sectors in which much has `vanished` at once, and not only one small thing.
 
-    One thing may be a door, or a box that was lifted, unless a wall should show behind it.
+    One small thing may be a door, or a box that was lifted, unless a wall should show behind it.
     """
     blind = np.zeros(len(silent), bool)
     least = _AT_ONCE / fan.beams.step
@@ -129,13 +127,21 @@ def _gone_blind(fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) 
     walls = witnesses.points(fan.origin, fan.beams.sees_to)
     behind = _beams_at(fan, _unanswered(fan, silent, walls, _OTHERS_ERROR))
     beam = _beams_at(fan, vanished)
-    distance = np.abs(vanished - fan.origin)
     for sector in _sectors(fan, silent):
-        depths = distance[np.isin(beam, sector)]
-        if len(depths) >= least:
-            several = np.diff(np.sort(depths)).max(initial=0) > _APART
-            blind[sector] = several or some(np.isin(behind, sector))
+        points = vanished[np.isin(beam, sector)]
+        if len(points) >= least:
+            depths = np.sort(np.abs(points - fan.origin))
+            several = np.diff(depths).max(initial=0) > _APART
+            blind[sector] = several or _are_walls(points) or some(np.isin(behind, sector))
     return blind
+
+
+def _are_walls(points: Array) -> bool:
+    """Whether points are spread too widely to be of one thing that can go away."""
+    if len(points) == 0:
+        return False
+    furthest = points[np.abs(points - points[0]).argmax()]
+    return bool(np.abs(points - furthest).max() > _WALLS)
 
 
 def _never_saw(fan: Fan, untried: Array, points: Array, witnesses: Witnesses) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, every
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.estimation.scans.beams import Beams
 
 DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
@@ -56,6 +56,17 @@ class Fan:
 
 
 @dataclass(frozen=True)
+class SecondLook:
+    """What a scan says of some older points. Each is a mask."""
+
+    replaced: Array  # there is a new range there
+    unanswered: Array  # it is in view and in range, and no beam shows it
+    missed: Array  # one of those beams works, so it may have gone
+    too_near: Array  # it is nearer than the lidar says that it can measure
+    shadows: Array  # and no range comes from behind it
+
+
+@dataclass(frozen=True)
 class View(Fan):
     """One scan, judged. The masks are (k,) bool, for each beam."""
 
@@ -67,12 +78,8 @@ class View(Fan):
     outlier: Array  # it ends on something that may not be there
     trusted: Array  # it is silent, and that shows that an older point on it has gone
 
-    def look_again(self, points: Array) -> tuple[Array, Array, Array]:
-        """What this scan says of older points, by the beams on both sides of each.
-
-        Returns which are replaced by a new range; which may have gone, since a beam that works is
-        silent there; and on which of the rest no beam shows anything.
-        """
+    def look_again(self, points: Array) -> SecondLook:
+        """At older points, by the beams on both sides of each."""
         local = self.local(points)
         both, within = self.beside(np.angle(local))
         distance = np.abs(local)
@@ -89,11 +96,16 @@ class View(Fan):
             return (within & by.all(axis=0)) | (by & through).any(axis=0)
 
         replaced = looked_at(sees & answered)
-        if every(replaced):
-            return replaced, ~replaced, ~replaced
         in_range = (self.beams.sees_from < distance) & (distance < self.beams.furthest)
         unanswered = looked_at(sees | ~answered) & in_range & ~replaced
-        return replaced, unanswered & self.trusted[both].any(axis=0), unanswered
+        too_near = (distance < self.beams.nearest) & (not self.beams.from_points)
+        return SecondLook(
+            replaced=replaced,
+            unanswered=unanswered,
+            missed=unanswered & self.trusted[both].any(axis=0),
+            too_near=too_near,
+            shadows=too_near & ~(answered & (ranges > self.beams.nearest)).any(axis=0),
+        )
 
     def sees_free(self, points: Array, doubt: float) -> Array:
         """Which points have only free floor, or a robot of the fleet, within `doubt` of them."""

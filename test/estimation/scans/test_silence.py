@@ -82,11 +82,24 @@ def test_the_map_shows_up_one_that_never_started(value):
     assert "it shows none of the walls round the robot" in rig.result.reasons[0]
 
 
+def test_a_few_stray_ranges_do_not_make_it_alive():
+    rig = Rig([ROOM]).drive(0.5, AHEAD)
+    rig.spoil = blank(np.inf, np.abs(ANGLES - 1) > 0.05)
+    assert rig.drive(1, AHEAD).result.states == [State.SCAN_LOST]
+
+
+def test_nor_does_clearing_its_scans():
+    rig = Rig([ROOM]).drive(0.5, AHEAD)
+    rig.spoil = blank(np.inf, True)
+    rig.drive(0.5, AHEAD).filter.clear_scans("a")
+    assert "may have stopped" in rig.drive(0.5, AHEAD).result.reasons[0]
+
+
 def test_a_box_that_was_all_that_it_saw_is_still_there():
-    crate = box(1.5, -0.2, 1.9, 0.2)
+    crate = box(4, -0.2, 4.4, 0.2)
     rig = Rig([crate]).drive(0.5, AHEAD)
     rig.spoil = blank(np.inf, True)
-    assert 0.045 < rig.drive(5, AHEAD).gap_to(crate) < 0.1
+    assert 0.045 < rig.drive(10, AHEAD).gap_to(crate) < 0.1
     assert rig.result.reasons[0].endswith("saw earlier; if that has gone, call clear_scans")
 
 
@@ -97,6 +110,16 @@ def test_what_vanishes_close_to_the_lidar_is_still_there(too_near, width):
     rig = Rig([ROOM, post], SLOW | {"scan_mount": {"x": 0.5, "fov": 3}})
     rig.spoil = lambda ranges: np.where(ranges < 0.15, too_near, ranges)
     assert 0.045 < rig.drive(8, [0.1, 0, 0]).gap_to(post) < 0.1
+
+
+@pytest.mark.parametrize("sees_through", [False, True])
+def test_a_range_from_behind_a_near_thing_counts_only_if_that_has_cast_a_shadow(sees_through):
+    post = box(1, -0.05, 1.1, 0.05)
+    rig = Rig([ROOM, post], SLOW | {"scan_mount": {"x": 0.5, "fov": 3, "range_min": 0.2}})
+    rig.spoil = lambda ranges: np.where(ranges < 0.2, 2.2 if sees_through else np.inf, ranges)
+    assert 0.045 < rig.drive(3, [0.2, 0, 0]).gap_to(post) < 0.1
+    rig.things = [ROOM]
+    assert (rig.drive(1, AHEAD).x < 0.5) == sees_through
 
 
 def test_range_min_covers_a_lidar_that_sees_only_from_far_off():
@@ -118,12 +141,14 @@ def test_a_post_that_passes_into_a_blanked_sector_is_still_there(value, walls, t
     assert ("count as blind" in rig.result.warnings.get(0, "")) == (value > FURTHEST)
 
 
-@pytest.mark.parametrize("mapped", [False, True])
-def test_a_sector_that_goes_blank_takes_nothing_away(mapped):
-    """Either it swallows two things at once, or the map has a wall behind the one."""
-    crate = box(-1.5, -1.4, -1, 1.4) if mapped else box(-1.1, -0.05, -1, 0.05)
-    rig = Rig([ROOM, crate], **{"bounds": ROOM} if mapped else {}).drive(0.5, STAND)
-    rig.spoil = blank(np.inf)
+@pytest.mark.parametrize(
+    ("width", "edge", "room"), [(0.05, 2.9, {}), (1.4, 2.3, {}), (0.7, 2.6, {"bounds": ROOM})]
+)
+def test_a_sector_that_goes_blank_takes_nothing_away(width, edge, room):
+    """It swallows two things at once, a whole wall, or one thing with a mapped wall behind it."""
+    crate = box(-1.1, -width, -1, width)
+    rig = Rig([ROOM, crate], **room).drive(0.5, STAND)
+    rig.spoil = blank(np.inf, np.abs(ANGLES) > edge)
     assert 0.045 < rig.drive(1, STAND).drive(3, [-0.3, 0, 0]).gap_to(crate) < 0.1
 
 
