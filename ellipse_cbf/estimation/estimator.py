@@ -104,10 +104,13 @@ class Estimator:
         if movers_known and len(given.movers):
             groups.append(people(self._movers, given.movers, given.movers_age))
         bodies = Bodies.joined(groups)
-        scanned = self.scans.look(fleet, self._room, bodies, tracker, given.elapsed, deadline)
 
         wall_margins = self._room.wall_margins(tracker.origin, fleet.usual_wall_margin)
         self._placement.update(self._room, wall_margins)
+        stray_walls = self._placement.stray_walls()
+        scanned = self.scans.look(
+            fleet, self._room, stray_walls, bodies, tracker, given.elapsed, deadline
+        )
         if stalled.anyone:  # its envelope can leave a robot in a door no room to be probed
             wall_margins = np.where(stalled.frozen, wall_margins / 2, wall_margins)
         world = World(

@@ -68,6 +68,10 @@ class PlacementCheck:
         keys = [key_of(self._rows[k], PIECE + cells.pieces) for k, cells in self._under]
         return np.concatenate(keys) if keys else np.zeros(0, np.int64)
 
+    def stray_walls(self) -> Array:
+        """The numbers of the pieces that any robot ignores. No lidar is expected to see them."""
+        return np.concatenate([np.zeros(0, int), *(cells.pieces for _, cells in self._under)])
+
     def warnings(self) -> dict[int, str]:
         """What to tell people, by the robot's row in the fleet."""
         return {int(self._rows[robot]): cells.text for robot, cells in self._under}

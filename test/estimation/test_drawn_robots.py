@@ -145,3 +145,14 @@ def test_a_coarse_cell_is_never_stray():
     cells = np.zeros((30, 30), int)
     cells[15, 15] = 100
     assert on_a_topic(BRICK, cells).run(0.5, [GO]).result.warnings == {}
+
+
+@pytest.mark.parametrize("no_return", ["inf", "nan"])
+def test_a_lidar_that_does_not_see_the_drawing_is_not_taken_to_be_dead(tmp_path, no_return):
+    faults = {"range_max": 2, "no_return": no_return}  # so that no wall is in range
+    robot = BRICK | {"start": START, "goal": GOAL, "scan_topic": "NAME/scan", "scan_faults": faults}
+    cells = drawing(BRICK, "ring", grown=True)
+    simulation = Simulation(fleet_of([robot], map=saved(tmp_path, cells), rate=10, duration=6))
+    states = {tick.result.states[0] for tick in simulation.ticks()}
+    assert states == {State.LIMITED, State.PASSED}
+    assert simulation.referee.arrived.all()

@@ -55,7 +55,7 @@ class Lidar:
         own = self.body.hit_by(points, beams.bearings[hits], time)
         if len(own) and len(own) == np.count_nonzero(~np.isnan(ranges)):
             raise InputError("it sees only the robot itself")
-        blind, trusted = self._silent_beams(fan, remembered, witnesses)
+        blind, worked_at = self._silent_beams(fan, time, remembered, witnesses)
         blind = blind | (ranges <= beams.nearest)  # that thing may be where it was last seen
         blind[hits[own]] = True
 
@@ -79,19 +79,19 @@ class Lidar:
             blind=blind,
             on_robot=on_robot,
             outlier=outlier,
-            trusted=trusted,
+            worked_at=worked_at,
         )
 
     def _silent_beams(
-        self, fan: Fan, remembered: Array, witnesses: Witnesses
+        self, fan: Fan, time: float, remembered: Array, witnesses: Witnesses
     ) -> tuple[Array, Array]:
-        """Which are blind, and which have met nothing."""
+        """As `Silence.judge`. A direction without a point is believed."""
         if not fan.beams.from_points:
-            return self.silence.judge(fan, self._things, remembered, witnesses)
+            return self.silence.judge(fan, time, self._things, remembered, witnesses)
         invalid = np.isnan(fan.beams.ranges)
         if invalid.all():
             raise InputError("no range is valid")
-        return invalid, np.isinf(fan.beams.ranges)
+        return invalid, np.where(np.isinf(fan.beams.ranges), time, -np.inf)
 
     def _outliers(self, ranges: Array, hits: Array, points: Array) -> Array:
         """The `hits` in narrow clusters that stand out from their neighbours, and are new."""

@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, indices, on_any_axis, some
+from ellipse_cbf.arrays import Array, columns, indices, on_any_axis, some
 from ellipse_cbf.estimation.scans.masks import sector_of
 from ellipse_cbf.estimation.scans.view import IMAGE, View
 from ellipse_cbf.estimation.scans.witnesses import RECENT
@@ -13,6 +14,8 @@ from ellipse_cbf.estimation.scans.witnesses import RECENT
 _CROWDED = 600  # points from which they are thinned
 _CELL = 0.01  # m; to one in such a square
 _LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they do on dark things
+_STILL = 0.04  # m within which a point is where one was before
+_STEP = 0.5  # m from a walker's last points within which the next lie
 _VIEW_PERIOD = 0.2  # s between the views that are kept
 _JITTER = 0.02  # s
 _BEHIND = 0.15  # m
@@ -50,7 +53,14 @@ class PointMemory:
         if some(view.beams.ranges < np.inf):  # else the lidar may have stopped, and all is needed
             self.keep(np.abs(self.points - base) < self._sight)
         look = view.look_again(self.points)
-        self._missed |= look.missed
+        # A beam shows that a point has gone only if it has worked since that point was seen. For
+        # a thing that has just moved on, it is enough that it ever has.
+        self._missed |= look.worked_at >= self.times
+        if before:
+            fresh = indices(
+                ~self._missed & (look.worked_at > -np.inf) & (self.times == before.time)
+            )
+            self._missed[fresh] = _moved_on(self.points[fresh], before.points, view.points)
         self._shadowed |= look.shadows
         # Some drivers see through what is too near. A range from behind it then proves nothing.
         replaced = look.replaced & (self._shadowed | ~look.too_near)
@@ -104,6 +114,21 @@ class ViewHistory:
         views = [view for view in self._views if now - view.time < RECENT]
         distance, seen = _look_up(views, points)
         return on_any_axis((seen > 0) & (distance < seen + _SURFACE))
+
+
+def _moved_on(points: Array, before: Array, now: Array) -> Array:
+    """Which points are a step from one that is in the scan `now`, and was not in that `before`."""
+    if len(points) == 0:
+        return np.zeros(0, bool)
+    new = now[_distance(now, before) > _STILL]
+    return _distance(points, new) < _STEP
+
+
+def _distance(points: Array, others: Array) -> Array:
+    """m from each complex point to the nearest of the others."""
+    if len(points) == 0 or len(others) == 0:
+        return np.full(len(points), np.inf)
+    return cKDTree(columns(others), balanced_tree=False).query(columns(points))[0]
 
 
 def in_view(views: list[View], points: Array, now: float) -> Array:

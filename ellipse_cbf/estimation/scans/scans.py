@@ -80,6 +80,7 @@ class Scans:
         self,
         fleet: Fleet,
         room: Room,
+        stray_walls: Array,
         bodies: Bodies,
         tracker: Tracker,
         elapsed: float,
@@ -91,7 +92,7 @@ class Scans:
         self._now += elapsed
         self._odometry.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
         self._ignored = room.scanless_zones.hold(tracker.origin)
-        site = self._site = self._site_now(fleet, room, tracker)
+        site = self._site = self._site_now(fleet, room, stray_walls, tracker)
         last_start = _share_of(deadline, _LAST_START)
         give_up = _share_of(deadline, _GIVE_UP)
         slack = max(fleet.margin / 2, _LEAST_SLACK)
@@ -135,12 +136,13 @@ class Scans:
         speed = drives.speed[robot]
         return min(speed * reaction + speed * braking, _FURTHEST)
 
-    def _site_now(self, fleet: Fleet, room: Room, tracker: Tracker) -> Site:
+    def _site_now(self, fleet: Fleet, room: Room, stray_walls: Array, tracker: Tracker) -> Site:
         turn = tracker.heading / self._odometry.heading
         errors = max(fleet.usual_wall_margin, _LEAST_ERROR) + tracker.straying.padding
         return Site(
             now=self._now,
             room=room,
+            stray_walls=stray_walls,
             places=tracker.origin,
             shift=tracker.origin - turn * self._odometry.place,
             turn=turn,

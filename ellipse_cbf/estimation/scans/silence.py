@@ -7,7 +7,7 @@ scans, the map, and what other robots' lidars see.
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, some
+from ellipse_cbf.arrays import Array, indices, some, wrap
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.masks import sector_of
 from ellipse_cbf.estimation.scans.view import Fan
@@ -24,7 +24,7 @@ _OWN_ERROR = 0.03  # m by which a point of an earlier scan may be misplaced
 _OTHERS_ERROR = 0.25  # m, likewise for the map and for another robot's points
 _WIDEST_BLANK = 3.5  # rad; a wider silence is more likely open floor, so it is not blind as a whole
 _AT_ONCE = 0.35  # rad; no thing that walks or slides uncovers more from one scan to the next
-_APART = 0.5  # m of depth between two things
+_APART = 0.25  # m between the points of two things
 _WALLS = 1.5  # m across; what is smaller may have been carried away
 _STRAY = 0.05  # share of the beams to which sunlight or noise can give a stopped lidar ranges
 _AROUND = 12  # sectors round the lidar, of which so many must have a wall for it to be walled in:
@@ -36,6 +36,7 @@ class Silence:
 
     def __init__(self) -> None:
         self._known = np.full(_DIRECTIONS, _UNTRIED, np.int8)  # by bearing in the base frame
+        self._worked = np.full(_DIRECTIONS, -np.inf)  # the time of each one's last range
         self._sends_inf = False  # for a beam that meets nothing
         self._dead = ""  # why it is taken to be, until it has ranges again
 
@@ -45,9 +46,9 @@ class Silence:
         return 2 * np.pi * np.count_nonzero(self._known == _BLIND) / _DIRECTIONS
 
     def judge(
-        self, fan: Fan, last: Array, remembered: Array, witnesses: Witnesses
+        self, fan: Fan, time: float, last: Array, remembered: Array, witnesses: Witnesses
     ) -> tuple[Array, Array]:
-        """Which silent beams are blind, and which can be trusted to have met nothing.
+        """Which silent beams are blind; and when each of the others last had a range, or -inf.
 
         `last` are the points of the last scan, in the order of its beams.
 
@@ -60,29 +61,24 @@ class Silence:
         works = silent & (self._known[directions] == _WORKS)
         vanished = _unanswered(fan, works, last, _OWN_ERROR)
         self._check_alive(fan, silent, vanished, witnesses)
-        self._learn(fan, directions, ~silent, _WORKS)
+        answered = _covered(fan, directions, ~silent)
+        self._known[answered] = _WORKS
+        self._worked[answered] = time
         if not some(silent):
-            return silent, silent
+            return silent, np.full(len(silent), -np.inf)
 
         empty = np.isinf(beams.ranges)
         self._sends_inf |= some(empty)
         untried = empty & (self._known[directions] == _UNTRIED)
         blind = _gone_blind(fan, silent, vanished, witnesses)
         blind |= _never_saw(fan, untried, np.append(last, remembered), witnesses)
-        self._learn(fan, directions, blind, _BLIND)
+        if some(blind):
+            self._known[_covered(fan, directions, blind)] = _BLIND
         known = self._known[directions]
         # Zero and NaN also stand for masked beams, so they need a range first to mean free floor.
         blind = silent & np.where(empty, known == _BLIND, known != _WORKS)
-        return blind, silent & (known == _WORKS) & ~silent.all()
-
-    def _learn(self, fan: Fan, directions: Array, beams: Array, state: int) -> None:
-        """Enter some beams, and the directions between two of them: some drivers' angles vary."""
-        if not some(beams & (self._known[directions] != state)):
-            return
-        bearings = np.angle(np.exp(1j * _MIDDLES) / fan.beams.axis)
-        both, within = fan.beside(bearings)
-        self._known[within & beams[both].all(axis=0)] = state
-        self._known[directions[beams]] = state
+        trusted = silent & (known == _WORKS) & ~silent.all()
+        return blind, np.where(trusted, self._worked[directions], -np.inf)
 
     def _check_alive(self, fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> None:
         """Refuse a scan with hardly a range, unless it can be one of open floor."""
@@ -104,6 +100,14 @@ class Silence:
         explained = not untried or (witnesses.mapped and len(walls) == 0)
         if invalid and (self._sends_inf or not explained):
             raise InputError("no range is valid")
+
+
+def _covered(fan: Fan, directions: Array, beams: Array) -> Array:
+    """The `directions` of some `beams`, and those between two, since drivers' angles vary."""
+    both, within = fan.beside(wrap(_MIDDLES - np.angle(fan.beams.axis)))
+    covered = within & beams[both[0]] & beams[both[1]]
+    covered[directions[beams]] = True
+    return covered
 
 
 def _unanswered(fan: Fan, silent: Array, points: Array, error: float) -> Array:
@@ -128,10 +132,11 @@ def _gone_blind(fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) 
     behind = _beams_at(fan, _unanswered(fan, silent, walls, _OTHERS_ERROR))
     beam = _beams_at(fan, vanished)
     for sector in _sectors(fan, silent):
-        points = vanished[np.isin(beam, sector)]
+        along = (beam - sector[0]) % len(silent)
+        inside = indices(along < len(sector))
+        points = vanished[inside[along[inside].argsort(kind="stable")]]
         if len(points) >= least:
-            depths = np.sort(np.abs(points - fan.origin))
-            several = np.diff(depths).max(initial=0) > _APART
+            several = np.abs(np.diff(points)).max(initial=0) > _APART
             blind[sector] = several or _are_walls(points) or some(np.isin(behind, sector))
     return blind
 

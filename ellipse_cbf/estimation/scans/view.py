@@ -15,6 +15,7 @@ DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
 IMAGE = 72  # sectors of `View.image`
 _THROUGH = 0.003  # m beside a point within which a beam passes through it
 _NOISE = 0.03  # m of a range
+_LATELY = 1.0  # s within which a silent beam must have had a range, to speak for another robot
 _FAR = 1e3  # m; stands in for a range without a limit
 _RAYS = np.linspace(-np.pi, np.pi, 5 * IMAGE, endpoint=False) + np.pi / (5 * IMAGE)
 
@@ -57,11 +58,11 @@ class Fan:
 
 @dataclass(frozen=True)
 class SecondLook:
-    """What a scan says of some older points. Each is a mask."""
+    """What a scan says of some older points. All but one are masks."""
 
     replaced: Array  # there is a new range there
     unanswered: Array  # it is in view and in range, and no beam shows it
-    missed: Array  # one of those beams works, so it may have gone
+    worked_at: Array  # s at which one of those beams last had a range, or -inf
     too_near: Array  # it is nearer than the lidar says that it can measure
     shadows: Array  # and no range comes from behind it
 
@@ -76,7 +77,7 @@ class View(Fan):
     blind: Array  # it tells nothing, or ends on the robot itself
     on_robot: Array  # it ends on another robot
     outlier: Array  # it ends on something that may not be there
-    trusted: Array  # it is silent, and that shows that an older point on it has gone
+    worked_at: Array  # (k,) s: for a silent one that works, when it last had a range; else -inf
 
     def look_again(self, points: Array) -> SecondLook:
         """At older points, by the beams on both sides of each."""
@@ -102,7 +103,7 @@ class View(Fan):
         return SecondLook(
             replaced=replaced,
             unanswered=unanswered,
-            missed=unanswered & self.trusted[both].any(axis=0),
+            worked_at=np.where(unanswered, self.worked_at[both].max(axis=0), -np.inf),
             too_near=too_near,
             shadows=too_near & ~(answered & (ranges > self.beams.nearest)).any(axis=0),
         )
@@ -110,7 +111,8 @@ class View(Fan):
     def sees_free(self, points: Array, doubt: float) -> Array:
         """Which points have only free floor, or a robot of the fleet, within `doubt` of them."""
         beams = self.beams
-        reach = np.where(beams.ranges < np.inf, beams.ranges, self.trusted * beams.sees_to)
+        works = self.worked_at > self.time - _LATELY
+        reach = np.where(beams.ranges < np.inf, beams.ranges, works * beams.sees_to)
         reach = np.where(self.blind, 0, reach + self.on_robot * (doubt - _NOISE))
         distance = np.abs(points - self.origin)
         beyond = self.least(reach, points, doubt) > distance + doubt

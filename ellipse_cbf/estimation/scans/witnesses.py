@@ -20,6 +20,7 @@ class Site:
 
     now: float
     room: Room
+    stray_walls: Array  # numbers of its pieces that robots stand on, and that no lidar will see
     places: Array  # (n,) complex, m: of the bases, in the shared frame
     shift: Array  # (n,) complex, m: with `turn`, the pose of each robot's frame of odometry
     turn: Array  # (n,) complex unit
@@ -53,7 +54,8 @@ class Witnesses:
         middle = self._shared(self.robot, centre)
         landmarks = site.room.landmarks
         near = landmarks.query_ball_point([middle.real, middle.imag], radius)
-        groups = [plane(landmarks.data[near])]
+        real = ~np.isin(site.room.landmark_walls[near], site.stray_walls)
+        groups = [plane(landmarks.data[near])[real]]
         groups += [self._shared(other, view.points) for other, view in self._views]
         points = np.concatenate(groups)
         return self._own(self.robot, points[np.abs(points - middle) < radius])

@@ -223,6 +223,18 @@ def test_nor_is_someone_who_walks_away_across_it(value, way, waits):
     assert State.SCAN_LOST not in rig.seen()
 
 
+@pytest.mark.parametrize("turn_rate", [-1, -0.5, 0.5, 1])
+def test_nor_does_a_robot_that_turns_meanwhile_keep_their_trail(turn_rate):
+    rig = Rig([ROOM]).drive(0.1, STAND)
+    for scale in np.linspace(1, 4, 40):  # so every direction has had a range, and has none now
+        rig.things = [np.multiply(ROOM, scale), box(-5, -1, -4, 1)]
+        rig.drive(0.1, STAND)
+    for y in np.arange(-4, 6, 0.12):
+        rig.things[0] = person_at(1.2, y)
+        rig.drive(0.1, [0, 0, turn_rate])
+    assert not rig.remembers
+
+
 @pytest.mark.parametrize("walls", [[], [box(-9, -2.1, 9, -2)]])
 def test_nor_is_a_wall_of_the_map_that_has_been_taken_down(walls):
     rig = Rig(walls, obstacles=[{"polygon": box(-9, 1, 9, 1.1)}])

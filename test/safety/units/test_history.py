@@ -146,3 +146,10 @@ def test_after_a_long_pause_the_last_commands_still_count_as_in_flight(latency, 
     stage.history.catch_up(9)
     flight = stage.braking().flight
     assert [flight.slowest[0, 0], flight.fastest[0, 0]] == pytest.approx([slowest, 1])
+
+
+def test_a_tick_on_time_changes_nothing_for_robots_at_rest():
+    history = Stage([DISC]).history
+    with np.errstate(all="raise"):
+        assert not history.catch_up(PERIOD)
+    assert not history.last.any()
