@@ -15,7 +15,7 @@ _MOST_USED = 4096  # beams; more are thinned
 _FINEST = 0.001  # rad between the beams of a scan that is given as points, at least
 _COARSEST = 0.04  # and at most
 _AHEAD = 1.5  # rad to either side that such a lidar is taken to see, before it has shown more
-_NEAREST = 0.3  # m from which any lidar is taken to see. Many state less than is true
+NEAREST = 0.3  # m from which a lidar is taken to see, before it has shown more
 _RELIABLE = 0.8  # share of its greatest range within which it misses no wall
 _FURTHEST = 8.0  # m, likewise. Many state more than is true
 _SEAM = 0.053  # rad, 3 degrees, by which a full turn may fall short
@@ -42,11 +42,6 @@ class Beams:
     def step(self) -> float:
         """rad from one beam to the next, in the mean."""
         return float(self.bearings[-1] - self.bearings[0]) / max(len(self.bearings) - 1, 1)
-
-    @property
-    def sees_from(self) -> float:
-        """m within which a thing may give no range."""
-        return self.nearest if self.from_points else max(self.nearest, _NEAREST)
 
     @property
     def sees_to(self) -> float:
@@ -131,7 +126,7 @@ class PointReader:
         self._fixed = bool(mount.fov)
         self._side = mount.fov / 2 if mount.fov else _AHEAD
         self._mount = mount
-        self._nearest = max(_NEAREST, mount.range_min)
+        self._nearest = max(NEAREST, mount.range_min)
 
     def read(self, points: Array) -> Beams:
         """From complex points in the base frame. Those that are not finite are left out."""

@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, indices
 from ellipse_cbf.errors import InputError
-from ellipse_cbf.estimation.scans.beams import Beams, upper_median
+from ellipse_cbf.estimation.scans.beams import NEAREST, Beams, upper_median
 from ellipse_cbf.estimation.scans.masks import OwnBody
 from ellipse_cbf.estimation.scans.silence import Silence
 from ellipse_cbf.estimation.scans.view import DEPTH, Fan, View
@@ -14,6 +14,8 @@ from ellipse_cbf.estimation.scans.witnesses import Witnesses
 from ellipse_cbf.geometry.outlines import Outlines
 
 _STRAY_BEAMS = 4  # in a row, that dust or sunlight can shorten
+_NOISE = 0.03  # m beyond its shortest range so far from which a lidar surely sees
+_COVERED = 1.5  # rad of its own robot from which a lidar that shows nothing else is of no use
 _AGAIN = 0.06  # m within which such a point counts as seen before
 
 
@@ -26,6 +28,7 @@ class Lidar:
         self.silence = Silence()
         self.view: View | None = None
         self._sight = sight
+        self._shortest = np.inf  # m: of its ranges to things
         self._lone_points = np.zeros(0, complex)
         self._things = np.zeros(0, complex)  # the points of the last scan, however far away
 
@@ -48,12 +51,13 @@ class Lidar:
             InputError: if the scan shows nothing.
         """
         place, heading = pose
-        fan = Fan(place + heading * beams.origin, heading * beams.axis, beams)
+        origin = place + heading * beams.origin
+        fan = Fan(origin, heading * beams.axis, beams, self._sees_from(beams))
         ranges = beams.ranges
         hits = indices(ranges < np.inf)
         points = beams.origin + beams.axis * ranges[hits] * np.exp(1j * beams.bearings[hits])
         own = self.body.hit_by(points, beams.bearings[hits], time)
-        if len(own) and len(own) == np.count_nonzero(~np.isnan(ranges)):
+        if len(own) * beams.step > _COVERED and len(own) == np.count_nonzero(~np.isnan(ranges)):
             raise InputError("it sees only the robot itself")
         blind, worked_at = self._silent_beams(fan, time, remembered, witnesses)
         blind = blind | (ranges <= beams.nearest)  # that thing may be where it was last seen
@@ -69,10 +73,15 @@ class Lidar:
         outlier[self._outliers(ranges, hits[judged], points[judged])] = True
         things = ~(on_robot | outlier)[hits]
         self._things = points[things]
+        measured = ranges[hits[things]]
+        self._shortest = measured[measured > beams.nearest].min(initial=self._shortest)
+        if not beams.from_points and len(own) == 0 and outlier[hits].all():
+            worked_at = np.full(len(ranges), -np.inf)  # nothing shows that it still works
         return View(
             origin=fan.origin,
             axis=fan.axis,
             beams=beams,
+            sees_from=fan.sees_from,
             time=time,
             points=points[things & near],
             noise=_noise(ranges[hits[near]]),
@@ -81,6 +90,12 @@ class Lidar:
             outlier=outlier,
             worked_at=worked_at,
         )
+
+    def _sees_from(self, beams: Beams) -> float:
+        """Many drivers state a `range_min` that is too small, so it has to be shown."""
+        if beams.from_points:
+            return beams.nearest
+        return max(beams.nearest, min(self._shortest + _NOISE, NEAREST))
 
     def _silent_beams(
         self, fan: Fan, time: float, remembered: Array, witnesses: Witnesses

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices, on_any_axis, some
+from ellipse_cbf.arrays import Array, columns, indices, on_any_axis
 from ellipse_cbf.estimation.scans.masks import sector_of
 from ellipse_cbf.estimation.scans.view import IMAGE, View
 from ellipse_cbf.estimation.scans.witnesses import RECENT
@@ -14,6 +14,7 @@ from ellipse_cbf.estimation.scans.witnesses import RECENT
 _CROWDED = 600  # points from which they are thinned
 _CELL = 0.01  # m; to one in such a square
 _LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they do on dark things
+_SAME_THING = 0.15  # m
 _STILL = 0.04  # m within which a point is where one was before
 _STEP = 0.5  # m from a walker's last points within which the next lie
 _VIEW_PERIOD = 0.2  # s between the views that are kept
@@ -50,15 +51,22 @@ class PointMemory:
             self.times = np.append(self.times, np.full(count, before.time))
             self._missed = np.append(self._missed, np.zeros(count, bool))
             self._shadowed = np.append(self._shadowed, np.zeros(count, bool))
-        if some(view.beams.ranges < np.inf):  # else the lidar may have stopped, and all is needed
+        if len(view.points):  # else the lidar may have stopped, and all is needed
             self.keep(np.abs(self.points - base) < self._sight)
         look = view.look_again(self.points)
         # A beam shows that a point has gone only if it has worked since that point was seen. For
         # a thing that has just moved on, it is enough that it ever has.
-        self._missed |= look.worked_at >= self.times
+        silent = look.worked_at >= self.times
+        self._missed |= silent & ~look.near
+        # A thing that has come too near vanishes only in its nearest part.
+        near = indices(silent & look.near)
+        self._missed[near] |= _distance(self.points[near], self.points[self._missed]) < _SAME_THING
         if before:
             fresh = indices(
-                ~self._missed & (look.worked_at > -np.inf) & (self.times == before.time)
+                ~self._missed
+                & (look.worked_at > -np.inf)
+                & ~look.near
+                & (self.times == before.time)
             )
             self._missed[fresh] = _moved_on(self.points[fresh], before.points, view.points)
         self._shadowed |= look.shadows

@@ -146,6 +146,7 @@ class Scans:
             places=tracker.origin,
             shift=tracker.origin - turn * self._odometry.place,
             turn=turn,
+            ignored=self._ignored,
             errors=np.where(tracker.located & ~self._ignored, errors, np.inf),
             views={robot: scans.views for robot, scans in self._robot_scans.items()},
         )

@@ -27,6 +27,9 @@ _AT_ONCE = 0.35  # rad; no thing that walks or slides uncovers more from one sca
 _APART = 0.25  # m between the points of two things
 _WALLS = 1.5  # m across; what is smaller may have been carried away
 _STRAY = 0.05  # share of the beams to which sunlight or noise can give a stopped lidar ranges
+_MOST = 0.75  # share of the beams
+_WIDE = 1.0  # rad of walls; less may just have faded at the end of its true range
+_CLOSE = 3.0  # m within which no lidar that works misses a wall
 _AROUND = 12  # sectors round the lidar, of which so many must have a wall for it to be walled in:
 _WALLED_IN = 8
 
@@ -76,8 +79,10 @@ class Silence:
             self._known[_covered(fan, directions, blind)] = _BLIND
         known = self._known[directions]
         # Zero and NaN also stand for masked beams, so they need a range first to mean free floor.
-        blind = silent & np.where(empty, known == _BLIND, known != _WORKS)
-        trusted = silent & (known == _WORKS) & ~silent.all()
+        # So does inf, once most directions have had one.
+        open_floor = empty & (np.count_nonzero(known == _WORKS) < _MOST * len(known))
+        blind = silent & np.where(open_floor, known == _BLIND, known != _WORKS)
+        trusted = silent & (known == _WORKS)
         return blind, np.where(trusted, self._worked[directions], -np.inf)
 
     def _check_alive(self, fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> None:
@@ -86,12 +91,15 @@ class Silence:
             self._dead = ""
             return
         untried = not some(self._known == _WORKS)
-        walls = witnesses.points(fan.origin, fan.beams.sees_to) if untried else vanished[:0]
+        reach = fan.beams.sees_to if untried else min(fan.beams.sees_to, _CLOSE)
+        walls = witnesses.points(fan.origin, reach)
         sides = np.unique(sector_of(np.angle(fan.local(walls)), _AROUND))
-        if _are_walls(vanished):
+        if _are_walls(vanished) and len(vanished) * fan.beams.step > _WIDE:
             self._dead = "the walls that were in view have all gone"
         elif len(sides) >= _WALLED_IN:
             self._dead = "it shows none of the walls round the robot"
+        elif untried and witnesses.in_scanless_zone:
+            self._dead = "it has had no range since a zone without scans"
 
         invalid = bool(np.isnan(fan.beams.ranges).all())
         if self._dead:
@@ -115,7 +123,7 @@ def _unanswered(fan: Fan, silent: Array, points: Array, error: float) -> Array:
     if not (len(points) and some(silent)):
         return points[:0]
     distance = np.abs(points - fan.origin)
-    points = points[(fan.beams.sees_from < distance) & (distance < fan.beams.sees_to)]
+    points = points[(fan.sees_from < distance) & (distance < fan.beams.sees_to)]
     return points[fan.least(silent, points, error)] if len(points) else points
 
 

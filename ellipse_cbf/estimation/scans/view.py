@@ -27,6 +27,7 @@ class Fan:
     origin: complex  # of the lidar
     axis: complex
     beams: Beams
+    sees_from: float  # m within which a thing may give no range, whatever the scan states
 
     def local(self, points: Array) -> Array:
         """Complex points as the lidar has them, with the real axis in the middle of its fan."""
@@ -63,6 +64,7 @@ class SecondLook:
     replaced: Array  # there is a new range there
     unanswered: Array  # it is in view and in range, and no beam shows it
     worked_at: Array  # s at which one of those beams last had a range, or -inf
+    near: Array  # it is within `sees_from`, so a silent beam may be its own doing
     too_near: Array  # it is nearer than the lidar says that it can measure
     shadows: Array  # and no range comes from behind it
 
@@ -97,13 +99,14 @@ class View(Fan):
             return (within & by.all(axis=0)) | (by & through).any(axis=0)
 
         replaced = looked_at(sees & answered)
-        in_range = (self.beams.sees_from < distance) & (distance < self.beams.furthest)
+        in_range = (self.beams.nearest < distance) & (distance < self.beams.furthest)
         unanswered = looked_at(sees | ~answered) & in_range & ~replaced
         too_near = (distance < self.beams.nearest) & (not self.beams.from_points)
         return SecondLook(
             replaced=replaced,
             unanswered=unanswered,
             worked_at=np.where(unanswered, self.worked_at[both].max(axis=0), -np.inf),
+            near=distance <= self.sees_from,
             too_near=too_near,
             shadows=too_near & ~(answered & (ranges > self.beams.nearest)).any(axis=0),
         )
@@ -116,7 +119,7 @@ class View(Fan):
         reach = np.where(self.blind, 0, reach + self.on_robot * (doubt - _NOISE))
         distance = np.abs(points - self.origin)
         beyond = self.least(reach, points, doubt) > distance + doubt
-        return beyond & (distance > beams.sees_from + doubt)
+        return beyond & (distance > self.sees_from + doubt)
 
     @cached_property
     def image(self) -> Array:

@@ -24,6 +24,7 @@ class Site:
     places: Array  # (n,) complex, m: of the bases, in the shared frame
     shift: Array  # (n,) complex, m: with `turn`, the pose of each robot's frame of odometry
     turn: Array  # (n,) complex unit
+    ignored: Array  # (n,) bool: it is in a zone without scans
     errors: Array  # (n,) m by which each pose may be off; inf if its lidars are not to be used
     views: dict[int, list[View]]  # the newest of each lidar, by robot
 
@@ -41,6 +42,11 @@ class Witnesses:
     def mapped(self) -> bool:
         """Whether the fleet has any walls."""
         return not self.site.room.empty
+
+    @property
+    def in_scanless_zone(self) -> bool:
+        """Whether the robot is where its lidar may be off."""
+        return bool(self.site.ignored[self.robot])
 
     def on_robots(self, points: Array) -> Array:
         """Which points lie on another robot."""

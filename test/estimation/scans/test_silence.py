@@ -9,7 +9,7 @@ from ellipse_cbf.estimation.scans.beams import RangeScan, from_ranges
 from ellipse_cbf.filter import hand_scan
 from ellipse_cbf.fleet.model import Mount
 from ellipse_cbf.tick.result import scanned_by
-from fleets import STAND, Loop, box
+from fleets import LIMITS, STAND, Loop, box
 from scanning import SEEING, ranges_to
 
 ROOM = box(-3, -3, 3, 3)
@@ -269,3 +269,59 @@ def test_a_ramp_in_such_a_zone_is_driven_straight_up(evasion):
     assert rig.drive(4, AHEAD).x > 3.5
     assert abs(rig.plant.poses[0, 1]) < 0.05
     assert State.SCAN_LOST not in rig.seen()
+
+
+def test_a_lidar_that_stays_off_after_the_dock_stops_its_robot_even_in_a_hall():
+    rig = Rig([], zones=[DOCK]).drive(6, AHEAD)
+    assert 1 < rig.x < 1.15
+    assert "no range since a zone without scans" in rig.result.reasons[0]
+
+
+def test_one_that_has_stopped_in_a_hall_is_found_out_at_the_next_mapped_walls():
+    walls = [{"polygon": box(5, side, 15, 1.1 * side)} for side in (-1, 1)]
+    rig = Rig([person_at(-1, 0)], obstacles=walls).drive(0.3, STAND)
+    rig.things = []
+    assert 3 < rig.drive(9, [1, 0, 0]).x < 7
+    assert "none of the walls round the robot" in rig.result.reasons[0]
+
+
+@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize(
+    "things", [[box(-3.1, -30, -3, 30)], [box(x, 2, x + 0.05, 2.05) for x in range(4)]]
+)
+def test_things_that_fade_before_the_stated_range_are_no_dead_lidar(things, value):
+    """Nor is a mast of the robot that is all that is left to see."""
+    rig = Rig(things, no_return=value)
+    mast = np.abs(ANGLES - 3) < 0.03
+    rig.spoil = lambda ranges: np.where(mast, 0.2, np.where(ranges > 4, value, ranges))
+    assert rig.drive(8, [1, 0, 0]).seen() == {State.LIMITED, State.PASSED}
+
+
+@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize("leaves", ["at once", "sliding", "walking"])
+def test_what_a_small_robot_has_waited_for_close_up_can_go(leaves, value):
+    small = {"radius": 0.12, "scan_topic": "s", "start": STAND, "evasion": "slow"} | LIMITS
+    jambs = [box(1, 0.4, 1.1, 3), box(1, -3, 1.1, -0.4)]
+    door = np.array(box(1, -0.4, 1.05, 0.4))
+    rig = Rig([*jambs, door], small, no_return=value).drive(3, AHEAD)
+    step = {"at once": [0, 20], "sliding": [0, 0.08], "walking": [0.1, 0]}[leaves]
+    for count in range(1, 50):
+        rig.things = [*jambs, door + count * np.array(step)]
+        rig.drive(0.1, AHEAD)
+    assert rig.x > 1.5
+
+
+def test_a_stray_range_does_not_show_that_a_lone_box_has_gone():
+    crate = box(2, -0.2, 2.4, 0.2)
+    rig = Rig([crate]).drive(0.5, AHEAD)
+    rng = np.random.default_rng(0)
+    rig.spoil = lambda ranges: np.where(np.arange(360) == rng.integers(90), 3.0, np.inf)
+    assert 0.045 < rig.drive(5, AHEAD).gap_to(crate) < 0.1
+
+
+def test_the_one_sector_that_has_never_had_a_range_is_not_seen_floor():
+    rig = Rig([box(-20, -1, 3, 1)])
+    rig.drive(0.3, STAND)
+    scanned = rig.result._trace.outcome.estimate.world.scanned
+    assert scanned.partial.tolist() == [True]
+    assert scanned.looked_at(0, np.array([-1, 1 + 0j])).tolist() == [False, True]
