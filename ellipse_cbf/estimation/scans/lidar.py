@@ -9,11 +9,10 @@ from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.beams import NEAREST, Beams, upper_median
 from ellipse_cbf.estimation.scans.masks import OwnBody
 from ellipse_cbf.estimation.scans.silence import Silence
-from ellipse_cbf.estimation.scans.view import DEPTH, Fan, View
+from ellipse_cbf.estimation.scans.view import DEPTH, STRAY_BEAMS, Fan, View
 from ellipse_cbf.estimation.scans.witnesses import Witnesses
 from ellipse_cbf.geometry.outlines import Outlines
 
-_STRAY_BEAMS = 4  # in a row, that dust or sunlight can shorten
 _NOISE = 0.03  # m beyond its shortest range so far from which a lidar surely sees
 _COVERED = 1.5  # rad of its own robot from which a lidar that shows nothing else is of no use
 _AGAIN = 0.06  # m within which such a point counts as seen before
@@ -75,7 +74,7 @@ class Lidar:
         self._things = points[things]
         measured = ranges[hits[things]]
         self._shortest = measured[measured > beams.nearest].min(initial=self._shortest)
-        if not beams.from_points and len(own) == 0 and outlier[hits].all():
+        if not beams.from_points and len(own) + np.count_nonzero(~outlier[hits]) <= STRAY_BEAMS:
             worked_at = np.full(len(ranges), -np.inf)  # nothing shows that it still works
         return View(
             origin=fan.origin,
@@ -84,6 +83,7 @@ class Lidar:
             sees_from=fan.sees_from,
             time=time,
             points=points[things & near],
+            unsure=points[outlier[hits]],
             noise=_noise(ranges[hits[near]]),
             blind=blind,
             on_robot=on_robot,
@@ -111,7 +111,7 @@ class Lidar:
     def _outliers(self, ranges: Array, hits: Array, points: Array) -> Array:
         """The `hits` in narrow clusters that stand out from their neighbours, and are new."""
         depths = np.where(np.isnan(ranges), np.inf, ranges)
-        background = ndimage.grey_closing(depths, size=_STRAY_BEAMS + 1, mode="wrap")
+        background = ndimage.grey_closing(depths, size=STRAY_BEAMS + 1, mode="wrap")
         lone = indices(ranges[hits] + DEPTH <= background[hits])
         before = self._lone_points
         self._lone_points = points[lone]

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices, on_any_axis
+from ellipse_cbf.arrays import Array, Table, columns, indices, join, on_any_axis, record, some, unit
 from ellipse_cbf.estimation.scans.masks import sector_of
-from ellipse_cbf.estimation.scans.view import IMAGE, View
+from ellipse_cbf.estimation.scans.view import IMAGE, STRAY_BEAMS, SecondLook, View
 from ellipse_cbf.estimation.scans.witnesses import RECENT
 
 _CROWDED = 600  # points from which they are thinned
 _CELL = 0.01  # m; to one in such a square
 _LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they do on dark things
+_SHADOW = 0.05  # rad to either side of a point that is too near
 _SAME_THING = 0.15  # m
 _STILL = 0.04  # m within which a point is where one was before
 _STEP = 0.5  # m from a walker's last points within which the next lie
@@ -21,6 +22,23 @@ _VIEW_PERIOD = 0.2  # s between the views that are kept
 _JITTER = 0.02  # s
 _BEHIND = 0.15  # m
 _SURFACE = 0.1  # m behind what a beam met that count as looked at
+
+
+@record
+class _Points(Table):
+    """Remembered points, and what later scans have shown of each."""
+
+    place: Array  # (k,) complex, m
+    time: Array  # (k,) s at which it was seen
+    missed: Array  # (k,) bool: silent beams have shown that it may have gone
+    vacated: Array  # (k,) bool: and that nothing was left round it
+    shadowed: Array  # (k,) bool: while inside `range_min`, it has hidden what is behind it
+
+    @staticmethod
+    def seen(places: Array, time: float) -> "_Points":
+        """Points of which nothing else is known yet."""
+        missed, vacated, shadowed = np.zeros((3, len(places)), bool)
+        return _Points(places, np.full(len(places), time), missed, vacated, shadowed)
 
 
 class PointMemory:
@@ -33,59 +51,47 @@ class PointMemory:
 
     def clear(self) -> None:
         """Forget all."""
-        self.points = np.zeros(0, complex)
-        self.times = np.zeros(0)  # at which each was seen
-        self._missed = np.zeros(0, bool)  # a beam that works has been silent on it since
-        self._shadowed = np.zeros(0, bool)  # it has hidden what is behind it, while too near
+        self._kept = _Points.seen(np.zeros(0, complex), 0.0)
+
+    @property
+    def points(self) -> Array:
+        """All of them, complex."""
+        return self._kept.place
+
+    @property
+    def times(self) -> Array:
+        """When each was seen."""
+        return self._kept.time
 
     @property
     def unmissed(self) -> Array:
         """The points that should still give a range."""
-        return self.points[~self._missed]
+        return self.points[~self._kept.missed]
 
     def update(self, before: View | None, view: View, base: complex) -> None:
         """Add the points of a lidar's view `before`, and drop those that its new one disproves."""
         if before:
-            count = len(before.points)
-            self.points = np.append(self.points, before.points)
-            self.times = np.append(self.times, np.full(count, before.time))
-            self._missed = np.append(self._missed, np.zeros(count, bool))
-            self._shadowed = np.append(self._shadowed, np.zeros(count, bool))
-        if len(view.points):  # else the lidar may have stopped, and all is needed
+            self._kept = join([self._kept, _Points.seen(before.points, before.time)])
+        if len(view.points) > STRAY_BEAMS:  # else the lidar may have stopped, and all is needed
             self.keep(np.abs(self.points - base) < self._sight)
-        look = view.look_again(self.points)
-        # A beam shows that a point has gone only if it has worked since that point was seen. For
-        # a thing that has just moved on, it is enough that it ever has.
-        silent = look.worked_at >= self.times
-        self._missed |= silent & ~look.near
-        # A thing that has come too near vanishes only in its nearest part.
-        near = indices(silent & look.near)
-        self._missed[near] |= _distance(self.points[near], self.points[self._missed]) < _SAME_THING
-        if before:
-            fresh = indices(
-                ~self._missed
-                & (look.worked_at > -np.inf)
-                & ~look.near
-                & (self.times == before.time)
-            )
-            self._missed[fresh] = _moved_on(self.points[fresh], before.points, view.points)
-        self._shadowed |= look.shadows
+        kept = self._kept
+        look = view.look_again(kept.place)
+        if before and some(look.unanswered):
+            _note_missed(kept, look, before, view)
         # Some drivers see through what is too near. A range from behind it then proves nothing.
-        replaced = look.replaced & (self._shadowed | ~look.too_near)
-        gone = self._missed & look.unanswered & (view.time - self.times > _LINGER)
+        kept.shadowed[look.shadows] = True
+        replaced = look.replaced & (kept.shadowed | ~look.too_near)
+        gone = kept.missed & look.unanswered & (view.time - kept.time > _LINGER)
         self.keep(~(replaced | gone))
         if len(self.points) > _CROWDED:
             newest_first = np.arange(len(self.points))[::-1]
             cells = (self.points[newest_first] / _CELL).round()
             _, first = np.unique(cells, return_index=True)
-            self.keep(newest_first[first])
+            self._kept = self._kept.take(newest_first[first])
 
     def keep(self, which: Array) -> None:
-        """Forget all but some of the points, given by a mask or by indices."""
-        self.points = self.points[which]
-        self.times = self.times[which]
-        self._missed = self._missed[which]
-        self._shadowed = self._shadowed[which]
+        """Forget all but the points of a mask."""
+        self._kept = self._kept.take(indices(which))
 
     def front(self, base: complex) -> Array:
         """The nearest point in each degree round `base`, anticlockwise. Those hide the rest.
@@ -124,19 +130,41 @@ class ViewHistory:
         return on_any_axis((seen > 0) & (distance < seen + _SURFACE))
 
 
-def _moved_on(points: Array, before: Array, now: Array) -> Array:
+def _note_missed(kept: _Points, look: SecondLook, before: View, view: View) -> None:
+    """Mark the points on silent beams for which those show that they have gone."""
+    points = kept.place
+    fresh = kept.time == before.time
+    # What is too near silences its beams, so those say nothing of it or of what is behind.
+    ways = unit(points - view.origin)
+    clear = _distance(ways, ways[look.near & ~look.replaced]) > _SHADOW
+    # Any other beam counts if it has worked since the point was seen. For a thing that has just
+    # moved on, it is enough that it ever has.
+    missed = clear & (look.worked_at >= kept.time)
+    doubtful = indices(fresh & clear & ~missed & (look.worked_at > -np.inf))
+    missed[doubtful] = _moved_on(points[doubtful], before, view)
+    kept.missed[missed] = True
+
+    # A thing that has left takes along its edges and its nearest part, whose beams show nothing.
+    left = indices(fresh & clear & (missed | look.passed))
+    kept.vacated[left] = _distance(points[left], view.points) > _STILL
+    rest = indices(look.unanswered & ~kept.missed)
+    kept.missed[rest] = _distance(points[rest], points[kept.vacated], nth=2) < _SAME_THING
+
+
+def _moved_on(points: Array, before: View, now: View) -> Array:
     """Which points are a step from one that is in the scan `now`, and was not in that `before`."""
     if len(points) == 0:
         return np.zeros(0, bool)
-    new = now[_distance(now, before) > _STILL]
-    return _distance(points, new) < _STEP
+    new = now.points[_distance(now.points, before.points) > _STILL]
+    return _distance(points, np.append(new, now.unsure)) < _STEP
 
 
-def _distance(points: Array, others: Array) -> Array:
-    """m from each complex point to the nearest of the others."""
+def _distance(points: Array, others: Array, nth: int = 1) -> Array:
+    """m from each complex point to the nearest of the others, or to the `nth` nearest."""
     if len(points) == 0 or len(others) == 0:
         return np.full(len(points), np.inf)
-    return cKDTree(columns(others), balanced_tree=False).query(columns(points))[0]
+    distance, _ = cKDTree(columns(others), balanced_tree=False).query(columns(points), k=[nth])
+    return distance[:, 0]
 
 
 def in_view(views: list[View], points: Array, now: float) -> Array:

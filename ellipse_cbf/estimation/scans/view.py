@@ -12,6 +12,7 @@ from ellipse_cbf.arrays import Array
 from ellipse_cbf.estimation.scans.beams import Beams
 
 DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
+STRAY_BEAMS = 4  # in a row, to which dust or sunlight can give a false range
 IMAGE = 72  # sectors of `View.image`
 _THROUGH = 0.003  # m beside a point within which a beam passes through it
 _NOISE = 0.03  # m of a range
@@ -62,6 +63,7 @@ class SecondLook:
     """What a scan says of some older points. All but one are masks."""
 
     replaced: Array  # there is a new range there
+    passed: Array  # and that range is from behind it
     unanswered: Array  # it is in view and in range, and no beam shows it
     worked_at: Array  # s at which one of those beams last had a range, or -inf
     near: Array  # it is within `sees_from`, so a silent beam may be its own doing
@@ -75,6 +77,7 @@ class View(Fan):
 
     time: float
     points: Array  # complex, in the order of the beams: what is in the way
+    unsure: Array  # complex: where the `outlier` beams end
     noise: float  # m: the median of the ranges' second differences
     blind: Array  # it tells nothing, or ends on the robot itself
     on_robot: Array  # it ends on another robot
@@ -104,6 +107,7 @@ class View(Fan):
         too_near = (distance < self.beams.nearest) & (not self.beams.from_points)
         return SecondLook(
             replaced=replaced,
+            passed=replaced & in_front.all(axis=0),
             unanswered=unanswered,
             worked_at=np.where(unanswered, self.worked_at[both].max(axis=0), -np.inf),
             near=distance <= self.sees_from,

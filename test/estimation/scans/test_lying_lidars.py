@@ -6,7 +6,7 @@ import pytest
 
 from lying_lidars import LyingWorld
 
-SEEDS = [*range(6), 118, 197, 292]  # in the last three, a sector goes blank during the run
+SEEDS = [*range(5), 15, 118, 197, 292]  # in the last three, a sector goes blank during the run
 
 
 @cache

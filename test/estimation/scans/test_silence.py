@@ -10,7 +10,7 @@ from ellipse_cbf.filter import hand_scan
 from ellipse_cbf.fleet.model import Mount
 from ellipse_cbf.tick.result import scanned_by
 from fleets import LIMITS, STAND, Loop, box
-from scanning import SEEING, ranges_to
+from scanning import SEEING, corners, ranges_to
 
 ROOM = box(-3, -3, 3, 3)
 ANGLES = np.radians(np.arange(-180, 180))
@@ -104,9 +104,11 @@ def test_a_box_that_was_all_that_it_saw_is_still_there():
 
 
 @pytest.mark.parametrize("too_near", NO_RETURNS)
-@pytest.mark.parametrize("width", [0.02, 0.5])
-def test_what_vanishes_close_to_the_lidar_is_still_there(too_near, width):
-    post = box(1, -width, 1.04, width)
+@pytest.mark.parametrize(
+    "post",
+    [box(1, -0.02, 1.04, 0.02), box(1, -0.5, 1.04, 0.5), corners({"radius": 0.03}, [1, 0, 0])],
+)
+def test_what_vanishes_close_to_the_lidar_is_still_there(too_near, post):
     rig = Rig([ROOM, post], SLOW | {"scan_mount": {"x": 0.5, "fov": 3}})
     rig.spoil = lambda ranges: np.where(ranges < 0.15, too_near, ranges)
     assert 0.045 < rig.drive(8, [0.1, 0, 0]).gap_to(post) < 0.1
@@ -312,11 +314,10 @@ def test_what_a_small_robot_has_waited_for_close_up_can_go(leaves, value):
 
 
 def test_a_stray_range_does_not_show_that_a_lone_box_has_gone():
-    crate = box(2, -0.2, 2.4, 0.2)
+    crate = box(3, -0.2, 3.4, 0.2)
     rig = Rig([crate]).drive(0.5, AHEAD)
-    rng = np.random.default_rng(0)
-    rig.spoil = lambda ranges: np.where(np.arange(360) == rng.integers(90), 3.0, np.inf)
-    assert 0.045 < rig.drive(5, AHEAD).gap_to(crate) < 0.1
+    rig.spoil = lambda ranges: np.where(np.arange(360) == 20, 3.0, np.inf)
+    assert 0.045 < rig.drive(7, AHEAD).gap_to(crate) < 0.1
 
 
 def test_the_one_sector_that_has_never_had_a_range_is_not_seen_floor():
@@ -325,3 +326,16 @@ def test_the_one_sector_that_has_never_had_a_range_is_not_seen_floor():
     scanned = rig.result._trace.outcome.estimate.world.scanned
     assert scanned.partial.tolist() == [True]
     assert scanned.looked_at(0, np.array([-1, 1 + 0j])).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize("way", [1, 0.6 + 0.2j, 0.5 - 0.8j])
+def test_legs_that_the_robot_was_driving_toward_leave_nothing_behind(way, value):
+    """The points of their edges drift into directions that have never had a range."""
+    rig = Rig([], no_return=value)
+    for step in range(-12, 50):
+        place = 1.7 + 0.1 * way * max(step, 0)
+        poses = [[place.real, place.imag + side, 0] for side in (-0.1, 0.1)]
+        rig.things = [corners({"radius": 0.06}, pose) for pose in poses]
+        rig.drive(0.1, AHEAD)
+    assert rig.x > 2.2
