@@ -17,7 +17,8 @@ _LINGER = 0.5  # s for which a point outlasts beams that meet nothing, as they d
 _SHADOW = 0.05  # rad to either side of a point that is too near
 _SAME_THING = 0.15  # m
 _STILL = 0.04  # m within which a point is where one was before
-_STEP = 0.5  # m from a walker's last points within which the next lie
+_STEP = 0.25  # m that a walker gets from one scan to the next
+_WALKER = 0.25  # m across
 _VIEW_PERIOD = 0.2  # s between the views that are kept
 _JITTER = 0.02  # s
 _BEHIND = 0.15  # m
@@ -152,11 +153,14 @@ def _note_missed(kept: _Points, look: SecondLook, before: View, view: View) -> N
 
 
 def _moved_on(points: Array, before: View, now: View) -> Array:
-    """Which points are a step from one that is in the scan `now`, and was not in that `before`."""
+    """Which points are near one that is in the scan `now`, and was not in that `before`."""
     if len(points) == 0:
         return np.zeros(0, bool)
     new = now.points[_distance(now.points, before.points) > _STILL]
-    return _distance(points, np.append(new, now.unsure)) < _STEP
+    then = before.look_again(new)
+    uncovered = then.replaced & ~then.passed  # it was hidden, so it may have been there already
+    arrived = np.append(new[~uncovered], now.unsure)
+    return (_distance(points, arrived) < _STEP + _WALKER) | (_distance(points, new) < _STEP)
 
 
 def _distance(points: Array, others: Array, nth: int = 1) -> Array:

@@ -18,7 +18,9 @@ REAR = np.abs(ANGLES) > 2.3
 FURTHEST = 8.0
 SLOW = SEEING | {"evasion": "slow"}
 AHEAD = [0.5, 0, 0]
-NO_RETURNS = [np.inf, FURTHEST + 1, np.nan, 0.0]
+# The reader makes inf of the first two, and NaN of the others. So most tests take one of each.
+ALL_NO_RETURNS = [np.inf, FURTHEST + 1, np.nan, 0.0]
+NO_RETURNS = [FURTHEST + 1, 0.0]
 
 
 class Rig(Loop):
@@ -64,7 +66,7 @@ def person_at(x, y):
     return box(x - 0.15, y - 0.2, x + 0.15, y + 0.2)
 
 
-@pytest.mark.parametrize("value", NO_RETURNS)
+@pytest.mark.parametrize("value", ALL_NO_RETURNS)
 def test_a_lidar_whose_motor_stops_stops_the_robot_until_it_turns_again(value):
     rig = Rig([ROOM], no_return=value).drive(0.5, AHEAD)
     rig.spoil = blank(value, True)
@@ -75,7 +77,7 @@ def test_a_lidar_whose_motor_stops_stops_the_robot_until_it_turns_again(value):
     assert rig.drive(1, AHEAD).result.states == [State.PASSED]
 
 
-@pytest.mark.parametrize("value", NO_RETURNS)
+@pytest.mark.parametrize("value", ALL_NO_RETURNS)
 def test_the_map_shows_up_one_that_never_started(value):
     rig = Rig([], no_return=value, bounds=ROOM).drive(1, AHEAD)
     assert rig.x == 0
@@ -287,7 +289,7 @@ def test_one_that_has_stopped_in_a_hall_is_found_out_at_the_next_mapped_walls():
     assert "none of the walls round the robot" in rig.result.reasons[0]
 
 
-@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize("value", NO_RETURNS)
 @pytest.mark.parametrize(
     "things", [[box(-3.1, -30, -3, 30)], [box(x, 2, x + 0.05, 2.05) for x in range(4)]]
 )
@@ -299,7 +301,7 @@ def test_things_that_fade_before_the_stated_range_are_no_dead_lidar(things, valu
     assert rig.drive(8, [1, 0, 0]).seen() == {State.LIMITED, State.PASSED}
 
 
-@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize("value", NO_RETURNS)
 @pytest.mark.parametrize("leaves", ["at once", "sliding", "walking"])
 def test_what_a_small_robot_has_waited_for_close_up_can_go(leaves, value):
     small = {"radius": 0.12, "scan_topic": "s", "start": STAND, "evasion": "slow"} | LIMITS
@@ -328,7 +330,7 @@ def test_the_one_sector_that_has_never_had_a_range_is_not_seen_floor():
     assert scanned.looked_at(0, np.array([-1, 1 + 0j])).tolist() == [False, True]
 
 
-@pytest.mark.parametrize("value", [np.inf, 0.0])
+@pytest.mark.parametrize("value", NO_RETURNS)
 @pytest.mark.parametrize("way", [1, 0.6 + 0.2j, 0.5 - 0.8j])
 def test_legs_that_the_robot_was_driving_toward_leave_nothing_behind(way, value):
     """The points of their edges drift into directions that have never had a range."""
