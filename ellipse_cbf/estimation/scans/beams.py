@@ -36,6 +36,7 @@ class Beams:
     all_round: bool  # whether the last beam is a neighbour of the first
     nearest: float = 0.0  # m: the limits of what it can see
     furthest: float = math.inf
+    used: float = 1.0  # share of the beams that the mount does not leave out
     from_points: bool = False  # then a silent beam is believed, and `nearest` has been seen
 
     @property
@@ -80,15 +81,17 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     ranges[(given < nearest) | (given == 0)] = np.nan
     ranges[given == -np.inf] = nearest
     angles = sweep.angle_min + sweep.angle_increment * np.arange(count)
+    left_out = np.zeros(count, bool)
     for start, end in mount.blind:
-        ranges[(angles - start) % math.tau <= end - start] = np.nan
+        left_out |= (angles - start) % math.tau <= end - start
+    if mount.fov:
+        left_out |= np.cos(angles) < math.cos(mount.fov / 2) - 1e-9
+    ranges[left_out] = np.nan
     side = -1 if mount.upside_down else 1
     middle = side * (sweep.angle_min + sweep.angle_increment * (count - 1) / 2)
     bearings = step * (np.arange(count) - (count - 1) / 2)
     if side * sweep.angle_increment < 0:
         ranges = ranges[::-1]
-    if mount.fov:
-        ranges[np.cos(middle + bearings) < math.cos(mount.fov / 2) - 1e-9] = np.nan
     return Beams(
         origin=complex(mount.x, mount.y),
         axis=cmath.exp(1j * (mount.yaw + middle)),
@@ -97,6 +100,7 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
         all_round=math.tau - step * (count - 1) < max(2.5 * step, _SEAM),
         nearest=nearest,
         furthest=sweep.range_max,
+        used=1 - float(left_out.mean()),
     )
 
 

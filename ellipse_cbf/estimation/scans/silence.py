@@ -27,7 +27,7 @@ _AT_ONCE = 0.35  # rad; no thing that walks or slides uncovers more from one sca
 _APART = 0.25  # m between the points of two things
 _WALLS = 1.5  # m across; what is smaller may have been carried away
 _STRAY = 0.05  # share of the beams to which sunlight or noise can give a stopped lidar ranges
-_MOST = 0.75  # share of the beams
+_MOST = 0.75  # share of the beams; once so many have had a range, the rest are suspect
 _WIDE = 1.0  # rad of walls; less may just have faded at the end of its true range
 _CLOSE = 3.0  # m within which no lidar that works misses a wall
 _AROUND = 12  # sectors round the lidar, of which so many must have a wall for it to be walled in:
@@ -87,7 +87,7 @@ class Silence:
 
     def _check_alive(self, fan: Fan, silent: Array, vanished: Array, witnesses: Witnesses) -> None:
         """Refuse a scan with hardly a range, unless it can be one of open floor."""
-        if np.count_nonzero(~silent) > _STRAY * len(silent):
+        if np.count_nonzero(~silent) > _STRAY * fan.beams.used * len(silent):
             self._dead = ""
             return
         untried = not some(self._known == _WORKS)

@@ -341,3 +341,8 @@ def test_legs_that_the_robot_was_driving_toward_leave_nothing_behind(way, value)
         rig.things = [corners({"radius": 0.06}, pose) for pose in poses]
         rig.drive(0.1, AHEAD)
     assert rig.x > 2.2
+
+
+def test_a_narrow_field_of_view_is_no_dead_lidar():
+    rig = Rig([ROOM], SLOW | {"scan_mount": {"fov": 0.2}}, bounds=ROOM)
+    assert rig.drive(1, AHEAD).seen() == {State.LIMITED, State.PASSED}
