@@ -28,8 +28,7 @@ def generate_launch_description() -> LaunchDescription:
         for name, (default, description) in ARGUMENTS.items()
     ]
     shared = {"fleet": value("scenario", str), "use_sim_time": value("use_sim_time", bool)}
-    namespace = LaunchConfiguration("namespace")
-    rviz = IfCondition(LaunchConfiguration("rviz"))
+    namespace, rviz = LaunchConfiguration("namespace"), IfCondition(LaunchConfiguration("rviz"))
     actions += [
         Node(
             package="ellipse_cbf",
