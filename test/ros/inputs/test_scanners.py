@@ -2,13 +2,13 @@
 
 import math
 
-from lidar_site import MARGIN, RATE, ROBOT, ROOM, Driver, Rover
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from broadcaster import link, tf_message
 from fleets import box
 from harness import LATCHED
+from lidar_site import MARGIN, RATE, ROBOT, ROOM, Driver, Rover
 
 FRONT = {"frame": "front", "x": 0.2, "degrees": (-90, 90)}
 REAR = {"frame": "rear", "x": -0.2, "yaw": math.pi, "degrees": (-90, 90)}

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 import yaml
-from lidar_site import ROBOT, disc, laser_scan
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import LaserScan
 
@@ -20,6 +19,7 @@ from ellipse_cbf.ros.inspection.mount_lines import mount_lines
 from ellipse_cbf.ros.inspection.near_limit import NearLimit
 from fleets import box, fleet_of
 from harness import LATCHED, grid, pose, twist
+from lidar_site import ROBOT, disc, laser_scan
 from scanning import ranges_to
 
 ANGLES = np.radians(np.arange(-180, 180))
