@@ -178,6 +178,14 @@ def wrap(angle: Array) -> Array:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
+def in_sectors(angles: Array, sectors: Sequence[Sequence[float]]) -> Array:
+    """Which angles are in any of some sectors, each from its start anticlockwise to its end."""
+    inside = np.zeros(len(angles), bool)
+    for start, end in sectors:
+        inside |= (angles - start) % (2 * np.pi) <= end - start
+    return inside
+
+
 def rotated(twists: Array, yaw: Array) -> Array:
     """(n, 3) twists with their linear part turned by `yaw`."""
     return np.column_stack([columns(plane(twists) * np.exp(1j * yaw)), twists[:, 2]])

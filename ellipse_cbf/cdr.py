@@ -41,10 +41,10 @@ def read_pose(data: bytes, kind: str) -> Pose:
     x, y, z, *quaternion = _POSE.unpack_from(data, 4 + end + -end % 8)
     value = planar(x, y, *quaternion)
     why = "" if value else flaw(x, y, *quaternion)
-    return Pose(sec + nanosec * 1e-9, _frame(data, length), value, why, z)
+    return Pose(sec + nanosec * 1e-9, read_frame(data, length), value, why, z)
 
 
-def _frame(data: bytes, length: int) -> str:
+def read_frame(data: bytes, length: int) -> str:
     """The frame in a message's header, given the length of its name with the closing zero."""
     return data[16 : 15 + length].decode(errors="replace").lstrip("/")
 
@@ -81,7 +81,7 @@ def read_points(data: bytes) -> tuple[float, str, Array]:
     count = LENGTH.unpack_from(data, 4 + end)[0]
     start = 8 + end + -(end + 4) % 8 if count else 0
     points = np.frombuffer(data, "<f8", 7 * count, start).reshape(count, 7)[:, :2]
-    return sec + nanosec * 1e-9, _frame(data, length), points
+    return sec + nanosec * 1e-9, read_frame(data, length), points
 
 
 def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
@@ -100,7 +100,7 @@ def read_grid(data: bytes) -> tuple[str, Array, float, Triple | None]:
     cells = np.frombuffer(data, np.int8, count, 64 + end).reshape(height, width)
     origin = planar(x, y, qx, qy, qz, qw if qx or qy or qz or qw else 1)  # some leave it unset
     resolution = float(f"{resolution:.7g}")  # 0.05 has no exact float32
-    return _frame(data, length), cells, resolution, origin
+    return read_frame(data, length), cells, resolution, origin
 
 
 def header(now: float, frame: str) -> bytes:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
-from ellipse_cbf.fleet.model import Mount, Points, ScanFaults
+from ellipse_cbf.arrays import Array, in_sectors
+from ellipse_cbf.fleet.model import Mount, ScanFaults
 
 RANGE_MIN = 0.02  # m, as each scan states
 _CLUSTER = 2, 4  # the fewest and the most beams that sunlight shortens together
@@ -31,7 +31,7 @@ def as_published(
     ranges[ranges < RANGE_MIN] = -np.inf
     ranges[silent] = _value(faults.no_return, faults)
     blanked = mount.blind + (faults.blanked if time >= faults.blanked_from else ())
-    ranges[_within(angles, blanked)] = _value(faults.blanked_as, faults)
+    ranges[in_sectors(angles, blanked)] = _value(faults.blanked_as, faults)
     return ranges
 
 
@@ -47,10 +47,3 @@ def _in_sunlight(ranges: Array, faults: ScanFaults, random: np.random.Generator)
 
 def _value(name: str, faults: ScanFaults) -> float:
     return {"inf": math.inf, "nan": math.nan, "zero": 0.0, "beyond": faults.range_max + 1}[name]
-
-
-def _within(angles: Array, sectors: Points) -> Array:
-    inside = np.zeros(len(angles), bool)
-    for start, end in sectors:
-        inside |= (angles - start) % math.tau <= end - start
-    return inside

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, wrap
+from ellipse_cbf.arrays import Array, in_sectors, indices, wrap
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.model import Mount
 
@@ -81,9 +81,7 @@ def from_ranges(sweep: RangeScan, mount: Mount) -> Beams:
     ranges[(given < nearest) | (given == 0)] = np.nan
     ranges[given == -np.inf] = nearest
     angles = sweep.angle_min + sweep.angle_increment * np.arange(count)
-    left_out = np.zeros(count, bool)
-    for start, end in mount.blind:
-        left_out |= (angles - start) % math.tau <= end - start
+    left_out = in_sectors(angles, mount.blind)
     if mount.fov:
         left_out |= np.cos(angles) < math.cos(mount.fov / 2) - 1e-9
     ranges[left_out] = np.nan
@@ -127,7 +125,6 @@ class PointReader:
     def __init__(self, mount: Mount) -> None:
         self._origin = complex(mount.x, mount.y)
         self._axis = cmath.exp(1j * mount.yaw)
-        self._fixed = bool(mount.fov)
         self._side = mount.fov / 2 if mount.fov else _AHEAD
         self._mount = mount
         self._nearest = max(NEAREST, mount.range_min)
@@ -142,7 +139,7 @@ class PointReader:
         local = (local - self._origin) / self._axis
         bearings = np.angle(local)
         order = bearings.argsort()
-        if self._fixed:
+        if self._mount.fov:
             order = order[np.abs(bearings[order]) <= self._side + 1e-9]
         bearings = bearings[order]
         ranges = np.abs(local[order])
@@ -176,7 +173,7 @@ class PointReader:
         """Each of the mount's blind sectors becomes a NaN at either end, with nothing between."""
         side = -1 if self._mount.upside_down else 1
         for start, end in self._mount.blind:
-            outside = (side * bearings - start) % math.tau > end - start
+            outside = ~in_sectors(side * bearings, [(start, end)])
             ends = side * np.array([start, end])
             bearings = np.append(bearings[outside], wrap(ends))
             ranges = np.append(ranges[outside], [np.nan, np.nan])

@@ -2,14 +2,13 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, indices
+from ellipse_cbf.arrays import Array, indices
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.beams import NEAREST, Beams, upper_median
 from ellipse_cbf.estimation.scans.masks import OwnBody
 from ellipse_cbf.estimation.scans.silence import Silence
-from ellipse_cbf.estimation.scans.view import DEPTH, STRAY_BEAMS, Fan, View
+from ellipse_cbf.estimation.scans.view import DEPTH, STRAY_BEAMS, Fan, View, nearest_distance
 from ellipse_cbf.estimation.scans.witnesses import Witnesses
 from ellipse_cbf.geometry.outlines import Outlines
 
@@ -117,10 +116,8 @@ class Lidar:
         self._lone_points = points[lone]
         if len(lone) == 0 or not self.view:
             return lone[:0]
-        known = columns(np.append(before, self.view.points))
-        tree = cKDTree(known, leafsize=64, compact_nodes=False, balanced_tree=False)
-        distance, _ = tree.query(columns(self._lone_points), distance_upper_bound=_AGAIN)
-        return hits[lone[np.isinf(distance)]]
+        known = np.append(before, self.view.points)
+        return hits[lone[nearest_distance(self._lone_points, known) >= _AGAIN]]
 
 
 def _noise(ranges: Array) -> float:

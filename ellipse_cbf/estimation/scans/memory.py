@@ -4,11 +4,10 @@ from collections import deque
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, Table, columns, indices, join, on_any_axis, record, some, unit
+from ellipse_cbf.arrays import Array, Table, indices, join, on_any_axis, record, some, unit
 from ellipse_cbf.estimation.scans.masks import sector_of
-from ellipse_cbf.estimation.scans.view import IMAGE, STRAY_BEAMS, SecondLook, View
+from ellipse_cbf.estimation.scans.view import IMAGE, STRAY_BEAMS, SecondLook, View, nearest_distance
 from ellipse_cbf.estimation.scans.witnesses import RECENT
 
 _CROWDED = 600  # points from which they are thinned
@@ -137,7 +136,7 @@ def _note_missed(kept: _Points, look: SecondLook, before: View, view: View) -> N
     fresh = kept.time == before.time
     # What is too near silences its beams, so those say nothing of it or of what is behind.
     ways = unit(points - view.origin)
-    clear = _distance(ways, ways[look.near & ~look.replaced]) > _SHADOW
+    clear = nearest_distance(ways, ways[look.near & ~look.replaced]) > _SHADOW
     # Any other beam counts if it has worked since the point was seen. For a thing that has just
     # moved on, it is enough that it ever has.
     missed = clear & (look.worked_at >= kept.time)
@@ -147,28 +146,22 @@ def _note_missed(kept: _Points, look: SecondLook, before: View, view: View) -> N
 
     # A thing that has left takes along its edges and its nearest part, whose beams show nothing.
     left = indices(fresh & clear & (missed | look.passed))
-    kept.vacated[left] = _distance(points[left], view.points) > _STILL
+    kept.vacated[left] = nearest_distance(points[left], view.points) > _STILL
     rest = indices(look.unanswered & ~kept.missed)
-    kept.missed[rest] = _distance(points[rest], points[kept.vacated], nth=2) < _SAME_THING
+    kept.missed[rest] = nearest_distance(points[rest], points[kept.vacated], nth=2) < _SAME_THING
 
 
 def _moved_on(points: Array, before: View, now: View) -> Array:
     """Which points are near one that is in the scan `now`, and was not in that `before`."""
     if len(points) == 0:
         return np.zeros(0, bool)
-    new = now.points[_distance(now.points, before.points) > _STILL]
+    new = now.points[nearest_distance(now.points, before.points) > _STILL]
     then = before.look_again(new)
     uncovered = then.replaced & ~then.passed  # it was hidden, so it may have been there already
     arrived = np.append(new[~uncovered], now.unsure)
-    return (_distance(points, arrived) < _STEP + _WALKER) | (_distance(points, new) < _STEP)
-
-
-def _distance(points: Array, others: Array, nth: int = 1) -> Array:
-    """m from each complex point to the nearest of the others, or to the `nth` nearest."""
-    if len(points) == 0 or len(others) == 0:
-        return np.full(len(points), np.inf)
-    distance, _ = cKDTree(columns(others), balanced_tree=False).query(columns(points), k=[nth])
-    return distance[:, 0]
+    near_arrived = nearest_distance(points, arrived) < _STEP + _WALKER
+    near_new = nearest_distance(points, new) < _STEP
+    return near_arrived | near_new
 
 
 def in_view(views: list[View], points: Array, now: float) -> Array:

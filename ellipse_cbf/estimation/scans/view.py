@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, columns
 from ellipse_cbf.estimation.scans.beams import Beams
 
 DEPTH = 0.05  # m; two ranges that differ by less may be of one surface
@@ -133,3 +134,12 @@ class View(Fan):
         seen = np.where(self.blind[both], 0, ranges).min(axis=0)
         by_ray = np.where(within, np.minimum(seen, _FAR), 0.0)
         return by_ray.reshape(IMAGE, -1).max(axis=1)
+
+
+def nearest_distance(points: Array, others: Array, nth: int = 1) -> Array:
+    """m from each complex point to the nearest of the others, or to the `nth` nearest."""
+    if len(points) == 0 or len(others) == 0:
+        return np.full(len(points), np.inf)
+    tree = cKDTree(columns(others), leafsize=64, compact_nodes=False, balanced_tree=False)
+    distance, _ = tree.query(columns(points), k=[nth])
+    return distance[:, 0]

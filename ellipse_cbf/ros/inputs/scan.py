@@ -33,7 +33,7 @@ def read_scan(data: bytes) -> tuple[float, str, RangeScan]:
     start = 16 + length + -length % 4
     first, step, nearest, furthest, count = _FAN.unpack_from(data, start)
     ranges = np.frombuffer(data, "<f4", count, start + _FAN.size)
-    frame = data[16 : 15 + length].decode(errors="replace").lstrip("/")
+    frame = cdr.read_frame(data, length)
     return sec + nanosec * 1e-9, frame, RangeScan(first, step, nearest, furthest, ranges)
 
 

@@ -66,14 +66,6 @@ def bounds_of(directions: Array) -> tuple[float, float]:
     return math.floor(100 * start) / 100, math.ceil(100 * end) / 100
 
 
-def directions_in(sectors: tuple[tuple[float, float], ...]) -> Array:
-    """Whether each of the `ANGLES` is in any of some sectors."""
-    inside = np.zeros(DIRECTIONS, bool)
-    for start, end in sectors:
-        inside |= (ANGLES - start) % math.tau <= end - start
-    return inside
-
-
 def _wide_runs(marked: Array) -> list[Array]:
     return [run for run in runs_of(marked) if len(run) * STEP > SEAM + 1e-9]
 

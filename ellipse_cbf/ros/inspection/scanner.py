@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array
+from ellipse_cbf.arrays import Array, in_sectors
 from ellipse_cbf.estimation.scans.beams import Beams
 from ellipse_cbf.estimation.scans.masks import OwnBody
 from ellipse_cbf.fleet.model import Fleet, Mount, Robot
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.ros.inputs.scan import Scan
-from ellipse_cbf.ros.inspection.blind_sectors import (
-    SEAM,
-    MappedRanges,
-    bounds_of,
-    directions_in,
-    silent_sectors,
-)
+from ellipse_cbf.ros.inspection.blind_sectors import SEAM, MappedRanges, bounds_of, silent_sectors
 from ellipse_cbf.ros.inspection.graph import Findings
 from ellipse_cbf.ros.inspection.lidar_survey import ANGLES, DIRECTIONS, STEP, LidarSurvey
 from ellipse_cbf.ros.inspection.near_limit import NearLimit
@@ -146,7 +140,7 @@ class Scanner:
 
     def _in_view(self) -> Array:
         """The directions that have beams, and that the fleet file does not leave out."""
-        in_view = (self._survey.covered > 0) & ~directions_in(self.mount.blind)
+        in_view = (self._survey.covered > 0) & ~in_sectors(ANGLES, self.mount.blind)
         if self.mount.fov:
             in_view &= np.abs(ANGLES) <= self.mount.fov / 2
         return in_view
