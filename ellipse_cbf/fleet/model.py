@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import choice, key, number
 
@@ -206,6 +207,13 @@ class Robot:
         length=1,
     )
     pose_noise: float = number(0.0, "m and rad", 0, 1, "Simulation: largest error of a pose.")
+    localiser_error: float = number(
+        0.0,
+        "m",
+        0,
+        0.5,
+        "Simulation: the most that a wandering error puts its position off.",
+    )
     scan_faults: tuple[ScanFaults, ...] = key(
         "section",
         (),
@@ -249,6 +257,14 @@ class Walker:
 
     path: Points = key("points", MISSING, "The points walked through.", unit="m", length=2)
     speed: float = number(1.0, "m/s", 0.001, 100, "Walking speed.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HiddenWalker(Walker):
+    """A walker of whom the filter is never told, and who steps round the robots."""
+
+    speed: float = number(1.0, "m/s", 0.001, 3, "Walking speed.")
+    rest: float = number(0.0, "s", 0, 1e6, "How long the person stands at each end of the path.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -300,6 +316,9 @@ class Fleet:
     hidden_obstacles: tuple[Obstacle, ...] = key(
         "sections", (), "Simulation: obstacles that only lidars can find.", section=Obstacle
     )
+    hidden_walkers: tuple[HiddenWalker, ...] = key(
+        "sections", (), "Simulation: people whom only lidars can find.", section=HiddenWalker
+    )
     bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
     zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts and doors.", section=Zone)
     map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
@@ -323,6 +342,20 @@ class Fleet:
     def as_it_is(self) -> "Fleet":
         """The fleet with its hidden obstacles among the others, as a simulation's truth."""
         return replace(self, obstacles=self.obstacles + self.hidden_obstacles, hidden_obstacles=())
+
+    @property
+    def has_people(self) -> bool:
+        """Whether there may be people, hidden or not."""
+        return bool(self.movers or self.hidden_walkers)
+
+    @property
+    def person_radius(self) -> float:
+        """The radius of every person, hidden or not."""
+        return (self.movers or Movers()).radius
+
+    def tracked(self, people: Array) -> Array:
+        """Those of a simulation's (m, 2) people that the filter is told of. The rest are hidden."""
+        return people[: len(people) - len(self.hidden_walkers)]
 
     @property
     def names(self) -> list[str]:

@@ -14,6 +14,7 @@ from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.maps import read_map
 from ellipse_cbf.fleet.model import (
     Fleet,
+    HiddenWalker,
     Mount,
     Movers,
     Obstacle,
@@ -27,6 +28,7 @@ from ellipse_cbf.fleet.values import inside, is_topic, mapping, read_section, re
 from ellipse_cbf.fleet.wiring import Mistake, Wiring
 
 MAX_ROBOTS = 10_000
+MAX_HIDDEN_WALKERS = 50
 MAX_ZONES = 500
 MAX_ZONE_POINTS = 100
 _OUTLINES = ("semi_axes", "radius", "footprint")
@@ -59,6 +61,8 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     for name in ("obstacles", "hidden_obstacles"):
         items = enumerate(values.get(name, ()))
         values[name] = tuple(_obstacle(item, f"{name}[{k}]") for k, item in items)
+    if "hidden_walkers" in values:
+        values["hidden_walkers"] = _hidden_walkers(given["hidden_walkers"])
     zones = values.get("zones", ())
     if len(zones) > MAX_ZONES:
         raise given["zones"].error("zones", f"more than the limit of {MAX_ZONES} zones")
@@ -258,9 +262,22 @@ def _movers(node: Node, wiring: Wiring) -> Movers:
     walkers = []
     for k, item in enumerate(values.get("walkers", ())):
         where = f"movers.walkers[{k}]"
-        require(item, Walker, where)
-        walker = Walker(**read_section(item, Walker, where))
+        walker = _walker(item, Walker, where)
         if walker.speed > movers.max_speed:
             raise item.error(inside(where, "speed"), "must not exceed movers.max_speed")
         walkers.append(walker)
     return replace(movers, walkers=tuple(walkers))
+
+
+def _hidden_walkers(node: Node) -> tuple[Walker, ...]:
+    items = node.value or []
+    if len(items) > MAX_HIDDEN_WALKERS:
+        raise node.error("hidden_walkers", f"more than the limit of {MAX_HIDDEN_WALKERS} people")
+    return tuple(
+        _walker(item, HiddenWalker, f"hidden_walkers[{k}]") for k, item in enumerate(items)
+    )
+
+
+def _walker(node: Node, kind: type[Walker], where: str) -> Walker:
+    require(node, kind, where)
+    return kind(**read_section(node, kind, where))

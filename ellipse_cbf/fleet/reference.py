@@ -10,7 +10,17 @@ from typing import Any
 
 from ellipse_cbf.fleet import document, maps, passages, reader, values
 from ellipse_cbf.fleet.keys import MAX_SECTORS, Key, keys_of
-from ellipse_cbf.fleet.model import Fleet, Mount, Movers, Obstacle, Robot, ScanFaults, Walker, Zone
+from ellipse_cbf.fleet.model import (
+    Fleet,
+    HiddenWalker,
+    Mount,
+    Movers,
+    Obstacle,
+    Robot,
+    ScanFaults,
+    Walker,
+    Zone,
+)
 from ellipse_cbf.geometry.outlines import MAX_CORNERS
 
 _SECTIONS = {
@@ -22,16 +32,18 @@ _SECTIONS = {
     "`zones`": Zone,
     "`movers`": Movers,
     "`movers.walkers`": Walker,
+    "`hidden_walkers`": HiddenWalker,
 }
 _LIMITS = {
     "Size of a YAML file, in bytes": document.MAX_BYTES,
     "Levels of nesting": document.MAX_DEPTH,
     "Values, with every alias expanded": document.MAX_VALUES,
     "Robots": reader.MAX_ROBOTS,
-    "Points of one polygon": values.MAX_POINTS,
+    "Points of one polygon or path": values.MAX_POINTS,
     "Corners of a footprint's hull that are used exactly": MAX_CORNERS,
     "Zones": reader.MAX_ZONES,
     "Points of one zone": reader.MAX_ZONE_POINTS,
+    "Hidden walkers": reader.MAX_HIDDEN_WALKERS,
     "Cells of a map": maps.MAX_CELLS,
     "Straight wall edges in a map": maps.MAX_EDGES,
     "Metres of wall among which `check` looks for passages": passages.MAX_WALL_LENGTH,

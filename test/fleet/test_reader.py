@@ -9,7 +9,7 @@ import yaml
 
 from ellipse_cbf import FleetError, load_fleet
 from ellipse_cbf.fleet.keys import keys_of
-from ellipse_cbf.fleet.model import Fleet, Mount, Obstacle, ScanFaults, Zone
+from ellipse_cbf.fleet.model import Fleet, HiddenWalker, Mount, Obstacle, ScanFaults, Zone
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
 
@@ -261,6 +261,13 @@ def test_a_file_with_the_faults_of_simulated_lidars_opens_whole():
             second_scanner=(-0.2, 0, 3.14),
         ),
     )
+
+
+def test_a_file_with_hidden_people_and_a_localisers_error_opens_whole():
+    fleet = load_fleet(Path(__file__).with_name("format_1_site_keys.yaml"))
+    assert fleet.robots[0].localiser_error == 0.05
+    assert fleet.hidden_walkers == (HiddenWalker(path=((0, 5), (3, 5)), speed=1.2, rest=4),)
+    assert fleet.movers is None
 
 
 def test_every_key_is_in_a_file_that_records_the_format():

@@ -10,6 +10,7 @@ from ellipse_cbf.fleet.room import Room
 from fleets import box, fleet_of
 
 DISC = {"radius": 0.3}
+WALKER = {"path": [[0, 5], [3, 5]]}
 ONE = DISC | {"scan_topic": "NAME/scan"}
 TWO = DISC | {"scan_topic": ["NAME/front", "NAME/rear"]}
 
@@ -60,6 +61,13 @@ def test_hidden_obstacles_are_in_the_room_only_as_it_is():
         (ONE | {"scan_timeout": 0}, {}, "scan_timeout: must be a number from 0.01 to 5 s"),
         (ONE, {"method": "paper"}, "scan_topic needs method: robust"),
         (ONE, {"hidden_obstacles": [{"radius": 1}]}, "hidden_obstacles[0]: give polygon, or"),
+        (ONE, {"hidden_walkers": WALKER}, "hidden_walkers: must be a list of mappings"),
+        (ONE, {"hidden_walkers": [WALKER] * 51}, "more than the limit of 50 people"),
+        (ONE, {"hidden_walkers": [{"speed": 1}]}, "hidden_walkers[0].path: missing"),
+        (ONE, {"hidden_walkers": [WALKER | {"speed": 4}]}, "from 0.001 to 3 m/s"),
+        (ONE, {"hidden_walkers": [WALKER | {"rest": -1}]}, "rest: must be a number from 0"),
+        (ONE, {"movers": {"walkers": [WALKER | {"rest": 1}]}}, "rest: unknown key"),
+        (ONE | {"localiser_error": 5}, {}, "localiser_error: must be a number from 0 to 0.5 m"),
     ],
 )
 def test_a_mistake_is_named(robot, settings, message):
