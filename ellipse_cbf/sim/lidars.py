@@ -46,7 +46,7 @@ class Lidars:
         if self.scanners:
             self._room = Room(without_stray_cells(fleet).as_it_is)
             self._shapes = shapes_of(fleet.robots)
-        self._radius = fleet.movers.radius if fleet.movers else 0
+        self._radius = fleet.person_radius
         self._random = np.random.default_rng(seed)
         self._turns = [-1] * len(self.scanners)
 

@@ -14,12 +14,19 @@ _LEAST_AHEAD = {"omni": -1.0, "diff": 0.0, "ackermann": 0.4}  # vx, as a share o
 class GoToGoal:
     """Velocity = goal - position, within the speed limit. A robot without a goal stands."""
 
-    def __init__(self, fleet: Fleet, reached: float = 0.7 * ARRIVED) -> None:
-        """A goal that is not the last is left from `reached` metres."""
+    def __init__(
+        self, fleet: Fleet, reached: float = 0.7 * ARRIVED, slack: "Array | float" = 0.0
+    ) -> None:
+        """A goal that is not the last is left from `reached` metres.
+
+        Each robot may be `slack` metres further from any point, and still count as there.
+        """
         robots = fleet.robots
         self._routes = [[complex(*point) for point in (*r.via, *r.stops)] for r in robots]
         self._has_goal = np.array([bool(robot.stops) for robot in robots])
-        self._passes = [_PASSED if robot.via else reached for robot in robots]
+        passes = np.array([_PASSED if robot.via else reached for robot in robots])
+        self._passes = (passes + slack).tolist()
+        self._arrives = ARRIVED + slack
         self._stops_at = np.array([not robot.via for robot in robots])
         omni = column(robots, "drive") == "omni"
         self._axes = np.where(omni[:, None], [1.0, 1, 0], [1.0, 0, 1])  # that each robot uses
@@ -32,7 +39,7 @@ class GoToGoal:
     def arrived(self, poses: Array) -> Array:
         """Whether each robot is at its goal, its waypoints behind it; true if it has no goal."""
         targets, last = self._targets(poses)
-        return ~self._has_goal | (last & (np.abs(targets - plane(poses)) < ARRIVED))
+        return ~self._has_goal | (last & (np.abs(targets - plane(poses)) < self._arrives))
 
     def targets(self) -> Array:
         """The complex point that each robot is heading for."""
@@ -63,3 +70,8 @@ class GoToGoal:
             if len(route) > 1 and abs(route[0] - place) < near:
                 route.pop(0)
         return self.targets(), np.array([len(route) <= 1 for route in self._routes])
+
+
+def judged_goals(fleet: Fleet) -> GoToGoal:
+    """The goals for one who judges true poses. A robot arrives only as well as it is localised."""
+    return GoToGoal(fleet, 3 * ARRIVED, column(fleet.robots, "localiser_error"))

@@ -8,6 +8,8 @@ from ellipse_cbf.arrays import Array, plane, wrap
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import Fleet, Walker, column
 from ellipse_cbf.safety.drives import WHEELS, Drives
+from ellipse_cbf.sim.crowd import Crowd
+from ellipse_cbf.sim.localisers import Localisers
 
 _STEP = 0.01  # s, the longest step of integration
 
@@ -27,6 +29,8 @@ class Plant:
             raise FleetError(f"{fleet.path}: map_topic: a simulation needs a file; give `map`")
         self._drives = Drives(fleet.robots, 1.0)  # so that its steps are accelerations
         self._walkers = fleet.movers.walkers if fleet.movers else ()
+        self._crowd = Crowd(fleet) if fleet.hidden_walkers else None
+        self.localisers = Localisers(fleet.robots, seed)
         self._noise = column(fleet.robots, "pose_noise")
         self._random = np.random.default_rng(seed)
         self.pose_age = self._drives.latency / 2
@@ -51,6 +55,9 @@ class Plant:
             self.twists = self.twists + self._change(command - self.twists, step)
             twists.append(self.twists)
         poses = _integrate(self.poses, np.array(twists), step)
+        if self._crowd:
+            for poses_then, twists_then in zip(poses, twists, strict=True):
+                self._crowd.advance(step, poses_then, twists_then)
         self._past.extend(zip(times[1:].tolist(), poses, strict=True))
         self.poses = poses[-1]
         self.time = float(times[-1])
@@ -61,15 +68,16 @@ class Plant:
         return self._late(self._past, np.array([self.time]))[0]
 
     def observed(self) -> Array:
-        """(n, 3) the poses as a tracker reports them now."""
-        poses = self.sensed()
+        """(n, 3) the poses as a tracker reports them now. This updates the `localisers`."""
+        poses = self.localisers.locate(self.sensed())
         poses += self._noise[:, None] * self._random.uniform(-1, 1, poses.shape)
         poses[:, 2] = wrap(poses[:, 2])
         return poses
 
     def people(self) -> Array:
-        """(m, 2) where the walkers are."""
-        return np.array([_walked(walker, self.time) for walker in self._walkers]).reshape(-1, 2)
+        """(m, 2) where the walkers are, and then the hidden ones."""
+        places = np.array([_walked(walker, self.time) for walker in self._walkers]).reshape(-1, 2)
+        return np.vstack([places, self._crowd.places()]) if self._crowd else places
 
     def _change(self, asked: Array, seconds: float) -> Array:
         """What the motors make of a change of twist: each axis is limited, or each wheel."""

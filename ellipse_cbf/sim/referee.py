@@ -14,7 +14,7 @@ from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.geometry.separation import distance
-from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
+from ellipse_cbf.sim.nominal import judged_goals
 from ellipse_cbf.sim.walk_ins import PERSON, WalkIn, WalkIns
 
 SIGHT = 1.0  # m; larger gaps are not measured
@@ -117,7 +117,7 @@ class Referee:
         self._names = fleet.names
         self._room = room or Room(fleet.as_it_is)
         self._shapes = shapes_of(fleet.robots)
-        self._goals = GoToGoal(fleet, 3 * ARRIVED)
+        self._goals = judged_goals(fleet)
         self._controlled = indices(column(fleet.robots, "controlled"))
         self._driven = indices(~column(fleet.robots, "controlled"))
         self.restart()
@@ -214,9 +214,9 @@ class Referee:
             _Pairs(first, outlines.take(second), lambda k: self._names[second[k]]),
             _Pairs(robots, room.outlines(pieces), lambda k: room.label(pieces[k])),
         ]
-        if self._fleet.movers:
+        if self._fleet.has_people:
             robot, person = np.nonzero(moving[:, None] & np.ones(len(people), bool))
-            discs = Ellipses.discs(plane(people[person]), self._fleet.movers.radius)
+            discs = Ellipses.discs(plane(people[person]), self._fleet.person_radius)
             found.append(_Pairs(robot, Outlines.of(discs), lambda _: PERSON))
         return found
 
@@ -228,8 +228,8 @@ class Referee:
             return []
         others = outlines.take(self._driven)
         names = [self._names[k] for k in self._driven]
-        if self._fleet.movers:
-            discs = Outlines.of(Ellipses.discs(plane(people), self._fleet.movers.radius))
+        if self._fleet.has_people:
+            discs = Outlines.of(Ellipses.discs(plane(people), self._fleet.person_radius))
             others = Outlines.joined([others, discs])
             names = names + [PERSON] * len(people)
         apart = np.abs(outlines.centre[standing, None] - others.centre)

@@ -68,7 +68,9 @@ class Simulation:
     def _step(self, poses: Array, nominal: Array, people: Array) -> Result | None:
         if not self._filter:
             return None
-        result = self._filter.step(poses, nominal, people)
+        movers = self._fleet.tracked(people)
+        corrections = self._plant.localisers.corrections
+        result = self._filter.step(poses, nominal, movers, corrections=corrections)
         failures = failures_of(result)
         if failures:  # real robots would go on, but a simulation must not hide a bug
             raise RuntimeError(f"at {self._plant.time:.2f} s, {failures[0]}")

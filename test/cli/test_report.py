@@ -49,6 +49,18 @@ def test_a_simulated_bag_gives_the_figures_of_the_simulation(options, tmp_path, 
         assert reader.topics["/c/pose"].msgtype == "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
+def test_a_simulated_bag_has_no_hidden_people_among_the_movers(tmp_path):
+    people = {
+        "movers": {"walkers": [{"path": [[0, -3], [1, -3]]}]},
+        "hidden_walkers": [{"path": [[0, 3], [1, 3]]}],
+    }
+    fleet = write(tmp_path / "fleet.yaml", ring([SLIM], 1), duration=0.1, **people)
+    assert main(["simulate", str(fleet), "--bag", str(tmp_path / "bag")]) == 0
+    with Reader(tmp_path / "bag") as reader:
+        each, _, data = next(reader.messages(reader.topics["/movers"].connections))
+    assert [pose.position.y for pose in STORE.deserialize_cdr(data, each.msgtype).poses] == [-3]
+
+
 def test_a_file_that_is_not_the_fleets_is_found_out(tmp_path, capsys):
     robots, bag = ring([SLIM | {"latency": 0.2}] * 2, 2.0, 0.1), tmp_path / "bag"
     fleet = write(tmp_path / "fleet.yaml", robots, rate=20, duration=6)

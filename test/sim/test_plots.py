@@ -70,6 +70,14 @@ def test_the_figure_has_the_summarys_closest_approach_and_events(run):
     assert np.asarray(marks.get_offsets()) == pytest.approx(events, abs=0.026)
 
 
+def test_a_hidden_person_is_drawn_and_measured():
+    robot = BRICK | {"start": [0, 0, 0], "goal": [2, 0]}
+    fleet = fleet_of([robot], rate=10, duration=1, hidden_walkers=[{"path": [[1, 1], [2, 1]]}])
+    frames = [frame_of(tick, False) for tick in Simulation(fleet, filtered=False).ticks()]
+    figure = make_figure(fleet, frames)
+    assert {"person", "a and a person"} <= legend_of(figure)
+
+
 def test_the_legend_has_what_is_drawn_and_no_curve_has_a_robots_colour(run):
     fleet, frames, _ = run
     scans = np.array([[[1.0, 1], [1, 2]]])

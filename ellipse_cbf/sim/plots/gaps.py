@@ -156,11 +156,11 @@ class Gaps:
             walls = self._room.outlines(pieces)
             always = np.ones(len(entry), bool)
             yield _nearest(measure(entry, walls, np.full(len(entry), WALLS), always))
-        if self._fleet.movers and own.any():
+        if self._fleet.has_people and own.any():
             people = [self._frames[k].people for k in frame[own]]
             entry = np.repeat(indices(own), [len(each) for each in people])
             places = plane(np.vstack(people))
-            radius = self._fleet.movers.radius
+            radius = self._fleet.person_radius
             near = np.abs(places - outlines.centre[entry]) < reach + radius
             entry = entry[near]
             discs = Outlines.of(Ellipses.discs(places[near], radius))

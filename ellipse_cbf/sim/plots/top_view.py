@@ -63,13 +63,12 @@ class TopView:
         """
         frame = self._frames[index]
         colours = self._colours
-        movers = self._fleet.movers
         heading = np.exp(1j * frame.poses[:, 2])
         outlines = self._shapes.placed(plane(frame.poses), heading)
         bodies = outlines.boundary(48).T
         nose = outlines.centre + heading * outlines.extent(heading)
         places = plane(frame.people[np.isfinite(frame.people).all(axis=1)])
-        people = Ellipses.discs(places, movers.radius if movers else 0).boundary(24).T
+        people = Ellipses.discs(places, self._fleet.person_radius).boundary(24).T
         own = column(self._fleet.robots, "controlled")
         routed = list(frame.routes)
         routes = [plane(r.points[::-1]) for r in frame.routes.values()]  # so its dots stand still

@@ -152,7 +152,7 @@ class BagWriter:
 
 
 class RecordingReferee(Referee):
-    """Puts all that it sees into a bag, so that a report on that finds the same."""
+    """Puts all that it sees but hidden people into a bag, so that a report finds the same."""
 
     def __init__(self, fleet: Fleet, bag: BagWriter) -> None:
         super().__init__(fleet)
@@ -161,7 +161,7 @@ class RecordingReferee(Referee):
     def watch(self, time: float, poses: Array, people: Array) -> None:
         """Judge and record one instant."""
         super().watch(time, poses, people)
-        self._bag.add_poses(time, poses, people)
+        self._bag.add_poses(time, poses, self._fleet.tracked(people))
 
 
 def _pose_bytes(pose: Triple) -> bytes:

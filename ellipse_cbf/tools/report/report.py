@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.fleet.model import Fleet
-from ellipse_cbf.sim.nominal import ARRIVED, GoToGoal
+from ellipse_cbf.sim.nominal import judged_goals
 from ellipse_cbf.sim.recording import Frame
 from ellipse_cbf.sim.referee import NOTHING_NEAR, Approach, summary_of
 from ellipse_cbf.tools.bags.run import Run
@@ -124,14 +124,14 @@ class Report:
 
     def _arrived(self) -> Array:
         """Whether each robot was last seen at its goal, having passed the points before that."""
-        goals = GoToGoal(self.fleet, 3 * ARRIVED)
+        goals = judged_goals(self.fleet)
         near = np.zeros(len(self._times), bool)
         for path in self._paths:
             points = [*path.robot.via, *path.robot.stops][:-1]
             if points:
                 places = plane(path.at(self._times))
                 for x, y in points:
-                    near |= np.abs(places - complex(x, y)) < _NEAR
+                    near |= np.abs(places - complex(x, y)) < _NEAR + path.robot.localiser_error
         for block in np.array_split(indices(near), near.sum() // 1000 + 1):
             for poses in np.stack([path.at(self._times[block]) for path in self._paths], axis=1):
                 goals.arrived(poses)
