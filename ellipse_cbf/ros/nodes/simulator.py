@@ -22,6 +22,7 @@ from ellipse_cbf.ros.middleware.extra_types import tf_message
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched, lossy, outlet
 from ellipse_cbf.ros.middleware.pacing import Pacer
 from ellipse_cbf.ros.middleware.runtime import declare_fleet, declare_names, run_node
+from ellipse_cbf.ros.outputs.hidden_people import HiddenPeopleMarkers
 from ellipse_cbf.ros.outputs.trackers import tracker
 from ellipse_cbf.sim.lidars import Lidars, Scanner
 from ellipse_cbf.sim.planners import Planners
@@ -75,6 +76,7 @@ class Simulator(Node):
         self._truth_out = outlet(self, PoseArray, "~/truth", 50)
         if fleet.movers:
             self._movers_out = outlet(self, PoseArray, fleet.movers.topic, lossy())
+        self._markers = HiddenPeopleMarkers(self, fleet) if fleet.hidden_walkers else None
 
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Simulate on the node's clock until a signal comes."""
@@ -104,10 +106,10 @@ class Simulator(Node):
         fleet = self._fleet
         poses = plant.observed()
         people = plant.people()
-        for source, pose, twist, age in zip(
-            self._trackers, poses.tolist(), plant.twists.tolist(), plant.pose_age, strict=True
-        ):
-            source.publish(pose, twist, now - age)
+        for row, source in enumerate(self._trackers):
+            stamp = now - plant.pose_age[row]
+            error = plant.localisers.errors[row]
+            source.publish(poses[row].tolist(), plant.twists[row].tolist(), stamp, error)
         for scanner, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
             self._scan_outs[scanner.row, scanner.index].publish(self._scan(scanner, sweep, now))
         nominal = rotated(self._planner.twists(poses, plant.time), poses[:, 2] * self._world)
@@ -117,9 +119,11 @@ class Simulator(Node):
         for row, out in self._nominal_outs.items():
             kind = fleet.robots[row].nominal_type
             out.publish(wire.write_twist(nominal[row].tolist(), kind, now, ""))
+        if self._markers:
+            self._markers.publish(people)
         people = np.column_stack([people, np.zeros(len(people))])
         if fleet.movers:
-            self._movers_out.publish(self._array(people, now))
+            self._movers_out.publish(self._array(fleet.tracked(people), now))
         if self._truth_out.get_subscription_count():
             self._truth_out.publish(self._array(np.vstack([plant.poses, people]), now))
 

@@ -3,10 +3,9 @@
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-from geometry_msgs.msg import Point
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
@@ -19,19 +18,18 @@ from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.geometry.outlines import Outlines
 from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import outlet
+from ellipse_cbf.ros.outputs.marker_source import LIFETIME, Colour, MarkerSource
 from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.sim.recording import LINE_COLUMNS, line_table
 from ellipse_cbf.states import State
 from ellipse_cbf.tick.result import scanned_by
 
 ROOM_PERIOD = 5.0  # s
-_LIFETIME = 2  # s, or rounds of all markers, after which RViz drops what is no longer sent
 _PER_MESSAGE = 4  # robots; small messages keep each piece of work short
 _SEGMENTS_PER_MESSAGE = 100
 _MOST_WALLS = 20_000  # the longest are drawn
 _TRAIL = 60  # points
 _TRAIL_STEP = 0.08  # m between them
-Colour = tuple[float, float, float, float]
 _FREE = (0.2, 0.5, 0.9, 0.8)
 _CORRECTED = (1.0, 0.55, 0.0, 0.9)
 _HELD = (0.85, 0.1, 0.1, 0.9)
@@ -43,7 +41,6 @@ _REMEMBERED = (0.9, 0.6, 0.75, 1.0)
 _ROUTE = (0.55, 0.3, 0.8, 0.8)
 _TRAIL_COLOUR = (0.2, 0.5, 0.9, 0.5)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
-_YELLOW = (0.95, 0.8, 0.1, 0.9)
 _COLOURS = dict.fromkeys((State.PASSED, State.IDLE, State.LIMITED, State.SLOWED), _FREE)
 _COLOURS |= dict.fromkeys(
     (State.STEERED, State.GIVING_WAY, State.YIELDING, State.CORRECTED, State.BRAKING), _CORRECTED
@@ -51,21 +48,15 @@ _COLOURS |= dict.fromkeys(
 _COLOURS[State.UNCONTROLLED] = _GREY
 
 
-class Markers:
+class Markers(MarkerSource):
     """Publishes `~/markers` and `~/lines`."""
 
     def __init__(self, node: Node) -> None:
-        self._out = outlet(node, MarkerArray, "~/markers", 200)
+        super().__init__(node)
         self._lines_out = outlet(node, Float64MultiArray, "~/lines", 50)
         self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
-        self._frame = ""
         self._walls = (np.zeros(0), np.zeros(0))
         self._zones: list[Array] = []
-        self._lifetime = _LIFETIME
-
-    def listeners(self) -> int:
-        """How many subscribe to the markers."""
-        return int(self._out.get_subscription_count())
 
     def publish_lines(self, snapshot: Snapshot) -> Iterator[None]:
         """A background task: the tick's time, then a row of `LINE_COLUMNS` for each near pair."""
@@ -95,11 +86,8 @@ class Markers:
                 markers += self._pairs(snapshot, row)
             self._out.publish(MarkerArray(markers=markers))
         if fleet.movers:
-            people = plane(snapshot.people[np.isfinite(snapshot.people).all(axis=1)])
-            diameter = 2 * fleet.movers.radius
-            discs = self._path("people", 0, Marker.SPHERE_LIST, people, _YELLOW, diameter)
-            self._out.publish(MarkerArray(markers=[discs]))
-        self._lifetime = _LIFETIME * math.ceil(time.monotonic() - began + 1e-9)
+            self._publish_people(0, snapshot.people, fleet.movers.radius)
+        self._lifetime = LIFETIME * math.ceil(time.monotonic() - began + 1e-9)
 
     def prepare(self, fleet: Fleet) -> None:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
@@ -245,36 +233,6 @@ class Markers:
         body.scale.y = 2 * float(outline.minor[0])
         body.scale.z = 0.04
         return body
-
-    def _marker(self, space: str, number: int, kind: int, colour: Colour) -> Marker:
-        marker = Marker(ns=space, id=number, type=kind)
-        marker.header.frame_id = self._frame
-        marker.lifetime.sec = self._lifetime
-        marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
-        return marker
-
-    def _path(
-        self,
-        space: str,
-        number: int,
-        kind: int,
-        points: "Sequence[complex] | Array",
-        colour: Colour,
-        width: float,
-    ) -> Marker:
-        """A marker made of points. RViz rejects one without any, or with NaN, so it is deleted."""
-        marker = self._marker(space, number, kind, colour)
-        points = np.asarray(points, complex)
-        if len(points) == 0 or not np.isfinite(points).all():
-            marker.action = Marker.DELETE
-            return marker
-        marker.points = [Point(x=point.real, y=point.imag) for point in points.tolist()]
-        marker.pose.position.z = 0.05
-        marker.scale.x = width
-        if kind == Marker.SPHERE_LIST:
-            marker.scale.y = width
-            marker.scale.z = width
-        return marker
 
     def _segments(
         self, space: str, number: int, starts: Array, ends: Array, colour: Colour, width: float

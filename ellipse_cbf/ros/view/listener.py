@@ -13,6 +13,7 @@ from ellipse_cbf.ros.view.scene import Scene
 
 MAX_NODES = 100
 _QUEUE = QoSProfile(depth=500)  # a large map comes as 200 messages at once
+_SIMULATOR = "simulator"  # it draws the people whom no filter knows
 _SEARCH_PERIOD = 0.5  # s
 
 
@@ -23,6 +24,7 @@ class Listener:
         self._node = node
         self.namespace = str(node.get_namespace())
         self._statuses = Mailbox(node, DiagnosticArray, "/diagnostics", _QUEUE, raw=False)
+        self._simulated = Mailbox(node, MarkerArray, f"{_SIMULATOR}/markers", raw=False)
         self._markers: dict[str, Mailbox] = {}
         self._publishers: dict[str, set[bytes]] = {}
         self._searched = -math.inf
@@ -40,6 +42,9 @@ class Listener:
                 self.roster.hear(source, now)
                 for marker in message.markers:
                     self.scene.take(source, marker, now)
+        for message in self._simulated.drain():
+            for marker in message.markers:
+                self.scene.take(_SIMULATOR, marker, now)
         for message in self._statuses.drain():
             for status in message.status:
                 self.roster.take(status, now)

@@ -47,8 +47,9 @@ class Page:
         return bool(self._server.get_clients())
 
     def has_scene(self) -> bool:
-        """Whether anything is drawn."""
-        return self._canvas.corners() is not None
+        """Whether anything is drawn but people, whom a simulator may send before any filter."""
+        scene = self._listener.scene
+        return self._canvas.corners() is not None and scene.count > scene.count_in("people")
 
     def refresh(self) -> None:
         """Show what has come since the last call."""
