@@ -15,6 +15,7 @@ from ellipse_cbf.planning.probing import Probing
 from ellipse_cbf.planning.steering.steering import Steered, Steering
 from ellipse_cbf.planning.traffic.driver import Manner, Order
 from ellipse_cbf.planning.traffic.traffic import Directions
+from ellipse_cbf.planning.unseen import drives_blind
 from ellipse_cbf.planning.yielding import make_way
 from ellipse_cbf.planning.zones import zone_scale
 from ellipse_cbf.safety.core import Candidates
@@ -31,7 +32,7 @@ class Guidance:
     probes: Array  # (3, n) the test movements of the stalled robots
     slowed: Array  # (n,) bool: for a zone
     steered: Array  # (n,) bool: turned round something
-    leaving: Array  # (n,) bool: on its way out of a margin
+    scaled: Array  # (n,) bool: the QP may only scale its twist
     circling: Array  # (n,) bool: on a roundabout, where traffic leaves it alone
     threat: Array  # (n,) identity of the body that steering last saw in the way, or -1
     traffic: Directions  # with the waits that steering has added
@@ -85,6 +86,13 @@ class Guide:
         if some(yielding):
             yielding &= ~request.faulty & ~directions.scheduled
             twists = make_way(scene, gaps, drives, twists, yielding)
+        scaled = drives.slow
+        if scene.scanned:  # a robot that its planner sends blind keeps to that planner's arc
+            blind = drives_blind(scene.scanned, drives, request.admissible)
+            blind &= drives_blind(scene.scanned, drives, twists * blind)
+            if some(blind):
+                twists = np.where(blind, _at_speed_of(wanted, request.admissible), twists)
+                scaled = scaled | blind
         twists = self._escape.steer(scene, gaps, twists)
         turned = on_any_axis(twists != wanted)
         if zones and some(turned):
@@ -99,7 +107,7 @@ class Guide:
             probes=probes,
             slowed=shares < 1,
             steered=turned & (steered.leader < 0),
-            leaving=self._escape.leaving,
+            scaled=scaled & ~self._escape.leaving,
             circling=self._steering.circling,
             threat=steered.threat,
             traffic=self._with_waits(directions, steered.leader),
@@ -111,3 +119,10 @@ class Guide:
             for k in indices(leaders >= 0)
         }
         return replace(directions, orders=directions.orders | waits) if waits else directions
+
+
+def _at_speed_of(twists: Array, nominal: Array) -> Array:
+    """The `nominal` twists, scaled down to the speeds of `twists`."""
+    speed = np.hypot(twists[0], twists[1])
+    asked = np.hypot(nominal[0], nominal[1])
+    return nominal * np.minimum(speed / np.maximum(asked, 1e-9), 1)

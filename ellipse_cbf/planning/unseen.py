@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, indices
+from ellipse_cbf.arrays import Array, dot, indices, plane, unit
 from ellipse_cbf.geometry.outlines import compass
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.scanned import Scanned
@@ -63,6 +63,16 @@ class Unseen:
             rim = np.unique(np.append(corners, (corners + np.roll(corners, 1)) / 2))
             self._rims[robot] = rim, dot(rim, _SIDES).max(axis=1, keepdims=True) + _FRINGE
         return self._rims[robot]
+
+
+def drives_blind(scanned: Scanned, drives: Drives, twists: Array) -> Array:
+    """(n,) which twists head for floor that no lidar has just looked at."""
+    blind = np.zeros(drives.count, bool)
+    velocities = plane(twists.T)
+    ahead = unit(velocities) * (drives.reach + _AHEAD)
+    for robot in indices(scanned.partial & (velocities != 0)).tolist():
+        blind[robot] = not scanned.looked_at(robot, ahead[robot : robot + 1])[0]
+    return blind
 
 
 def _velocities(points: Array, twist: Array) -> Array:

@@ -122,7 +122,7 @@ class Advisers:
             answer = guide.steer(self._fleet, request, stalled, directions, candidates, gaps)
             return freeze(answers.guidance(answer, directions, self._own, self._count))
 
-        answer = self._guide.ask(question) or unguided(directions, request.nominal)
+        answer = self._guide.ask(question) or unguided(directions, request.nominal, self._drives)
         self._circling = answer.circling
         return answer
 
@@ -135,10 +135,10 @@ class Advisers:
         deadline: float | None,
     ) -> QpAnswer:
         """A command for each robot. Without the QP, braking."""
-        scaled = self._drives.slow & ~guidance.leaving
 
         def question(qp: RobustQp) -> QpAnswer:
             wanted = guidance.twists
+            scaled = guidance.scaled
             answer = qp.solve(self._fleet, candidates, gaps, wanted, held, scaled, deadline)
             return freeze(answers.qp(answer, self._own))
 

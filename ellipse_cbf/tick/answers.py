@@ -63,7 +63,7 @@ def guidance(answer: Any, asked: Directions, own: int, count: int) -> Guidance:
     _numbers("twists", answer.twists, float, (3, own))
     _numbers("paced twists", answer.paced, float, (3, own))
     _numbers("test movements", answer.probes, float, (3, own))
-    for flags in (answer.slowed, answer.steered, answer.leaving, answer.circling):
+    for flags in (answer.slowed, answer.steered, answer.scaled, answer.circling):
         mask(flags, own)
     _array("threats", answer.threat, np.int64, (own,))
     if answer.traffic is not asked:

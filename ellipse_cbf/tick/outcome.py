@@ -9,6 +9,7 @@ from ellipse_cbf.estimation.peers.reports import Report
 from ellipse_cbf.estimation.request import Request
 from ellipse_cbf.planning.guide import Guidance
 from ellipse_cbf.planning.traffic.traffic import Directions
+from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
 from ellipse_cbf.safety.stop_check import Verdict
@@ -55,7 +56,7 @@ class Outcome:
         ]
 
 
-def unguided(directions: Directions, nominal: Array) -> Guidance:
+def unguided(directions: Directions, nominal: Array, drives: Drives) -> Guidance:
     """The guidance of a tick without steering. A stalled robot is told to stand."""
     nobody = np.zeros(nominal.shape[1], bool)
     return Guidance(
@@ -64,7 +65,7 @@ def unguided(directions: Directions, nominal: Array) -> Guidance:
         probes=np.zeros_like(nominal),
         slowed=nobody,
         steered=nobody,
-        leaving=nobody,
+        scaled=drives.slow,
         circling=nobody,
         threat=np.full(len(nobody), -1),
         traffic=directions,

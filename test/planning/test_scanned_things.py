@@ -58,6 +58,16 @@ def test_its_planner_may_reverse_it_blind():
     assert loop.seen() == {State.LIMITED, State.PASSED}
 
 
+@pytest.mark.parametrize("drive", ["diff", "omni"])
+def test_a_robot_that_is_reversed_blind_is_slowed_and_not_steered(drive):
+    crate = box(-2.2, 0.1, -1.8, 1)
+    robot = SEEING | HALF | {"drive": drive}
+    loop = ScanLoop([robot], [crate], np.pi, rate=20, obstacles=[{"polygon": crate}])
+    loop.run(6, [[-0.4, 0, 0]])
+    assert loop.plant.poses[0, 0] < -1
+    assert np.abs(np.array(loop.poses)[:, 0, 1:]).max() < 0.01
+
+
 @pytest.mark.parametrize(("fov", "yields"), [(2 * np.pi, True), (np.pi, False)])
 def test_an_idle_robot_makes_way_backwards_only_if_it_sees_there(fov, yields):
     robots = [SEEING | {"yields": True}, BRICK | {"start": [2.5, 0, np.pi], "evasion": "slow"}]

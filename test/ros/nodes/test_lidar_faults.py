@@ -81,6 +81,15 @@ def blanked_with_inf(rover):
     yield from back_toward_a_post(rover, np.inf)
 
 
+@scene(mapped=[box(-2.7, -1.5, -2.5, 1.5)])
+def blanked_before_a_mapped_wall(rover):
+    """Nothing was ever seen in the sector, so only the map gives it away."""
+    rover.things = [ROOM]
+    rover.drivers[0].spoil = lambda angles, ranges: np.where(np.abs(angles) > 2.2, 6.0, ranges)
+    yield from rover.sets_off(0.1)
+    yield from rover.says("count as blind")
+
+
 @scene(keys={"scan_mount": {"x": RADIUS}})
 def two_scanners(rover):
     """The file places one scanner in front. The other is the first to publish."""
