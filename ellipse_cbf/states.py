@@ -71,5 +71,9 @@ BLIND_BEHIND = (  # added to a reason for BLOCKED
     "; it cannot see behind, so it does not back out: move it by joystick, "
     "or give it a rear lidar or a blind_speed"
 )
+KEEPS_TO_PATH = (  # likewise
+    "; it keeps to its path: give one of them another goal, move it by joystick, "
+    "or use evasion: steer"
+)
 MAY_HAVE_GONE = "; if that has gone, call clear_scans"  # likewise
 HAS_CAUSE = {state for state, reason in REASONS.items() if "{cause}" in reason}

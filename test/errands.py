@@ -3,11 +3,15 @@
 import numpy as np
 
 from ellipse_cbf import SafetyFilter, State
+from ellipse_cbf.estimation.scans.beams import from_ranges
+from ellipse_cbf.filter import hand_scan
+from ellipse_cbf.sim.lidars import Lidars
 from ellipse_cbf.sim.planners import Planners
 from ellipse_cbf.sim.plant import Plant
 from fleets import BRICK, box, fleet_of, least_gap
 
-KEPT = 0.05 - 0.002
+TOLERANCE = 0.002  # m of the margin
+CREEP = 0.15  # m/s at which the filter may move a robot whose planner has not driven it
 
 
 def trip(start, *goals, base=BRICK, **keys):
@@ -23,7 +27,11 @@ def passage(width=1.1, length=0.15):
 
 
 class Errands:
-    """`hands` overrides nominal commands by row, `mute` holds back plans, `jammed` stops bases."""
+    """By row, `hands` overrides nominal commands, `mute` holds back plans, `jammed` stops bases.
+
+    The filter loses the poses of the `lost`, and has them wrong by `errors`, as the planners do.
+    Lidars also see the people in `standing`.
+    """
 
     def __init__(self, robots, nodes=None, **settings):
         self.robots = robots
@@ -32,6 +40,8 @@ class Errands:
         self.filters = [SafetyFilter(self.fleet, nodes and list(names)) for names in self.nodes]
         self.plant, self.planners = Plant(self.fleet), Planners(self.fleet)
         self.hands, self.mute, self.jammed = {}, set(), set()
+        self.lost, self.errors, self.standing = set(), np.zeros((len(robots), 3)), []
+        self._lidars = Lidars(self.fleet)
         self.poses = []
         self.commands = []
         self.reasons = [set() for _ in robots]
@@ -45,7 +55,9 @@ class Errands:
             self._tick()
             if until() if until else self.arrived:
                 break
-        assert least_gap(self.robots, self.poses[first:]) >= KEPT
+        # Two poses can be off toward each other, and an error in yaw adds up to as much again.
+        doubt = 4 * max(robot.localiser_error for robot in self.fleet.robots)
+        assert least_gap(self.robots, self.poses[first:]) >= self.fleet.margin - doubt - TOLERANCE
         return self
 
     @property
@@ -65,17 +77,20 @@ class Errands:
         return any(text in reason for reason in self.reasons[row])
 
     def _tick(self):
-        plant, poses = self.plant, self.plant.observed()
+        plant, poses = self.plant, self.plant.observed() + self.errors
         nominal = self.planners.twists(poses, plant.time)
         for row, twist in self.hands.items():
             nominal[row] = twist
         commands, results = np.zeros_like(nominal), []
-        walkers = {"movers": plant.people()} if self.fleet.movers else {}
+        known = {"movers": self.fleet.tracked(plant.people())}
+        known["corrections"] = plant.localisers.corrections
+        poses[list(self.lost)] = np.nan
+        self._scan()
         for names, safety in zip(self.nodes, self.filters, strict=True):
             for row, plan in self.planners.news.items():
                 if self.fleet.names[row] in names and row not in self.mute:
                     safety.set_plan(self.fleet.names[row], plan)
-            self.result = safety.step(poses, nominal, **walkers)
+            self.result = safety.step(poses, nominal, **known)
             commands += self.result.commands
             results.append(self.result)
             reasons = self.result.reasons
@@ -92,8 +107,16 @@ class Errands:
         plant.advance(1 / self.fleet.rate)
         self.poses.append(plant.poses)
         self.commands.append(commands)
-        there = self.planners.goals.arrived(plant.poses)
+        there = self.planners.goals.arrived(plant.poses + self.errors)
         self.arrivals = np.where(there, np.minimum(self.arrivals, plant.time), self.arrivals)
+
+    def _scan(self):
+        """There are lidars only in fleets of one node."""
+        plant = self.plant
+        people = np.vstack([plant.people(), np.reshape(self.standing, (-1, 2))])
+        for scanner, sweep in self._lidars.scans(plant.time, plant.sensed(), people):
+            beams = from_ranges(sweep, scanner.mount)
+            hand_scan(self.filters[0], scanner.row, scanner.index, beams, None)
 
     def _check_promises(self, row, nominal, command, state):
         robot, speed = self.robots[row], np.hypot(*command[:2])
@@ -103,4 +126,4 @@ class Errands:
         if not nominal.any():
             assert (np.abs(command) <= np.abs(self._last[row]) + 1e-9).all()
         if state is State.GIVING_WAY:
-            assert speed <= self.fastest[row] + 1e-6
+            assert speed <= max(self.fastest[row], CREEP) + 1e-6

@@ -61,7 +61,8 @@ def scanned_posts(robots, centres, identity, former=None, certain=None):
         former=np.array(former or identity),
         certain=np.array(certain or [True] * count),
     )
-    return Scanned(pieces, tags, has_lidar=None, partial=None, blind_speed=None, looked_at=None)
+    for_advisers = dict.fromkeys(["has_lidar", "partial", "blind_speed", "looked_at", "seen_free"])
+    return Scanned(pieces, tags, **for_advisers)
 
 
 def scene_of(world, radius=20.0):

@@ -35,6 +35,15 @@ class InputSet:
         np.copyto(upper[:2], np.maximum(self.target, self.fallback)[:2], where=staying)
         return replace(self, lower=lower, upper=upper)
 
+    def up_to(self, speeds: Array) -> "InputSet":
+        """The set in which no robot is sped up beyond (n,) `speeds`, forward or back."""
+        most = np.maximum(np.maximum(np.abs(self.target[0]), np.abs(self.fallback[0])), speeds)
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        np.maximum(lower[0], -most, out=lower[0])
+        np.minimum(upper[0], most, out=upper[0])
+        return replace(self, lower=lower, upper=upper)
+
     def problem(self, drives: Drives, weight: Array, safety: Rows, involved: Array) -> Problem:
         """The QP with the rows `safety`, which can move the `involved` robots off their targets."""
         rows = safety
@@ -106,6 +115,9 @@ def input_set(
         upper = upper.copy()
         np.maximum(lower[0], 0, out=lower[0], where=drives.car & ~backward)
         np.minimum(upper[0], 0, out=upper[0], where=drives.car & backward)
+    if drives.any_slow:  # where its speed and turn are cut apart, it still does not back up unasked
+        lower = lower.copy()
+        np.maximum(lower[0], np.minimum(wanted[0], 0), out=lower[0], where=drives.slow & ~scaled)
     if some(held):
         target, lower, upper = np.where(held, braking.commands, [target, lower, upper])
     lower = np.minimum(lower, fallback)

@@ -73,9 +73,13 @@ class RobustQp:
         wanted: Array,
         held: Array,
         scaled: Array,
+        speeds: "Array | None",
         deadline: float | None,
     ) -> QpAnswer:
-        """The least change of the `wanted` twists. Some robots' twists may only be `scaled`."""
+        """The least change of the `wanted` twists.
+
+        Some robots' twists may only be `scaled`. None is sped up beyond `speeds` to correct it.
+        """
         drives = self._drives
         horizons = self._horizons
         scene = candidates.scene
@@ -84,6 +88,8 @@ class RobustQp:
         passive = constraints.passive(scene, gaps, drives, wanted, horizons)
         braking = candidates.world.braking
         allowed = inputs.input_set(drives, braking, passive, candidates.box, held, scaled)
+        if speeds is not None:
+            allowed = allowed.up_to(speeds)
         problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
         self._had_rows = len(problem.rows.bound) > 0
         solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)

@@ -140,7 +140,8 @@ class Robot:
         1.0, "", 0.01, 100, "The higher one of two gives way less, and goes first."
     )
     evasion: str = choice(
-        "steer slow", "With `slow` the twist is only scaled, except to get out of a margin."
+        "steer slow",
+        "With `slow` it keeps within 0.15 m of its plan. Without one, it is only slowed.",
     )
     pose_topic: str = _topic("pose", "Where its pose arrives.")
     pose_type: str = choice(

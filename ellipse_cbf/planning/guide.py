@@ -86,7 +86,7 @@ class Guide:
         if some(yielding):
             yielding &= ~request.faulty & ~directions.scheduled
             twists = make_way(scene, gaps, drives, twists, yielding)
-        scaled = drives.slow
+        scaled = drives.slow & ~directions.trimmed
         if scene.scanned:  # a robot that its planner sends blind keeps to that planner's arc
             blind = drives_blind(scene.scanned, drives, request.admissible)
             blind &= drives_blind(scene.scanned, drives, twists * blind)
@@ -106,7 +106,7 @@ class Guide:
             paced=paced,
             probes=probes,
             slowed=shares < 1,
-            steered=turned & (steered.leader < 0),
+            steered=(turned & (steered.leader < 0)) | directions.trimmed,
             scaled=scaled & ~self._escape.leaving,
             circling=self._steering.circling,
             threat=steered.threat,

@@ -11,7 +11,7 @@ _AHEAD = 0.2  # m beyond its stopping distance that the outline is followed
 _FRINGE = 0.04  # m round the outline that count as the robot's own place
 # A point moves as its planner moves it if the cosine of the angle between the two is over this,
 _ALIKE = 0.7
-_FASTER = 1.5  # and it is at most so many times as fast
+_FASTER = 1.5  # and it may then go so many times as fast
 _SIDES = compass(16)[:, None]
 
 
@@ -29,31 +29,33 @@ class Unseen:
         """
         shares = np.ones(self._drives.count)
         for robot in indices(scanned.partial & changed & twists.any(axis=0)).tolist():
-            points, speeds = self._new_ground(robot, twists[:, robot], asked[:, robot])
+            points, allowed = self._new_ground(
+                robot, twists[:, robot], asked[:, robot], scanned.blind_speed[robot]
+            )
             if len(points) == 0:
                 continue
-            unseen = speeds[~scanned.looked_at(robot, points)]
-            if len(unseen):
-                shares[robot] = min(scanned.blind_speed[robot] / unseen.max(), 1)
+            shares[robot] = allowed[~scanned.looked_at(robot, points)].min(initial=1)
         return shares
 
-    def _new_ground(self, robot: int, twist: Array, asked: Array) -> tuple[Array, Array]:
-        """Points of the body frame that the outline will cover by the filter's choice, how fast."""
+    def _new_ground(
+        self, robot: int, twist: Array, asked: Array, blind_speed: float
+    ) -> tuple[Array, Array]:
+        """Points of the body frame that the outline will newly cover, and the share each allows."""
         drives = self._drives
         rim, bounds = self._rim(robot)
         ours = _velocities(rim, twist)
         theirs = _velocities(rim, asked)
         speeds = np.abs(ours)
         alike = dot(ours, theirs) > _ALIKE * speeds * np.abs(theirs)
-        alike &= speeds <= _FASTER * np.abs(theirs)
+        allowed = np.maximum(alike * _FASTER * np.abs(theirs), blind_speed) / (speeds + 1e-12)
 
         stop = drives.stopping_seconds(twist[:, None], np.array([robot]))[0]
         seconds = stop + drives.latency[robot] + _AHEAD / speeds.max()
         turn = twist[2] * seconds
         chord = seconds * np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn)
         points = rim + ours * chord
-        new = ~alike & (dot(points, _SIDES) > bounds).any(axis=0)
-        return points[new], speeds[new]
+        new = (allowed < 1) & (dot(points, _SIDES) > bounds).any(axis=0)
+        return points[new], allowed[new]
 
     def _rim(self, robot: int) -> tuple[Array, Array]:
         """Points round an outline, and how far its fringe reaches toward `_SIDES`."""

@@ -28,11 +28,12 @@ class Scanned:
 
     pieces: Capsules  # in the shared frame
     tags: Tags
-    # Only advisers use these four.
+    # Only advisers use these five.
     has_lidar: Array  # (own,) bool
     partial: Array  # (own,) bool: it has one, but does not see all round
     blind_speed: Array  # (own,) m/s at which it may be moved where no lidar has just looked
     looked_at: Callable[[int, Array], Array]  # whether one has, at points of a robot's body frame
+    seen_free: Callable[[Array], Array]  # whether any shows free floor, at points of the shared one
 
     def within(self, centres: Array, radii: Array) -> Array:
         """The pieces that reach into the disc of their robot."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, freeze
+from ellipse_cbf.arrays import Array, freeze, some
 from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.cbf import constraints
 from ellipse_cbf.cbf.robust_qp import QpAnswer, RobustQp
@@ -12,6 +12,7 @@ from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning import yielding
 from ellipse_cbf.planning.guide import Guidance, Guide
+from ellipse_cbf.planning.traffic.driver import CREEP
 from ellipse_cbf.planning.traffic.traffic import Directions, Traffic
 from ellipse_cbf.planning.unseen import Unseen
 from ellipse_cbf.safety.core import Candidates
@@ -41,6 +42,7 @@ class Advisers:
         self._plans: dict[int, Array] = {}  # by row, for when traffic starts afresh
         self._nobody = np.zeros(len(rows), bool)
         self._circling = self._nobody  # at the last tick
+        self._hindered = self._nobody  # likewise
         # (n,) m beyond its margin within which they want each robot's pairs
         self.notice = constraints.BUFFER + yielding.NOTICE * column(fleet.robots, "yields")[rows]
         freeze(self)
@@ -103,10 +105,10 @@ class Advisers:
         """The twists with which robots keep their turns. Without traffic, the nominal ones."""
 
         def question(traffic: Traffic) -> Directions:
-            answer = traffic.direct(self._fleet, world, request, self._circling)
+            answer = traffic.direct(self._fleet, world, request, self._circling, self._hindered)
             return freeze(answers.directions(answer, self._own, self._count))
 
-        return self._traffic.ask(question) or Directions(request.admissible, self._nobody)
+        return self._traffic.ask(question) or Directions.none(request.admissible)
 
     def guidance(
         self,
@@ -139,7 +141,9 @@ class Advisers:
         def question(qp: RobustQp) -> QpAnswer:
             wanted = guidance.twists
             scaled = guidance.scaled
-            answer = qp.solve(self._fleet, candidates, gaps, wanted, held, scaled, deadline)
+            routed = guidance.traffic.scheduled & ~self._drives.omni
+            speeds = np.where(routed, CREEP, np.inf) if some(routed) else None
+            answer = qp.solve(self._fleet, candidates, gaps, wanted, held, scaled, speeds, deadline)
             return freeze(answers.qp(answer, self._own))
 
         answer = self._qp.ask(question)
@@ -156,8 +160,9 @@ class Advisers:
         )
         return np.where(scanned.partial & changed, 0.0, 1.0) if answer is None else answer
 
-    def search(self, deadline: float | None) -> None:
-        """Let traffic search for routes, in the time that is left."""
+    def end(self, hindered: Array, deadline: float | None) -> None:
+        """Take who got less than was asked, and let traffic search in the time that is left."""
+        self._hindered = hindered
         self._traffic.ask(lambda traffic: traffic.search(deadline))
 
     def _start_traffic(self) -> Traffic:

@@ -14,6 +14,7 @@ from ellipse_cbf.planning.guide import Guidance
 from ellipse_cbf.planning.traffic.driver import Manner, Order
 from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.planning.traffic.traffic import Directions
+from ellipse_cbf.safety.bodies import SCANNED
 from ellipse_cbf.safety.reachable import Lookahead
 
 _LARGEST = 1e9  # no speed, time or place is, and no product of two overflows
@@ -76,6 +77,7 @@ def directions(answer: Any, own: int, count: int) -> Directions:
     _instance("answer", answer, Directions)
     _numbers("twists", answer.twists, float, (3, own))
     mask(answer.scheduled, own)
+    mask(answer.trimmed, own)
     _instance("expected robots", answer.expected, set)
     for order in _by_row("orders", answer.orders, count):
         _instance("order", order, Order)
@@ -84,7 +86,8 @@ def directions(answer: Any, own: int, count: int) -> Directions:
     for chain in _by_row("blocked robots", answer.blocked, count):
         _instance("chain of waits", chain, list)
         for other in chain:
-            _index("blocker", other, 0, count)
+            if other != SCANNED:
+                _index("blocker", other, 0, count)
     for route, step, limit in _by_row("routes", answer.routes, count):
         _instance("route", route, Route)
         _numbers("route", route.places, complex, (route.last + 1,))

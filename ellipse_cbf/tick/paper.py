@@ -89,7 +89,7 @@ class PaperMethod:
         # (30) again: the lines move by their inputs, and the robots by theirs.
         self._phi.advance(scene, phi, phi_rate + solution.turns[: len(phi)])
         self.estimator.history.commit(braking, commands)
-        guidance = unguided(Directions(wanted, nobody), request.nominal * shares, drives)
+        guidance = unguided(Directions.none(wanted), request.nominal * shares, drives)
         return Outcome(
             estimate=estimate,
             request=request,

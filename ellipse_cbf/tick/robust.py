@@ -79,7 +79,8 @@ class RobustMethod:
         # The core decides. An adviser can add to the robots that are held, and release none.
         verdict = core.decide(candidates, gaps, proposed, held | unseen | qp.failed | qp.late)
         report = self._report(estimate, verdict.commands)
-        advisers.search(deadline)
+        corrected = differ(verdict.commands, qp.target)
+        advisers.end(read_only(corrected), deadline)
         return Outcome(
             estimate=estimate,
             request=request,
@@ -88,7 +89,7 @@ class RobustMethod:
             guidance=guidance,
             qp=qp,
             verdict=verdict,
-            corrected=differ(verdict.commands, qp.target) | qp.slowed,
+            corrected=corrected | qp.slowed,
             unseen=unseen,
             failures=advisers.failures(),
             report=report,

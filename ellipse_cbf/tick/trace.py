@@ -5,8 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from ellipse_cbf.arrays import Array, record
+from ellipse_cbf.planning.traffic.driver import Manner
 from ellipse_cbf.safety.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
-from ellipse_cbf.states import BLIND_BEHIND, HAS_CAUSE, MAY_HAVE_GONE, REASONS, UNHEEDED, State
+from ellipse_cbf.states import (
+    BLIND_BEHIND,
+    HAS_CAUSE,
+    KEEPS_TO_PATH,
+    MAY_HAVE_GONE,
+    REASONS,
+    UNHEEDED,
+    State,
+)
 from ellipse_cbf.tick.outcome import Outcome
 
 _BEHIND = 0.4  # m beyond its reach at which a robot must see, to back out
@@ -91,7 +100,8 @@ class Trace:
             cycle = [self.names[other] for other in (row, *chain)]
             return f"no way for any of them: {' waits for '.join(cycle)}" + self._remedy(own, cause)
         if state is State.GIVING_WAY and not name:
-            return "giving way: waiting for its route"
+            waits = traffic.orders[row].manner is Manner.WAITING
+            return "giving way: " + ("waiting for its route" if waits else "making room to go on")
         details = {
             State.SOLVER_FAILED: self.outcome.qp.error,
             State.SCAN_LOST: estimate.scan_problems.get(own, ""),
@@ -105,12 +115,15 @@ class Trace:
         return reason + self._remedy(own, cause) if state is State.BLOCKED else reason
 
     def _remedy(self, own: int, cause: int) -> str:
-        """What a person can do for a blocked robot, if its lidars are why it stays so."""
+        """What a person can do for a blocked robot, if its lidars or its `evasion` keep it so."""
         world = self.outcome.estimate.world
         drives = world.braking.drives
         scanned = world.scanned
         if cause >= REMEMBERED:
             return MAY_HAVE_GONE
+        chain = self.outcome.guidance.traffic.blocked.get(int(self.rows[own]))
+        if drives.slow[own] and chain and cause < GHOST:
+            return KEEPS_TO_PATH
         if not (scanned and scanned.partial[own]) or drives.slow[own] or scanned.blind_speed[own]:
             return ""
         behind = np.array([-drives.reach[own] - _BEHIND], complex)

@@ -223,6 +223,7 @@ class Scans:
             partial=has_lidar & ~all_round,
             blind_speed=column(self._robots, "blind_speed"),
             looked_at=self._looked_at,
+            seen_free=self._seen_free,
         )
 
     def _looked_at(self, robot: int, points: Array) -> Array:
@@ -234,6 +235,9 @@ class Scans:
         if not looked.all():
             looked |= Witnesses(self._site, robot).see_free(points, -math.inf)
         return looked
+
+    def _seen_free(self, points: Array) -> Array:
+        return self._site.sees_free(points) if self._site else np.zeros(len(points), bool)
 
 
 def _share_of(deadline: float | None, share: float) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, plane
 from ellipse_cbf.estimation.scans.masks import RobotMasks
-from ellipse_cbf.estimation.scans.view import View
+from ellipse_cbf.estimation.scans.view import DEPTH, View
 from ellipse_cbf.fleet.room import Room
 
 RECENT = 1.0  # s for which floor that was seen free counts as free
@@ -27,6 +27,19 @@ class Site:
     ignored: Array  # (n,) bool: it is in a zone without scans
     errors: Array  # (n,) m by which each pose may be off; inf if its lidars are not to be used
     views: dict[int, list[View]]  # the newest of each lidar, by robot
+
+    def sees_free(self, points: Array) -> Array:
+        """Which points of the shared frame a lidar shows to be free, if its pose is right."""
+        free = np.zeros(len(points), bool)
+        for robot, views in self.views.items():
+            near = indices(np.abs(points - self.places[robot]) < _SIGHT)
+            if len(near) == 0 or self.errors[robot] == np.inf:
+                continue
+            own = (points[near] - self.shift[robot]) / self.turn[robot]
+            for view in views:
+                if self.now - view.time < RECENT:
+                    free[near] |= view.sees_free(own, DEPTH)
+        return free
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """Robots with plans take turns. docs/explanation/traffic.md says how, and why every robot arrives.
 
-Each new plan is fitted into a timetable of the routes already granted (`lattice`, `search`). Only
-the order of passing is kept (`schedule`), and each robot is held to it (`driver`, `follower`).
-`adherence` tells who follows a plan and `standing` who stands. `dispatcher` decides whose route is
-searched for next, by the rules of `precedence`, and `router` sets that search up, with the costs of
-`courtesy`. `traffic` runs one tick.
+traffic                         one tick
+driver, adherence, progress     a robot's mode, whether it follows its plan, whether it gets on
+schedule, route                 the granted routes, and the order in which they share places
+follower, trimming              the twist on a detour, and past a hindrance: `local_planner`
+agenda, dispatch, contest       whose route is searched for, whether it is granted, who is first
+requests, router, courtesy      what a search is for, its stages, and its costs
+lattice, grid, search           the poses, and the cheapest way through them over time
+floor, clearance, scan_map      what a route keeps clear of besides robots
 """

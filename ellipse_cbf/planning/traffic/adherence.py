@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from ellipse_cbf.planning.traffic.follower import Twist
+from ellipse_cbf.planning.traffic.follower import AT_REST, Twist
 
 _DISSENT = 0.6  # s of commands that go against the plan after which something else is driving
 _DISTRUST = 1.5  # s for which it must then drive along its plan, to count as following it again
@@ -19,12 +19,15 @@ class Adherence:
     """The evidence so far."""
 
     def __init__(self, omni: bool, period: float) -> None:
-        self._omni, self._period = omni, period
-        self._dissent, self._renewal = 0.0, math.inf  # s against the plan, and until it is overdue
+        self._omni = omni
+        self._period = period
+        self._dissent = 0.0  # s against the plan
+        self._renewal = math.inf  # s until the next plan is overdue
         self.pace = 0.0  # m/s, the most that its planner has lately asked for
         self.top_speed = 0.0  # less, while it asks for less without having to
         self._steady = 0.0  # s for which it has asked for the speed that it means
-        self.recovers = False  # it is told only to turn, and its plans have stopped
+        self._silence = 0.0  # s of zero commands
+        self.drives_on = False  # whether the last command plainly went along the plan
 
     @property
     def willing(self) -> bool:
@@ -37,33 +40,49 @@ class Adherence:
         return self._dissent >= _DISSENT
 
     @property
+    def halted(self) -> bool:
+        """Whether it is told to stand, and its commands have not merely passed through zero."""
+        return self._silence > _DISSENT / 2
+
+    @property
     def overdue(self) -> bool:
         """Whether a planner that was repeating its plan has stopped."""
         return self._renewal < 0
 
     def renew(self, same_goal: bool) -> None:
         """A plan has come."""
+        if self.overdue or not same_goal:  # so its planner is in charge again
+            self._dissent = 0.0
         self._renewal = _RENEWAL if same_goal else math.inf
-        self._dissent *= same_goal
 
     def weigh(
         self, bearing: float, nominal: Twist, previous: Twist, engaged: bool, arriving: bool
     ) -> None:
         """Count a command for or against a plan that leads off at `bearing`."""
-        period, faces, gentle = self._period, abs(bearing) < _FACES, abs(nominal[2]) < _GENTLE
+        period = self._period
+        faces = abs(bearing) < _FACES
+        gentle = abs(nominal[2]) < _GENTLE
+        self.drives_on = False
         self._renewal -= period
-        self.recovers = faces and self.overdue and not any(nominal[:2])
+        self._silence = 0.0 if any(nominal) else self._silence + period
         if not any(nominal):
             return
         speed = math.hypot(*nominal[:2])
         more = speed - math.hypot(*previous[:2]) if self._omni else nominal[0] - previous[0]
         windowed = 0.01 < more < _WINDOW
-        if not self._follows(bearing, nominal, previous, windowed):
+        recovers = faces and self.overdue and speed == 0  # a follower drives on after a small turn
+        if recovers or not self._follows(bearing, nominal, previous, windowed):
             self._dissent += period
-            self._dissent = _DISTRUST if self.lost else self._dissent
+            self._dissent = _DISSENT + _DISTRUST if self.lost or recovers else self._dissent
             return
-        if engaged or self._omni or (faces and gentle):
+        # A robot that is spun round passes its plan's way too, so that alone restores no trust.
+        self.drives_on = speed > 0 and (self._omni or (faces and gentle))
+        stands = math.hypot(*previous[:2]) < AT_REST and abs(previous[2]) < _GENTLE / 2
+        if engaged or self.drives_on or stands:
+            was_lost = self.lost
             self._dissent = max(self._dissent - period, 0)
+            if was_lost and not self.lost:
+                self._dissent = 0.0
         self.pace = max(speed, self.pace * (1 - period / _PACE_MEMORY))
         # A planner also slows down because of a detour, or of its window. That says nothing.
         unprompted = abs(bearing) < _STRAIGHT and gentle and not (windowed or arriving)
@@ -85,7 +104,9 @@ class Adherence:
         if nominal[0] < -0.02:
             return windowed
         turn, toward = abs(nominal[2]), bearing * math.copysign(1, nominal[2])
-        if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -0.01:
+        if turn < 0.01 and abs(bearing) > _FACES and math.dist(nominal, previous) < 0.01:
+            return False  # it drives straight away from the plan, and not because of the filter
+        if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -1e-3:
             return True
         if nominal[0] == 0:
             return toward > 0.3

@@ -24,9 +24,12 @@ class Body:
     radius: float  # of discs that hold the outline
     core: float  # of discs as wide as it is
     reach: float  # of the outline, from the base
-    rim: Array  # points of the outline that would meet a wall first
+    probes: Array  # (p,) with `probe_radii`, the discs and points that would meet a wall first
+    probe_radii: Array
+    outline: Array  # points all round it
     omni: bool
     roams: bool  # whether the filter may drive it off its plan
+    edges: bool  # if not: whether it may still be trimmed, and so edged past another
     reverses: bool
     turn_rate: float  # rad/s
     spins: bool = True  # whether the filter may turn it on the spot
@@ -34,31 +37,49 @@ class Body:
     @staticmethod
     def of(robot: Robot) -> "Body":
         """An omni base may face any way on its route, so it is one disc."""
-        shape, omni = shapes_of([robot]), robot.drive == "omni"
-        box, rim = shape.rounded(), shape.reach[0] * compass(8)
-        long, short = sorted([box.major[0], box.minor[0]], reverse=True)
-        centres, radius, core = np.zeros(1, complex), shape.reach[0], width_of(robot) / 2
+        shape = shapes_of([robot])
+        omni = robot.drive == "omni"
+        reach = float(shape.reach[0])
+        outline = _evenly(shape.boundary(65)[:, 0], reach / 7)
+        centres = np.zeros(1, complex)
+        radius = reach
+        core = width_of(robot) / 2
+        rim = reach * compass(8)
         if not omni:
+            box = shape.rounded()
+            short, long = sorted([box.major[0], box.minor[0]])
             is_disc = long == short and not shape.cornered[0]
             count = 1 if is_disc else min(math.ceil(1.25 * long / short), _MOST_DISCS)
             axis = box.axis[0] * (1 if box.major[0] >= box.minor[0] else 1j)
             centres = box.centre[0] + axis * long * ((2 * np.arange(count) + 1) / count - 1)
-            ring = shape.boundary(65)[:, 0]
-            edge = (ring[:-1] + np.linspace(0, 1, 33)[:, None] * np.diff(ring)).ravel()
-            radius, core = np.abs(edge - centres[:, None]).min(axis=0).max(), short
+            edge = _evenly(shape.boundary(65)[:, 0], reach / 100)
+            radius = np.abs(edge - centres[:, None]).min(axis=0).max()
+            core = short
             rim = np.unique(shape.take(np.zeros(8, int)).extreme_point(compass(8) * np.exp(0.1j)))
         can_turn = omni or (robot.drive == "diff" and robot.max_turn_rate > 0)
         return Body(
-            centres,
-            float(radius),
-            float(core),
-            float(shape.reach[0]),
-            rim,
-            omni,
+            centres=centres,
+            radius=float(radius),
+            core=float(core),
+            reach=reach,
+            probes=np.append(centres, rim),
+            probe_radii=np.append(np.full(len(centres), core), np.zeros(len(rim))),
+            outline=outline,
+            omni=omni,
             roams=robot.evasion == "steer" and can_turn,
+            edges=robot.evasion == "slow" and can_turn,
             reverses=omni or robot.max_reverse_speed > 0,
             turn_rate=min(max(robot.max_turn_rate, 0.1), 2.0),
         )
+
+    @property
+    def usual_turn_rate(self) -> float:
+        """rad/s, on average over a turn on the spot."""
+        return 0.7 * self.turn_rate
+
+    def speed_on(self, curvature: float) -> float:
+        """The most m/s on an arc that leave it some of its turn rate to steer with."""
+        return 0.6 * self.turn_rate / (abs(curvature) + 1e-9)
 
     def spun(self) -> "Body":
         """The disc that it sweeps when it turns on the spot."""
@@ -75,7 +96,9 @@ class Body:
 
     def reversed(self) -> "Body":
         """The robot with its tail as its nose."""
-        return replace(self, centres=-self.centres, rim=-self.rim, reverses=True)
+        return replace(
+            self, centres=-self.centres, probes=-self.probes, outline=-self.outline, reverses=True
+        )
 
     def discs(self, places: Array, headings: Array) -> Array:
         """(d, k) the centres at some poses, in units of `FINE` and rounded."""
@@ -90,3 +113,13 @@ class Body:
 def distances(discs: Array, others: Array) -> Array:
     """(k, m) the least distance between the discs of k poses and of m others."""
     return np.abs(discs[:, None, :, None] - others[None, :, None, :]).min(axis=(0, 1))
+
+
+def _evenly(ring: Array, spacing: float) -> Array:
+    """Points round a closed ring, about `spacing` apart, with its sharp corners among them."""
+    sides = np.diff(ring)
+    ring = np.append(ring[:-1][sides != 0], ring[0])
+    sides = np.diff(ring)
+    along = np.append(0, np.abs(sides).cumsum())
+    corners = along[:-1][np.abs(np.angle(sides / np.roll(sides, 1))) > np.pi / 6]
+    return np.interp(np.append(corners, np.arange(spacing / 2, along[-1], spacing)), along, ring)

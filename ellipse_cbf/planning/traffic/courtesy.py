@@ -1,7 +1,7 @@
 """Where a robot should not drive or stay, for the sake of others. Penalties are in steps."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
@@ -62,13 +62,18 @@ def keep_right(
 
 
 def ways_out(driver: Driver, table: Timetable) -> Ways:
-    """The last steps of the routes that end at a robot's goal."""
-    routes = [booking.route for row, booking in table.items() if row != driver.row]
-    return [
-        (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
-        for route in routes
-        if driver.plan and route.last and abs(route.place(route.last) - driver.plan.goal) < 1
-    ]
+    """The others' room to turn where they stay, and the way in of one that stays at its goal."""
+    ways = []
+    for row, booking in table.items():
+        route = booking.route
+        if row == driver.row:
+            continue
+        ways.append((route.body.spun(), Track(route.places[-1:], route.headings[-1:], 0)))
+        if driver.plan and route.last and abs(route.place(route.last) - driver.plan.goal) < 1:
+            ways.append(
+                (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
+            )
+    return ways
 
 
 def same_way(one: Plan, other: Plan, place: complex) -> bool:
@@ -77,9 +82,7 @@ def same_way(one: Plan, other: Plan, place: complex) -> bool:
     return bool((first / second).real > 0)
 
 
-def in_the_way(
-    body: Body, discs: Array, ways: Ways, margin: float
-) -> Generator[float, None, Array]:
+def in_the_way(body: Body, discs: Array, ways: Ways, margin: float) -> Array:
     """Which of the poses with these discs lie on one of the ways that others need."""
     found, box = np.zeros(discs.shape[1], bool), Box.round(discs)
     needed = defaultdict(list)  # by how far to keep from them
@@ -87,10 +90,8 @@ def in_the_way(
         theirs = other.discs(track.places, track.ways)[:, track.here :]
         if box.meets(Box.round(theirs), apart := body.apart(other, margin)[0]):
             needed[apart].append(theirs.ravel())
-    yield len(ways) / 30
     for apart, centres in needed.items():
         tree = cKDTree(columns(np.unique(np.concatenate(centres))), balanced_tree=False)
         for row in discs:
             found |= tree.query(columns(row), distance_upper_bound=apart)[0] < apart
-            yield 0.2 + len(row) / 4000
     return found

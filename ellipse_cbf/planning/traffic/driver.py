@@ -1,7 +1,8 @@
-"""One robot with a plan: whether its planner still means it, and the twist that keeps its turn."""
+"""One robot in traffic: its mode, and the twist that keeps it to its route."""
 
+import cmath
 import math
-from enum import Enum
+from enum import Enum, auto
 
 import numpy as np
 
@@ -9,22 +10,29 @@ from ellipse_cbf.arrays import record
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.planning.traffic.adherence import Adherence
 from ellipse_cbf.planning.traffic.body import STEP, Body
-from ellipse_cbf.planning.traffic.follower import Dynamics, Twist, follow
-from ellipse_cbf.planning.traffic.plan import Plan
+from ellipse_cbf.planning.traffic.follower import AT_REST, Dynamics, Twist, follow
+from ellipse_cbf.planning.traffic.plan import HORIZON, Plan, Track
 from ellipse_cbf.planning.traffic.route import Route
 
-ARRIVED = 0.3  # m; goals nearer to each other than this are the same
-_SAME_WAY = 0.3  # m by which a plan may differ from the route before that is a change of mind
+ARRIVED = 0.3  # m; goals nearer to each other than this are the same, and so are ways
+CREEP = 0.15  # m/s at which a robot may be moved, however slowly its planner has driven it
+TRIM = 0.13  # m from its plan within which a `slow` robot is kept
 _OFF_PLAN = 1.0  # m from its plan at which a robot is not following it
-_OFF_ROUTE = 0.7  # m from its route at which it needs a new one
-_IDLE = 1.0  # s of zero commands after which a robot has halted
-_FORGET = 60.0  # and after which its plan is dropped
-_STALL = 3.0  # s without headway, though it may go, after which it is stuck
-_FUTILE, _ASIDE = 3, 10.0  # stalls at one place after which it is left to steering, and the s
-_ELSEWHERE = 0.5  # m from that place
-_ARRIVING = 8  # steps from its goal at which a planner slows down
-_USUAL_SPEED, _YIELDING_SPEED = 0.8, 0.3  # m/s
+_OFF_ROUTE = 0.7  # m from its route at which it has left that
+_FORGET = 60.0  # s after which a plan that is neither followed nor repeated is dropped
+_AGEING = 20.0  # s of waiting that add a robot's priority to its weight once more
+_USUAL_SPEED = 0.8  # m/s
+_YIELDING_SPEED = 0.3
 _HAND_OVER = 3  # steps before its route leaves the plan at which the filter takes the wheel
+
+
+class Mode(Enum):
+    """docs/explanation/traffic.md draws how one leads to another."""
+
+    FREE = auto()  # it has no route. While it stands, it is an obstacle to those that have
+    DRIVING = auto()  # its planner follows its plan, and it is held to its route
+    PAUSED = auto()  # it is told to stand or to do something else, and keeps its route
+    YIELDING = auto()  # it is idle, and the filter takes it out of the way and back
 
 
 class Manner(Enum):
@@ -46,39 +54,62 @@ class Order:
 
 
 class Driver:
-    """A robot is `engaged`, and has to keep its turn, while its commands follow its plan."""
+    """Twists and headings are in its `gear`, unless they come from outside or go there."""
 
     def __init__(self, row: int, robot: Robot, body: Body, period: float) -> None:
-        self.row, self.robot, self._period = row, robot, period
-        self.body = self._body = body
-        accels = min(robot.max_accel, 5.0), min(robot.max_turn_accel, 10.0)
-        self.dynamics = Dynamics(robot.latency + period + 0.1, *accels)
+        self.row = row
+        self.robot = robot
+        self._period = period
+        self._bodies = {1: body, -1: body.reversed()}
+        accel = min(robot.max_accel, 5.0)
+        turn_accel = min(robot.max_turn_accel, 10.0)
+        self.dynamics = Dynamics(robot.latency + period + 0.1, accel, turn_accel)
+        self._adherence = Adherence(body.omni, period)
+        self.mode = Mode.FREE
         self.plan: Plan | None = None
-        self.engaged = False
-        self.idle = False  # it `yields`, and is free to
-        self.place, self.heading, self.speed = 0j, 1 + 0j, 0.0
-        self.pin = math.inf  # the step that it must not pass: a search starts from there
-        self.parting = math.inf  # the first step of its route that its planner has given up
-        self.waited = 0.0  # s lost to others on this trip
-        self._adherence, self._driven = Adherence(body.omni, period), 0.0  # m along its plans
+        self.goal: complex | None = None  # of the last plan that it has driven to its end
+        self.trail: Track | None = None  # while it yields: its way from where it stood
+        self.idle = False  # it `yields`, and is told to stand
         self.gear = 1  # -1 while its planner drives it backwards. Its tail then counts as its nose
-        self._idle = self._stall = self._aside = 0.0
-        self._stalls, self._stalled_at = 0, 0j
+        self.place = 0j
+        self.heading = 1 + 0j
+        self.speed = 0.0
+        self.pin = math.inf  # the step that it must not pass: a search starts from there
+        self.parting = math.inf  # the first step of its route that no longer holds
+        self.waited = 0.0  # s lost to others on this trip
+        self._held_at_goal = False  # by its planner, while it yields
+        self._unused = 0.0  # s since its plan came or was followed
+        self._driven = 0.0  # m along its plans
         self._agrees: list[bool] = []  # for each step of the route: the planner goes there itself
+
+    @property
+    def body(self) -> Body:
+        """With the end that leads as its nose."""
+        return self._bodies[self.gear]
+
+    @property
+    def has_turn(self) -> bool:
+        """Whether it has a route for its plan, or is waiting for one."""
+        return self.mode in (Mode.DRIVING, Mode.PAUSED)
 
     @property
     def cruise(self) -> float:
         """The speed to expect of it."""
-        if not self.engaged:
+        if not self.has_turn:
             return min(self.robot.max_speed, _YIELDING_SPEED)
         if self._driven < 1:
             return min(self.robot.max_speed, _USUAL_SPEED)
         return max(self._adherence.pace, 0.05)
 
     @property
-    def stuck(self) -> bool:
-        """Whether route after route has failed to get it away from where it is."""
-        return self._stalls >= _FUTILE
+    def weight(self) -> float:
+        """What a second of its time is worth. That grows as it waits, so no robot starves."""
+        return self.robot.priority * (1 + self.waited / _AGEING)
+
+    @property
+    def pace(self) -> float:
+        """The speed at which the filter may drive it."""
+        return max(self._adherence.top_speed, CREEP) if self.has_turn else self.cruise
 
     @property
     def to_go(self) -> float:
@@ -86,146 +117,199 @@ class Driver:
         plan = self.plan
         return (len(plan.places) - plan.cursor) * STEP / self.cruise if plan else 0.0
 
-    def take_plan(self, plan: Plan | None, route: Route | None) -> bool:
-        """Most plans repeat the last. Says whether this one calls for a new route."""
-        before, self.plan = self.plan, plan
+    def take_plan(self, plan: Plan | None, route: Route | None) -> None:
+        """Most plans repeat the last. One that does not sets `parting`."""
+        before = self.plan
+        self.plan = plan
+        self._unused = 0.0
         self._adherence.renew(bool(plan and before and abs(plan.goal - before.goal) < ARRIVED))
-        if not (plan and before and route and self.engaged):
-            return False
-        plan.follow(self.place)
-        return self._compare(route, before, plan)
+        if plan and route and self.has_turn:
+            plan.follow(self.place)
+            self._compare(route, before, plan)
 
-    def start(self, route: Route, meant_for: Plan | None) -> bool:
-        """Take a new route. Says whether a newer plan than it was `meant_for` calls for another."""
-        self.pin = self.parting = math.inf
+    def start(self, route: Route, meant_for: Plan | None) -> None:
+        """Take a new route. A newer plan than it was `meant_for` may set `parting`."""
+        self.pin = math.inf
+        self.parting = math.inf
+        self._agrees = [False] * (route.last + 1)
         if self.plan and meant_for:
-            return self._compare(route, meant_for, self.plan)
-        self._agrees = [False] * len(route.gears)
-        return False
+            self._compare(route, meant_for, self.plan)
+        elif route.last and not self.has_turn:
+            self._yield_along(route)
 
-    def _compare(self, route: Route, before: Plan, plan: Plan) -> bool:
-        near = plan.distance_to(route.places) < _SAME_WAY
+    def _yield_along(self, route: Route) -> None:
+        self.mode = Mode.YIELDING
+        places = route.places
+        headings = route.headings
+        if self.trail:  # up to where the new route starts
+            kept = self.trail.until(places[0], headings[0])
+            places = np.append(kept.places[:-1], places)
+            headings = np.append(kept.ways[:-1], headings)
+        self.trail = Track(places[:HORIZON], headings[:HORIZON], 0)
+
+    def _compare(self, route: Route, before: Plan | None, plan: Plan) -> None:
+        near = plan.distance_to(route.places) < ARRIVED
         self._agrees = (route.on_plan & (near | (np.array(route.gears) == 0))).tolist()
-        new_goal = abs(plan.goal - before.goal) > ARRIVED
-        if new_goal:
-            route.arrives, self.waited = False, 0.0
+        steps = range(route.at + 1, route.last + 1)
+        if not before or abs(plan.goal - before.goal) > ARRIVED:
+            route.arrives = False
+            self.waited = 0.0
+            self.parting = next((k for k in steps if not self._agrees[k]), route.last + 1)
         # While the filter drives, its planner has to plan from places that it did not choose.
-        if new_goal or (
-            plan is not before and all(route.on_plan[max(route.at - 4, 0) : route.at + 2])
-        ):
-            steps = range(route.at + 1, route.last + 1)
-            given_up = (k for k in steps if (new_goal or route.on_plan[k]) and not self._agrees[k])
+        elif plan is not before and all(route.on_plan[max(route.at - 4, 0) : route.at + 2]):
+            given_up = (k for k in steps if route.on_plan[k] and not self._agrees[k])
             self.parting = next(given_up, math.inf)
-        return new_goal or math.isfinite(self.parting)
 
-    def observe(
-        self,
-        place: complex,
-        heading: complex,
-        nominal: Twist,
-        previous: Twist,
-        faulty: bool,
-        elapsed: float,
-    ) -> None:
-        """Take this tick's pose and nominal command, and decide whether it is `engaged`."""
-        self._idle = 0.0 if any(nominal) else self._idle + elapsed
-        self.idle = self.robot.yields and self._idle > 0 and not faulty
-        self._stalls *= bool(self.plan) and abs(place - self._stalled_at) < _ELSEWHERE
-        self._aside = max(self._aside - self._period, 0) * self.stuck
-        plan = self.plan = None if self._idle > _FORGET else self.plan
-        if plan:
-            plan.follow(place)
-        if not (self.engaged or self.body.omni):
-            backwards = plan and nominal[0] < 0 and abs(plan.bearing(place, heading)) > 2
-            self._shift(-1 if backwards else 1)
-        self.place, self.heading = place, self.gear * heading
+    def locate(self, place: complex, heading: complex, nominal: Twist, previous: Twist) -> None:
+        """Take this tick's pose, nominal command and last safe command."""
+        if self.plan:
+            self.plan.follow(place)
+        may_shift = self.mode is Mode.FREE or (self.mode is Mode.PAUSED and self._adherence.lost)
+        if may_shift and not self.body.omni and (nominal[0] or self.mode is Mode.FREE):
+            backwards = self.plan and nominal[0] < 0 and abs(self.plan.bearing(place, heading)) > 2
+            self.gear = -1 if backwards else 1
+        self.place = place
+        self.heading = self.gear * heading
         self.speed = math.hypot(*previous[:2])
-        self.engaged = bool(plan and self._follows(plan, nominal, previous))
+        self._weigh(self.geared(nominal), self.geared(previous))
 
-    def _follows(self, plan: Plan, nominal: Twist, previous: Twist) -> bool:
-        adherence, steps = self._adherence, len(plan.places) - plan.cursor
-        twists = self._geared(nominal), self._geared(previous)
+    def _weigh(self, nominal: Twist, previous: Twist) -> None:
+        """Judge the command against the plan, and drop a plan that is done with."""
+        adherence = self._adherence
+        plan = self.plan
+        if not plan:
+            if self.trail:  # a planner that holds it at its goal will try to take it back
+                home = cmath.phase((self.trail.places[0] - self.place) / self.heading)
+                adherence.weigh(home, nominal, previous, True, True)
+            return
+        left = (len(plan.places) - plan.cursor) * STEP
         bearing = plan.bearing(self.place, self.heading)
-        adherence.weigh(bearing, *twists, self.engaged, steps < _ARRIVING)
+        adherence.weigh(
+            bearing,
+            nominal,
+            previous,
+            self.mode is not Mode.FREE and not adherence.lost,
+            left < 1.5,
+        )
         self._driven += self.speed * self._period * adherence.willing
-        if steps <= 3 and abs(plan.goal - self.place) < ARRIVED:
-            self.plan, self.waited = None, 0.0
-        elif adherence.lost and adherence.overdue:
+        self._unused = 0.0 if self.mode is Mode.DRIVING else self._unused + self._period
+        arrived = left < 2 * ARRIVED + STEP / 2 and abs(plan.goal - self.place) < ARRIVED
+        abandoned = self.mode is Mode.FREE and adherence.lost and adherence.overdue
+        if arrived or abandoned or self._unused > _FORGET:
             self.plan = None
-        if not self.plan or self._aside:
+            self.goal = plan.goal if arrived else None
+            self.waited = 0.0
+
+    def next_mode(self, nominal: Twist, route: Route | None, gone: bool) -> Mode:
+        """The state machine. `gone` says whether the robot has long stayed in one place."""
+        adherence = self._adherence
+        plan = self.plan
+        if self.mode is Mode.YIELDING and route:
+            return Mode.YIELDING if self._goes_on_yielding(nominal, route) else Mode.FREE
+        if not plan:
+            return Mode.FREE
+        if not (self.has_turn and route):
+            sets_off = any(nominal) and adherence.willing and plan.off(self.place) < _OFF_PLAN
+            return Mode.DRIVING if sets_off else Mode.FREE
+        if not (adherence.halted or adherence.lost):
+            return Mode.DRIVING
+        if self.has_left(route) or (gone and self.idle):
+            return Mode.FREE
+        return Mode.PAUSED
+
+    def _goes_on_yielding(self, nominal: Twist, route: Route) -> bool:
+        """Until it is back, or told to do something other than to come back to its goal.
+
+        A planner that holds it at that goal objects as soon as it leaves. A joystick comes later.
+        """
+        if not self.trail:
             return False
-        if self.engaged:
-            return self._idle < _IDLE and not adherence.lost
-        self._stall = 0.0
-        return any(nominal) and adherence.willing and plan.off(self.place) < _OFF_PLAN
-
-    def _shift(self, gear: int) -> None:
-        if gear != self.gear:
-            self.gear, self.body = gear, self._body if gear > 0 else self._body.reversed()
-
-    def _geared(self, twist: Twist) -> Twist:
-        return self.gear * twist[0], twist[1], twist[2]
-
-    def keeps_to(self, route: Route) -> bool:
-        """Whether it is to drive the route: it follows its plan, or it is clearing the way."""
-        return self.engaged or (self.idle and route.at < route.last)
-
-    def keeps_up(self, route: Route, limit: int) -> bool:
-        """Count the steps reached. Says no if the robot is stuck, or too far off its route."""
-        moved = route.advance(self.place, self.heading, min(limit + 1, route.last))
-        may_go = route.at < min(limit, self.parting - 1)  # a pin is too brief to excuse it
-        self._stall = self._stall + self._period if may_go and not moved else 0.0
-        patience = _STALL + 2 * route.seconds[min(route.at + 1, route.last)]
-        # The next search starts at the route's end, so a robot that rests there must be near it.
-        rests = route.at == route.last and not route.arrives and self.speed < 0.02
-        off = abs(route.place(route.at) - self.place)
-        if self._stall > patience or off > (STEP if rests else _OFF_ROUTE):
-            if self._stall > patience:
-                self._stalled_at = self._stalled_at if self._stalls else self.place
-                self._stalls, self._aside = self._stalls + 1, _ASIDE
-            self._stall = 0.0
+        home = self.trail.places[0]
+        if route.at == route.last and abs(route.place(route.last) - home) < STEP / 2:
             return False
-        return True
+        goal = self.plan.goal if self.plan else self.goal
+        if any(nominal) and abs(self.place - home) < ARRIVED + STEP / 2:
+            self._held_at_goal = True
+        if self._adherence.halted or goal is None or abs(goal - home) > ARRIVED:
+            self._held_at_goal = False
+        return not any(nominal) or (self._held_at_goal and not self._adherence.lost)
+
+    def has_left(self, route: Route) -> bool:
+        """Whether it is too far from its route for that to hold its place."""
+        # Others pass close by a robot at the end of its route, so there it must be near.
+        rests = route.at == route.last and not route.arrives and self.speed < AT_REST
+        return abs(route.place(route.at) - self.place) > (STEP if rests else _OFF_ROUTE)
 
     def sure_of(self, route: Route, limit: int, seconds: float) -> int:
         """The step that it will need if it goes on for `seconds` and then stops."""
-        distance = self.dynamics.stopping_distance(self.speed) + self.speed * seconds
-        distance = distance + STEP / 2 if self.speed > 0.02 else 0
-        if self.engaged and self._driven < STEP:  # some planners show their pace only on the move
-            distance = max(distance, 1.5 * STEP)
-        return route.step_beyond(distance, self._limit(limit))
+        distance = 0.0
+        if self.speed > AT_REST:
+            distance = self.dynamics.stopping_distance(self.speed) + self.speed * seconds + STEP / 2
+        if self.mode is Mode.DRIVING and self._driven < STEP:
+            distance = max(distance, 1.5 * STEP)  # some planners show their pace only on the move
+        stop = self.stop(limit)
+        if route.at < stop and route.gears[route.at + 1] == 0 and self.mode is Mode.DRIVING:
+            return min(route.end_of_gear(route.at + 1), stop)
+        return route.step_beyond(distance, stop)
 
-    def order(self, route: Route, limit: int, leader: int, nominal: Twist) -> Order:
-        """The nominal twist, slowed to stop at step `limit`; or the filter's own on a detour."""
-        stop = self._limit(limit)
-        leader = leader if stop == limit and leader >= 0 else route.cause
-        ahead = self._agrees[route.at + 1 : route.step_beyond(_HAND_OVER * STEP, route.last) + 1]
-        ahead = ahead[: max(int(min(self.parting, route.last + 1)) - route.at - 1, 0)]
-        pace = self._adherence.top_speed if self.engaged else self.cruise
-        if self.engaged and self._adherence.recovers:  # a follower drives on after a small turn
-            return Order(nominal)
-        if self.body.roams and not all(ahead) and pace > 0:
-            twist = follow(route, stop, self.place, self.heading, pace, self.dynamics)
-            if not any(twist):
-                return Order(twist, Manner.WAITING, leader)
-            cause = route.cause if route.cause >= 0 else leader
-            manner = Manner.BACKING if route.gears[route.at + 1] < 0 else Manner.ASIDE
-            return Order(self._geared(twist), manner, cause)
+    def stop(self, limit: int) -> int:
+        """The step at which it has to stop, if the schedule lets it go to `limit`."""
+        return int(min(limit, self.pin, self.parting - 1))
+
+    def order(self, route: Route, limit: int, leader: int, nominal: Twist) -> Order | None:
+        """The nominal twist, slowed to stop at step `limit`; or the filter's own on a detour.
+
+        It is None if the robot is told to stand, or to do something that is not its plan.
+        """
+        if self.has_turn and not any(nominal):
+            return None
+        if self.mode is Mode.PAUSED and not self._adherence.drives_on:
+            return None
+        stop = self.stop(limit)
+        if stop < limit or leader < 0:
+            leader = route.cause
+        hand_over = min(route.step_beyond(_HAND_OVER * STEP, route.last), self.parting - 1)
+        detour = not all(self._agrees[route.at + 1 : int(hand_over) + 1])
+        edging = not all(route.on_plan[route.at : int(hand_over) + 1])
+        detour = detour if self.body.roams else edging
+        if self.mode is Mode.YIELDING or (self.mode is Mode.DRIVING and detour):
+            return self._detour(route, stop, leader)
         if stop == route.last and route.arrives:
             return Order(nominal)
-        speed, left = math.hypot(*nominal[:2]), route.left(self.place, stop)
+        speed = math.hypot(*nominal[:2])
+        left = route.left(self.place, stop)
         if speed > 0 and left == 0 and route.at < stop:  # others wait for a turn, not for an arc
             twist = follow(route, stop, self.place, self.heading, 0, self.dynamics)
             return Order(twist, Manner.WAITING, leader)
+        share = float(route.at < stop)  # of a turn on the spot
         if speed > 0:
             share = min(self.dynamics.speed_to_stop_in(left) / speed, 1)
-        else:  # a turn on the spot
-            share = float(route.at < stop or (not all(ahead) and pace == 0))
-        if share == 1:
+        reachable = self.speed + self.robot.max_accel * self._period
+        if share == 1 or share * speed > reachable:
             return Order(nominal)
-        return Order(
-            (share * nominal[0], share * nominal[1], share * nominal[2]), Manner.WAITING, leader
-        )
+        vx, vy, turn = nominal
+        return Order((share * vx, share * vy, share * turn), Manner.WAITING, leader)
 
-    def _limit(self, limit: int) -> int:
-        return int(min(limit, self.pin, self.parting - 1))
+    def _detour(self, route: Route, stop: int, leader: int) -> Order:
+        twist = follow(route, stop, self.place, self.heading, self.pace, self.dynamics)
+        if not self.body.roams:
+            twist = self._near_plan(twist)
+        if not any(twist):
+            return Order(twist, Manner.WAITING, leader)
+        manner = Manner.BACKING if route.gears[route.at + 1] < 0 else Manner.ASIDE
+        return Order(self.geared(twist), manner, route.cause if route.cause >= 0 else leader)
+
+    def _near_plan(self, twist: Twist) -> Twist:
+        """The twist, slowed to stay within `TRIM` of the plan until the next starts from here."""
+        vx, vy, turn = twist
+        velocity = complex(vx, vy) * self.heading
+        if not (self.plan and velocity):
+            return twist
+        now, later = self.plan.distance_to(self.place + np.array([0, 0.1 * velocity]), 1)
+        most = self.dynamics.speed_to_stop_in(max(TRIM - now, 0))
+        share = min(most / max((later - now) / 0.1, 1e-9), 1) if later > now else 1
+        return share * vx, share * vy, share * turn
+
+    def geared(self, twist: Twist) -> Twist:
+        """A twist of the base frame in its gear, or the other way round."""
+        return self.gear * twist[0], twist[1], twist[2]

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from ellipse_cbf.planning.traffic.route import Route
 
 Twist = tuple[float, float, float]
+AT_REST = 0.02  # m/s
 _LOOKAHEAD = 0.35  # m at rest
 _LOOKAHEAD_TIME = 0.25  # s of travel more
 _SPIN_FROM = 0.9  # rad off its way from which it turns on the spot
+_SPIN_AHEAD = 1.6  # rad of a turn on the spot that it heads for at once
 _BRAKING = 0.5  # share of its acceleration that it plans to brake with
 
 
@@ -47,7 +49,7 @@ def follow(
     body, gear, end = route.body, route.gears[route.at + 1], route.end_of_gear(route.at + 1)
     stop = min(end, limit)
     if gear == 0:
-        facing = route.heading(min(stop, route.at + 2))
+        facing = route.heading(route.within_turn(stop, _SPIN_AHEAD))
         return 0.0, 0.0, dynamics.turn_rate_to(cmath.phase(facing / heading), body.turn_rate)
     if not (stop == route.last and route.arrives):
         speed = min(speed, dynamics.speed_to_stop_in(route.left(place, stop)))
@@ -59,7 +61,7 @@ def follow(
     if abs(bearing) > _SPIN_FROM:
         return 0.0, 0.0, dynamics.turn_rate_to(bearing, body.turn_rate)
     curvature = 2 * math.sin(bearing) / abs(aim)
-    speed = min(speed * math.cos(bearing) ** 2, 0.6 * body.turn_rate / (abs(curvature) + 1e-9))
+    speed = min(speed * math.cos(bearing) ** 2, body.speed_on(curvature))
     return gear * speed, 0.0, speed * curvature
 
 

@@ -9,6 +9,7 @@ from ellipse_cbf.arrays import Array, dot, unit
 from ellipse_cbf.planning.traffic.body import STEP
 
 HORIZON = 400  # steps of a plan that are scheduled at once
+DRIVES_OFF = 0.6  # rad off its plan at which a planner stops turning on the spot
 _NEARLY = 0.3  # m; of places on a plan that are nearly as near as the nearest, the first counts
 _CARROT = 4  # steps ahead that a planner is taken to aim for
 
@@ -25,6 +26,12 @@ class Track:
         """The poses from some steps behind one of them to some steps ahead."""
         steps = slice(max(here - behind, 0), here + ahead + 1)
         return Track(self.places[steps], self.ways[steps], here - steps.start)
+
+    def until(self, place: complex, heading: complex) -> "Track":
+        """The poses up to the first that is about as near to a pose as any."""
+        away = np.abs(self.places - place) + STEP * np.abs(self.ways - heading)
+        last = int((away < away.min() + STEP / 4).argmax())
+        return self.around(last, last, 0)
 
 
 class Plan:
@@ -71,11 +78,20 @@ class Plan:
         carrot = self._places[min(self.cursor + _CARROT, len(self._places) - 1)]
         return cmath.phase((carrot - place) * heading.conjugate())
 
-    def distance_to(self, points: Array) -> Array:
-        """m from each complex point to the plan's first 100 m."""
-        places = self.places[max(self.cursor - 2, 0) :][: round(100 / STEP)]
-        if len(places) < 2:
-            return np.abs(points - self.goal)
-        sides, offsets = np.diff(places), points[:, None] - places[:-1]
-        share = (dot(offsets, sides) / (np.abs(sides) ** 2 + 1e-12)).clip(0, 1)
-        return np.abs(offsets - share * sides).min(axis=1)
+    def distance_to(self, points: Array, metres: float = 100.0) -> Array:
+        """m from each complex point to the next `metres` of the plan."""
+        first = max(min(self.cursor, len(self.places)) - 2, 0)
+        return project(points, self.places[first : first + 3 + round(metres / STEP)])[1]
+
+
+def project(points: Array, line: Array) -> tuple[Array, Array, Array]:
+    """For complex points: m along a polyline to the nearest place, m from that, and its way."""
+    sides = np.diff(line)
+    lengths = np.abs(sides)
+    offsets = points[:, None] - line[:-1]
+    shares = (dot(offsets, sides) / (lengths**2 + 1e-12)).clip(0, 1)
+    distances = np.abs(offsets - shares * sides)
+    side = distances.argmin(axis=1)
+    nearest = np.arange(len(points)), side
+    along = lengths.cumsum()[side] - lengths[side] * (1 - shares[nearest])
+    return along, distances[nearest], unit(sides)[side]

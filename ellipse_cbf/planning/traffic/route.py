@@ -1,5 +1,6 @@
 """The steps that a robot has been granted, and how far it has got."""
 
+import cmath
 from bisect import bisect_left
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Route:
         lengths = np.abs(moves)
         gears = np.sign(dot(moves, headings)) * (lengths > 1e-9)  # forward, back, or turning
         turns = np.abs(np.angle(headings * np.append(headings[0], headings[:-1]).conj()))
-        self.seconds = np.maximum(lengths / speed, turns / (0.7 * body.turn_rate) * (not body.omni))
+        self.seconds = np.maximum(lengths / speed, turns / body.usual_turn_rate * (not body.omni))
         self.gears: list[float] = gears.tolist()
         self.along: list[float] = lengths.cumsum().tolist()  # m
         self._steps = list(
@@ -59,6 +60,7 @@ class Route:
         self.at = 0  # the last step reached
         self.arrives = False  # whether it ends at the plan's goal
         self.cause = -1  # the robot for which it leaves the plan
+        self.obstructed = False  # whether it was known to lead through a scanned thing
         self.after: dict[int, list[int]] = {}  # for each step, the step that another must be at
 
     @staticmethod
@@ -84,6 +86,14 @@ class Route:
     def end_of_gear(self, step: int) -> int:
         """The last step before the gear of this one changes."""
         return self._gear_ends[bisect_left(self._gear_ends, step)]
+
+    def within_turn(self, limit: int, angle: float) -> int:
+        """The furthest step up to `limit` that faces within `angle` of the present one."""
+        step = self.at + 1
+        facing = self.heading(self.at)
+        while step < limit and abs(cmath.phase(self.heading(step + 1) / facing)) < angle:
+            step += 1
+        return step
 
     def left(self, place: complex, step: int) -> float:
         """m that the robot has to go to `step`."""

@@ -64,10 +64,12 @@ class Booking:
         """(k,) how far a robot whose discs are now at `start` must keep them from each step's.
 
         It may squeeze past one that stays, and need not be further from one than it already is.
+        Where the other squeezes past its start, it may stay there.
         """
         free, least = body.apart(self.route.body, margin)
         radii = np.where(self.leaves >= NEVER, least, free)
         apart = distances(start, self.discs)[0]
+        radii = np.where(apart >= least, np.minimum(radii, apart - 1e-6), radii)
         if apart[0] < free:
             close = np.logical_and.accumulate(apart < free)
             radii[close] = np.minimum(radii[close], apart[0] - 1e-6)
@@ -165,11 +167,12 @@ class Schedule:
             _wait(theirs.route, row, before.T, theirs.first, 0)
         return True
 
-    def timetable(self, sure: dict[int, int]) -> Timetable:
+    def timetable(self, sure: dict[int, int], delays: dict[int, float]) -> Timetable:
         """When each step will be held, if everyone goes as soon as the orders allow.
 
         t[k] = max(t[k - 1], when all before it have left) + seconds[k], solved by relaxation. The
-        steps up to `sure` count as held from now on.
+        steps up to `sure` count as held from now on. A robot with a delay, in seconds, stays
+        at its present step for that long.
         """
         routes = self.routes
         sizes = [route.last + 2 for route in routes.values()]  # the last slot is that of leaving
@@ -178,7 +181,8 @@ class Schedule:
         for row, route in routes.items():
             start = starts[row]
             seconds[start : start + route.last + 1] = route.seconds + 1e-3
-            seconds[start : start + route.at + 1] = 0
+            seconds[start : start + route.at] = 0
+            seconds[start + route.at] = min(delays.get(row, 0), NEVER)
             for other, needs in route.after.items():
                 if needs[-1] > routes[other].at:
                     steps = np.array(needs)

@@ -5,16 +5,17 @@ Each move takes one time step, and waiting takes any number. So
 for the poses that nobody else holds at t + 1.
 """
 
-from collections.abc import Generator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.planning.traffic.plan import HORIZON
 from ellipse_cbf.planning.traffic.schedule import NEVER
+from ellipse_cbf.planning.traffic.task import Task
 
 _LEEWAY = 0.2  # s between two robots at one place, on top of a time step
 _MOST_WAITS = 240  # time steps that a route may spend on anything but getting on
@@ -45,6 +46,15 @@ class Reservations:
 
 
 @dataclass(frozen=True)
+class Stays:
+    """Where a robot that cannot reach its goal should wait. The arrays are (poses,) bool."""
+
+    in_the_way: Array  # only if there is no other place
+    worth_going: Array  # it may go there just to be nearer to its goal
+    short: bool = False  # it may not end at the goal itself
+
+
+@dataclass(frozen=True)
 class Problem:
     """A lattice, with the time of its start and that of a step, in seconds."""
 
@@ -53,7 +63,7 @@ class Problem:
     goal: int  # a pose, or -1
     start: float
     period: float
-    in_the_way: "Array | None"  # (poses,) bool: not to stay at; None if only the goal will do
+    stays: Stays | None  # None if only the goal will do
     patience: float  # s more than on an empty floor that the way may cost
 
 
@@ -167,79 +177,121 @@ class _Moves:
         return np.array(poses[::-1]), np.array([0, *ticks[::-1]])
 
 
-def search(problem: Problem, claims: Reservations) -> Generator[float, None, "Way | None"]:
-    """The way from pose 0 to the goal, or else to the best place where the robot can stay."""
-    costs, discs, period = problem.costs, problem.discs, problem.period
-    count = discs.shape[1]
-    to_go = np.zeros(count) if problem.goal < 0 else dijkstra(costs, indices=problem.goal)
-    to_go = np.minimum(to_go, NEVER)
-    yield 0.2 + count / 6000
-    soonest = problem.start + period * dijkstra(costs.T, indices=0, unweighted=True)
-    yield 0.2 + count / 6000
-    buffer, moves = period + _LEEWAY, _Moves(costs)
-    yield 0.1 + costs.nnz / 30_000
-    occupancy = _Occupancy(discs, soonest, claims, buffer)
-    yield 0.3 + count / 10_000 + len(claims.radii) / 10_000
-    # Going on is not worth it to a place that is in the way.
-    ending = _SHORT_OF_GOAL * to_go
-    if problem.in_the_way is not None:
-        ending = np.where(problem.in_the_way, _IN_THE_WAY + ending[0], ending)
-    ends, free_from = yield from _ends(problem, claims, ending)
-    if len(ends) == 0 and problem.in_the_way is None:
-        return None
-    extra = ending[ends] * (ends != problem.goal)
-    # No way through a pose can cost less than this from there on.
-    bound = to_go
-    if len(ends) and ends[0] != problem.goal:
-        bound = np.maximum(to_go - to_go[ends].max(), 0) + extra.min()
-    cost = np.where(np.arange(count) == 0, 0, np.inf).astype(np.float32)
-    history, best = list[Array](), to_go[0] + problem.patience / period
-    arrival, end = -1, 0
-    for tick in range(min(_MOST_WAITS + int(min(to_go[0], 600)), _MOST_COSTS // count)):
-        now, pending = problem.start + tick * period, len(occupancy)
-        cost = moves.step(cost) if tick else cost
+class Search(Task):
+    """Finds the `way` from pose 0 to the goal, or else to the best place to stay."""
+
+    def __init__(self, problem: Problem, reservations: Reservations) -> None:
+        super().__init__(self._measure, self._occupy, self._choose_ends, self._start)
+        self._problem = problem
+        self._reservations = reservations
+        self._count = problem.discs.shape[1]
+        self._goal = -1 if problem.stays and problem.stays.short else problem.goal
+        self._buffer = problem.period + _LEEWAY
+        self._history: list[Array] = []  # the cost of being at each pose, at each time step
+        self._arrival = -1, 0  # the time step and the pose of the best way so far
+        self.way: Way | None = None
+
+    def _measure(self) -> float:
+        problem = self._problem
+        to_go = np.zeros(self._count)
+        if problem.goal >= 0:
+            to_go = np.minimum(dijkstra(problem.costs, indices=problem.goal), NEVER)
+        self._to_go = to_go
+        # What it costs to stay at each pose. Going on is not worth it to a place in the way.
+        self._ending = _SHORT_OF_GOAL * to_go
+        if problem.stays:
+            first = self._ending[0]
+            self._ending = np.where(problem.stays.worth_going, self._ending, first)
+            self._ending = np.where(problem.stays.in_the_way, _IN_THE_WAY + first, self._ending)
+        self._moves = _Moves(problem.costs)
+        return 0.3 + self._count / 6000 + problem.costs.nnz / 30_000
+
+    def _occupy(self) -> float:
+        problem = self._problem
+        self._fewest_moves = dijkstra(problem.costs.T, indices=0, unweighted=True)
+        soonest = problem.start + problem.period * self._fewest_moves
+        self._occupancy = _Occupancy(problem.discs, soonest, self._reservations, self._buffer)
+        return 0.5 + self._count / 4000 + len(self._reservations.radii) / 10_000
+
+    def _choose_ends(self) -> float:
+        """Aim for the goal, unless another robot stays there: then for the best places to wait."""
+        problem = self._problem
+        self._ends = np.array([self._goal] if self._goal >= 0 else [], int)
+        self._free_from = self._reservations.last_leave(problem.discs[:, self._ends])
+        if problem.stays and (self._free_from >= NEVER).all():
+            clear = indices(~problem.stays.in_the_way & (self._ending < NEVER))
+            rank = self._ending[clear] + self._fewest_moves[clear]
+            self._ends = clear[rank.argsort(kind="stable")[:_MOST_ENDS]]
+            self._free_from = np.zeros(len(self._ends))
+            blocks = (problem.discs[0, self._ends] / _BLOCK).round()
+            self._next(*[partial(self._time_ends, blocks == block) for block in np.unique(blocks)])
+        return 0.1
+
+    def _time_ends(self, which: Array) -> float:
+        discs = self._problem.discs[:, self._ends[which]]
+        self._free_from[which] = self._reservations.last_leave(discs)
+        return 0.05 + len(self._reservations.radii) / 100_000
+
+    def _start(self) -> float:
+        problem = self._problem
+        to_go = self._to_go
+        self._ends = ends = self._ends[self._free_from < NEVER]
+        self._free_from = self._free_from[self._free_from < NEVER]
+        self._best = to_go[0] + problem.patience / problem.period
+        # No way through a pose can cost less than this from there on.
+        self._bound = to_go
+        if len(ends) and ends[0] != self._goal:
+            self._bound = np.maximum(to_go - to_go[ends].max(), 0) + self._ending[ends].min()
+        if problem.stays or (len(ends) and to_go[0] < NEVER):
+            self._next(self._step)
+        return 0.0
+
+    def _step(self) -> float:
+        """One time step."""
+        problem = self._problem
+        occupancy = self._occupancy
+        tick = len(self._history)
+        now = problem.start + tick * problem.period
+        pending = len(occupancy)
+        if tick:
+            cost = self._moves.step(self._history[-1])
+        else:
+            cost = np.where(np.arange(self._count) == 0, 0, np.inf).astype(np.float32)
         cost[occupancy.held(now) >= now] = np.inf
-        history.append(cost)
-        yield 0.025 + count / 70_000 + (pending - len(occupancy)) / 250
-        totals = np.where(now > free_from + buffer, tick + cost[ends] + extra, np.inf)
-        if len(ends) and totals.min() < best:
-            best, arrival, end = totals.min(), tick, ends[totals.argmin()]
-        if tick % 4 == 3:
-            hopeless = cost.min() == np.inf or (
-                best < np.inf and tick + (cost + bound).min() >= best
-            )
-            if hopeless or (
-                now > occupancy.quiet + 2 * period and np.array_equal(cost, history[-2])
-            ):
-                break
-    if arrival >= 0:
-        return Way(*moves.trace(history[: arrival + 1], end), bool(end == problem.goal), False)
-    if problem.in_the_way is None:
-        return None
-    while len(occupancy):
-        occupancy.held(np.inf, 250)
-        yield 1.0
-    total = np.where(occupancy.held(np.inf) >= now, np.inf, cost + ending)
-    end = int((total + 1e-3 * (np.arange(count) > 0)).argmin())
-    if np.isinf(total[end]):
-        return None
-    return Way(*moves.trace(history, end), False, bool(problem.in_the_way[end]))
+        self._history.append(cost)
+        ends = self._ends
+        totals = tick + cost[ends] + self._ending[ends] * (ends != self._goal)
+        totals[now <= self._free_from + self._buffer] = np.inf
+        if len(ends) and totals.min() < self._best:
+            self._best = totals.min()
+            self._arrival = tick, ends[totals.argmin()]
+        self._next(self._finish if tick % 4 == 3 and self._is_over(tick, now) else self._step)
+        return 0.025 + self._count / 70_000 + (pending - len(occupancy)) / 250
 
+    def _is_over(self, tick: int, now: float) -> bool:
+        cost = self._history[-1]
+        longest = min(_MOST_WAITS + min(self._to_go[0], HORIZON * 1.5), _MOST_COSTS / self._count)
+        if tick >= longest or tick + (cost + self._bound).min() >= self._best:
+            return True
+        quiet = now > self._occupancy.quiet + 2 * self._problem.period
+        return quiet and np.array_equal(cost, self._history[-2])
 
-def _ends(
-    problem: Problem, claims: Reservations, ending: Array
-) -> Generator[float, None, tuple[Array, Array]]:
-    """The poses to aim for, and from when the robot can stay at each.
-
-    That is the goal, unless another robot stays there: then it is the best places to wait at.
-    """
-    ends = np.array([problem.goal] if problem.goal >= 0 else [], int)
-    free_from = claims.last_leave(problem.discs[:, ends])
-    if problem.in_the_way is not None and (free_from >= NEVER).any():
-        clear = indices(~problem.in_the_way & (ending < NEVER))
-        ends = clear[ending[clear].argsort()[:_MOST_ENDS]]
-        blocks, free_from = (problem.discs[0, ends] / _BLOCK).round(), np.zeros(len(ends))
-        for block in np.unique(blocks):
-            free_from[blocks == block] = claims.last_leave(problem.discs[:, ends[blocks == block]])
-            yield 0.05 + len(claims.radii) / 100_000
-    return ends[free_from < NEVER], free_from[free_from < NEVER]
+    def _finish(self) -> float:
+        problem = self._problem
+        tick, end = self._arrival
+        if tick >= 0:
+            poses, ticks = self._moves.trace(self._history[: tick + 1], end)
+            self.way = Way(poses, ticks, arrives=bool(end == self._goal), in_the_way=False)
+        elif problem.stays and len(self._occupancy):
+            self._occupancy.held(np.inf, 250)
+            self._next(self._finish)
+            return 1.0
+        elif problem.stays:
+            now = problem.start + (len(self._history) - 1) * problem.period
+            held = self._occupancy.held(np.inf) >= now
+            total = np.where(held, np.inf, self._history[-1] + self._ending)
+            end = int((total + 1e-3 * (np.arange(self._count) > 0)).argmin())
+            if total[end] < np.inf:
+                poses, ticks = self._moves.trace(self._history, end)
+                self.way = Way(poses, ticks, False, bool(problem.stays.in_the_way[end]))
+        return 0.1

@@ -37,8 +37,12 @@ def floor_plan(rng):
 
 
 def errands(seed):
+    """With an odd seed, robots have lidars and poses that are off. Their margins allow for that."""
     rng = np.random.default_rng(seed)
     room, stations = floor_plan(rng)
+    on_site = {"scan_topic": "NAME/scan", "localiser_error": 0.03} if seed % 2 else {}
+    if on_site:
+        room |= {"margin": 0.15, "wall_margin": 0.06}
     count, robots = rng.integers(3, 6), []
     for start, goal in rng.permutation(stations)[: 2 * count].reshape(count, 2, 2):
         keys = {
@@ -47,18 +51,30 @@ def errands(seed):
             "priority": rng.choice([1, 1, 3]),
         }
         base = BASES[rng.integers(len(BASES))]
-        robots.append(trip([*start, rng.uniform(-3, 3)], goal, base=base, **keys))
+        robots.append(trip([*start, rng.uniform(-3, 3)], goal, base=base, **keys, **on_site))
     return Errands(robots, **room), rng
 
 
+def passers_by(loop, rng):
+    """Someone may step into a robot's way, a little more than its stopping distance ahead."""
+    people = []
+    for route in loop.result.routes.values():
+        if len(route.points) > 12 and rng.uniform() < 0.3:
+            people.append(route.points[rng.integers(8, 12)])
+    places = loop.plant.poses[:, :2]
+    return [person for person in people if np.hypot(*(places - person).T).min() > 1.4]
+
+
 def run_with_delays(loop, rng):
-    """For the first 20 s, planners pause and bases stall at random."""
+    """For the first 20 s, planners pause, bases stall, poses drop out and people get in the way."""
     rows = np.arange(len(loop.robots))
     while loop.plant.time < 20:
         loop.hands = dict.fromkeys(rows[rng.uniform(size=len(rows)) < 0.15], (0, 0, 0))
         loop.jammed = set(rows[rng.uniform(size=len(rows)) < 0.1])
         loop.run(rng.uniform(0.5, 4))
-    loop.hands, loop.jammed = {}, set()
+        loop.lost = set(rows[rng.uniform(size=len(rows)) < 0.1])
+        loop.standing = passers_by(loop, rng)
+    loop.hands, loop.jammed, loop.lost, loop.standing = {}, set(), set(), []
     return loop.run(180)
 
 

@@ -70,7 +70,7 @@ def test_a_planner_that_asks_only_for_a_little_more_is_backed_out_at_its_real_pa
 
 
 def test_a_plan_that_is_driven_backwards_waits_its_turn_too():
-    robots = [trip([-3.5, 0, PI], [4, 0]), trip([1, 0, PI], [-3, 2])]
+    robots = [trip([-3.5, 0, PI], [4, 0]), trip([2, 0, PI], [-3, 2])]
     loop = Errands(robots, **passage(0.9))
     loop.hands[0] = [-0.5, 0, 0]
     loop.run(25, until=lambda: loop.plant.poses[0, 0] > 3)
@@ -182,3 +182,28 @@ def test_a_bad_plan_is_refused_by_name_and_withdraws_the_last(plan, message):
 def test_a_plan_for_another_filter_s_robot_is_refused():
     with pytest.raises(InputError, match="a plan came for 'b', which this filter does not"):
         SafetyFilter(fleet_of([BRICK, BRICK]), ["a"]).set_plan("b", [[0, 0], [1, 0]])
+
+
+def test_a_plan_that_is_withdrawn_and_replaced_between_two_ticks_changes_the_route():
+    safety = SafetyFilter(fleet_of([BRICK], rate=20))
+    for goal in ([5, 0], [5, 2]):
+        safety.set_plan("a", None)
+        safety.set_plan("a", [[0, 0], goal])
+        for _ in range(20):
+            route = safety.step([[0, 0, 0]], [[0.01, 0, 0]]).routes[0].points
+        assert route[-1] == pytest.approx(goal)
+
+
+def test_a_joystick_that_goes_straight_on_is_not_taken_round_the_bend_of_an_old_plan():
+    loop = Errands([BRICK | {"start": [0, 0, 0]}])
+    loop.filters[0].set_plan("a", [[0, 0], [2, 0], [2, 6]])
+    loop.hands[0] = [0.4, 0, 0]
+    assert loop.run(12, until=lambda: False).plant.poses[0] == pytest.approx([4.7, 0, 0], abs=0.1)
+
+
+def test_the_first_route_goes_round_a_robot_that_was_parked_before():
+    safety = SafetyFilter(fleet_of([BRICK, BRICK], rate=20))
+    safety.set_plan("a", [[0, 0], [8, 0]])
+    for _ in range(15):
+        result = safety.step([[0, 0, 0], [4, 0, 0]], [[0.01, 0, 0], STAND])
+    assert np.abs(result.routes[0].points[:, 1]).max() > 0.6

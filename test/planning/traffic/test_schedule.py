@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from test_search import finish
 
-from ellipse_cbf.fleet.clearance import Clearance
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.traffic.body import FINE, Body
-from ellipse_cbf.planning.traffic.driver import Driver
-from ellipse_cbf.planning.traffic.lattice import FreeSpace
+from ellipse_cbf.planning.traffic.clearance import Clearance
+from ellipse_cbf.planning.traffic.driver import Driver, Mode
+from ellipse_cbf.planning.traffic.floor import FAR, Floor
 from ellipse_cbf.planning.traffic.plan import Plan
 from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.planning.traffic.router import Router, RouteRequest
+from ellipse_cbf.planning.traffic.scan_map import Things
 from ellipse_cbf.planning.traffic.schedule import NEVER, Schedule
 from fleets import BRICK, fleet_of
 from oracle import smallest_gap
@@ -32,20 +33,23 @@ def step_some(schedule, rng, eagerness):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
     rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
-    space = FreeSpace(Clearance(Room(fleet), FINE, 1.5), lambda _: MARGIN)
+    floor = Floor(Room(fleet), MARGIN, Clearance(Room(fleet), FINE, FAR), Things())
     body = Body.of(fleet.robots[0])
     starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
     schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)
     for row, start in enumerate(starts):
         schedule.impose(row, Route.standing(body, start, -start / 4), MARGIN)
     for row, robot in enumerate(fleet.robots):
-        driver, table = Driver(row, robot, body, 0.05), schedule.timetable({})
-        driver.plan, driver.engaged = Plan(np.array([starts[row], goals[row]])), True
+        # Those that have set off may be expected to pause. That changes the orders, and no more.
+        delays = {other: rng.choice([0, 0, 8]) for other in range(row)}
+        driver, table = Driver(row, robot, body, 0.05), schedule.timetable({}, delays)
+        driver.plan, driver.mode = Plan(np.array([starts[row], goals[row]])), Mode.DRIVING
         driver.plan.follow(starts[row])
-        offer = finish(Router(RouteRequest(driver, 0, [], [], 2.0), table, space, MARGIN).offer())
+        request = RouteRequest(driver, body, 0, (starts[row], -starts[row] / 4), 2.0)
+        offer = finish(Router(request, table, floor, MARGIN)).proposal
         assert offer.arrives
         assert schedule.grant({row: offer.fit}, table, {}, MARGIN)
-        assert all(booking.enters[-1] < NEVER for booking in schedule.timetable({}).values())
+        assert all(booking.enters[-1] < NEVER for booking in schedule.timetable({}, {}).values())
         for _ in range(rng.integers(8)):
             step_some(schedule, rng, eagerness)
     assert any(route.after for route in schedule.routes.values())

@@ -5,17 +5,15 @@ import pytest
 from scipy import sparse
 
 from ellipse_cbf.planning.traffic.schedule import NEVER
-from ellipse_cbf.planning.traffic.search import Problem, Reservations, search
+from ellipse_cbf.planning.traffic.search import Problem, Reservations, Search, Stays
 
 PERIOD, BUFFER, TICKS = 0.25, 0.45, 200
 
 
-def finish(work):
-    try:
-        while True:
-            assert next(work) >= 0
-    except StopIteration as stop:
-        return stop.value
+def finish(task):
+    while not task.done:
+        assert task.advance() >= 0
+    return task
 
 
 def puzzle(seed):
@@ -59,7 +57,7 @@ def test_the_way_is_the_cheapest_that_keeps_clear(seed):
     places, costs, claims = puzzle(seed)
     is_free, goal = free(places, claims), len(places) - 1
     problem = Problem(sparse.csr_matrix(costs), places[None], goal, 0, PERIOD, None, np.inf)
-    way, least = finish(search(problem, claims)), least_cost(costs, is_free)
+    way, least = finish(Search(problem, claims)).way, least_cost(costs, is_free)
     assert (way is not None) == np.isfinite(least)
     if way:
         moves = costs[way.poses[1:], way.poses[:-1]]
@@ -69,10 +67,11 @@ def test_the_way_is_the_cheapest_that_keeps_clear(seed):
         assert is_free[np.arange(TICKS), at].all()
 
 
-def test_with_its_goal_taken_it_ends_as_near_as_is_not_in_the_way():
+@pytest.mark.parametrize(("furthest", "end"), [(9, 5), (3, 3), (-1, 0)])
+def test_with_its_goal_taken_it_ends_as_near_as_it_may_and_not_in_the_way(furthest, end):
     places = 3.0 * np.arange(10) + 0j
     line = sparse.csr_matrix(np.eye(10, k=-1, dtype=np.float32))
     taken = Reservations(places[-1:], *np.array([[4.0], [0], [NEVER]]))
-    problem = Problem(line, places[None], 9, 0, PERIOD, np.isin(np.arange(10), [6, 7]), np.inf)
-    way = finish(search(problem, taken))
-    assert (way.poses[-1], way.arrives, way.in_the_way) == (5, False, False)
+    stays = Stays(np.isin(np.arange(10), [6, 7]), np.arange(10) <= furthest)
+    way = finish(Search(Problem(line, places[None], 9, 0, PERIOD, stays, np.inf), taken)).way
+    assert (way.poses[-1], way.arrives, way.in_the_way) == (end, False, False)

@@ -1,0 +1,122 @@
+"""Whose route is searched for next, and who has been in whose way."""
+
+import math
+from dataclasses import dataclass, field
+
+from ellipse_cbf.planning.traffic.driver import Driver, Mode
+from ellipse_cbf.planning.traffic.progress import Progress
+from ellipse_cbf.planning.traffic.router import Pose
+from ellipse_cbf.planning.traffic.schedule import Schedule
+
+GIVE_UP = 3  # searches in vain after which a robot counts as blocked
+_RETRY = 0.5  # s until a robot that cannot arrive tries again. It doubles until it gives up
+LAST_RETRY = _RETRY * 2**GIVE_UP
+_QUEUE = 2  # robots that may wait for a route, before searches are hurried
+
+
+@dataclass
+class Case:
+    """What is remembered of the searches for one robot."""
+
+    due: float = math.inf  # s at which to search
+    served: float = -math.inf  # and at which the last search began
+    tries: int = 0  # searches in a row that did not get it to its goal
+    hindrance: int = -1  # identity of what stood in its way then
+    stuck: list[tuple[Pose, float]] = field(default_factory=list)  # short of where, and when
+
+
+class Agenda:
+    """A case for each robot that has asked for a route."""
+
+    def __init__(self, schedule: Schedule, drivers: dict[int, Driver], progress: Progress) -> None:
+        self._schedule = schedule
+        self._drivers = drivers
+        self._progress = progress
+        self._cases: dict[int, Case] = {}
+
+    def case(self, row: int) -> Case:
+        """A robot's, or a new one."""
+        return self._cases.setdefault(row, Case())
+
+    def request(self, row: int, seconds: float = 0.0) -> None:
+        """Have a route searched for, in `seconds` at the latest."""
+        case = self.case(row)
+        case.due = min(case.due, self._progress.now + seconds)
+
+    def mend(self, row: int, pause: float = _RETRY / 2) -> None:
+        """A robot needs another route: at once, but `pause` seconds after the last search."""
+        self.request(row, max(self.case(row).served + pause - self._progress.now, 0))
+
+    def retry(self, row: int, hindrance: int, driving: float) -> None:
+        """A robot has no way to its goal. It tries again after `driving` seconds and a pause."""
+        case = self.case(row)
+        self.request(row, driving + _RETRY * 2 ** min(case.tries, GIVE_UP))
+        is_new = hindrance != case.hindrance
+        case.hindrance = hindrance
+        case.tries += 1
+        if hindrance in self._drivers:  # it may be able to move
+            is_stuck_too = is_new and self.case(hindrance).tries
+            if is_stuck_too or self._can_yield(self._drivers[hindrance]):
+                self.request(hindrance)
+
+    def chain(self, row: int) -> list[int]:
+        """Who blocks a robot for good, who blocks that one, and so on; empty if it can hope."""
+        chain: list[int] = []
+        while (case := self._cases.get(row)) and case.tries >= GIVE_UP and case.hindrance >= 0:
+            row = case.hindrance
+            if row in chain:
+                break
+            chain.append(row)
+        return chain
+
+    def busy(self) -> bool:
+        """Whether so many robots wait for a route that a quick search is better than a good one."""
+        routes = self._schedule.routes
+        due = [row for row, case in self._cases.items() if case.due <= self._progress.now]
+        return sum(row in routes and not routes[row].arrives for row in due) > _QUEUE
+
+    def is_void(self, driver: Driver) -> bool:
+        """Whether a robot cannot drive its route to the end, since a plan or a robot has moved."""
+        return math.isfinite(driver.parting) or self._schedule.stranded(driver.row)
+
+    def take(self) -> Driver | None:
+        """The robot that is due first, if any is."""
+        self._wake()
+        due = [self._drivers[row] for row in list(self._cases) if self._is_due(row)]
+        if not due:
+            return None
+        driver = min(due, key=self._rank)
+        case = self._cases[driver.row]
+        case.due = math.inf
+        case.served = self._progress.now
+        return driver
+
+    def _wake(self) -> None:
+        """Bring forward the searches that a changed route may have made worth it."""
+        schedule = self._schedule
+        changed = schedule.changed
+        schedule.changed = set()
+        for row, case in self._cases.items() if changed else ():
+            if row in changed or row not in schedule.routes:
+                continue
+            freed = case.tries and case.hindrance in changed
+            waits = not changed.isdisjoint(schedule.routes[row].after)
+            if freed or (waits and schedule.stranded(row)):
+                self.request(row)
+
+    def _is_due(self, row: int) -> bool:
+        driver = self._drivers[row]
+        if driver.mode is Mode.FREE and not self._can_yield(driver):
+            del self._cases[row]
+            return False
+        return self._cases[row].due <= self._progress.now and driver.mode is not Mode.PAUSED
+
+    def _rank(self, driver: Driver) -> tuple[bool, float]:
+        """Those that only hope for a better route come last."""
+        case = self._cases[driver.row]
+        content = self._schedule.routes[driver.row].arrives and not self.is_void(driver)
+        return content, case.due + LAST_RETRY * min(case.tries, 2) - math.log(driver.weight)
+
+    def _can_yield(self, driver: Driver) -> bool:
+        free = driver.mode is Mode.YIELDING or (driver.mode is Mode.FREE and driver.idle)
+        return free and driver.body.roams and driver.row in self._schedule.routes

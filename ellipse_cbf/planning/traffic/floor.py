@@ -1,0 +1,94 @@
+"""What routes keep clear of besides robots: the walls, and the things of the scan map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ellipse_cbf.arrays import Array, columns, on_any_axis, some
+from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.planning.traffic.body import FINE, Body
+from ellipse_cbf.planning.traffic.clearance import Clearance
+from ellipse_cbf.planning.traffic.plan import HORIZON
+from ellipse_cbf.planning.traffic.route import Route
+from ellipse_cbf.planning.traffic.scan_map import Things
+
+FAR = 1.5  # m from which a wall or a thing no longer matters
+NEARBY = 20  # steps within which a thing bars a plan. A further one may have gone by then
+_POSE_ERROR = 0.02  # m that a route keeps beyond the margin, at least
+_ROUNDING = 0.001  # m
+_UNSURE = 0.05  # m more from a thing, which another robot may have seen, and from one side
+
+
+@dataclass(frozen=True)
+class Floor:
+    """As of one tick. Points are complex, in the shared frame."""
+
+    room: Room
+    wall_margin: float  # m, outside the zones
+    walls: Clearance
+    things: Things
+
+    def margins(self, places: Array) -> Array:
+        """m that a base at each place keeps from walls and things."""
+        return self.room.wall_margins(places, self.wall_margin)
+
+    def at(self, points: Array) -> Array:
+        """m from each point to the nearest wall or thing."""
+        return np.minimum(self.walls.at(points), _distance(self.things.known, points))
+
+    def spare(self, body: Body, places: Array, headings: Array) -> Array:
+        """m that a robot has to spare at each of many poses."""
+        gaps = self.at(places + headings * body.probes[:, None]) - body.probe_radii[:, None]
+        return gaps.min(axis=0) - self.margins(places) - _POSE_ERROR
+
+    def can_spin(self, body: Body, places: Array) -> Array:
+        """At which places a robot has room to turn all the way round."""
+        return self.at(places) > body.reach + self.margins(places) + _POSE_ERROR
+
+    def fits(self, body: Body, places: Array, headings: Array) -> Array:
+        """At which of a few poses a robot keeps its margin, or is no nearer than at the first."""
+        gaps = self._gaps(body, places, headings)
+        least = np.minimum(gaps[:, :1], self.margins(places)) - _POSE_ERROR
+        return ~on_any_axis(gaps < least)
+
+    def can_face(self, body: Body, place: complex, headings: Array) -> Array:
+        """Which of some headings a robot can take on the spot, if it now has the first.
+
+        A turn cannot be steered clear of a wall as a drive can, so it needs room to spare.
+        """
+        places = np.full(len(headings), place)
+        to_walls, _ = self._gaps(body, places, headings)
+        least = np.minimum(to_walls[0] - _ROUNDING, self.margins(places) + _POSE_ERROR)
+        return (to_walls >= least) & self.fits(body, places, headings)
+
+    def _gaps(self, body: Body, places: Array, headings: Array) -> Array:
+        """(2, poses) m from a robot to the walls, and to the things."""
+        points = places + headings * body.outline[:, None]
+        return np.array([self.walls.at(points), _distance(self.things.known, points)]).min(axis=1)
+
+    def obstructed(self, body: Body, places: Array, headings: Array) -> Array:
+        """At which poses a robot would all but touch a thing."""
+        distances = _distance(self.things.known, places + headings * body.probes[:, None])
+        return on_any_axis(distances < body.probe_radii[:, None] + FINE)
+
+    def barred(self, body: Body, places: Array, headings: Array, squarely: bool) -> Array:
+        """At which poses a thing is in a robot's margin; or `squarely`, so that no trim helps."""
+        distances = _distance(self.things.fresh, places + headings * body.centres[:, None])
+        return on_any_axis(
+            distances < (body.core / 2 if squarely else body.core + self.margins(places))
+        )
+
+    def blocks(self, route: Route, steps: int = HORIZON) -> bool:
+        """Whether the filter should take a robot round a thing that has turned up on its route."""
+        if self.things.known is None or route.obstructed or not route.body.roams:
+            return False
+        ahead = slice(route.at + 1, route.at + 1 + steps)
+        return some(self.obstructed(route.body, route.places[ahead], route.headings[ahead]))
+
+
+def _distance(things: "cKDTree | None", points: Array) -> Array:
+    if things is None:
+        return np.full(points.shape, FAR)
+    distances, _ = things.query(columns(points), distance_upper_bound=FAR)
+    return np.minimum(distances - _UNSURE, FAR)

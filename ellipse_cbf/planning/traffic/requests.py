@@ -1,0 +1,122 @@
+"""Sets up the search for one robot: where it starts, whose ways it must clear, what it may try."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ellipse_cbf.planning.traffic.agenda import GIVE_UP, LAST_RETRY, Agenda
+from ellipse_cbf.planning.traffic.body import Body
+from ellipse_cbf.planning.traffic.courtesy import Ways, same_way, ways_out
+from ellipse_cbf.planning.traffic.driver import Driver, Mode
+from ellipse_cbf.planning.traffic.floor import Floor
+from ellipse_cbf.planning.traffic.follower import AT_REST
+from ellipse_cbf.planning.traffic.plan import HORIZON
+from ellipse_cbf.planning.traffic.progress import Progress
+from ellipse_cbf.planning.traffic.route import Route
+from ellipse_cbf.planning.traffic.router import Impasse, Router, RouteRequest
+from ellipse_cbf.planning.traffic.schedule import Schedule, Timetable
+from ellipse_cbf.safety.bodies import SCANNED
+
+SEARCH_TIME = 0.4  # s that a robot can drive on while its route is searched for
+PATIENCE = 2.0  # s of delay up to which a robot keeps near its plan, and to its place in the order
+HURRIED = 30.0  # the same while many wait for a route
+_JUST_AHEAD = 3  # steps
+
+
+@dataclass(frozen=True)
+class Requests:
+    """For the searches that serve one robot's case."""
+
+    schedule: Schedule
+    drivers: dict[int, Driver]
+    progress: Progress
+    agenda: Agenda
+    body_of: Callable[[Driver], Body]  # with which a robot's route is searched for
+    floor: Floor
+    margin: float
+
+    def is_current(self, row: int, table: Timetable) -> bool:
+        """Whether a robot still has the route that it has in a timetable."""
+        return self.schedule.routes.get(row) is table[row].route
+
+    def pin(self, driver: Driver, table: Timetable) -> int | None:
+        """Hold a robot to the step at which a new route would start; None if `table` is stale."""
+        row = driver.row
+        if not self.is_current(row, table):
+            self.agenda.request(row)
+            return None
+        route = table[row].route
+        start = driver.sure_of(route, self.schedule.permit(row)[0], SEARCH_TIME)
+        driver.pin = route.at if self._is_stuck(driver, route) else max(start, route.at)
+        return driver.pin
+
+    def router(self, driver: Driver, table: Timetable) -> Router | None:
+        """A search for a robot, which is pinned; None if `table` is stale."""
+        start = self.pin(driver, table)
+        if start is None:
+            return None
+        row = driver.row
+        route = table[row].route
+        case = self.agenda.case(row)
+        pose = route.place(start), route.heading(start)
+        stands = route.last == 0 and driver.speed < AT_REST
+        if stands or self._is_stuck(driver, route) or driver.has_left(route):
+            pose = driver.place, driver.heading
+        others = [other for other in self.drivers.values() if other is not driver]
+        busy = self.agenda.busy()
+        has_given_up = case.tries > 0 and case.hindrance == SCANNED
+        request = RouteRequest(
+            driver=driver,
+            body=self.body_of(driver),
+            start=start,
+            pose=pose,
+            patience=HURRIED if busy and not route.arrives else PATIENCE,
+            to_clear=self._ways_needed(driver, others, table) + ways_out(driver, table),
+            others=[other for other in others if other.mode is Mode.DRIVING],
+            stuck_at=[pose for pose, _ in case.stuck],
+            wide=case.tries % 4 == 2 and not busy,
+            gives_up=self.progress.blocked(row) or (has_given_up and route.at < route.last),
+            has_given_up=has_given_up,
+            impasse=self._impasse(row, table),
+        )
+        return Router(request, table, self.floor, self.margin)
+
+    def _is_stuck(self, driver: Driver, route: Route) -> bool:
+        """Whether a robot is not going to reach the next steps of its route."""
+        return self.progress.stalled(driver.row) or self.floor.blocks(route, _JUST_AHEAD)
+
+    def _ways_needed(self, driver: Driver, others: list[Driver], table: Timetable) -> Ways:
+        """The plans of the robots that cannot arrive yet, but for those in one queue with it."""
+        ways = []
+        blocker = self.agenda.case(driver.row).hindrance
+        for other in others:
+            plan = other.plan
+            if not (plan and other.has_turn and other.row in table) or table[other.row].arrives:
+                continue
+            queues = blocker in table and self.agenda.case(other.row).hindrance == blocker
+            if queues and self._is_parked(blocker) and driver.plan:
+                place = table[blocker].route.place(table[blocker].first)
+                if same_way(driver.plan, plan, place):
+                    continue
+            ways.append((other.body, plan.track(plan.cursor, 0, HORIZON)))
+        return ways
+
+    def _impasse(self, row: int, table: Timetable) -> Impasse | None:
+        """What a robot that has long had no way may try, once all who block it stand."""
+        driver = self.drivers[row]
+        blocker = self.agenda.case(row).hindrance
+        swerves = driver.robot.evasion == "steer" and not driver.body.roams  # a car
+        if swerves and blocker in table and self._is_parked(blocker):
+            return Impasse(table[blocker], mutual=False, approaches=True)
+        chain = self.agenda.chain(row)
+        if not chain or not table.keys() >= set(chain):
+            return None
+        mutual = row in chain
+        approaches = self._is_parked(chain[0])
+        if mutual:  # each first gets a try at edging past
+            approaches = self.agenda.case(row).tries > GIVE_UP + 1
+        for other in chain:
+            approaches &= table[other].final == 0 and self.progress.stood(other) > LAST_RETRY
+        return Impasse(table[chain[0]], mutual, approaches)
+
+    def _is_parked(self, row: int) -> bool:
+        return row not in self.drivers or self.drivers[row].mode is not Mode.DRIVING
