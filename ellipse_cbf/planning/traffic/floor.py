@@ -48,9 +48,7 @@ class Floor:
 
     def fits(self, body: Body, places: Array, headings: Array) -> Array:
         """At which of a few poses a robot keeps its margin, or is no nearer than at the first."""
-        gaps = self._gaps(body, places, headings)
-        least = np.minimum(gaps[:, :1], self.margins(places)) - _POSE_ERROR
-        return ~on_any_axis(gaps < least)
+        return _keeps(self._gaps(body, places, headings), self.margins(places))
 
     def can_face(self, body: Body, place: complex, headings: Array) -> Array:
         """Which of some headings a robot can take on the spot, if it now has the first.
@@ -58,9 +56,11 @@ class Floor:
         A turn cannot be steered clear of a wall as a drive can, so it needs room to spare.
         """
         places = np.full(len(headings), place)
-        to_walls, _ = self._gaps(body, places, headings)
-        least = np.minimum(to_walls[0] - _ROUNDING, self.margins(places) + _POSE_ERROR)
-        return (to_walls >= least) & self.fits(body, places, headings)
+        gaps = self._gaps(body, places, headings)
+        margins = self.margins(places)
+        to_walls = gaps[0]
+        least = np.minimum(to_walls[0] - _ROUNDING, margins + _POSE_ERROR)
+        return (to_walls >= least) & _keeps(gaps, margins)
 
     def _gaps(self, body: Body, places: Array, headings: Array) -> Array:
         """(2, poses) m from a robot to the walls, and to the things."""
@@ -85,6 +85,12 @@ class Floor:
             return False
         ahead = slice(route.at + 1, route.at + 1 + steps)
         return some(self.obstructed(route.body, route.places[ahead], route.headings[ahead]))
+
+
+def _keeps(gaps: Array, margins: Array) -> Array:
+    """At which poses (2, poses) gaps keep their margins, or are no smaller than at the first."""
+    least = np.minimum(gaps[:, :1], margins) - _POSE_ERROR
+    return ~on_any_axis(gaps < least)
 
 
 def _distance(things: "cKDTree | None", points: Array) -> Array:

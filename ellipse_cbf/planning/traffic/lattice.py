@@ -138,11 +138,11 @@ class Lattice:
         self.join(0 * first, np.where(straight, first, -1), OFF_PLAN + np.abs(local.imag) / STEP)
         self.links = np.append(self.links, beside[-1][beside[-1] >= 0])
 
-    def add_track(self, track: Track) -> Array:
-        """A way that passes the start, to be driven either way. Returns its poses, if it fits."""
+    def add_track(self, track: Track) -> None:
+        """A way that passes the start, to be driven either way, if the robot faces along it."""
         facing = dot(track.ways[track.here], self.headings[0])
         if abs(facing) < ALIGNED and not self.body.omni:
-            return np.zeros(0, int)
+            return
         poses = self.add(track.places, track.ways * np.copysign(1, facing))
         self.links = np.append(self.links, poses)
         poses[track.here] = 0  # through the start, so that the robot can come back to its plan
@@ -150,7 +150,6 @@ class Lattice:
         self.join(in_order[:-1], in_order[1:], OFF_PLAN)
         if self.body.reverses:
             self.join(in_order[1:], in_order[:-1], OFF_PLAN + BACKWARD)
-        return poses
 
     def add_trail(self, trail: Track) -> None:
         """The poses by which the robot came to its start. The first of them becomes the goal."""
