@@ -1,14 +1,25 @@
-"""The slow ticks, at which the advisers do the work that need not be done every period."""
+"""The advisers' clock, and the slow ticks at which they do what need not be done every period."""
 
-SECONDS = 0.1  # between two of them
+SECONDS = 0.1  # between two slow ticks
 
 
 class Cadence:
     """The advisers share it, so that the other ticks stay short."""
 
     def __init__(self, period: float) -> None:
+        self._period = period
+        self._count = -1  # of ticks before this one
         self.ticks = max(1, round(SECONDS / period))  # from one slow tick to the next
-        self.phase = -1  # ticks since the last
+
+    @property
+    def now(self) -> float:
+        """The seconds that all ticks so far stand for."""
+        return self._count * self._period
+
+    @property
+    def phase(self) -> int:
+        """The ticks since the last slow one."""
+        return self._count % self.ticks
 
     @property
     def due(self) -> bool:
@@ -20,6 +31,10 @@ class Cadence:
         """Whether this tick is the one midway between two slow ticks."""
         return self.phase == self.ticks // 2
 
+    def every(self, seconds: float) -> bool:
+        """True at one tick in about so many seconds."""
+        return self._count % max(1, round(seconds / self._period)) == 0
+
     def advance(self) -> None:
         """A tick begins."""
-        self.phase = (self.phase + 1) % self.ticks
+        self._count += 1

@@ -26,7 +26,6 @@ from ellipse_cbf.tick.arguments import (
     check_tuning,
     controlled_rows,
 )
-from ellipse_cbf.tick.headway import Headway
 from ellipse_cbf.tick.paper import PaperMethod
 from ellipse_cbf.tick.result import Result, Trace
 from ellipse_cbf.tick.robust import RobustMethod
@@ -57,7 +56,6 @@ class SafetyFilter:
             else PaperMethod(fleet, self._rows, self._room)
         )
         self._readers: dict[tuple[int, int], PointReader] = {}
-        self._headway = Headway(len(self._rows), self._period)
 
     @property
     def fleet(self) -> Fleet:
@@ -184,13 +182,8 @@ class SafetyFilter:
         outcome = self._method.tick(self._fleet, given, deadline)
         commands = np.zeros((count, 3))
         commands[self._rows] = outcome.verdict.commands.T
-        blocked = self._headway.update(
-            outcome.guidance.paced,
-            outcome.verdict.commands,
-            outcome.guidance.steered | outcome.corrected,
-        )
         overrun = outcome.estimate.missed or some(outcome.qp.late)
-        trace = Trace(outcome, blocked, self._rows, self._names)
+        trace = Trace(outcome, self._rows, self._names)
         return Result(commands, overrun, outcome.report, trace)
 
     def _row(self, name: str, what: str) -> int:

@@ -58,7 +58,7 @@ BORDERS = {
     "tick.advisers": ["cadence", "cbf", "planning", "tick.outcome"],
     "tick.answers": ["cbf", "planning"],
     "tick.robust": ["tick.outcome"],
-    "filter": ["tick.headway", "tick.paper", "tick.result"],
+    "filter": ["tick.paper", "tick.result"],
     "ros.session": ["tick.result"],
     "ros.pause": ["tick.result"],
     "ros.nodes.safety_filter": ["ros.outputs"],

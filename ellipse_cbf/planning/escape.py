@@ -4,6 +4,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, plane, some, unit
 from ellipse_cbf.cbf.contacts import ALONG
+from ellipse_cbf.planning.steering.intent import AIM
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
@@ -11,7 +12,6 @@ from ellipse_cbf.safety.pairs import Scene
 _INSIDE = 0.005  # m beyond the margin up to which a robot has as little room as one inside it
 _OUT = 0.03  # m beyond the margin at which it has got out
 _AWAY = 0.01  # rad by which its way is turned off the line, at least
-_GAIN = 2.0  # 1/s
 
 
 class Escape:
@@ -36,7 +36,7 @@ class Escape:
         self.leaving = leaving
 
         # A turn changes x by -y times its rate, and x must go toward -_AWAY or below.
-        bound = _GAIN * (way.real + _AWAY) / np.where(way.imag == 0, 1e-9, way.imag)
+        bound = (way.real + _AWAY) / AIM / np.where(way.imag == 0, 1e-9, way.imag)
         least, most = np.full(scene.own, -1e9), np.full(scene.own, 1e9)
         left, right = (inside & leaving[robot] & (sign * way.imag > 0) for sign in (1, -1))
         np.maximum.at(least, robot[left], bound[left])

@@ -9,18 +9,19 @@ from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.estimation.request import Request
 from ellipse_cbf.estimation.stalls import Stalled
 from ellipse_cbf.fleet.model import Fleet, column
-from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.escape import Escape
 from ellipse_cbf.planning.probing import Probing
+from ellipse_cbf.planning.progress import Effort, Progress, product
 from ellipse_cbf.planning.steering.steering import Steered, Steering
+from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.traffic.driver import Manner, Order
-from ellipse_cbf.planning.traffic.traffic import Directions
 from ellipse_cbf.planning.unseen import drives_blind
 from ellipse_cbf.planning.yielding import make_way
 from ellipse_cbf.planning.zones import zone_scale
 from ellipse_cbf.safety.core import Candidates
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
+from ellipse_cbf.safety.world import World
 
 
 @record
@@ -37,29 +38,40 @@ class Guidance:
     threat: Array  # (n,) identity of the body that steering last saw in the way, or -1
     traffic: Directions  # with the waits that steering has added
 
+    def effort(self, world: World, request: Request, commands: Array, hindered: Array) -> Effort:
+        """Given the `commands` that were decided, and for whom they fell short of these twists."""
+        traffic = self.traffic
+        return Effort(
+            asked=self.paced,
+            commands=commands,
+            places=world.braking.sweeps.origin,
+            trying=(~request.idle | traffic.follows) & ~traffic.waiting,
+            steered=self.steered,
+            hindered=hindered,
+            trimmed=traffic.trimmed,
+            due=traffic.due,
+            follows=traffic.follows,
+            waiting=traffic.waiting,
+        )
+
 
 class Guide:
     """Slows for zones, steers, yields, leads out of margins and tests stalled robots."""
 
-    def __init__(
-        self, fleet: Fleet, rows: Array, drives: Drives, room: Room, cadence: Cadence
-    ) -> None:
+    def __init__(self, fleet: Fleet, rows: Array, drives: Drives, cadence: Cadence) -> None:
         self._rows = rows
         self._drives = drives
         self._yields = column(fleet.robots, "yields")[rows]
-        self._steering = Steering(drives, rows, room, column(fleet.robots, "priority"), cadence)
+        self._steering = Steering(drives, rows, column(fleet.robots, "priority"), cadence)
         self._escape = Escape(drives)
         self._probing = Probing(drives)
-
-    def set_room(self, room: Room) -> None:
-        """Take the room of a new map."""
-        self._steering.set_room(room)
 
     def steer(
         self,
         fleet: Fleet,
         request: Request,
         stalled: Stalled,
+        progress: Progress,
         directions: Directions,
         candidates: Candidates,
         gaps: Gaps,
@@ -77,7 +89,7 @@ class Guide:
 
         if fleet.steering:
             steered = self._steering.steer(
-                fleet, scene, gaps, paced, wanted, braking, directions, candidates.world.ignored
+                fleet, candidates, gaps, paced, wanted, directions, progress
             )
         else:
             steered = Steered.not_at_all(wanted)
@@ -110,15 +122,21 @@ class Guide:
             scaled=scaled & ~self._escape.leaving,
             circling=self._steering.circling,
             threat=steered.threat,
-            traffic=self._with_waits(directions, steered.leader),
+            traffic=self._with_waits(directions, steered, wanted),
         )
 
-    def _with_waits(self, directions: Directions, leaders: Array) -> Directions:
+    def _with_waits(self, directions: Directions, steered: Steered, wanted: Array) -> Directions:
+        leaders = steered.leader
         waits = {
             int(self._rows[k]): Order((0, 0, 0), Manner.WAITING, int(leaders[k]))
             for k in indices(leaders >= 0)
         }
-        return replace(directions, orders=directions.orders | waits) if waits else directions
+        if not waits:
+            return directions
+        # One that has only begun to slow down has lost nothing yet.
+        halved = product(steered.twists, wanted) < product(wanted, wanted) / 2
+        waiting = directions.waiting | ((leaders >= 0) & halved)
+        return replace(directions, orders=directions.orders | waits, waiting=waiting)
 
 
 def _at_speed_of(twists: Array, nominal: Array) -> Array:

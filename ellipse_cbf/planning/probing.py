@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, indices, mirrored
+from ellipse_cbf.arrays import Array, indices, mirrored, some
 from ellipse_cbf.estimation.stalls import ALIVE, CRAWL, Stalled, sizes
 from ellipse_cbf.safety.bodies import PIECE
 from ellipse_cbf.safety.drives import Drives
@@ -58,7 +58,6 @@ class Probing:
         self._drives, self._strokes = drives, dict[int, _Stroke]()
         self._ahead = np.zeros(drives.count)  # m that strokes have left each robot further on
         self._begun = np.zeros(drives.count, int)  # strokes
-        self._under_way = False
 
     def commands(
         self, stalled: Stalled, asked: Array, previous: Array, scene: Scene, gaps: Gaps
@@ -68,10 +67,9 @@ class Probing:
         Each comes to rest first. One whose commands were only slow is probed no faster than it is
         asked to move, so a base with a deadband stays where it is.
         """
-        if not (stalled.anyone or self._under_way):
+        if not (stalled.anyone or some(self._begun)):
             return previous
         drives, stuck = self._drives, stalled.frozen | stalled.unheeded
-        self._under_way = stalled.anyone
         self._strokes = {k: s for k, s in self._strokes.items() if stuck[k] and not s.over}
         self._ahead *= stuck
         self._begun *= stuck

@@ -12,14 +12,20 @@ _REACTIONS = 2.0  # it slows for this many times the latency
 _BRAKING = 0.7  # and this share of the braking time, so that the core need not step in
 
 
+def stopping_terms(braking: Braking, twists: Array) -> tuple[Array, Array]:
+    """(n,) seconds a and b. At a share s of its twist, a robot stops in (a s + b s^2) speed."""
+    return _REACTIONS * braking.flight.window, _BRAKING * braking.drives.braking_time(twists)
+
+
 def zone_scale(zones: Zones, drives: Drives, braking: Braking, twists: Array) -> Array:
     """(n,) the share of its twist at which each robot keeps to the limits of the zones ahead."""
     scale, now = np.ones(drives.count), braking.sweeps
     if not zones:
         return scale
     velocity = plane(twists.T) * now.heading
-    speed, stopping = np.abs(velocity), drives.braking_time(twists)
-    reaction, slowing = _REACTIONS * braking.flight.window, _BRAKING * stopping
+    speed = np.abs(velocity)
+    reaction, slowing = stopping_terms(braking, twists)
+    stopping = drives.braking_time(twists)
     # An arc lies between its tangent and the way that it has turned to by its end.
     ways = unit(velocity) * np.exp(1j * np.outer([0, 0.5, 1], twists[2] * (reaction + stopping)))
     linear, square = speed * reaction, speed * slowing

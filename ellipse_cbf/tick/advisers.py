@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, freeze, some
+from ellipse_cbf.arrays import Array, freeze, read_only, some
 from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.cbf import constraints
 from ellipse_cbf.cbf.robust_qp import QpAnswer, RobustQp
@@ -12,8 +12,10 @@ from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning import yielding
 from ellipse_cbf.planning.guide import Guidance, Guide
+from ellipse_cbf.planning.progress import Judge, Progress
+from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.traffic.driver import CREEP
-from ellipse_cbf.planning.traffic.traffic import Directions, Traffic
+from ellipse_cbf.planning.traffic.traffic import Traffic
 from ellipse_cbf.planning.unseen import Unseen
 from ellipse_cbf.safety.core import Candidates
 from ellipse_cbf.safety.drives import Drives
@@ -42,7 +44,7 @@ class Advisers:
         self._plans: dict[int, Array] = {}  # by row, for when traffic starts afresh
         self._nobody = np.zeros(len(rows), bool)
         self._circling = self._nobody  # at the last tick
-        self._hindered = self._nobody  # likewise
+        self._progress = Progress.fresh(len(rows))  # likewise
         # (n,) m beyond its margin within which they want each robot's pairs
         self.notice = constraints.BUFFER + yielding.NOTICE * column(fleet.robots, "yields")[rows]
         freeze(self)
@@ -54,7 +56,10 @@ class Advisers:
         self._unseen = Adviser(
             "the check for unseen floor", "robots with blind sectors may brake", self._start_unseen
         )
-        self._all: list[Adviser] = [self._traffic, self._guide, self._qp, self._unseen]
+        self._judge = Adviser(
+            "the check of progress", "robots that are stuck may stay so", self._start_judge
+        )
+        self._all: list[Adviser] = [self._traffic, self._guide, self._qp, self._unseen, self._judge]
 
     def failures(self) -> list[str]:
         """What has failed lately, for people."""
@@ -72,7 +77,6 @@ class Advisers:
         """Take the room of a new map."""
         self._room = room
         self._traffic.ask(lambda traffic: traffic.set_room(room))
-        self._guide.ask(lambda guide: guide.set_room(room))
 
     def begin(self, fleet: Fleet, elapsed: float) -> None:
         """A tick begins. `fleet` has the margins and gains as they are now."""
@@ -105,7 +109,7 @@ class Advisers:
         """The twists with which robots keep their turns. Without traffic, the nominal ones."""
 
         def question(traffic: Traffic) -> Directions:
-            answer = traffic.direct(self._fleet, world, request, self._circling, self._hindered)
+            answer = traffic.direct(self._fleet, world, request, self._circling, self._progress)
             return freeze(answers.directions(answer, self._own, self._count))
 
         return self._traffic.ask(question) or Directions.none(request.admissible)
@@ -121,7 +125,9 @@ class Advisers:
         """The twists that go round what is in the way. Without steering, those of traffic."""
 
         def question(guide: Guide) -> Guidance:
-            answer = guide.steer(self._fleet, request, stalled, directions, candidates, gaps)
+            answer = guide.steer(
+                self._fleet, request, stalled, self._progress, directions, candidates, gaps
+            )
             return freeze(answers.guidance(answer, directions, self._own, self._count))
 
         answer = self._guide.ask(question) or unguided(directions, request.nominal, self._drives)
@@ -160,10 +166,24 @@ class Advisers:
         )
         return np.where(scanned.partial & changed, 0.0, 1.0) if answer is None else answer
 
-    def end(self, hindered: Array, deadline: float | None) -> None:
-        """Take who got less than was asked, and let traffic search in the time that is left."""
-        self._hindered = hindered
-        self._traffic.ask(lambda traffic: traffic.search(deadline))
+    def blocked(
+        self, world: World, request: Request, guidance: Guidance, commands: Array, hindered: Array
+    ) -> Array:
+        """Take the commands that were decided, and say who has long been getting nowhere."""
+
+        def question(judge: Judge) -> Array:
+            effort = guidance.effort(world, request, read_only(commands), read_only(hindered))
+            progress = judge.update(effort)
+            if progress is not self._progress:
+                self._progress = freeze(answers.progress(progress, self._own))
+            return answers.mask(progress.blocked, self._own)
+
+        answer = self._judge.ask(question)
+        return self._nobody if answer is None else answer
+
+    def search(self, world: World, deadline: float | None) -> None:
+        """Let traffic search for routes in the time that is left."""
+        self._traffic.ask(lambda traffic: traffic.search(world.scanned, deadline))
 
     def _start_traffic(self) -> Traffic:
         traffic = Traffic(self._fleet, self._rows, self._room, self._cadence)
@@ -172,7 +192,7 @@ class Advisers:
         return traffic
 
     def _start_guide(self) -> Guide:
-        return Guide(self._fleet, self._rows, self._drives, self._room, self._cadence)
+        return Guide(self._fleet, self._rows, self._drives, self._cadence)
 
     def _start_qp(self) -> RobustQp:
         weight = column(self._fleet.robots, "priority")[self._rows]
@@ -180,3 +200,6 @@ class Advisers:
 
     def _start_unseen(self) -> Unseen:
         return Unseen(self._drives)
+
+    def _start_judge(self) -> Judge:
+        return Judge(self._own, self._drives.period)

@@ -11,9 +11,10 @@ import numpy as np
 from ellipse_cbf.arrays import Array, every
 from ellipse_cbf.cbf.robust_qp import QpAnswer
 from ellipse_cbf.planning.guide import Guidance
+from ellipse_cbf.planning.progress import Progress
+from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.traffic.driver import Manner, Order
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.traffic import Directions
 from ellipse_cbf.safety.bodies import SCANNED
 from ellipse_cbf.safety.reachable import Lookahead
 
@@ -47,6 +48,14 @@ def mask(answer: Any, own: int) -> Array:
     return _array("flags", answer, bool, (own,))
 
 
+def progress(answer: Any, own: int) -> Progress:
+    """For `own` robots."""
+    _instance("answer", answer, Progress)
+    for name, values in vars(answer).items():
+        _numbers(name, values, complex if name == "place" else float, (own,))
+    return answer
+
+
 def qp(answer: Any, own: int) -> QpAnswer:
     """For `own` robots."""
     _instance("answer", answer, QpAnswer)
@@ -76,8 +85,8 @@ def directions(answer: Any, own: int, count: int) -> Directions:
     """For `own` of a fleet's `count` robots."""
     _instance("answer", answer, Directions)
     _numbers("twists", answer.twists, float, (3, own))
-    mask(answer.scheduled, own)
-    mask(answer.trimmed, own)
+    for flags in (answer.scheduled, answer.follows, answer.trimmed, answer.due, answer.waiting):
+        mask(flags, own)
     _instance("expected robots", answer.expected, set)
     for order in _by_row("orders", answer.orders, count):
         _instance("order", order, Order)

@@ -8,7 +8,7 @@ from ellipse_cbf.estimation.estimator import Estimate
 from ellipse_cbf.estimation.peers.reports import Report
 from ellipse_cbf.estimation.request import Request
 from ellipse_cbf.planning.guide import Guidance
-from ellipse_cbf.planning.traffic.traffic import Directions
+from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
@@ -29,10 +29,11 @@ class Outcome:
     verdict: Verdict
     corrected: Array  # (n,) bool: changed to keep clear of something
     unseen: Array  # (n,) bool: kept from where no lidar has looked
+    blocked: Array  # (n,) bool: it has long been getting nowhere
     failures: list[str]  # of advisers, for people
     report: Report | None
 
-    def flags(self, blocked: Array, rows: Array) -> Flags:
+    def flags(self, rows: Array) -> Flags:
         """The states of the robots in `rows`. A later one overrules an earlier one."""
         guidance = self.guidance
         idle = self.request.idle
@@ -49,7 +50,7 @@ class Outcome:
             (State.YIELDING, idle & (guidance.steered | ordered)),
             (State.BRAKING, self.verdict.cut),
             (State.UNSEEN, self.unseen),
-            (State.BLOCKED, blocked | (stranded & ~idle)),
+            (State.BLOCKED, self.blocked | (stranded & ~idle)),
             (State.OVERRUN, self.qp.late),
             (State.SOLVER_FAILED, self.qp.failed),
             *self.request.faults,

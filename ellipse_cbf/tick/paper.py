@@ -17,7 +17,8 @@ from ellipse_cbf.estimation.request import check_nominal
 from ellipse_cbf.fleet.model import Fleet, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.barrier import Barrier, barrier, line_rate, normal_of
-from ellipse_cbf.planning.traffic.traffic import Directions
+from ellipse_cbf.planning.progress import Judge
+from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.zones import zone_scale
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import gaps_along, margins_of
@@ -38,6 +39,7 @@ class PaperMethod:
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(self._drives.period, fleet.start_phi)
         self._pieces = NearPieces()
+        self._judge = Judge(len(rows), self._drives.period)
         self.estimator = Estimator(fleet, rows, self._drives, room, ideal=True)
 
     def set_plan(self, row: int, points: "Array | None") -> None:
@@ -90,6 +92,8 @@ class PaperMethod:
         self._phi.advance(scene, phi, phi_rate + solution.turns[: len(phi)])
         self.estimator.history.commit(braking, commands)
         guidance = unguided(Directions.none(wanted), request.nominal * shares, drives)
+        corrected = differ(commands, allowed.target)
+        progress = self._judge.update(guidance.effort(world, request, commands, corrected))
         return Outcome(
             estimate=estimate,
             request=request,
@@ -98,8 +102,9 @@ class PaperMethod:
             guidance=replace(guidance, slowed=shares < 1),
             qp=QpAnswer.of(solution, allowed.target, slowed=nobody),
             verdict=Verdict(commands, cut=nobody),
-            corrected=differ(commands, allowed.target),
+            corrected=corrected,
             unseen=nobody,
+            blocked=progress.blocked,
             failures=[],
             report=None,
         )

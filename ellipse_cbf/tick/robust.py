@@ -79,8 +79,9 @@ class RobustMethod:
         # The core decides. An adviser can add to the robots that are held, and release none.
         verdict = core.decide(candidates, gaps, proposed, held | unseen | qp.failed | qp.late)
         report = self._report(estimate, verdict.commands)
-        corrected = differ(verdict.commands, qp.target)
-        advisers.end(read_only(corrected), deadline)
+        corrected = differ(verdict.commands, qp.target) | qp.slowed
+        blocked = advisers.blocked(world, request, guidance, verdict.commands, corrected)
+        advisers.search(world, deadline)
         return Outcome(
             estimate=estimate,
             request=request,
@@ -89,8 +90,9 @@ class RobustMethod:
             guidance=guidance,
             qp=qp,
             verdict=verdict,
-            corrected=corrected | qp.slowed,
+            corrected=corrected,
             unseen=unseen,
+            blocked=blocked,
             failures=advisers.failures(),
             report=report,
         )

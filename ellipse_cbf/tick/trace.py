@@ -27,14 +27,13 @@ class Trace:
     """The outcome of a tick, by the rows of the fleet."""
 
     outcome: Outcome
-    blocked: Array  # (own,) bool
     rows: Array  # (own,) of the own robots in the fleet
     names: list[str]  # of all robots
 
     @cached_property
     def states(self) -> list[State]:
         """Each robot's state."""
-        flags = self.outcome.flags(self.blocked, self.rows)
+        flags = self.outcome.flags(self.rows)
         codes = np.zeros(len(self.names), int)
         for code, (_, applies) in enumerate(flags, 1):
             codes[self.rows[applies]] = code

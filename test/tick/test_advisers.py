@@ -9,6 +9,7 @@ from ellipse_cbf import State
 from ellipse_cbf.cbf.robust_qp import RobustQp
 from ellipse_cbf.cli.main import main
 from ellipse_cbf.planning.guide import Guide
+from ellipse_cbf.planning.progress import Judge
 from ellipse_cbf.planning.traffic.traffic import Traffic
 from ellipse_cbf.planning.unseen import Unseen
 from ellipse_cbf.safety.core import Candidates, SafetyCore
@@ -141,6 +142,15 @@ def test_without_the_check_for_unseen_floor_only_its_planner_moves_a_robot(
     assert loop.plant.poses[0, 0] > 0.3
     assert loop.plant.poses[0, 1:] == pytest.approx([0, 0])
     assert "the check for unseen floor failed" in loop.result.warnings[0]
+
+
+@pytest.mark.parametrize("fault", ["raises", "None", "NaN", "wrong shape"])
+def test_without_the_check_of_progress_robots_go_on(fault, adviser_log, monkeypatch):
+    loop = head_on()
+    breaking(monkeypatch, Judge, "update", FAULTS[fault])
+    loop.run(1.5, [[-0.5, 0, 0]] * 2)
+    assert loop.result.warnings[0].startswith("the check of progress failed")
+    assert loop.result.commands[:, 0].max() < -0.3
 
 
 def test_the_commands_of_a_step_are_those_that_the_core_decided(monkeypatch):

@@ -3,14 +3,15 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices, some, unit
-from ellipse_cbf.safety.drives import LEAD, Drives
+from ellipse_cbf.planning.progress import LATELY, LEAST_SHARE, Progress, product
+from ellipse_cbf.planning.steering.critics import SLOWLY
+from ellipse_cbf.planning.traffic.follower import AT_REST
+from ellipse_cbf.safety.core import Candidates
+from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
 
-_PATIENCE = 0.3  # s that a robot is stuck before it backs off; up to three times that
-_SECONDS = 0.8
-_PACE = 0.4  # share of its cruising speed
-_WEIGHTS = np.array([1, 1, LEAD])
+_PATIENCE = 0.3  # s that a robot is stalled before it backs off; up to three times that
 
 
 class Backing:
@@ -20,33 +21,41 @@ class Backing:
     """
 
     def __init__(self, drives: Drives, rows: Array) -> None:
-        self._drives, self._patience = drives, _PATIENCE * (1 + 2 * (rows * 0.618 % 1))
-        self._stuck, self._left = np.zeros(drives.count), np.zeros(drives.count)
+        self._drives = drives
+        self._patience = _PATIENCE * (1 + 2 * (rows * 0.618 % 1))
+        self._left = np.full(drives.count, -np.inf)  # s; below zero, since it stopped backing
         self._way = np.zeros(drives.count, complex)  # in the body frame
 
+    @property
+    def under_way(self) -> Array:
+        """(n,) bool: it is backing."""
+        return self._left > 0
+
     def apply(
-        self, scene: Scene, gaps: Gaps, steered: Array, previous: Array, cruise: Array
+        self, candidates: Candidates, gaps: Gaps, progress: Progress, steered: Array, cruise: Array
     ) -> None:
         """Change `steered` in place. A robot whose `cruise` speed is zero is left alone."""
-        period, able = self._drives.period, cruise > 0.02
-        lag = 0.1 * np.abs(steered) - np.abs(previous)  # stuck is below a tenth of what it tries
-        self._stuck = (self._stuck + period) * (able & (_WEIGHTS.dot(lag) > 0.0))
-        if not (some(self._stuck) or some(self._left)):
+        if not (some(progress.stalled) or some(self.under_way)):
             return
-        self._left = np.maximum(self._left - period, 0) * able
-        if len(starting := indices(self._stuck > self._patience)):
-            self._stuck[starting] = 0
-            self._start(scene, gaps, starting, able)
-        if len(backing := indices(self._left)):
-            velocity = _PACE * cruise[backing] * self._way[backing]
-            steered[:2, backing] = velocity.real, velocity.imag
+        able = cruise > AT_REST
+        self._left = np.where(able, self._left - self._drives.period, -np.inf)
+        previous = candidates.world.braking.previous
+        stands = product(previous, previous) < LEAST_SHARE**2 * product(steered, steered)
+        stalled = np.minimum(progress.stalled, -self._left)
+        starting = indices(able & stands & (stalled > self._patience))
+        if len(starting):
+            self._start(candidates.scene, gaps, starting, able)
+        backing = indices(self.under_way)
+        velocity = SLOWLY * cruise[backing] * self._way[backing]
+        steered[:2, backing] = velocity.real, velocity.imag
 
     def _start(self, scene: Scene, gaps: Gaps, robots: Array, pressing: Array) -> None:
-        nearness, omni = np.exp(-10 * np.maximum(gaps.allowance, 0)), self._drives.omni[robots]
+        nearness = np.exp(-10 * np.maximum(gaps.allowance, 0))
+        omni = self._drives.omni[robots]
         push, rivalry = np.zeros((2, len(scene.bodies.identity)), complex)
         np.add.at(push, scene.pairs.ravel(), (-gaps.toward * nearness).ravel())
         rivals = np.append(pressing, scene.bodies.remote[scene.own :])[scene.pairs[::-1]]
         np.add.at(rivalry, scene.pairs.ravel(), (nearness * rivals).ravel())
         away = push[robots] * scene.bodies.sweeps.heading[robots].conj()
-        self._left[robots] = _SECONDS * (np.where(omni, rivalry[robots].real, np.abs(away)) > 0.1)
+        self._left[robots] = LATELY * (np.where(omni, rivalry[robots].real, np.abs(away)) > 0.1)
         self._way[robots] = np.where(omni, unit(away), np.where(away.real > 0, 1, -1))

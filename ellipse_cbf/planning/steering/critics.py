@@ -10,9 +10,10 @@ from ellipse_cbf.planning.steering.intent import Intent
 
 _TURNS = np.array([0.05, 0.12, 0.22, 0.35, 0.5, 0.7, 0.95, 1.25, 1.6, 2.0, 2.5])
 _GENTLE = np.array([0, -0.25, 0.25, -0.6, 0.6, -1.1])  # also tried slowly, to let another cross
+SLOWLY = 0.4  # share of its speed
 # The options: an angle to the left of the planner's way and a share of its speed. The last waits.
 ANGLES = np.concatenate([[0], -_TURNS, _TURNS, _GENTLE, [0]])[:, None]
-PACES = np.repeat([1, 0.4, 0.15], [1 + 2 * len(_TURNS), len(_GENTLE), 1])[:, None]
+PACES = np.repeat([1, SLOWLY, 0.15], [1 + 2 * len(_TURNS), len(_GENTLE), 1])[:, None]
 
 
 @record
@@ -20,9 +21,7 @@ class Situation:
     """What the critics know of the robots that choose now."""
 
     intent: Intent
-    urgency: (
-        Array  # (options, r) from 0 to about 1: how soon and how squarely it would meet something
-    )
+    urgency: Array  # (options, r) from 0 to about 1: how soon and squarely it would meet something
     angle: Array  # (r,) rad, its last choice
     abreast: Array  # (r,) s for which its detour has run beside the robot in its way
     turn_rate: Array  # (r,) rad/s; inf for an omni base, which need not turn

@@ -1,77 +1,68 @@
 """Lets `slow` robots without a plan take turns where their ways cross.
 
-Each is taken to drive straight on. On first seeing a crossing it draws a ticket, the time at which
-it would get there. It then stops short of the way of any robot with an earlier ticket. Tickets are
-in one order, so nobody waits in a circle.
+Each is taken to drive straight on, and stops short of the way of any robot with a larger claim. A
+robot has one claim for all its crossings, so they are in one order and nobody waits in a circle.
 """
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, dot, indices, largest_share, plane, unit
+from ellipse_cbf.planning.right_of_way import claim
+from ellipse_cbf.planning.spacing import COMFORT, FORESIGHT, HEADWAY
+from ellipse_cbf.planning.zones import stopping_terms
 from ellipse_cbf.safety.bodies import SIGHT
-from ellipse_cbf.safety.drives import Drives
-from ellipse_cbf.safety.history import Braking
+from ellipse_cbf.safety.core import Candidates
 from ellipse_cbf.safety.pairs import Scene
 
 _CROSSES = 0.25  # sine of the least angle between two ways that cross
-_COMFORT = 0.1  # m beyond the margin
-_NOTICE = 2.0  # s before it would have to brake at which a robot draws its ticket
-_LEEWAY = 0.5  # s by which a robot must be through before the other, to go first without a ticket
 
 
-class Crossings:
-    """The tickets."""
+def take_turns(
+    candidates: Candidates, twists: Array, weights: Array, free: Array
+) -> tuple[Array, Array]:
+    """The share of its twist that each robot may have, and whom it waits for, or -1.
 
-    def __init__(self, drives: Drives, priority: Array) -> None:
-        self._drives, self._priority = drives, priority
-        self._tickets, self._now = np.full(drives.count, np.inf), 0.0
-
-    def turns(
-        self, scene: Scene, braking: Braking, twists: Array, free: Array, margin: float
-    ) -> tuple[Array, Array]:
-        """The share of its twist that each robot may have, and whom it waits for, or -1.
-
-        Only those that are `free` of a route wait here.
-        """
-        drives, count = self._drives, self._drives.count
-        scale, waits_for = np.ones(count), np.full(count, -1)
-        self._now += drives.period
-        velocity = plane(twists.T) * braking.sweeps.heading
-        if len(robots := indices(drives.slow & (velocity != 0))) < 2:
-            self._tickets[:] = np.inf
-            return scale, waits_for
-        tree = cKDTree(columns(scene.outlines.centre[robots]))
-        pairs = robots[tree.query_pairs(2 * SIGHT, output_type="ndarray").T]
-        speed, stopping = np.abs(velocity), drives.period * drives.ticks_to_rest(twists)
-        reaction = 2 * braking.flight.window + 0.1
-        entry, leaving = _crossing(scene, pairs, unit(velocity), margin + _COMFORT)
-        arrives, is_through = entry / speed[pairs], leaving / speed[pairs]
-        soon = (arrives < (reaction + stopping + _NOTICE)[pairs]).any(axis=0)
-        meet = soon & (leaving > 0).all(axis=0) & (is_through + _LEEWAY > arrives[::-1]).all(axis=0)
-        pairs, entry, arrives = pairs[:, meet], entry[:, meet], arrives[:, meet]
-
-        drawn = np.full(count, np.inf)
-        np.minimum.at(drawn, pairs, self._now + arrives / self._priority[pairs])
-        self._tickets = np.where(
-            np.isinf(drawn), np.inf, np.where(np.isinf(self._tickets), drawn, self._tickets)
-        )
-        second = self._tickets[pairs[1]] >= self._tickets[pairs[0]]
-        # One that is already in the other's way, or has a route to keep to, goes on.
-        may_wait = (entry > -_COMFORT / 2) & free[pairs]
-        waits = may_wait & (np.array([~second, second]) | ~may_wait[::-1])
-        robot, leader = pairs[waits], pairs[::-1][waits]
-        room, slowing = np.maximum(entry[waits], 0), 0.8 * speed * stopping
-        shares = largest_share(room, (speed * reaction)[robot], slowing[robot])
-        np.minimum.at(scale, robot, shares)
-        binding = (shares == scale[robot]) & (shares < 1)
-        waits_for[robot[binding]] = leader[binding]
+    Only those that are `free` of a route wait here.
+    """
+    scene = candidates.scene
+    braking = candidates.world.braking
+    scale = np.ones(scene.own)
+    waits_for = np.full(scene.own, -1)
+    velocity = plane(twists.T) * braking.sweeps.heading
+    robots = indices(braking.drives.slow & (velocity != 0))
+    if len(robots) < 2 or not free[robots].any():
         return scale, waits_for
+    tree = cKDTree(columns(scene.outlines.centre[robots]))
+    pairs = robots[tree.query_pairs(2 * SIGHT, output_type="ndarray").T]
+    speed = np.abs(velocity)
+    reacting, slowing = (speed * seconds for seconds in stopping_terms(braking, twists))
+    entry, leaving = _crossing(scene, pairs, unit(velocity), candidates.world.margin + COMFORT)
+    # The seconds that each side would lose, if it let the other go first.
+    loss = (leaving / speed[pairs])[::-1] + HEADWAY - entry / speed[pairs]
+    soon = (entry < (reacting + slowing + FORESIGHT * speed)[pairs]).any(axis=0)
+    meet = soon & (leaving > 0).all(axis=0) & (loss > 0).all(axis=0)
+    pairs = pairs[:, meet]
+    entry = entry[:, meet]
+
+    claims = np.zeros(scene.own)
+    np.maximum.at(claims, pairs, claim(weights[pairs], loss[:, meet]))
+    first = claims[pairs[0]] >= claims[pairs[1]]
+    # One that is already in the other's way, or has a route to keep to, goes on.
+    may_wait = (entry > -COMFORT / 2) & free[pairs]
+    waits = may_wait & (np.array([~first, first]) | ~may_wait[::-1])
+    robot = pairs[waits]
+    shares = largest_share(np.maximum(entry[waits], 0), reacting[robot], slowing[robot])
+    np.minimum.at(scale, robot, shares)
+    binding = (shares == scale[robot]) & (shares < 1)
+    waits_for[robot[binding]] = pairs[::-1][waits][binding]
+    return scale, waits_for
 
 
 def _crossing(scene: Scene, pairs: Array, ways: Array, margin: float) -> tuple[Array, Array]:
     """(2, p) how far each robot goes until it enters the other's strip, and until it leaves."""
-    outlines, way = scene.outlines.take(pairs), ways[pairs]
+    outlines = scene.outlines.take(pairs)
+    way = ways[pairs]
     across = 1j * way[::-1]  # of the other's strip, turned to point along the robot's own way
     sine = dot(across, way)
     across *= np.copysign(1, sine)
@@ -79,7 +70,6 @@ def _crossing(scene: Scene, pairs: Array, ways: Array, margin: float) -> tuple[A
     apart = dot(other.centre - outlines.centre, across)
     entry = apart - outlines.extent(across) - other.extent(-across) - margin
     leaving = apart + outlines.extent(-across) + other.extent(across) + margin
-    sine = np.abs(sine)
-    return entry / np.maximum(sine, _CROSSES), leaving / np.maximum(sine, _CROSSES) * (
-        sine > _CROSSES
-    )
+    crosses = np.abs(sine) > _CROSSES
+    sine = np.maximum(np.abs(sine), _CROSSES)
+    return entry / sine, leaving / sine * crosses

@@ -9,10 +9,10 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, Table, plane, record, some
 from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.history import Braking
 
 AIM = 0.5  # s in which a planner is taken to turn to where it wants to go
 _PACE_MEMORY = 3.0  # s, time constant of the speed that a planner last asked for
-_TURNING_MEMORY = 60.0  # the same while it slows down only to turn
 _COURSE_MEMORY = 1.5  # s, time constant of its course during a detour
 _UNASKED = 0.13  # m beyond its stopping distance that a robot drives when told only to turn
 _HOLD = 1.05  # s for which a detour then keeps its heading: most planners plan again by then
@@ -35,35 +35,31 @@ class IntentReader:
     """Remembers each planner's pace, and during a detour, its course."""
 
     def __init__(self, drives: Drives) -> None:
-        self._drives, count = drives, drives.count
-        self._course, self._strict = np.ones(count, complex), np.zeros(count, bool)
+        count = drives.count
+        self._drives = drives
+        self._aim = AIM * ~drives.omni
+        self._hard_turn = 0.95 * drives.upper[2]
+        self._read_at = -drives.period  # s
+        self._course = np.ones(count, complex)
+        self._strict = np.zeros(count, bool)
         self._cruise = np.zeros(count)
         self._turning = np.zeros(count)  # s since it was told to drive
         self._left = np.zeros(count)  # m that it may drive from there
-        self._before = np.zeros((3, count)), np.ones(count, bool)  # `previous` and `spins`
-        self._aim, self._hard_turn = AIM * ~drives.omni, 0.95 * drives.upper[2]
 
     def read(
-        self,
-        nominal: Array,
-        wanted: Array,
-        previous: Array,
-        heading: Array,
-        detour: Array,
-        seconds: float,
+        self, nominal: Array, wanted: Array, braking: Braking, detour: Array, now: float
     ) -> Intent:
-        """`wanted` is what the speed limits leave of the (3, n) `nominal` commands.
-
-        `seconds` have passed since the last reading.
-        """
+        """`wanted` is what the speed limits leave of the (3, n) `nominal` commands."""
         drives = self._drives
+        previous = braking.previous
+        heading = braking.sweeps.heading
+        seconds = now - self._read_at
+        self._read_at = now
         linear, turn = plane(wanted.T), nominal[2]
         speed = np.abs(linear)
         spins, asks = speed == 0, np.logical_or(speed, turn)
         turning = (np.abs(turn) > self._hard_turn) | spins | detour
-        fade = np.where(
-            turning, math.exp(-seconds / _TURNING_MEMORY), math.exp(-seconds / _PACE_MEMORY)
-        )
+        fade = np.where(turning, 1, math.exp(-seconds / _PACE_MEMORY))
         self._cruise = cruise = np.maximum(speed, self._cruise * fade) * asks
         self._turning = (self._turning + seconds) * spins
 
@@ -78,23 +74,24 @@ class IntentReader:
 
         pace = np.minimum(speed / np.maximum(facing.real, 1e-9), cruise)
         travels = may_drive = ~spins
+        driven = np.hypot(previous[0], previous[1])
+        self._left = np.where(spins, self._left - seconds * driven, _UNASKED + self._stop(driven))
         if some(spins & asks):  # told to turn on the spot
             pace = np.where(spins, cruise, pace)
             self._strict |= detour & spins & asks & (np.abs(bearing) < _STRICT)
             travels = travels | (asks & detour & (self._turning <= _HOLD))
-            may_drive = self._may_drive(np.hypot(previous[0], previous[1]), spins, seconds)
-        self._before = previous, spins
+            may_drive = ~spins | self._has_room(driven)
         velocity = np.where(drives.omni, linear, np.where(wanted[0] < 0, -pace, pace) * facing)
         return Intent(velocity, bearing, cruise, travels, may_drive, self._strict)
 
-    def _may_drive(self, speed: Array, spins: Array, seconds: float) -> Array:
+    def _stop(self, speed: Array) -> Array:
+        """m in which each robot stops."""
+        return self._drives.period * speed**2 / (2 * self._drives.step[0])
+
+    def _has_room(self, speed: Array) -> Array:
         """Whether one more tick of driving still ends within `_UNASKED` of where it was told to."""
-        period, step = self._drives.period, self._drives.step[0]
-        faster = np.minimum(speed + step, np.maximum(self._cruise, speed))
-        previous, spun = self._before
-        stopping, later = period * np.array([np.hypot(*previous[:2]), faster]) ** 2 / (2 * step)
-        self._left = np.where(spun, self._left, _UNASKED + stopping) - seconds * speed
-        return ~spins | (period * faster + later < self._left)
+        faster = np.minimum(speed + self._drives.step[0], np.maximum(self._cruise, speed))
+        return self._drives.period * faster + self._stop(faster) < self._left
 
     def _on_detour(self, shown: Array, pull: Array, spins: Array, heading: Array) -> Array:
         """The bearing of the course that the robot has left, moved a little toward the `shown` one.

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, dot, indices, unit
+from ellipse_cbf.cadence import SECONDS
 from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.planning.steering.velocity_obstacles import NEIGHBOURS
 from ellipse_cbf.safety.bodies import SIGHT
 
 _CROWD = 3  # other robots that must be heading for the same spot
-_NEIGHBOURS = 8
 _NOTICE, _NOTICE_DISTANCE = 5.0, 4.0  # s, or m for a slow robot
 _SPACING, _LEAST_RADIUS = 2.4, 1.5  # reaches of a robot: its share of the circle, and the least
 _OUTWARD = 3.0  # rad by which a robot inside the circle turns out, for each radius that it is in
@@ -26,9 +27,11 @@ _LONGEST = 30.0  # s that a robot stays on one
 class Roundabouts:
     """The one that each robot is on. Arrays cover the own robots."""
 
-    def __init__(self, reach: Array, room: Room) -> None:
-        self._reach, self.room, count = reach, room, len(reach)
-        self._centres, self._age = np.full(count, np.nan, complex), np.zeros(count)
+    def __init__(self, reach: Array) -> None:
+        count = len(reach)
+        self._reach = reach
+        self._centres = np.full(count, np.nan, complex)
+        self._age = np.zeros(count)  # s
         self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
         self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
         self.partner = np.full(count, -1)  # another robot on the circle
@@ -39,14 +42,14 @@ class Roundabouts:
         return np.isfinite(self._centres)
 
     def update(
-        self, places: Array, velocities: Array, strict: Array, routed: Array, elapsed: float
+        self, room: Room, places: Array, velocities: Array, strict: Array, routed: Array
     ) -> None:
-        """`velocities` are what the planners want, or zero for a robot that is not steered."""
+        """At each slow tick. `velocities` are what the planners want, or zero if not steered."""
         self._centres[(velocities == 0) | (self._age > _LONGEST)] = np.nan
         if len(moving := indices(velocities != 0)) > _CROWD:
-            self._join(moving, places, velocities[moving], routed[moving])
+            self._join(room, moving, places, velocities[moving], routed[moving])
         left = self.members
-        self._age = (self._age + elapsed) * left
+        self._age = (self._age + SECONDS) * left
         self.angles, self.queued = np.zeros(len(places)), self.queued & left
         while left.any():
             first = left.argmax()
@@ -73,7 +76,9 @@ class Roundabouts:
         self.partner[members] = np.where(members == on[0], on[-1], on[0])
         self._centres[members[going & (past > _THROUGH * radius)]] = np.nan
 
-    def _join(self, robots: Array, everyone: Array, velocities: Array, routed: Array) -> None:
+    def _join(
+        self, room: Room, robots: Array, everyone: Array, velocities: Array, routed: Array
+    ) -> None:
         """Give a centre to each robot that will meet a crowd of others at one empty spot."""
         crowded, centres = _crowds(everyone[robots], velocities, self._reach[robots])
         new = crowded & np.isnan(self._centres[robots])
@@ -81,7 +86,9 @@ class Roundabouts:
         if len(robots):
             joins = self._empty(robots, centres, everyone)
             joins[joins] = self._agreed(robots[joins], centres[joins])
-            joins[joins & routed] = self._open(robots[joins & routed], centres[joins & routed])
+            joins[joins & routed] = self._open(
+                room, robots[joins & routed], centres[joins & routed]
+            )
             self._centres[robots[joins]] = centres[joins]
 
     def _empty(self, robots: Array, centres: Array, everyone: Array) -> Array:
@@ -96,16 +103,16 @@ class Roundabouts:
         near = np.abs(centres[:, None] - spots) < 2 * self._reach[robots, None]
         return near.sum(axis=1) > _CROWD
 
-    def _open(self, robots: Array, centres: Array) -> Array:
+    def _open(self, room: Room, robots: Array, centres: Array) -> Array:
         """Whether the walls are far enough from the centres to give up a route for."""
         needed = _OPEN * self._reach[robots]
-        return self.room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
+        return room.distance(centres, needed.max(initial=0)) >= needed - 1e-6
 
 
 def _crowds(places: Array, velocities: Array, reach: Array) -> tuple[Array, Array]:
     """Whether each robot will meet several others at one spot, and where."""
     tree = cKDTree(columns(places), balanced_tree=False, compact_nodes=False)
-    near = tree.query(tree.data, _NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
+    near = tree.query(tree.data, NEIGHBOURS + 1, distance_upper_bound=SIGHT + 2)[1][:, 1:].T
     real, near = near < len(places), np.minimum(near, len(places) - 1)
     apart, closing = places[near] - places, velocities - velocities[near]
     when = dot(apart, closing) / (np.abs(closing) ** 2 + 1e-9)

@@ -12,15 +12,15 @@ from scipy.spatial import cKDTree
 from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane, record
 from ellipse_cbf.fleet.room import SPACING, Room
 from ellipse_cbf.geometry.ellipses import Ellipses
+from ellipse_cbf.planning.right_of_way import duty
+from ellipse_cbf.planning.spacing import COMFORT, WARY
 from ellipse_cbf.safety.bodies import PIECE, SIGHT
 from ellipse_cbf.safety.pairs import Scene, key_of
 
-_NEIGHBOURS = 8
+NEIGHBOURS = 8  # that a robot heeds
 _LANDMARKS = 48
-_COMFORT = 0.1  # m beyond the margin that a robot likes to keep
-_WALL_COMFORT = 0.03  # less from a wall, which holds no surprises
+_WALL_COMFORT = 0.03  # m; less than from a robot, since a wall holds no surprises
 _WALL_HORIZON = 0.5  # share of the horizon, likewise
-_PERSONAL = 0.4  # s of a mover's top speed, added to its outline
 _PEER = 0.25  # s of a robot's own speed, added to the outline of another node's robot
 
 
@@ -30,9 +30,7 @@ class SteeringMargins:
 
     robots: Array  # m from other robots
     walls: Array  # m from walls
-    to_dock: (
-        Array  # m straight on to a zone that lets it nearer to walls; those beyond do not count
-    )
+    to_dock: Array  # m straight on to a zone that lets it nearer to walls. No wall beyond counts
     routed: Array  # bool: it is on a route, so walls alone are no reason for a detour
     surprises: "Array | None"  # (bodies, r) bool: which bodies are such a reason; None if all are
     ignored: Array  # keys of the pairs of a robot and a stray map cell under it
@@ -44,7 +42,7 @@ def conflicts(
     robots: Array,
     velocities: Array,
     horizon: Array,
-    priority: Array,
+    weights: Array,
     margins: SteeringMargins,
     restless: Array,
 ) -> tuple[Array, Array]:
@@ -55,27 +53,28 @@ def conflicts(
     """
     bodies, outlines = scene.bodies, scene.outlines.rounded()
     me = outlines.take(robots)
-    spare = margins.robots + _COMFORT + bodies.padding[robots]
+    spare = margins.robots + COMFORT + bodies.padding[robots]
     mine = _form(me, spare)
     xy, reach = columns(me.centre), SIGHT + 2 * me.major.max()
     count = int(np.count_nonzero(bodies.identity < PIECE))
     tree = cKDTree(columns(outlines.centre[:count]), balanced_tree=False, compact_nodes=False)
-    other = tree.query(xy, _NEIGHBOURS + 1, distance_upper_bound=reach)[1].T
+    other = tree.query(xy, NEIGHBOURS + 1, distance_upper_bound=reach)[1].T
     real = (other < count) & (other != robots)
     other = np.minimum(other, count - 1)
     them = outlines.take(other)
-    personal = (bodies.padding + _PERSONAL * bodies.approach_speed)[other]
+    personal = (bodies.padding + WARY * bodies.approach_speed)[other]
     theirs = _form(them, personal + _PEER * np.abs(velocities[0]) * bodies.remote[other])
     size, their_size = np.sqrt(mine[0]), np.sqrt(theirs[0])
     both = [
         (size + their_size) * (a / size + b / their_size) for a, b in zip(mine, theirs, strict=True)
     ]
     velocity = bodies.velocity[other]
-    # A robot leaves it to one of lower priority to give way, as long as that one is moving.
-    rank = priority[np.minimum(bodies.identity[other], len(priority) - 1)]
-    ratio = np.clip(np.sqrt(rank / priority[bodies.identity[robots]]), 0.3, 1.5)
-    duty = np.where(np.abs(velocity) > 0.1, ratio, 1)
-    obstacles = _Obstacles.of(them.centre - me.centre, velocity, both, real * duty, duty)
+    # A robot leaves a part of the detour to another only as long as that one is moving.
+    their_weights = weights[np.minimum(bodies.identity[other], len(weights) - 1)]
+    part = np.where(
+        np.abs(velocity) > 0.1, duty(weights[bodies.identity[robots]], their_weights), 1
+    )
+    obstacles = _Obstacles.of(them.centre - me.centre, velocity, both, real * part, part)
     if marks := _landmarks(room, scene, robots, me.centre, reach, margins.ignored):
         points, counts = marks
         hugging = _form(me, margins.walls + _WALL_COMFORT + bodies.padding[robots])
@@ -89,13 +88,13 @@ def conflicts(
     worst = straight.argmax(axis=1)
     if margins.surprises is not None:
         counts = np.repeat(~margins.routed[:, None], straight.shape[1], axis=1)
-        counts[:, : _NEIGHBOURS + 1] = np.take_along_axis(margins.surprises, other, 0).T
+        counts[:, : NEIGHBOURS + 1] = np.take_along_axis(margins.surprises, other, 0).T
         straight *= (straight * counts).any(axis=1, keepdims=True)
         worst = (straight * counts).argmax(axis=1)
     urgency = np.zeros(velocities.shape)
     urgency[0] = straight[np.arange(len(robots)), worst]
-    threat = other[np.minimum(worst, _NEIGHBOURS), np.arange(len(robots))]
-    threat[(urgency[0] == 0) | (worst > _NEIGHBOURS)] = -1
+    threat = other[np.minimum(worst, NEIGHBOURS), np.arange(len(robots))]
+    threat[(urgency[0] == 0) | (worst > NEIGHBOURS)] = -1
     if len(blocked := indices((urgency[0] > 0) | restless)):  # only those need to look elsewhere
         around = _Obstacles(*[column[blocked] for column in vars(obstacles).values()])
         urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(
@@ -169,7 +168,7 @@ class _Obstacles(Table):
         turn = centre.conj() / distance
         keep, flip = turn * keep, turn * flip
         drift = keep * velocity - flip * np.conj(velocity)
-        sharpness = np.abs(apart) / (_COMFORT * distance)
+        sharpness = np.abs(apart) / (COMFORT * distance)
         vectors = np.array([keep.T, flip.T, drift.T], np.complex64)
         numbers = np.array(
             [distance.T, sharpness.T, weight.T, np.full(apart.shape, share).T], np.float32

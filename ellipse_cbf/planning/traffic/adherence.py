@@ -5,14 +5,12 @@ import math
 
 from ellipse_cbf.planning.traffic.follower import AT_REST, Twist
 
-_DISSENT = 0.6  # s of commands that go against the plan after which something else is driving
-_DISTRUST = 1.5  # s for which it must then drive along its plan, to count as following it again
-_RENEWAL = 1.5  # s within which a planner that repeats its plan is expected to do so again
+_MEANT = 0.6  # s for which commands must go against the plan, or ask for one speed, to be meant
+_RENEWAL = 1.5  # s in which a planner repeats its plan, or shows that it follows that again
 _FACES = 1.0  # rad between its heading and its plan, up to which it faces that
 _GENTLE = 0.6  # rad/s up to which a command drives on rather than turns
 _WINDOW = 0.35  # m/s; some planners ask for at most this much more than the robot is doing
-_STRAIGHT, _STEADY = 0.3, 0.6  # rad off its plan, and s, within and after which a speed is meant
-_PACE_MEMORY = 120.0  # s, time constant of `pace`
+_STRAIGHT = 0.3  # rad off its plan within which it has no turn to make
 
 
 class Adherence:
@@ -23,8 +21,7 @@ class Adherence:
         self._period = period
         self._dissent = 0.0  # s against the plan
         self._renewal = math.inf  # s until the next plan is overdue
-        self.pace = 0.0  # m/s, the most that its planner has lately asked for
-        self.top_speed = 0.0  # less, while it asks for less without having to
+        self.pace = 0.0  # m/s: the most that its planner has asked for, since it last meant less
         self._steady = 0.0  # s for which it has asked for the speed that it means
         self._silence = 0.0  # s of zero commands
         self.drives_on = False  # whether the last command plainly went along the plan
@@ -37,12 +34,12 @@ class Adherence:
     @property
     def lost(self) -> bool:
         """Whether something else is driving."""
-        return self._dissent >= _DISSENT
+        return self._dissent >= _MEANT
 
     @property
     def halted(self) -> bool:
         """Whether it is told to stand, and its commands have not merely passed through zero."""
-        return self._silence > _DISSENT / 2
+        return self._silence > _MEANT / 2
 
     @property
     def overdue(self) -> bool:
@@ -73,7 +70,7 @@ class Adherence:
         recovers = faces and self.overdue and speed == 0  # a follower drives on after a small turn
         if recovers or not self._follows(bearing, nominal, previous, windowed):
             self._dissent += period
-            self._dissent = _DISSENT + _DISTRUST if self.lost or recovers else self._dissent
+            self._dissent = _MEANT + _RENEWAL if self.lost or recovers else self._dissent
             return
         # A robot that is spun round passes its plan's way too, so that alone restores no trust.
         self.drives_on = speed > 0 and (self._omni or (faces and gentle))
@@ -83,13 +80,10 @@ class Adherence:
             self._dissent = max(self._dissent - period, 0)
             if was_lost and not self.lost:
                 self._dissent = 0.0
-        self.pace = max(speed, self.pace * (1 - period / _PACE_MEMORY))
         # A planner also slows down because of a detour, or of its window. That says nothing.
         unprompted = abs(bearing) < _STRAIGHT and gentle and not (windowed or arriving)
         self._steady = (self._steady + period) * (speed > 0 and unprompted)
-        if self._steady > _STEADY:
-            self.top_speed = speed
-        self.top_speed = min(max(speed, self.top_speed), self.pace)
+        self.pace = speed if self._steady > _MEANT else max(speed, self.pace)
 
     def _follows(self, bearing: float, nominal: Twist, previous: Twist, windowed: bool) -> bool:
         """Whether a command could be meant to follow the plan.
@@ -109,5 +103,5 @@ class Adherence:
         if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -1e-3:
             return True
         if nominal[0] == 0:
-            return toward > 0.3
+            return toward > _STRAIGHT
         return turn < 0.3 or toward > (-0.4 if turn < 0.9 else 0)  # a hard turn needs a reason

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
+from ellipse_cbf.cadence import Cadence
+from ellipse_cbf.planning.progress import STALLED
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
-from ellipse_cbf.planning.traffic.progress import Progress
-from ellipse_cbf.planning.traffic.router import Pose
+from ellipse_cbf.planning.traffic.route import Pose
 from ellipse_cbf.planning.traffic.schedule import Schedule
 
 GIVE_UP = 3  # searches in vain after which a robot counts as blocked
-_RETRY = 0.5  # s until a robot that cannot arrive tries again. It doubles until it gives up
-LAST_RETRY = _RETRY * 2**GIVE_UP
+RETRY = 0.5  # s until a robot that cannot arrive tries again. It doubles until it gives up
 _QUEUE = 2  # robots that may wait for a route, before searches are hurried
 
 
@@ -28,10 +28,10 @@ class Case:
 class Agenda:
     """A case for each robot that has asked for a route."""
 
-    def __init__(self, schedule: Schedule, drivers: dict[int, Driver], progress: Progress) -> None:
+    def __init__(self, schedule: Schedule, drivers: dict[int, Driver], cadence: Cadence) -> None:
         self._schedule = schedule
         self._drivers = drivers
-        self._progress = progress
+        self.clock = cadence
         self._cases: dict[int, Case] = {}
 
     def case(self, row: int) -> Case:
@@ -41,16 +41,16 @@ class Agenda:
     def request(self, row: int, seconds: float = 0.0) -> None:
         """Have a route searched for, in `seconds` at the latest."""
         case = self.case(row)
-        case.due = min(case.due, self._progress.now + seconds)
+        case.due = min(case.due, self.clock.now + seconds)
 
-    def mend(self, row: int, pause: float = _RETRY / 2) -> None:
+    def mend(self, row: int, pause: float = RETRY / 2) -> None:
         """A robot needs another route: at once, but `pause` seconds after the last search."""
-        self.request(row, max(self.case(row).served + pause - self._progress.now, 0))
+        self.request(row, max(self.case(row).served + pause - self.clock.now, 0))
 
     def retry(self, row: int, hindrance: int, driving: float) -> None:
         """A robot has no way to its goal. It tries again after `driving` seconds and a pause."""
         case = self.case(row)
-        self.request(row, driving + _RETRY * 2 ** min(case.tries, GIVE_UP))
+        self.request(row, driving + min(RETRY * 2 ** min(case.tries, GIVE_UP), STALLED))
         is_new = hindrance != case.hindrance
         case.hindrance = hindrance
         case.tries += 1
@@ -72,7 +72,7 @@ class Agenda:
     def busy(self) -> bool:
         """Whether so many robots wait for a route that a quick search is better than a good one."""
         routes = self._schedule.routes
-        due = [row for row, case in self._cases.items() if case.due <= self._progress.now]
+        due = [row for row, case in self._cases.items() if case.due <= self.clock.now]
         return sum(row in routes and not routes[row].arrives for row in due) > _QUEUE
 
     def is_void(self, driver: Driver) -> bool:
@@ -88,7 +88,7 @@ class Agenda:
         driver = min(due, key=self._rank)
         case = self._cases[driver.row]
         case.due = math.inf
-        case.served = self._progress.now
+        case.served = self.clock.now
         return driver
 
     def _wake(self) -> None:
@@ -109,13 +109,13 @@ class Agenda:
         if driver.mode is Mode.FREE and not self._can_yield(driver):
             del self._cases[row]
             return False
-        return self._cases[row].due <= self._progress.now and driver.mode is not Mode.PAUSED
+        return self._cases[row].due <= self.clock.now and driver.mode is not Mode.PAUSED
 
     def _rank(self, driver: Driver) -> tuple[bool, float]:
         """Those that only hope for a better route come last."""
         case = self._cases[driver.row]
         content = self._schedule.routes[driver.row].arrives and not self.is_void(driver)
-        return content, case.due + LAST_RETRY * min(case.tries, 2) - math.log(driver.weight)
+        return content, case.due + STALLED * min(case.tries, 2) - math.log(driver.weight)
 
     def _can_yield(self, driver: Driver) -> bool:
         free = driver.mode is Mode.YIELDING or (driver.mode is Mode.FREE and driver.idle)

@@ -9,9 +9,12 @@ from ellipse_cbf.arrays import Array
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.fleet.shapes import shapes_of, width_of
 from ellipse_cbf.geometry.outlines import compass
+from ellipse_cbf.planning.spacing import WARY
 
 STEP = 0.2  # m between the steps of a route
 FINE = STEP / 3  # m between the places that a disc's centre is rounded to
+JUST_AHEAD = 3  # steps
+NEARBY = 20  # steps
 _PAD = 0.12  # m between two moving robots beyond the margin, for straying from their routes
 _MOST_DISCS = 6
 
@@ -57,7 +60,7 @@ class Body:
             core = short
             rim = np.unique(shape.take(np.zeros(8, int)).extreme_point(compass(8) * np.exp(0.1j)))
         can_turn = omni or (robot.drive == "diff" and robot.max_turn_rate > 0)
-        return Body(
+        body = Body(
             centres=centres,
             radius=float(radius),
             core=float(core),
@@ -71,6 +74,10 @@ class Body:
             reverses=omni or robot.max_reverse_speed > 0,
             turn_rate=min(max(robot.max_turn_rate, 0.1), 2.0),
         )
+        if robot.controlled:
+            return body
+        wary = WARY * robot.max_speed  # the stop check keeps further from one that may set off
+        return replace(body.spun(), radius=reach + 2 * wary, core=reach + wary)
 
     @property
     def usual_turn_rate(self) -> float:

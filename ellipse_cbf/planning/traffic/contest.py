@@ -2,16 +2,17 @@
 
 from functools import partial
 
+from ellipse_cbf.planning.right_of_way import claim
 from ellipse_cbf.planning.traffic.body import FINE
 from ellipse_cbf.planning.traffic.driver import Driver
+from ellipse_cbf.planning.traffic.proposal import RouteProposal
 from ellipse_cbf.planning.traffic.requests import HURRIED, PATIENCE, Requests
-from ellipse_cbf.planning.traffic.router import RouteProposal, Router
+from ellipse_cbf.planning.traffic.router import Router
 from ellipse_cbf.planning.traffic.schedule import NEVER, Booking, Timetable
 from ellipse_cbf.planning.traffic.task import Task
 
 WORTH = 1.0  # that a change must gain
 _SHORT_OF_GOAL = 8.0  # that not arriving counts as
-_STEP_ASIDE = 2.0  # that a robot gets to set off in, when another is put before it
 
 
 def delay(driver: Driver, booking: Booking) -> float:
@@ -20,7 +21,7 @@ def delay(driver: Driver, booking: Booking) -> float:
 
 
 class Contest(Task):
-    """The robot goes first if it gains more time than its rival loses, each by its `weight`.
+    """The robot goes first if it has the larger `claim`. Each one's loss is found by a search.
 
     Of two with one goal only the first can arrive, so that is the one which can be there sooner.
     """
@@ -44,7 +45,7 @@ class Contest(Task):
         self._loss = behind.delay
         if not behind.arrives:
             self._loss = NEVER if behind.in_the_way else _SHORT_OF_GOAL + max(behind.delay, 0)
-        size = driver.body.apart(rival.body, requests.margin)[0] * FINE
+        size = driver.body.apart(rival.body, requests.floor.margin)[0] * FINE
         one = driver.plan
         other = rival.plan
         self._one_goal = bool(one and other and abs(one.goal - other.goal) < size)
@@ -60,7 +61,7 @@ class Contest(Task):
         row = self._rival.row
         start = self._requests.pin(self._rival, self._table)
         if start is not None:
-            vacated = self._table | {row: self._table[row].until(start, _STEP_ASIDE)}
+            vacated = self._table | {row: self._table[row].until(start, PATIENCE)}
             router = self._requests.router(self._driver, vacated)
             if router:
                 self._next(router, partial(self._search_second, router))
@@ -71,7 +72,7 @@ class Contest(Task):
         first = router.proposal
         if not (first and first.arrives):
             return 0.0
-        promising = self._gain(first) > WORTH * self._rival.weight
+        promising = self._claim(first) > claim(self._rival.weight, WORTH)
         if self._one_goal:
             promising = self._is_sooner(first.fit.booking.enters[-1])
         table = self._table | {self._driver.row: first.fit.booking}
@@ -85,8 +86,8 @@ class Contest(Task):
         second = router.proposal
         if not second:
             return 0.0
-        lost = rival.weight * (second.delay - delay(rival, self._table[rival.row]))
-        won = second.arrives and self._gain(first) >= lost + WORTH
+        loss = second.delay - delay(rival, self._table[rival.row])
+        won = second.arrives and self._claim(first) >= claim(rival.weight, loss) + WORTH
         if self._one_goal:
             won = not second.in_the_way
         if won:
@@ -95,8 +96,8 @@ class Contest(Task):
             self._proposals[rival.row] = second
         return 0.0
 
-    def _gain(self, first: RouteProposal) -> float:
-        return self._driver.weight * (self._loss - first.delay)
+    def _claim(self, first: RouteProposal) -> float:
+        return claim(self._driver.weight, self._loss - first.delay)
 
     def _is_sooner(self, seconds: float) -> bool:
         theirs = self._table[self._rival.row].enters[-1]

@@ -8,16 +8,15 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, dot, indices
-from ellipse_cbf.planning.traffic.body import STEP, Body, distances
+from ellipse_cbf.planning.progress import GONE
+from ellipse_cbf.planning.traffic.body import NEARBY, STEP, Body, distances
 from ellipse_cbf.planning.traffic.driver import Driver
 from ellipse_cbf.planning.traffic.plan import HORIZON, Plan, Track
 from ellipse_cbf.planning.traffic.route import Box
 from ellipse_cbf.planning.traffic.schedule import NEVER, Booking, Timetable
 
 Ways = list[tuple[Body, Track]]
-_SQUEEZE, _KEEP_RIGHT = 4.0, 1.0
-_ABOUT_THEN = 12.0  # s by which two robots may miss each other on paper and still meet
-_WAY_OUT = 20  # steps by which a robot came, and will presumably leave
+_SQUEEZE = 4.0
 
 
 def squeeze_penalties(body: Body, discs: Array, others: Iterable[Booking], margin: float) -> Array:
@@ -38,7 +37,7 @@ def keep_right(
 ) -> Array:
     """For being less than `lane` m right of a plan, where another comes the other way about then.
 
-    The robot takes `period` seconds for a step.
+    The penalty is up to one step, which takes the robot `period` seconds.
     """
     parts = [
         (p.places[ahead], p.ways[ahead], (ahead - p.cursor) * STEP / other.cruise)
@@ -52,13 +51,13 @@ def keep_right(
     away, mine = tree.query(columns(theirs), distance_upper_bound=2 * lane)
     mine = np.minimum(mine, len(plan.places) - 1)
     apart = np.abs((mine - plan.here) * period - times)
-    meets = np.isfinite(away) & (dot(plan.ways[mine], ways) < -0.7) & (apart < _ABOUT_THEN)
+    meets = np.isfinite(away) & (dot(plan.ways[mine], ways) < -0.7) & (apart < GONE)
     if not meets.any():
         return np.zeros(len(places))
     opposed = ndimage.maximum_filter1d(np.bincount(mine[meets], minlength=len(plan.places)), 5)
     step = tree.query(columns(places))[1]
     right = ((plan.places[step] - places) / plan.ways[step]).imag
-    return _KEEP_RIGHT * (opposed[step] > 0) * (1 - right / lane).clip(0, 1)
+    return (opposed[step] > 0) * (1 - right / lane).clip(0, 1)
 
 
 def ways_out(driver: Driver, table: Timetable) -> Ways:
@@ -70,9 +69,7 @@ def ways_out(driver: Driver, table: Timetable) -> Ways:
             continue
         ways.append((route.body.spun(), Track(route.places[-1:], route.headings[-1:], 0)))
         if driver.plan and route.last and abs(route.place(route.last) - driver.plan.goal) < 1:
-            ways.append(
-                (route.body, Track(route.places[-_WAY_OUT:], route.headings[-_WAY_OUT:], 0))
-            )
+            ways.append((route.body, Track(route.places[-NEARBY:], route.headings[-NEARBY:], 0)))
     return ways
 
 

@@ -3,15 +3,17 @@
 import math
 from functools import partial
 
+from ellipse_cbf.planning.progress import GONE
 from ellipse_cbf.planning.traffic.body import STEP
 from ellipse_cbf.planning.traffic.contest import WORTH, Contest, delay
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.plan import HORIZON
-from ellipse_cbf.planning.traffic.progress import GONE, Progress
+from ellipse_cbf.planning.traffic.proposal import RouteProposal
 from ellipse_cbf.planning.traffic.requests import SEARCH_TIME, Requests
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.router import RouteProposal, Router
+from ellipse_cbf.planning.traffic.router import Router
 from ellipse_cbf.planning.traffic.schedule import Schedule
+from ellipse_cbf.planning.traffic.stances import Stances
 from ellipse_cbf.planning.traffic.task import Task
 from ellipse_cbf.safety.bodies import SCANNED
 
@@ -19,45 +21,40 @@ _LEAD = 5.0  # s by which a robot's mended route may be slower, and still keep i
 
 
 def place(
-    driver: Driver, route: Route | None, schedule: Schedule, progress: Progress, margin: float
+    driver: Driver, route: Route | None, schedule: Schedule, stances: Stances, margin: float
 ) -> None:
     """Give a robot a route that waits for nobody; without one, that of standing where it is."""
     route = route or Route.standing(driver.body, driver.place, driver.heading)
     schedule.impose(driver.row, route, margin)
     driver.start(route, driver.plan)
-    progress.settle(driver.row, driver.place, driver.heading)
+    stances.settle(driver.row, driver.place, driver.heading)
 
 
 class Dispatch(Task):
     """The work for one robot. Its route, and any other, may change between two slices."""
 
     def __init__(self, driver: Driver, requests: Requests) -> None:
-        super().__init__(self._search)
         self._driver = driver
         self._requests = requests
         self._schedule = requests.schedule
-        self._progress = requests.progress
         self._agenda = requests.agenda
         row = driver.row
         route = self._schedule.routes[row]
-        stalled = self._progress.stalled(row)
+        stalled = driver.stalled
         # It needs another route, and not only a quicker one.
         self._mending = stalled or requests.floor.blocks(route) or math.isfinite(driver.parting)
         case = self._agenda.case(row)
-        now = self._progress.now
+        now = self._agenda.clock.now
         case.stuck = [(pose, when) for pose, when in case.stuck if now - when < GONE]
         if stalled and route.at < route.last:
             case.stuck.append(((route.place(route.at + 1), route.heading(route.at + 1)), now))
+        delays = {other: one.delay for other, one in requests.drivers.items()}
+        if self._mending:
+            delays[row] = max(delays[row], _LEAD)
+        self._table = self._schedule.timetable(self._sure(SEARCH_TIME), delays)
+        super().__init__(self._search)
 
     def _search(self) -> float:
-        row = self._driver.row
-        drivers = self._requests.drivers.values()
-        delays = {
-            one.row: self._progress.delay(one.row) for one in drivers if one.mode is not Mode.FREE
-        }
-        if self._mending:
-            delays[row] = max(delays.get(row, 0), _LEAD)
-        self._table = self._schedule.timetable(self._sure(SEARCH_TIME), delays)
         router = self._requests.router(self._driver, self._table)
         if router:
             self._next(router, partial(self._contest, router))
@@ -82,6 +79,9 @@ class Dispatch(Task):
         row = self._driver.row
         drivers = self._requests.drivers
         current = all(self._requests.is_current(each, self._table) for each in proposals)
+        if self._keeps_old_route(proposals.get(row)):
+            self._driver.parting = math.inf
+            proposals = {}
         granted = row in proposals and current and self._is_better(proposals[row])
         granted = granted and self._grant(proposals)
         for driver in drivers.values():
@@ -90,6 +90,14 @@ class Dispatch(Task):
             if drivers[served].has_turn:
                 self._conclude(drivers[served], proposals.get(served), granted)
         return 0.2 + len(self._table) / 20
+
+    def _keeps_old_route(self, proposal: RouteProposal | None) -> bool:
+        """A new plan to the same goal may have no route, while others count on the old one."""
+        driver = self._driver
+        booking = self._table[driver.row]
+        can_be_led = (driver.body.roams or driver.body.edges) and not driver.has_left(booking.route)
+        must_move = not proposal or proposal.in_the_way
+        return math.isfinite(driver.parting) and booking.arrives and can_be_led and must_move
 
     def _is_better(self, proposal: RouteProposal) -> bool:
         """Whether to give up the robot's present route for a new one."""
@@ -100,21 +108,19 @@ class Dispatch(Task):
             return True
         if booking.arrives:
             return proposal.arrives and proposal.delay < delay(driver, booking) - WORTH
-        if booking.route.arrives and math.isinf(self._progress.delay(driver.row)):
+        if booking.route.arrives and driver.gone:
             return False  # it is what holds the others up, and keeps the stretch that it is in
         return proposal.arrives or proposal.fit.booking.route.last > proposal.fit.kept
 
     def _grant(self, proposals: dict[int, RouteProposal]) -> bool:
         table = self._table
         fits = {row: proposal.fit for row, proposal in proposals.items()}
-        if not self._schedule.grant(fits, table, self._sure(0), self._requests.margin):
+        if not self._schedule.grant(fits, table, self._sure(0), self._requests.floor.margin):
             return False
         for row, proposal in proposals.items():
             driver = self._requests.drivers[row]
             route = proposal.fit.booking.route
             route.at = min(table[row].route.at - table[row].first, proposal.fit.kept)
-            if driver.mode is Mode.FREE:  # it is to yield, and has not been expected to move so far
-                self._progress.hold(row)
             driver.start(route, proposal.plan)
         return True
 
@@ -124,9 +130,10 @@ class Dispatch(Task):
         agenda = self._agenda
         case = agenda.case(row)
         route = self._schedule.routes[row]
-        if not proposal and (driver.has_left(route) or self._progress.blocked(row)):
+        at_an_end = route.at >= driver.parting - 1 or driver.has_left(route) or driver.blocked
+        if not proposal and at_an_end:
             # It stands on others' routes, so those have to change.
-            place(driver, None, self._schedule, self._progress, self._requests.margin)
+            place(driver, None, self._schedule, self._requests.stances, self._requests.floor.margin)
             agenda.request(row)
         elif not granted and agenda.is_void(driver):
             agenda.mend(row)

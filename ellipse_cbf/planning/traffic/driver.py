@@ -8,22 +8,20 @@ import numpy as np
 
 from ellipse_cbf.arrays import record
 from ellipse_cbf.fleet.model import Robot
+from ellipse_cbf.planning.progress import ELSEWHERE, GONE, STALLED, Progress
+from ellipse_cbf.planning.right_of_way import weights
 from ellipse_cbf.planning.traffic.adherence import Adherence
-from ellipse_cbf.planning.traffic.body import STEP, Body
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP, Body
 from ellipse_cbf.planning.traffic.follower import AT_REST, Dynamics, Twist, follow
 from ellipse_cbf.planning.traffic.plan import HORIZON, Plan, Track
 from ellipse_cbf.planning.traffic.route import Route
+from ellipse_cbf.safety.scanned import Scanned
 
-ARRIVED = 0.3  # m; goals nearer to each other than this are the same, and so are ways
 CREEP = 0.15  # m/s at which a robot may be moved, however slowly its planner has driven it
 TRIM = 0.13  # m from its plan within which a `slow` robot is kept
-_OFF_PLAN = 1.0  # m from its plan at which a robot is not following it
-_OFF_ROUTE = 0.7  # m from its route at which it has left that
+_ASTRAY = 0.7  # m from its plan or its route at which a robot is not following that
 _FORGET = 60.0  # s after which a plan that is neither followed nor repeated is dropped
-_AGEING = 20.0  # s of waiting that add a robot's priority to its weight once more
 _USUAL_SPEED = 0.8  # m/s
-_YIELDING_SPEED = 0.3
-_HAND_OVER = 3  # steps before its route leaves the plan at which the filter takes the wheel
 
 
 class Mode(Enum):
@@ -56,8 +54,13 @@ class Order:
 class Driver:
     """Twists and headings are in its `gear`, unless they come from outside or go there."""
 
-    def __init__(self, row: int, robot: Robot, body: Body, period: float) -> None:
+    def __init__(
+        self, row: int, index: int, robot: Robot, body: Body, period: float, progress: Progress
+    ) -> None:
+        """`row` is the robot's in the fleet, and `index` that among the own robots."""
         self.row = row
+        self.index = index
+        self.progress = progress
         self.robot = robot
         self._period = period
         self._bodies = {1: body, -1: body.reversed()}
@@ -76,7 +79,6 @@ class Driver:
         self.speed = 0.0
         self.pin = math.inf  # the step that it must not pass: a search starts from there
         self.parting = math.inf  # the first step of its route that no longer holds
-        self.waited = 0.0  # s lost to others on this trip
         self._held_at_goal = False  # by its planner, while it yields
         self._unused = 0.0  # s since its plan came or was followed
         self._driven = 0.0  # m along its plans
@@ -87,6 +89,16 @@ class Driver:
         """With the end that leads as its nose."""
         return self._bodies[self.gear]
 
+    def in_view(self, scanned: Scanned | None) -> Body:
+        """Its body, less the moves that would lead onto unseen floor."""
+        body = self.body
+        if not (scanned and scanned.partial[self.index]):
+            return body
+        behind = body.outline.real.min() - STEP * np.arange(1, JUST_AHEAD + 1) + 0j
+        if scanned.looked_at(self.index, self.gear * behind).all():
+            return body
+        return body.blind_behind(float(scanned.blind_speed[self.index]))
+
     @property
     def has_turn(self) -> bool:
         """Whether it has a route for its plan, or is waiting for one."""
@@ -96,20 +108,45 @@ class Driver:
     def cruise(self) -> float:
         """The speed to expect of it."""
         if not self.has_turn:
-            return min(self.robot.max_speed, _YIELDING_SPEED)
+            return min(self.robot.max_speed, 2 * CREEP)
         if self._driven < 1:
             return min(self.robot.max_speed, _USUAL_SPEED)
         return max(self._adherence.pace, 0.05)
 
     @property
     def weight(self) -> float:
-        """What a second of its time is worth. That grows as it waits, so no robot starves."""
-        return self.robot.priority * (1 + self.waited / _AGEING)
+        """What a second of its time is worth."""
+        return weights(self.robot.priority, float(self.progress.waited[self.index]))
+
+    @property
+    def hindered(self) -> bool:
+        """Whether it has lately got less than was asked for it."""
+        return bool(self.progress.hindrance[self.index] > 0)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether it tries to go on, and does not get on."""
+        return bool(self.progress.stalled[self.index] > STALLED)
+
+    @property
+    def gone(self) -> bool:
+        """Whether others should no longer count on it to move on."""
+        return bool(self.progress.late[self.index] > GONE)
+
+    @property
+    def blocked(self) -> bool:
+        """Whether it has long tried to leave its place."""
+        return self.gone and self.mode is not Mode.PAUSED and (self.hindered or self.stalled)
+
+    @property
+    def delay(self) -> float:
+        """The seconds until it is expected to move on."""
+        return self.progress.delay(self.index, paused=self.mode is Mode.PAUSED)
 
     @property
     def pace(self) -> float:
         """The speed at which the filter may drive it."""
-        return max(self._adherence.top_speed, CREEP) if self.has_turn else self.cruise
+        return max(self._adherence.pace, CREEP) if self.has_turn else self.cruise
 
     @property
     def to_go(self) -> float:
@@ -122,7 +159,7 @@ class Driver:
         before = self.plan
         self.plan = plan
         self._unused = 0.0
-        self._adherence.renew(bool(plan and before and abs(plan.goal - before.goal) < ARRIVED))
+        self._adherence.renew(bool(plan and before and abs(plan.goal - before.goal) < ELSEWHERE))
         if plan and route and self.has_turn:
             plan.follow(self.place)
             self._compare(route, before, plan)
@@ -148,12 +185,11 @@ class Driver:
         self.trail = Track(places[:HORIZON], headings[:HORIZON], 0)
 
     def _compare(self, route: Route, before: Plan | None, plan: Plan) -> None:
-        near = plan.distance_to(route.places) < ARRIVED
+        near = plan.distance_to(route.places) < ELSEWHERE
         self._agrees = (route.on_plan & (near | (np.array(route.gears) == 0))).tolist()
         steps = range(route.at + 1, route.last + 1)
-        if not before or abs(plan.goal - before.goal) > ARRIVED:
+        if not before or abs(plan.goal - before.goal) > ELSEWHERE:
             route.arrives = False
-            self.waited = 0.0
             self.parting = next((k for k in steps if not self._agrees[k]), route.last + 1)
         # While the filter drives, its planner has to plan from places that it did not choose.
         elif plan is not before and all(route.on_plan[max(route.at - 4, 0) : route.at + 2]):
@@ -193,15 +229,14 @@ class Driver:
         )
         self._driven += self.speed * self._period * adherence.willing
         self._unused = 0.0 if self.mode is Mode.DRIVING else self._unused + self._period
-        arrived = left < 2 * ARRIVED + STEP / 2 and abs(plan.goal - self.place) < ARRIVED
+        arrived = left < 2 * ELSEWHERE + STEP / 2 and abs(plan.goal - self.place) < ELSEWHERE
         abandoned = self.mode is Mode.FREE and adherence.lost and adherence.overdue
         if arrived or abandoned or self._unused > _FORGET:
             self.plan = None
             self.goal = plan.goal if arrived else None
-            self.waited = 0.0
 
-    def next_mode(self, nominal: Twist, route: Route | None, gone: bool) -> Mode:
-        """The state machine. `gone` says whether the robot has long stayed in one place."""
+    def next_mode(self, nominal: Twist, route: Route | None) -> Mode:
+        """The state machine."""
         adherence = self._adherence
         plan = self.plan
         if self.mode is Mode.YIELDING and route:
@@ -209,11 +244,11 @@ class Driver:
         if not plan:
             return Mode.FREE
         if not (self.has_turn and route):
-            sets_off = any(nominal) and adherence.willing and plan.off(self.place) < _OFF_PLAN
+            sets_off = any(nominal) and adherence.willing and plan.off(self.place) < _ASTRAY
             return Mode.DRIVING if sets_off else Mode.FREE
         if not (adherence.halted or adherence.lost):
             return Mode.DRIVING
-        if self.has_left(route) or (gone and self.idle):
+        if self.has_left(route) or (self.gone and self.idle):
             return Mode.FREE
         return Mode.PAUSED
 
@@ -228,9 +263,9 @@ class Driver:
         if route.at == route.last and abs(route.place(route.last) - home) < STEP / 2:
             return False
         goal = self.plan.goal if self.plan else self.goal
-        if any(nominal) and abs(self.place - home) < ARRIVED + STEP / 2:
+        if any(nominal) and abs(self.place - home) < ELSEWHERE + STEP / 2:
             self._held_at_goal = True
-        if self._adherence.halted or goal is None or abs(goal - home) > ARRIVED:
+        if self._adherence.halted or goal is None or abs(goal - home) > ELSEWHERE:
             self._held_at_goal = False
         return not any(nominal) or (self._held_at_goal and not self._adherence.lost)
 
@@ -238,7 +273,7 @@ class Driver:
         """Whether it is too far from its route for that to hold its place."""
         # Others pass close by a robot at the end of its route, so there it must be near.
         rests = route.at == route.last and not route.arrives and self.speed < AT_REST
-        return abs(route.place(route.at) - self.place) > (STEP if rests else _OFF_ROUTE)
+        return abs(route.place(route.at) - self.place) > (STEP if rests else _ASTRAY)
 
     def sure_of(self, route: Route, limit: int, seconds: float) -> int:
         """The step that it will need if it goes on for `seconds` and then stops."""
@@ -268,10 +303,11 @@ class Driver:
         stop = self.stop(limit)
         if stop < limit or leader < 0:
             leader = route.cause
-        hand_over = min(route.step_beyond(_HAND_OVER * STEP, route.last), self.parting - 1)
+        hand_over = min(route.step_beyond(JUST_AHEAD * STEP, route.last), self.parting - 1)
         detour = not all(self._agrees[route.at + 1 : int(hand_over) + 1])
         edging = not all(route.on_plan[route.at : int(hand_over) + 1])
-        detour = detour if self.body.roams else edging
+        if not self.body.roams:
+            detour = self.body.edges and (detour or edging)
         if self.mode is Mode.YIELDING or (self.mode is Mode.DRIVING and detour):
             return self._detour(route, stop, leader)
         if stop == route.last and route.arrives:

@@ -11,10 +11,9 @@ from ellipse_cbf.planning.traffic.body import FINE, Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.plan import HORIZON
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.scan_map import Things
+from ellipse_cbf.planning.traffic.scan_map import ScanMap
 
 FAR = 1.5  # m from which a wall or a thing no longer matters
-NEARBY = 20  # steps within which a thing bars a plan. A further one may have gone by then
 _POSE_ERROR = 0.02  # m that a route keeps beyond the margin, at least
 _ROUNDING = 0.001  # m
 _UNSURE = 0.05  # m more from a thing, which another robot may have seen, and from one side
@@ -25,9 +24,10 @@ class Floor:
     """As of one tick. Points are complex, in the shared frame."""
 
     room: Room
+    margin: float  # m between robots
     wall_margin: float  # m, outside the zones
     walls: Clearance
-    things: Things
+    things: ScanMap
 
     def margins(self, places: Array) -> Array:
         """m that a base at each place keeps from walls and things."""

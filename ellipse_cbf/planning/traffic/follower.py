@@ -11,7 +11,6 @@ AT_REST = 0.02  # m/s
 _LOOKAHEAD = 0.35  # m at rest
 _LOOKAHEAD_TIME = 0.25  # s of travel more
 _SPIN_FROM = 0.9  # rad off its way from which it turns on the spot
-_SPIN_AHEAD = 1.6  # rad of a turn on the spot that it heads for at once
 _BRAKING = 0.5  # share of its acceleration that it plans to brake with
 
 
@@ -49,7 +48,7 @@ def follow(
     body, gear, end = route.body, route.gears[route.at + 1], route.end_of_gear(route.at + 1)
     stop = min(end, limit)
     if gear == 0:
-        facing = route.heading(route.within_turn(stop, _SPIN_AHEAD))
+        facing = route.heading(route.within_turn(stop, math.pi / 2 + 1e-3))
         return 0.0, 0.0, dynamics.turn_rate_to(cmath.phase(facing / heading), body.turn_rate)
     if not (stop == route.last and route.arrives):
         speed = min(speed, dynamics.speed_to_stop_in(route.left(place, stop)))

@@ -24,25 +24,26 @@ from ellipse_cbf.planning.traffic.task import Task
 _HOPS = np.sign(WAYS.real.round(3)) + 1j * np.sign(WAYS.imag.round(3))  # to the next cell
 _BEND = 0.7  # steps that a bend costs beyond its time
 _SPIN = 1.5  # and a turn on the spot to the next of the `WAYS`
+# How far a grid may grow: so many rings of cells round its seeds, and about so many cells in all.
+_NEAR = 9, 1000
+_WIDE = 40, 4000
 
 
 @dataclass(frozen=True)
-class Extent:
-    """How large a grid may grow."""
+class _Grid:
+    """The free cells, and the poses that have been added at them."""
 
-    rings: int  # of cells round its seeds
-    cells: int  # in all, about
+    free: Array  # (y, x) bool
+    poses: Array  # (ways, y, x), or -1
 
 
 class GridBuilder(Task):
-    """Adds the free cells round some complex points to a lattice."""
+    """Adds the free cells round some complex points to a lattice; more of them if it is `wide`."""
 
-    def __init__(self, lattice: Lattice, seeds: Array, extent: Extent) -> None:
-        headings = [partial(self._add_heading, way) for way in range(len(WAYS))]
-        super().__init__(self._lay_out, self._grow, *headings, self._join, self._link)
+    def __init__(self, lattice: Lattice, seeds: Array, wide: bool) -> None:
         self._lattice = lattice
-        self._extent = extent
-        border = extent.rings + 3
+        self._rings, self._most_cells = _WIDE if wide else _NEAR
+        border = self._rings + 3
         low = complex(seeds.real.min(), seeds.imag.min()) / STEP
         self._corner = complex(math.floor(low.real) - border, math.floor(low.imag) - border)
         seeds = (seeds / STEP - self._corner).round()
@@ -50,40 +51,41 @@ class GridBuilder(Task):
         self._cells = STEP * (
             self._corner + np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]
         )
-        self._grown = np.zeros(shape, bool)
-        self._grown[seeds.imag.astype(int), seeds.real.astype(int)] = True
-        self._index = np.full((len(WAYS), *shape), -1)  # the pose at each heading and cell
+        seeded = np.zeros(shape, bool)
+        seeded[seeds.imag.astype(int), seeds.real.astype(int)] = True
+        super().__init__(partial(self._lay_out, seeded))
 
-    def _lay_out(self) -> float:
-        self._near = ndimage.maximum_filter(self._grown, 2 * self._extent.rings + 1)
-        sparse_cells = self._cells[::4, ::4][self._near[::4, ::4]]
-        self._next(Tiles(self._lattice.floor.walls, sparse_cells))
+    def _lay_out(self, seeded: Array) -> float:
+        near = ndimage.maximum_filter(seeded, 2 * self._rings + 1)
+        tiles = Tiles(self._lattice.floor.walls, self._cells[::4, ::4][near[::4, ::4]])
+        self._next(tiles, partial(self._grow, seeded, near))
         return 0.3
 
-    def _grow(self) -> float:
+    def _grow(self, grown: Array, near: Array) -> float:
         floor = self._lattice.floor
-        cells = self._cells[self._near]
-        free = self._near.copy()
-        free[self._near] = floor.at(cells) - floor.margins(cells) > 0.8 * min(
+        cells = self._cells[near]
+        free = near.copy()
+        free[near] = floor.at(cells) - floor.margins(cells) > 0.8 * min(
             self._lattice.body.core, 0.5
         )
-        for _ in range(self._extent.rings):
-            if np.count_nonzero(self._grown) < self._extent.cells:
-                self._grown = ndimage.maximum_filter(self._grown, 3) & free
+        for _ in range(self._rings):
+            if np.count_nonzero(grown) < self._most_cells:
+                grown = ndimage.maximum_filter(grown, 3) & free
+        grid = _Grid(grown, np.full((len(WAYS), *grown.shape), -1))
+        headings = [partial(self._add_heading, grid, way) for way in range(len(WAYS))]
+        self._next(*headings, partial(self._join, grid), partial(self._link, grid))
         return 0.6 + free.size / 8000
 
-    def _add_heading(self, way: int) -> float:
-        cells = self._cells[self._grown]
-        self._index[way][self._grown] = self._lattice.add_free(
-            cells, np.full(len(cells), WAYS[way])
-        )
+    def _add_heading(self, grid: _Grid, way: int) -> float:
+        cells = self._cells[grid.free]
+        grid.poses[way][grid.free] = self._lattice.add_free(cells, np.full(len(cells), WAYS[way]))
         return 0.15 + len(cells) / 2000
 
-    def _join(self) -> float:
+    def _join(self, grid: _Grid) -> float:
         lattice = self._lattice
         body = lattice.body
-        index = self._index
-        y, x = np.nonzero(self._grown)
+        index = grid.poses
+        y, x = np.nonzero(grid.free)
         spins = body.omni | lattice.floor.can_spin(body, self._cells[y, x])
         for way, hop in enumerate(_HOPS):
             targets = index[way, y, x]
@@ -101,7 +103,7 @@ class GridBuilder(Task):
                     )
         return 0.3 + len(y) / 1000
 
-    def _link(self) -> float:
+    def _link(self, grid: _Grid) -> float:
         """Join the ring, and the lattice's other links to the cells just ahead and behind."""
         lattice = self._lattice
         body = lattice.body
@@ -116,9 +118,9 @@ class GridBuilder(Task):
         poses = lattice.links[link]
         for side in (1, -1):
             cell = (lattice.places[poses] / STEP + 1.3 * side * WAYS[way] - self._corner).round()
-            y = cell.imag.clip(0, self._index.shape[1] - 1).astype(int)
-            x = cell.real.clip(0, self._index.shape[2] - 1).astype(int)
-            cells = self._index[way, y, x]
+            y = cell.imag.clip(0, grid.poses.shape[1] - 1).astype(int)
+            x = cell.real.clip(0, grid.poses.shape[2] - 1).astype(int)
+            cells = grid.poses[way, y, x]
             move = side * (lattice.places[cells] - lattice.places[poses])
             swerve = 1 - dot(unit(move), lattice.headings[poses])
             extra = np.maximum(np.abs(move) / STEP, 1) * (1 + OFF_PLAN) - 1 + SHIFT + 4 * swerve

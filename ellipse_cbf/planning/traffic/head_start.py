@@ -6,19 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices
-from ellipse_cbf.planning.traffic.body import STEP, distances
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP, distances
 from ellipse_cbf.planning.traffic.driver import Driver
 from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.plan import DRIVES_OFF, Plan
 from ellipse_cbf.planning.traffic.route import Box, Route
 
-_STEPS = 4  # beyond its stopping distance
 _TURN = 0.25  # rad between two steps of a turn on the spot
 
 
-def head_start(
-    driver: Driver, others: Iterable[Route], floor: Floor, margin: float
-) -> Route | None:
+def head_start(driver: Driver, others: Iterable[Route], floor: Floor) -> Route | None:
     """As many of them as no other route needs; None if that leaves none."""
     if not driver.plan:
         return None
@@ -28,7 +25,7 @@ def head_start(
     box = Box.round(discs)
     count = len(places)
     for other in others:
-        free = body.apart(other.body, margin)[0]
+        free = body.apart(other.body, floor.margin)[0]
         if box.meets(other.box, free):
             taken = distances(discs, other.discs[:, other.at :]).min(axis=1) < free
             count = min(count, indices(taken).min(initial=count))
@@ -43,7 +40,7 @@ def _first_steps(driver: Driver, plan: Plan, floor: Floor) -> tuple[Array, Array
     here = np.array([driver.place])
     bearing = 0.0 if body.omni else plan.bearing(driver.place, driver.heading)
     if abs(bearing) <= DRIVES_OFF:
-        count = _STEPS + round(driver.dynamics.stopping_distance(driver.speed) / STEP)
+        count = JUST_AHEAD + 1 + round(driver.dynamics.stopping_distance(driver.speed) / STEP)
         steps = slice(plan.cursor + 1, plan.cursor + 1 + count * body.roams)
         return np.append(here, plan.places[steps]), np.append(driver.heading, plan.ways[steps])
     has_room = floor.can_spin(body, here)[0]

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from ellipse_cbf.arrays import Array, dot, indices
 from ellipse_cbf.geometry.outlines import compass
-from ellipse_cbf.planning.traffic.body import STEP, Body
-from ellipse_cbf.planning.traffic.floor import NEARBY, Floor
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, NEARBY, STEP, Body
+from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.plan import DRIVES_OFF, Track
 
 WAYS = compass(8)
@@ -96,7 +96,7 @@ class Lattice:
             self.join(self.ring[:1], poses[plan.here - 1, None], OFF_PLAN + BACKWARD)
 
     def bar(self, squarely: bool) -> None:
-        """Take out the poses of the plan that a thing stands on."""
+        """Take out the near poses of the plan that a thing stands on. A far thing may yet go."""
         poses = indices(self.on_plan & (np.abs(self.places - self.places[0]) < NEARBY * STEP))
         poses = poses[poses > len(self.ring)]
         self.barred = poses[
@@ -105,7 +105,7 @@ class Lattice:
 
     def _turn_toward(self, plan: Track) -> Array:
         """The poses of the ring through which its planner turns it, the shorter way."""
-        carrot = plan.places[min(plan.here + 3, len(plan.places) - 1)]
+        carrot = plan.places[min(plan.here + JUST_AHEAD, len(plan.places) - 1)]
         bearing = np.angle((carrot - self.places[0]) * self.headings[0].conj())
         count = len(self.ring)
         angle = 0 if self.body.omni else max(abs(bearing) - DRIVES_OFF, 0)
@@ -131,7 +131,8 @@ class Lattice:
                 onward &= (np.abs(move) < 1.5 * STEP) | (skip == 1)
                 self.join(sources, np.where(onward, targets, -1), OFF_PLAN * skip + extra)
         # From the start, to the poses of the lanes that are about straight ahead.
-        first = beside[:, :4][beside[:, :4] >= 0]
+        first = beside[:, : JUST_AHEAD + 1]
+        first = first[first >= 0]
         local = (self.places[first] - self.places[0]) / self.headings[first]
         straight = (np.abs(local.real - 1.1 * STEP) < 0.6 * STEP) & (np.abs(local.imag) < STEP / 2)
         straight &= self.body.omni | (dot(self.headings[first], self.headings[0]) > ALIGNED)

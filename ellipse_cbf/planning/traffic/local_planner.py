@@ -15,17 +15,16 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices, join, record
 from ellipse_cbf.geometry.capsules import Capsules
+from ellipse_cbf.planning.spacing import COMFORT
 from ellipse_cbf.planning.traffic.body import Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
-from ellipse_cbf.planning.traffic.driver import TRIM
+from ellipse_cbf.planning.traffic.driver import CREEP, TRIM
 from ellipse_cbf.planning.traffic.plan import Plan, project
 from ellipse_cbf.safety.bodies import GHOST
 from ellipse_cbf.safety.world import World
 
-_STRAY = 0.4  # m from its route within which any is
-_COMFORT = 0.1  # m beyond the margin within which a gap costs
-_BUFFER = 0.015  # m beyond it that the QP keeps
-_AT_REST = 0.1  # m/s; a faster robot is no obstacle here, since the schedule deals with it
+_STRAY = 0.4  # m from its route within which a robot is kept
+_BUFFER = 0.015  # m beyond the margin that the QP keeps
 # Lengths are shares of the horizon, which is about twice a robot's reach. Turns are in rad.
 _OPENINGS = [(0.0, turn) for turn in (0, -0.15, 0.15, -0.4, 0.4, -0.8, 0.8)]
 _OPENINGS += [(-0.15, turn) for turn in (0, -0.4, 0.4)]
@@ -58,7 +57,8 @@ class Surroundings:
         """For an own robot. The other robots are grown, so that one margin serves for all."""
         bodies = world.bodies
         margin = float(world.wall_margins[robot])
-        standing = (bodies.identity < GHOST) & (np.abs(bodies.velocity) < _AT_REST)
+        # The schedule deals with the robots that move.
+        standing = (bodies.identity < GHOST) & (np.abs(bodies.velocity) < CREEP)
         standing[robot] = False
         rings = bodies.outlines().take(indices(standing)).boundary(13)
         starts = rings[:-1].ravel()
@@ -137,7 +137,7 @@ class LocalPlanner:
 
         askew = np.arccos(dot(heading * self._headings, ways).clip(-1, 1))
         value = np.minimum(along, to_go) - aside - askew * self._reach / 2
-        tightness = (1 - spare / _COMFORT).clip(0, 1)[poses].cumsum(axis=1) / poses.shape[1]
+        tightness = (1 - spare / COMFORT).clip(0, 1)[poses].cumsum(axis=1) / poses.shape[1]
         stops = 2 * backs + (self._turns[:, 0] != 0)
         effort = _WORTH * self.horizon * (stops + np.abs(self._turns).sum(axis=1) / 2)
         effort += (stops > 0) * speed / 2

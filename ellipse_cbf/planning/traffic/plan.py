@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, unit
-from ellipse_cbf.planning.traffic.body import STEP
+from ellipse_cbf.planning.progress import ELSEWHERE
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP
 
 HORIZON = 400  # steps of a plan that are scheduled at once
+BEHIND = 40  # and along which a robot may back up
 DRIVES_OFF = 0.6  # rad off its plan at which a planner stops turning on the spot
-_NEARLY = 0.3  # m; of places on a plan that are nearly as near as the nearest, the first counts
-_CARROT = 4  # steps ahead that a planner is taken to aim for
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,9 @@ class Plan:
     def follow(self, place: complex) -> None:
         """Move the cursor to the robot, without jumping to another part of a plan that loops."""
         places, k = self._places, self.cursor
-        if k < 0:
+        if k < 0:  # of the places that are about as near as the nearest, the first counts
             away = np.abs(self.places - place)
-            k = int((away < away.min() + _NEARLY).argmax())
+            k = int((away < away.min() + ELSEWHERE).argmax())
         for step in (1, -1):
             while 0 <= k + step < len(places) and abs(places[k + step] - place) < abs(
                 places[k] - place
@@ -75,7 +75,7 @@ class Plan:
 
     def bearing(self, place: complex, heading: complex) -> float:
         """rad from the robot's heading to where its planner is probably aiming."""
-        carrot = self._places[min(self.cursor + _CARROT, len(self._places) - 1)]
+        carrot = self._places[min(self.cursor + 1 + JUST_AHEAD, len(self._places) - 1)]
         return cmath.phase((carrot - place) * heading.conjugate())
 
     def distance_to(self, points: Array, metres: float = 100.0) -> Array:

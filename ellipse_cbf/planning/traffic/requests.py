@@ -1,25 +1,26 @@
 """Sets up the search for one robot: where it starts, whose ways it must clear, what it may try."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from ellipse_cbf.planning.traffic.agenda import GIVE_UP, LAST_RETRY, Agenda
-from ellipse_cbf.planning.traffic.body import Body
+from ellipse_cbf.planning.progress import STALLED
+from ellipse_cbf.planning.traffic.agenda import GIVE_UP, Agenda
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP
 from ellipse_cbf.planning.traffic.courtesy import Ways, same_way, ways_out
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.follower import AT_REST
-from ellipse_cbf.planning.traffic.plan import HORIZON
-from ellipse_cbf.planning.traffic.progress import Progress
+from ellipse_cbf.planning.traffic.plan import BEHIND, HORIZON
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.router import Impasse, Router, RouteRequest
+from ellipse_cbf.planning.traffic.route_request import Impasse, RouteRequest
+from ellipse_cbf.planning.traffic.router import Router
 from ellipse_cbf.planning.traffic.schedule import Schedule, Timetable
+from ellipse_cbf.planning.traffic.stances import Stances
 from ellipse_cbf.safety.bodies import SCANNED
+from ellipse_cbf.safety.scanned import Scanned
 
 SEARCH_TIME = 0.4  # s that a robot can drive on while its route is searched for
 PATIENCE = 2.0  # s of delay up to which a robot keeps near its plan, and to its place in the order
 HURRIED = 30.0  # the same while many wait for a route
-_JUST_AHEAD = 3  # steps
 
 
 @dataclass(frozen=True)
@@ -28,11 +29,10 @@ class Requests:
 
     schedule: Schedule
     drivers: dict[int, Driver]
-    progress: Progress
+    stances: Stances
     agenda: Agenda
-    body_of: Callable[[Driver], Body]  # with which a robot's route is searched for
     floor: Floor
-    margin: float
+    scanned: Scanned | None
 
     def is_current(self, row: int, table: Timetable) -> bool:
         """Whether a robot still has the route that it has in a timetable."""
@@ -64,25 +64,32 @@ class Requests:
         others = [other for other in self.drivers.values() if other is not driver]
         busy = self.agenda.busy()
         has_given_up = case.tries > 0 and case.hindrance == SCANNED
+        plan = driver.plan if driver.has_turn else None
         request = RouteRequest(
-            driver=driver,
-            body=self.body_of(driver),
+            body=driver.in_view(self.scanned),
+            floor=self.floor,
+            own=table[row],
+            others={other: booking for other, booking in table.items() if other != row},
             start=start,
             pose=pose,
+            period=STEP / driver.cruise,
+            source=plan,
+            plan=plan.track(plan.nearest(pose[0]), BEHIND, HORIZON) if plan else None,
+            trail=driver.trail.until(*pose) if driver.trail and not plan else None,
             patience=HURRIED if busy and not route.arrives else PATIENCE,
             to_clear=self._ways_needed(driver, others, table) + ways_out(driver, table),
-            others=[other for other in others if other.mode is Mode.DRIVING],
+            driving=[other for other in others if other.mode is Mode.DRIVING],
             stuck_at=[pose for pose, _ in case.stuck],
             wide=case.tries % 4 == 2 and not busy,
-            gives_up=self.progress.blocked(row) or (has_given_up and route.at < route.last),
+            gives_up=driver.blocked or (has_given_up and route.at < route.last),
             has_given_up=has_given_up,
             impasse=self._impasse(row, table),
         )
-        return Router(request, table, self.floor, self.margin)
+        return Router(request)
 
     def _is_stuck(self, driver: Driver, route: Route) -> bool:
         """Whether a robot is not going to reach the next steps of its route."""
-        return self.progress.stalled(driver.row) or self.floor.blocks(route, _JUST_AHEAD)
+        return driver.stalled or self.floor.blocks(route, JUST_AHEAD)
 
     def _ways_needed(self, driver: Driver, others: list[Driver], table: Timetable) -> Ways:
         """The plans of the robots that cannot arrive yet, but for those in one queue with it."""
@@ -115,7 +122,7 @@ class Requests:
         if mutual:  # each first gets a try at edging past
             approaches = self.agenda.case(row).tries > GIVE_UP + 1
         for other in chain:
-            approaches &= table[other].final == 0 and self.progress.stood(other) > LAST_RETRY
+            approaches &= table[other].final == 0 and self.stances.stood(other) > STALLED
         return Impasse(table[chain[0]], mutual, approaches)
 
     def _is_parked(self, row: int) -> bool:

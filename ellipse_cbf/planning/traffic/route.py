@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ellipse_cbf.arrays import Array, dot, indices, unit
-from ellipse_cbf.planning.traffic.body import STEP, Body
+from ellipse_cbf.planning.traffic.body import FINE, STEP, Body
 
-_REACHED = 0.06  # m before a step at which it counts as reached
-_FACING = 0.97  # cosine of the angle at which a turn does
+Pose = tuple[complex, complex]  # a place and a heading
+FACING = 0.97  # cosine of the angle within which two headings are the same
 
 
 class Box(NamedTuple):
@@ -68,12 +68,10 @@ class Route:
         """A robot that stays where it is."""
         return Route(body, np.array([place]), np.array([heading]), np.ones(1, bool))
 
-    def advance(self, place: complex, heading: complex, limit: int) -> bool:
-        """Count the steps up to `limit` that the robot has reached. Says whether any is new."""
-        before = self.at
+    def advance(self, place: complex, heading: complex, limit: int) -> None:
+        """Count the steps up to `limit` that the robot has reached."""
         while self.at < limit and self._reached(self.at + 1, place, heading):
             self.at += 1
-        return self.at > before
 
     def place(self, step: int) -> complex:
         """Where a step is."""
@@ -116,6 +114,6 @@ class Route:
     def _reached(self, step: int, place: complex, heading: complex) -> bool:
         there, facing, way = self._steps[step]
         if self.gears[step]:
-            return ((place - there) * way.conjugate()).real > -_REACHED
+            return ((place - there) * way.conjugate()).real > -FINE
         gone = self.on_plan[step] and abs(place - there) > STEP  # its planner turned as it drove
-        return self.body.omni or gone or (heading * facing.conjugate()).real > _FACING
+        return self.body.omni or gone or (heading * facing.conjugate()).real > FACING

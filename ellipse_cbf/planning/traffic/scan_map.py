@@ -1,15 +1,15 @@
 """One map for the fleet of the things that its lidars show, and that stay where they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, dot, indices
+from ellipse_cbf.arrays import Array, Table, columns, dot, indices, join, record
 from ellipse_cbf.estimation.scans.view import nearest_distance
 from ellipse_cbf.geometry.outlines import Outlines, compass
+from ellipse_cbf.planning.progress import GONE
 from ellipse_cbf.planning.traffic.clearance import Clearance
-from ellipse_cbf.planning.traffic.progress import GONE
 from ellipse_cbf.safety.scanned import Scanned
 
 _SPACING = 0.08  # m between the points of a thing
@@ -18,47 +18,56 @@ _STAYS = 1.3  # s for which a point must have been seen, to be of a thing and no
 _MOST_POINTS = 50_000
 
 
+@record
+class _Points(Table):
+    """Complex, in the shared frame."""
+
+    places: Array
+    first: Array  # s at which each was first seen
+    last: Array
+
+
 @dataclass(frozen=True)
-class Things:
-    """Trees of points in the shared frame; None for no points."""
-
-    known: "cKDTree | None" = None
-    fresh: "cKDTree | None" = None  # those that a lidar has lately shown
-
-
 class ScanMap:
     """The points that any lidar has shown, and that are on no wall and on no robot.
 
     A point is kept out of sight for as long as it has been known, unless a lidar shows it gone.
     """
 
-    def __init__(self) -> None:
-        self._points = np.zeros(0, complex)
-        self._first = np.zeros(0)  # s at which each was first seen
-        self._last = np.zeros(0)
+    points: _Points
+    known: "cKDTree | None" = None  # those that stay, if any do
+    fresh: "cKDTree | None" = None  # those of them that a lidar has lately shown
 
-    def update(self, scanned: Scanned, robots: Outlines, walls: Clearance, now: float) -> Things:
-        """Take the present scans."""
+    @staticmethod
+    def empty() -> "ScanMap":
+        """Before any scan."""
+        return ScanMap(_Points(np.zeros(0, complex), np.zeros(0), np.zeros(0)))
+
+    def updated(
+        self, scanned: Scanned, robots: Outlines, walls: Clearance, now: float
+    ) -> "ScanMap":
+        """With the present scans."""
         seen, _ = scanned.pieces.take(indices(scanned.tags.certain)).samples(_SPACING)
         seen = seen[walls.at(seen) > _SAME]
         seen = seen[~_on(robots, seen)]
-        again = nearest_distance(self._points, seen) < _SAME
-        self._last[again] = now
-        kept = (now - self._last <= self._last - self._first) & ~_on(robots, self._points)
+        again = nearest_distance(self.points.places, seen) < _SAME
+        old = replace(self.points, last=np.where(again, now, self.points.last))
+        kept = (now - old.last <= old.last - old.first) & ~_on(robots, old.places)
         missed = indices(kept & ~again)
-        kept[missed] = ~scanned.seen_free(self._points[missed])
+        kept[missed] = ~scanned.seen_free(old.places[missed])
 
-        new = seen[nearest_distance(seen, self._points[kept]) > _SPACING]
+        new = seen[nearest_distance(seen, old.places[kept]) > _SPACING]
         _, distinct = np.unique((new / _SPACING).round(), return_index=True)
         times = np.full(len(distinct), now)
-        self._points = np.append(self._points[kept], new[distinct])[-_MOST_POINTS:]
-        self._first = np.append(self._first[kept], times)[-_MOST_POINTS:]
-        self._last = np.append(self._last[kept], times)[-_MOST_POINTS:]
-        stays = self._last - self._first > _STAYS
-        return Things(self._tree(stays), self._tree(stays & (now - self._last < GONE)))
+        points = join([old.take(indices(kept)), _Points(new[distinct], times, times)])
+        points = points.take(np.arange(len(points.places))[-_MOST_POINTS:])
+        stays = points.last - points.first > _STAYS
+        lately = now - points.last < GONE
+        return ScanMap(points, _tree(points.places[stays]), _tree(points.places[stays & lately]))
 
-    def _tree(self, which: Array) -> "cKDTree | None":
-        return cKDTree(columns(self._points[which])) if which.any() else None
+
+def _tree(points: Array) -> "cKDTree | None":
+    return cKDTree(columns(points)) if len(points) else None
 
 
 def _on(robots: Outlines, points: Array) -> Array:

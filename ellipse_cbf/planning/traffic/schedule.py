@@ -12,11 +12,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ellipse_cbf.arrays import Array, columns, on_any_axis
+from ellipse_cbf.planning.spacing import HEADWAY
 from ellipse_cbf.planning.traffic.body import Body, distances
 from ellipse_cbf.planning.traffic.route import Route
 
 NEVER = 1e5  # s; the time of a step that waits for a robot which is not going to leave
-_HEADWAY = 0.8  # s from one robot's leaving a place to the next one's entering it
 
 
 @dataclass(frozen=True)
@@ -197,7 +197,7 @@ class Schedule:
         times = total
         for _ in range(len(waiter) + 1):
             delay = np.zeros(len(total))
-            free = np.minimum(times[awaited] + _HEADWAY, 2 * NEVER)
+            free = np.minimum(times[awaited] + HEADWAY, 2 * NEVER)
             np.maximum.at(delay, waiter, free + seconds[waiter] - total[waiter])
             times, before = total + np.maximum.accumulate(delay + lift) - lift, times
             if np.abs(times - before).max(initial=0) < 1e-4:

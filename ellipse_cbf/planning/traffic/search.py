@@ -6,14 +6,17 @@ for the poses that nobody else holds at t + 1.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ellipse_cbf.arrays import Array, indices
+from ellipse_cbf.arrays import Array, indices, some
+from ellipse_cbf.planning.traffic.body import FINE
 from ellipse_cbf.planning.traffic.plan import HORIZON
+from ellipse_cbf.planning.traffic.reservations import Occupancy, Reservations
 from ellipse_cbf.planning.traffic.schedule import NEVER
 from ellipse_cbf.planning.traffic.task import Task
 
@@ -22,27 +25,7 @@ _MOST_WAITS = 240  # time steps that a route may spend on anything but getting o
 _MOST_COSTS = 12_000_000  # poses times time steps; 48 MB
 _USUAL_MOVES = 8  # into one pose
 _IN_THE_WAY = 2000.0  # steps
-_SHORT_OF_GOAL = 2.0  # steps for each that is left to go
-_MOST_ENDS, _BLOCK = 400, 15  # places to wait at, and the `FINE`s of a square that is done at once
-
-
-@dataclass(frozen=True)
-class Reservations:
-    """The discs of other robots, each with the time for which it is held."""
-
-    centres: Array  # complex, in units of `FINE`
-    radii: Array
-    enters: Array  # s
-    leaves: Array
-
-    def last_leave(self, discs: Array) -> Array:
-        """When the last claim on each of some poses ends, or -1. The poses should be close."""
-        if discs.size == 0:
-            return np.zeros(0)
-        middle = discs.mean()
-        near = indices(np.abs(self.centres - middle) < self.radii + np.abs(discs - middle).max())
-        held = np.abs(self.centres[near] - discs[..., None]).min(axis=0) < self.radii[near]
-        return np.where(held, self.leaves[near], -1).max(axis=1, initial=-1)
+_MOST_ENDS = 400  # places to wait at
 
 
 @dataclass(frozen=True)
@@ -75,69 +58,6 @@ class Way:
     ticks: Array  # the time step at which each is reached
     arrives: bool
     in_the_way: bool  # whether it ends where it should not
-
-
-class _Occupancy:
-    """Until when each pose is held by the claims that have begun."""
-
-    def __init__(self, discs: Array, soonest: Array, claims: Reservations, buffer: float) -> None:
-        """`soonest` is when the robot can be at each pose. Earlier reservations drop out."""
-        reach = int(claims.radii.max(initial=0)) + 1
-        # Blocks as large as the largest claim: one can only touch the poses in nine of them.
-        low = complex(discs.real.min(), discs.imag.min()) - 2 * reach * (1 + 1j)
-        blocks = (discs - low) / reach
-        first = np.full((int(blocks.imag.max()) + 3, int(blocks.real.max()) + 3), np.inf)
-        order = np.argsort(-soonest)
-        first[blocks.imag.astype(int)[:, order].T, blocks.real.astype(int)[:, order].T] = soonest[
-            order, None
-        ]
-        first, theirs = ndimage.minimum_filter(first, 3), (claims.centres - low) / reach
-        inside = indices(
-            (np.minimum(theirs.real, theirs.imag) >= 0)
-            & (theirs.imag < len(first))
-            & (theirs.real < first.shape[1])
-        )
-        there = first[theirs.imag[inside].astype(int), theirs.real[inside].astype(int)]
-        near = inside[claims.leaves[inside] + buffer >= there]
-        near = near[claims.enters[near].argsort()]
-        border = 3 * reach + 2
-        corner = complex(discs.real.min() - border, discs.imag.min() - border)
-        local, centres = discs - corner, claims.centres[near] - corner
-        shape = int(local.imag.max()) + border + 1, int(local.real.max()) + border + 1
-        self._until = np.full(shape, -np.inf, np.float32)
-        self._cells = (local.imag * shape[1] + local.real).astype(np.intp)
-        stamps = (claims.enters[near] - buffer, claims.leaves[near] + buffer, claims.radii[near])
-        places = centres.real.astype(int).tolist(), centres.imag.astype(int).tolist()
-        self._pending = list(zip(*[column.tolist() for column in stamps], *places, strict=True))[
-            ::-1
-        ]
-        ends = stamps[1][stamps[1] < NEVER]
-        self.quiet = max(
-            ends.max(initial=0), stamps[0].max(initial=0)
-        )  # s from which nothing changes
-        self._held = self._until.take(self._cells[0])
-
-    def __len__(self) -> int:
-        return len(self._pending)
-
-    def held(self, now: float, most: float = np.inf) -> Array:
-        """Until when each pose is held, by at `most` so many more claims that begin by `now`."""
-        count = len(self._pending)
-        while self._pending and self._pending[-1][0] <= now and count - len(self._pending) < most:
-            _, leaves, radius, x, y = self._pending.pop()
-            disc = _disc(radius)
-            half = len(disc) // 2
-            patch = self._until[y - half : y + half + 1, x - half : x + half + 1]
-            np.maximum(patch, leaves, out=patch, where=disc)
-        if len(self._pending) < count:
-            self._held = self._until.take(self._cells).max(axis=0)
-        return self._held
-
-
-@lru_cache(512)
-def _disc(radius: float) -> Array:
-    span = np.arange(-int(max(radius, 0)), int(max(radius, 0)) + 1)
-    return np.abs(span + 1j * span[:, None]) < radius
 
 
 class _Moves:
@@ -177,18 +97,40 @@ class _Moves:
         return np.array(poses[::-1]), np.array([0, *ticks[::-1]])
 
 
+@dataclass(frozen=True)
+class _Outlook:
+    """What is known of each pose of a problem before any time step. Costs are in steps."""
+
+    moves: _Moves
+    to_go: Array  # what the way from it to the goal costs on an empty floor
+    ending: Array  # what it costs to stay at it
+
+
+@dataclass(frozen=True)
+class _Ends:
+    """The poses that a search aims for."""
+
+    poses: Array
+    free_from: Array  # s at which the last reservation of each ends
+
+
+class _Arrival(NamedTuple):
+    cost: float
+    tick: int = -1
+    pose: int = 0
+
+
 class Search(Task):
     """Finds the `way` from pose 0 to the goal, or else to the best place to stay."""
 
     def __init__(self, problem: Problem, reservations: Reservations) -> None:
-        super().__init__(self._measure, self._occupy, self._choose_ends, self._start)
+        super().__init__(self._measure)
         self._problem = problem
         self._reservations = reservations
         self._count = problem.discs.shape[1]
         self._goal = -1 if problem.stays and problem.stays.short else problem.goal
         self._buffer = problem.period + _LEEWAY
         self._history: list[Array] = []  # the cost of being at each pose, at each time step
-        self._arrival = -1, 0  # the time step and the pose of the best way so far
         self.way: Way | None = None
 
     def _measure(self) -> float:
@@ -196,102 +138,107 @@ class Search(Task):
         to_go = np.zeros(self._count)
         if problem.goal >= 0:
             to_go = np.minimum(dijkstra(problem.costs, indices=problem.goal), NEVER)
-        self._to_go = to_go
-        # What it costs to stay at each pose. Going on is not worth it to a place in the way.
-        self._ending = _SHORT_OF_GOAL * to_go
+        ending = 2 * to_go  # so that going on is worth it, but not to a place in the way
         if problem.stays:
-            first = self._ending[0]
-            self._ending = np.where(problem.stays.worth_going, self._ending, first)
-            self._ending = np.where(problem.stays.in_the_way, _IN_THE_WAY + first, self._ending)
-        self._moves = _Moves(problem.costs)
+            first = ending[0]
+            ending = np.where(problem.stays.worth_going, ending, first)
+            ending = np.where(problem.stays.in_the_way, _IN_THE_WAY + first, ending)
+        self._next(partial(self._occupy, _Outlook(_Moves(problem.costs), to_go, ending)))
         return 0.3 + self._count / 6000 + problem.costs.nnz / 30_000
 
-    def _occupy(self) -> float:
+    def _occupy(self, outlook: _Outlook) -> float:
         problem = self._problem
-        self._fewest_moves = dijkstra(problem.costs.T, indices=0, unweighted=True)
-        soonest = problem.start + problem.period * self._fewest_moves
-        self._occupancy = _Occupancy(problem.discs, soonest, self._reservations, self._buffer)
-        return 0.5 + self._count / 4000 + len(self._reservations.radii) / 10_000
+        fewest_moves = dijkstra(problem.costs.T, indices=0, unweighted=True)
+        soonest = problem.start + problem.period * fewest_moves
+        occupancy = Occupancy(problem.discs, soonest, self._reservations, self._buffer)
+        ends = self._choose_ends(outlook, fewest_moves)
+        # The ends in each square metre are looked up at once.
+        blocks = (problem.discs[0, ends.poses] * FINE).round()
+        timings = [partial(self._time_ends, ends, blocks == block) for block in np.unique(blocks)]
+        self._next(*timings, partial(self._start, outlook, occupancy, ends))
+        return 0.6 + self._count / 4000 + len(self._reservations.radii) / 10_000
 
-    def _choose_ends(self) -> float:
+    def _choose_ends(self, outlook: _Outlook, fewest_moves: Array) -> _Ends:
         """Aim for the goal, unless another robot stays there: then for the best places to wait."""
         problem = self._problem
-        self._ends = np.array([self._goal] if self._goal >= 0 else [], int)
-        self._free_from = self._reservations.last_leave(problem.discs[:, self._ends])
-        if problem.stays and (self._free_from >= NEVER).all():
-            clear = indices(~problem.stays.in_the_way & (self._ending < NEVER))
-            rank = self._ending[clear] + self._fewest_moves[clear]
-            self._ends = clear[rank.argsort(kind="stable")[:_MOST_ENDS]]
-            self._free_from = np.zeros(len(self._ends))
-            blocks = (problem.discs[0, self._ends] / _BLOCK).round()
-            self._next(*[partial(self._time_ends, blocks == block) for block in np.unique(blocks)])
-        return 0.1
+        poses = np.array([self._goal] if self._goal >= 0 else [], int)
+        if (
+            problem.stays
+            and (self._reservations.last_leave(problem.discs[:, poses]) >= NEVER).all()
+        ):
+            clear = indices(~problem.stays.in_the_way & (outlook.ending < NEVER))
+            rank = outlook.ending[clear] + fewest_moves[clear]
+            poses = clear[rank.argsort(kind="stable")[:_MOST_ENDS]]
+        return _Ends(poses, np.zeros(len(poses)))
 
-    def _time_ends(self, which: Array) -> float:
-        discs = self._problem.discs[:, self._ends[which]]
-        self._free_from[which] = self._reservations.last_leave(discs)
+    def _time_ends(self, ends: _Ends, which: Array) -> float:
+        discs = self._problem.discs[:, ends.poses[which]]
+        ends.free_from[which] = self._reservations.last_leave(discs)
         return 0.05 + len(self._reservations.radii) / 100_000
 
-    def _start(self) -> float:
+    def _start(self, outlook: _Outlook, occupancy: Occupancy, ends: _Ends) -> float:
         problem = self._problem
-        to_go = self._to_go
-        self._ends = ends = self._ends[self._free_from < NEVER]
-        self._free_from = self._free_from[self._free_from < NEVER]
-        self._best = to_go[0] + problem.patience / problem.period
-        # No way through a pose can cost less than this from there on.
-        self._bound = to_go
-        if len(ends) and ends[0] != self._goal:
-            self._bound = np.maximum(to_go - to_go[ends].max(), 0) + self._ending[ends].min()
-        if problem.stays or (len(ends) and to_go[0] < NEVER):
-            self._next(self._step)
+        to_go = outlook.to_go
+        free = ends.free_from < NEVER
+        ends = _Ends(ends.poses[free], ends.free_from[free])
+        bound = to_go  # no way through a pose can cost less than this from there on
+        if some(ends.poses != self._goal):
+            bound = np.maximum(to_go - to_go[ends.poses].max(), 0)
+            bound += outlook.ending[ends.poses].min()
+        if problem.stays or (some(free) and to_go[0] < NEVER):
+            best = _Arrival(to_go[0] + problem.patience / problem.period)
+            self._next(partial(self._step, outlook, occupancy, ends, bound, best))
         return 0.0
 
-    def _step(self) -> float:
+    def _step(
+        self, outlook: _Outlook, occupancy: Occupancy, ends: _Ends, bound: Array, best: _Arrival
+    ) -> float:
         """One time step."""
         problem = self._problem
-        occupancy = self._occupancy
         tick = len(self._history)
         now = problem.start + tick * problem.period
         pending = len(occupancy)
         if tick:
-            cost = self._moves.step(self._history[-1])
+            cost = outlook.moves.step(self._history[-1])
         else:
             cost = np.where(np.arange(self._count) == 0, 0, np.inf).astype(np.float32)
         cost[occupancy.held(now) >= now] = np.inf
         self._history.append(cost)
-        ends = self._ends
-        totals = tick + cost[ends] + self._ending[ends] * (ends != self._goal)
-        totals[now <= self._free_from + self._buffer] = np.inf
-        if len(ends) and totals.min() < self._best:
-            self._best = totals.min()
-            self._arrival = tick, ends[totals.argmin()]
-        self._next(self._finish if tick % 4 == 3 and self._is_over(tick, now) else self._step)
+        totals = tick + cost[ends.poses] + outlook.ending[ends.poses] * (ends.poses != self._goal)
+        totals[now <= ends.free_from + self._buffer] = np.inf
+        if len(totals) and totals.min() < best.cost:
+            best = _Arrival(totals.min(), tick, ends.poses[totals.argmin()])
+        is_over = tick % 4 == 3 and (
+            tick + (cost + bound).min() >= best.cost or self._is_futile(outlook, occupancy, now)
+        )
+        if is_over:
+            self._next(partial(self._finish, outlook, occupancy, best))
+        else:
+            self._next(partial(self._step, outlook, occupancy, ends, bound, best))
         return 0.025 + self._count / 70_000 + (pending - len(occupancy)) / 250
 
-    def _is_over(self, tick: int, now: float) -> bool:
-        cost = self._history[-1]
-        longest = min(_MOST_WAITS + min(self._to_go[0], HORIZON * 1.5), _MOST_COSTS / self._count)
-        if tick >= longest or tick + (cost + self._bound).min() >= self._best:
-            return True
-        quiet = now > self._occupancy.quiet + 2 * self._problem.period
-        return quiet and np.array_equal(cost, self._history[-2])
+    def _is_futile(self, outlook: _Outlook, occupancy: Occupancy, now: float) -> bool:
+        """Whether it has gone on for too long, or nothing changes any more."""
+        history = self._history
+        longest = min(_MOST_WAITS + min(outlook.to_go[0], HORIZON * 1.5), _MOST_COSTS / self._count)
+        quiet = now > occupancy.quiet + 2 * self._problem.period
+        return len(history) - 1 >= longest or (quiet and np.array_equal(history[-1], history[-2]))
 
-    def _finish(self) -> float:
+    def _finish(self, outlook: _Outlook, occupancy: Occupancy, best: _Arrival) -> float:
         problem = self._problem
-        tick, end = self._arrival
-        if tick >= 0:
-            poses, ticks = self._moves.trace(self._history[: tick + 1], end)
-            self.way = Way(poses, ticks, arrives=bool(end == self._goal), in_the_way=False)
-        elif problem.stays and len(self._occupancy):
-            self._occupancy.held(np.inf, 250)
-            self._next(self._finish)
+        if best.tick >= 0:
+            poses, ticks = outlook.moves.trace(self._history[: best.tick + 1], best.pose)
+            self.way = Way(poses, ticks, arrives=bool(best.pose == self._goal), in_the_way=False)
+        elif problem.stays and len(occupancy):
+            occupancy.held(np.inf, 250)
+            self._next(partial(self._finish, outlook, occupancy, best))
             return 1.0
         elif problem.stays:
             now = problem.start + (len(self._history) - 1) * problem.period
-            held = self._occupancy.held(np.inf) >= now
-            total = np.where(held, np.inf, self._history[-1] + self._ending)
+            held = occupancy.held(np.inf) >= now
+            total = np.where(held, np.inf, self._history[-1] + outlook.ending)
             end = int((total + 1e-3 * (np.arange(self._count) > 0)).argmin())
             if total[end] < np.inf:
-                poses, ticks = self._moves.trace(self._history, end)
+                poses, ticks = outlook.moves.trace(self._history, end)
                 self.way = Way(poses, ticks, False, bool(problem.stays.in_the_way[end]))
         return 0.1

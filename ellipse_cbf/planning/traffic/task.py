@@ -10,7 +10,8 @@ Stage = Union[Callable[[], float], "Task"]
 class Task:
     """A queue of stages. Each is a method that returns about how many ms it took, or a task.
 
-    What a stage leaves for the next is kept in attributes, so a task can be pickled at any point.
+    A stage hands its results to the next as the arguments of a `functools.partial`. So a task is
+    plain data, and can be pickled at any point.
     """
 
     def __init__(self, *stages: Stage) -> None:
@@ -23,6 +24,8 @@ class Task:
 
     def advance(self) -> float:
         """Do one slice. The ms that it returns are counted, not timed, so that runs repeat."""
+        if self.done:
+            return 0.0
         stage = self._stages.popleft()
         if not isinstance(stage, Task):
             return stage()

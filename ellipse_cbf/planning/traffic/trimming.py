@@ -2,10 +2,12 @@
 
 import cmath
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ellipse_cbf.cadence import Cadence
+from ellipse_cbf.planning.progress import LATELY
 from ellipse_cbf.planning.traffic.body import FINE, STEP
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.driver import CREEP, TRIM, Driver, Manner, Mode, Order
@@ -14,104 +16,102 @@ from ellipse_cbf.planning.traffic.local_planner import Move, Surroundings, plann
 from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.safety.world import World
 
-_LASTS = 1.0  # s for which a hindrance counts, and a turn on the spot or backing up is kept up
-_TURNED = 0.05  # rad short of its end at which such a turn is over
+_TURNED = 0.05  # rad short of its end at which a turn on the spot is over
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The last that a robot's local planner has made."""
+
+    move: Move | None = None
+    when: float = 0.0  # s
+    failed_to_spin_at: complex = complex(math.inf)
 
 
 class Trimming:
-    """For one robot."""
+    """Each robot chooses ten times a second. It keeps up a turn on the spot, or backing up."""
 
-    def __init__(self, driver: Driver, robot: int) -> None:
-        """`robot` is its index among the own robots."""
-        self._driver = driver
-        self._robot = robot
-        self._unhindered = math.inf  # s
-        self._move: Move | None = None
-        self._age = 0.0  # s since that was chosen
-        self._failed_to_spin_at = complex(math.inf)
+    def __init__(self, cadence: Cadence) -> None:
+        self._cadence = cadence
+        self._choices: dict[int, _Choice] = {}  # by row, of the robots that are hindered
 
-    @property
-    def hindered(self) -> bool:
-        """Whether the robot has lately got less than was asked for it."""
-        return self._unhindered < _LASTS
-
-    @property
-    def active(self) -> bool:
-        """Whether its order may be changed."""
-        driver = self._driver
-        may_be_moved = driver.body.roams or driver.body.edges
-        return self.hindered and may_be_moved and driver.mode is not Mode.PAUSED
-
-    def advance(self, seconds: float, hindered: bool) -> None:
-        """A tick begins. `hindered` is of the last one."""
-        self._unhindered = 0.0 if hindered else self._unhindered + seconds
-        self._age += seconds
-        if not self.active:
-            self._move = None
-
-    def choose(self, route: Route, stop: int, world: World, walls: Clearance, backs: bool) -> None:
-        """Pick the next move. It may be backward only if the robot `backs`."""
-        driver = self._driver
+    def trim(
+        self,
+        driver: Driver,
+        route: Route,
+        limit: int,
+        order: Order | None,
+        world: World,
+        walls: Clearance,
+    ) -> Order | None:
+        """The changed order of a robot that may go to step `limit`, or None if it stays."""
         body = driver.body
-        unfinished = self._is_unfinished()
-        if body.omni or (unfinished and self._age <= _LASTS):
-            return
-        if unfinished and self._move and self._move.gear == 0:
-            self._failed_to_spin_at = driver.place
-        self._move = None
-        self._age = 0.0
-        steps = _forward(route, stop)
-        if not steps:
-            return
-        to_go = route.left(driver.place, min(stop, steps[-1]))
-        arriving = steps[-1] == route.last and route.arrives  # that is its planner's business
-        if to_go < (2 * STEP if arriving else STEP / 2):
-            return
-        planner = planner_for(body)
-        ahead = route.places[steps[0] - 1 : steps[-1] + 1][: 3 + math.ceil(planner.horizon / STEP)]
-        behind = ahead[0] - route.heading(steps[0]) * planner.horizon
-        self._move = planner.best(
-            Surroundings.of(world, self._robot, walls),
-            self._predicted(world),
-            driver.speed,
-            np.append(behind, ahead),
-            to_go,
-            keep_to=None if body.roams else driver.plan,
-            reverses=backs and body.roams,
-            spins=abs(driver.place - self._failed_to_spin_at) > FINE,
-        )
-
-    def _is_unfinished(self) -> bool:
-        """Whether its move is to back up, or a turn on the spot that has not reached its end."""
-        move = self._move
-        if not move or move.gear > 0:
-            return False
-        return move.gear < 0 or abs(move.heading - self._driver.heading) > _TURNED
-
-    def _predicted(self, world: World) -> tuple[complex, complex]:
-        """Its pose has aged, and it will move on until the next command acts."""
-        driver = self._driver
-        speed, _, turn_rate = driver.geared(world.braking.previous[:, self._robot].tolist())
-        seconds = driver.robot.latency / 2
-        place = driver.place + driver.heading * speed * seconds
-        return place, driver.heading * cmath.exp(1j * turn_rate * seconds)
-
-    def trim(self, route: Route, stop: int, order: Order) -> Order | None:
-        """The changed order, or None if it stays."""
-        driver = self._driver
-        if not any(order.twist):
+        choice = self._choices.pop(driver.row, _Choice())
+        may_be_moved = (body.roams or body.edges) and driver.mode is not Mode.PAUSED
+        if not (driver.hindered and may_be_moved and order and any(order.twist)):
             return None
-        if driver.body.omni and driver.body.edges:  # the QP slides it along what it meets
+        if body.omni:  # the QP slides it along what it meets
             near = driver.plan and driver.plan.distance_to(np.array([driver.place]), 1)[0] < TRIM
-            return order if near else None
-        if not self._move:
+            return order if body.edges and near else None
+        stop = driver.stop(limit)
+        if self._cadence.phase == driver.row % self._cadence.ticks:  # so that no tick has them all
+            choice = self._choose(choice, driver, route, stop, world, walls)
+        self._choices[driver.row] = choice
+        if not choice.move:
             return None
         speed = abs(order.twist[0]) or CREEP
-        if order.manner is Manner.ASIDE and driver.body.roams:
+        if order.manner is Manner.ASIDE and body.roams:
             speed = driver.pace
         if not (stop == route.last and route.arrives):
             speed = min(speed, driver.dynamics.speed_to_stop_in(route.left(driver.place, stop)))
-        return replace(order, twist=driver.geared(_twist(driver, self._move, speed)))
+        return replace(order, twist=driver.geared(_twist(driver, choice.move, speed)))
+
+    def _choose(
+        self, last: _Choice, driver: Driver, route: Route, stop: int, world: World, walls: Clearance
+    ) -> _Choice:
+        now = self._cadence.now
+        move = last.move
+        backs = bool(move and move.gear < 0)
+        spins = bool(move and move.gear == 0 and abs(move.heading - driver.heading) > _TURNED)
+        if (backs or spins) and now - last.when <= LATELY:
+            return last
+        failed_at = driver.place if spins else last.failed_to_spin_at
+        may_spin = abs(driver.place - failed_at) > FINE
+        return _Choice(_best_move(driver, route, stop, world, walls, may_spin), now, failed_at)
+
+
+def _best_move(
+    driver: Driver, route: Route, stop: int, world: World, walls: Clearance, may_spin: bool
+) -> Move | None:
+    body = driver.body
+    steps = _forward(route, stop)
+    if not steps:
+        return None
+    to_go = route.left(driver.place, min(stop, steps[-1]))
+    arriving = steps[-1] == route.last and route.arrives  # that is its planner's business
+    if to_go < (2 * STEP if arriving else STEP / 2):
+        return None
+    planner = planner_for(body)
+    ahead = route.places[steps[0] - 1 : steps[-1] + 1][: 3 + math.ceil(planner.horizon / STEP)]
+    behind = ahead[0] - route.heading(steps[0]) * planner.horizon
+    return planner.best(
+        Surroundings.of(world, driver.index, walls),
+        _predicted(driver, world),
+        driver.speed,
+        np.append(behind, ahead),
+        to_go,
+        keep_to=None if body.roams else driver.plan,
+        reverses=body.roams and driver.in_view(world.scanned).reverses,
+        spins=may_spin,
+    )
+
+
+def _predicted(driver: Driver, world: World) -> tuple[complex, complex]:
+    """Its pose has aged, and it will move on until the next command acts."""
+    speed, _, turn_rate = driver.geared(world.braking.previous[:, driver.index].tolist())
+    seconds = driver.robot.latency / 2
+    place = driver.place + driver.heading * speed * seconds
+    return place, driver.heading * cmath.exp(1j * turn_rate * seconds)
 
 
 def _forward(route: Route, stop: int) -> range:

@@ -12,8 +12,9 @@ WAYS = np.exp(2j * np.pi * np.arange(5) / 5)
 
 def members(places, velocities, routed=False, **room):
     count = len(places)
-    circles = Roundabouts(np.full(count, 0.4), Room(fleet_of([SLIM], **room)))
-    circles.update(places, velocities, np.zeros(count, bool), np.full(count, routed), 0.1)
+    circles = Roundabouts(np.full(count, 0.4))
+    room = Room(fleet_of([SLIM], **room))
+    circles.update(room, places, velocities, np.zeros(count, bool), np.full(count, routed))
     return int(circles.members.sum())
 
 

@@ -1,12 +1,12 @@
-"""A robot's modes. It gets to every step that it is permitted, or is found stalled."""
+"""A robot's modes. It gets to every step that it is permitted."""
 
 import numpy as np
 import pytest
 
+from ellipse_cbf.planning.progress import Progress
 from ellipse_cbf.planning.traffic.body import Body
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.plan import Plan
-from ellipse_cbf.planning.traffic.progress import Progress
 from ellipse_cbf.planning.traffic.route import Route
 from fleets import BRICK, STAND, fleet_of
 
@@ -16,13 +16,14 @@ PERIOD, ARC = 0.05, (0.2, 0.0, 0.25)
 def tick(driver, nominal, route):
     """Of a robot that does not move."""
     driver.locate(0j, 1 + 0j, nominal, nominal)
-    driver.mode = driver.next_mode(nominal, route, gone=False)
+    driver.mode = driver.next_mode(nominal, route)
 
 
 def setting_off(evasion):
     """A driver whose route starts with a turn on the spot, and whose planner only drives arcs."""
     robot, way = fleet_of([BRICK | {"evasion": evasion}]).robots[0], np.exp(0.7j)
-    driver, plan = Driver(0, robot, Body.of(robot), PERIOD), Plan(np.array([0, 3 * way]))
+    driver = Driver(0, 0, robot, Body.of(robot), PERIOD, Progress.fresh(1))
+    plan = Plan(np.array([0, 3 * way]))
     driver.take_plan(plan, None)
     tick(driver, ARC, None)
     places, headings = np.array([0, 0, 0.2, 0.4]) * way, np.array([1, way, way, way])
@@ -41,31 +42,6 @@ def test_a_robot_that_may_only_turn_does_so_though_its_planner_wants_an_arc(evas
         assert forward == 0
         driver.heading *= np.exp(1j * turn * PERIOD)
     assert route.at == 1
-
-
-def test_a_robot_that_never_takes_its_one_permitted_step_is_stalled_and_then_gone():
-    progress = Progress(1)
-    progress.settle(0, 0j, 1 + 0j)
-    seen = []
-    for progress.now in (0.5, 4, 11):
-        seen.append((progress.stalled(0), progress.delay(0), progress.blocked(0)))
-    assert seen == [(False, 0, False), (True, 8, False), (True, np.inf, True)]
-
-
-def test_waiting_for_a_turn_is_no_delay_and_a_pause_is_no_stall():
-    progress = Progress(2)
-    progress.now = 5
-    progress.hold(0)
-    progress.pause(1)
-    assert [progress.delay(row) for row in (0, 1)] == [0, 10]
-    assert [progress.stalled(row) for row in (0, 1)] == [False, False]
-
-
-def test_steps_on_the_spot_do_not_keep_a_robot_from_counting_as_gone():
-    progress = Progress(1)
-    for progress.now in range(13):
-        progress.reach(0, 0.1 * (progress.now % 2) + 0j)
-    assert (progress.stalled(0), progress.blocked(0)) == (False, True)
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,25 @@ def test_a_plan_that_changes_aisle_changes_the_route():
         assert (side * route[:, 1]).max() == pytest.approx(2, abs=0.05)
 
 
+def test_a_slow_robot_keeps_its_route_if_others_wait_where_its_new_plan_leads():
+    """`a` crosses before `b`. Then its planner prefers a way round the other side of `b`."""
+    ways = [([-1.5, 0, 0], [3, 0]), ([0.6, -3, PI / 2], [0.6, 3])]
+    robots = [trip(*way, evasion="slow") for way in ways]
+    robots[0] |= {"priority": 10, "max_speed": 0.3}
+    loop = Errands(robots)
+    loop.run(10, until=lambda: loop.plant.poses[0, 0] > 0.1)
+    assert loop.said(1, "waiting for a")
+    loop.mute, loop.hands = {0}, {0: [0.3, 0, 0]}
+    while loop.plant.poses[0, 0] < 1.8 and loop.plant.time < 40:
+        here = loop.plant.poses[0, :2]
+        through_b = [here, here + [0.15, -0.05], [1, -1.4], [3, 0]]
+        loop.filters[0].set_plan("a", through_b)
+        loop.run(1, until=lambda: False)
+    assert loop.track(1)[-1, 1] > -0.5 or loop.plant.poses[0, 0] >= 1.8
+    loop.mute, loop.hands = set(), {}
+    assert loop.run(25).arrived
+
+
 def test_a_plan_longer_than_what_is_scheduled_at_once_is_driven_without_a_stop():
     loop = Errands([trip([0, 0, 0], [90, 0]), BRICK | {"start": [0, 3, 0]}]).run(120)
     assert loop.arrived

@@ -4,16 +4,20 @@ import numpy as np
 import pytest
 from test_search import finish
 
+from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.planning.progress import Progress
+from ellipse_cbf.planning.traffic.agenda import Agenda
 from ellipse_cbf.planning.traffic.body import FINE, Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.floor import FAR, Floor
 from ellipse_cbf.planning.traffic.plan import Plan
+from ellipse_cbf.planning.traffic.requests import Requests
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.router import Router, RouteRequest
-from ellipse_cbf.planning.traffic.scan_map import Things
+from ellipse_cbf.planning.traffic.scan_map import ScanMap
 from ellipse_cbf.planning.traffic.schedule import NEVER, Schedule
+from ellipse_cbf.planning.traffic.stances import Stances
 from fleets import BRICK, fleet_of
 from oracle import smallest_gap
 
@@ -33,20 +37,25 @@ def step_some(schedule, rng, eagerness):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
     rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
-    floor = Floor(Room(fleet), MARGIN, Clearance(Room(fleet), FINE, FAR), Things())
+    floor = Floor(Room(fleet), MARGIN, MARGIN, Clearance(Room(fleet), FINE, FAR), ScanMap.empty())
     body = Body.of(fleet.robots[0])
     starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
     schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)
+    clock, drivers = Cadence(0.05), {}
+    agenda = Agenda(schedule, drivers, clock)
+    requests = Requests(schedule, drivers, Stances(COUNT, clock), agenda, floor, None)
     for row, start in enumerate(starts):
         schedule.impose(row, Route.standing(body, start, -start / 4), MARGIN)
     for row, robot in enumerate(fleet.robots):
         # Those that have set off may be expected to pause. That changes the orders, and no more.
         delays = {other: rng.choice([0, 0, 8]) for other in range(row)}
-        driver, table = Driver(row, robot, body, 0.05), schedule.timetable({}, delays)
+        table = schedule.timetable({}, delays)
+        driver = Driver(row, row, robot, body, 0.05, Progress.fresh(COUNT))
+        driver.place, driver.heading = starts[row], -starts[row] / 4
         driver.plan, driver.mode = Plan(np.array([starts[row], goals[row]])), Mode.DRIVING
         driver.plan.follow(starts[row])
-        request = RouteRequest(driver, body, 0, (starts[row], -starts[row] / 4), 2.0)
-        offer = finish(Router(request, table, floor, MARGIN)).proposal
+        drivers[row] = driver
+        offer = finish(requests.router(driver, table)).proposal
         assert offer.arrives
         assert schedule.grant({row: offer.fit}, table, {}, MARGIN)
         assert all(booking.enters[-1] < NEVER for booking in schedule.timetable({}, {}).values())

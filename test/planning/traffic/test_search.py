@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from ellipse_cbf.planning.traffic.reservations import Reservations
 from ellipse_cbf.planning.traffic.schedule import NEVER
-from ellipse_cbf.planning.traffic.search import Problem, Reservations, Search, Stays
+from ellipse_cbf.planning.traffic.search import Problem, Search, Stays
 
 PERIOD, BUFFER, TICKS = 0.25, 0.45, 200
 

@@ -1,0 +1,107 @@
+"""Judges which robots get on. Traffic, steering and the state `blocked` all go by this."""
+
+import math
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, record, some
+from ellipse_cbf.safety.drives import LEAD
+
+LATELY = 1.0  # s for which a hindrance counts, and for which a robot backs off one
+STALLED = 3.0  # s without headway after which a robot needs another route, and is `blocked`
+GONE = 10.0  # s in one place after which it is no longer expected to move on
+ELSEWHERE = 0.3  # m; places that are nearer to each other are the same, and so are ways
+LEAST_SHARE = 0.1  # of the twist that is asked of it, which a robot must get to make headway
+
+
+@record
+class Effort:
+    """What was asked of the own robots at one tick, and what they got."""
+
+    asked: Array  # (3, n) the nominal twists, or those that keep to a route
+    commands: Array  # (3, n)
+    places: Array  # (n,) complex
+    trying: Array  # (n,) bool: it is told to move, and need not wait
+    steered: Array  # (n,) bool
+    hindered: Array  # (n,) bool: it got less than traffic and steering wanted for it
+    trimmed: Array  # (n,) bool: what was asked is a manoeuvre, which need not lead anywhere
+    due: Array  # (n,) bool: it has a route, and it is its turn
+    follows: Array  # (n,) bool: it is driven along that route
+    waiting: Array  # (n,) bool: it is another's turn
+
+
+@record
+class Progress:
+    """Of the own robots, up to one tick. Times are in seconds."""
+
+    gained: Array  # for how long the way made since its last headway would have been asked for
+    stalled: Array  # for how long it has tried to go on since then
+    hindrance: Array  # for how much longer its last hindrance counts
+    place: Array  # complex: where it has been due to go on,
+    late: Array  # and for how long
+    waited: Array  # for its turn, less the time that it has not had to wait since
+
+    @staticmethod
+    def fresh(count: int) -> "Progress":
+        """Of robots that nothing has held up."""
+        none = np.zeros(count)
+        return Progress(none, none, none, none + 0j, none, none)
+
+    @property
+    def blocked(self) -> Array:
+        """(n,) bool: it has long been getting nowhere."""
+        return self.stalled > STALLED
+
+    def delay(self, robot: int, paused: bool) -> float:
+        """Until a robot is expected to move on: twice as long as it has failed to."""
+        late = float(self.late[robot])
+        if late > GONE:
+            return math.inf
+        return 2 * late if paused or self.stalled[robot] > LATELY else 0.0
+
+    def after(self, effort: Effort, period: float) -> "Progress":
+        """One period later."""
+        hindrance = np.where(effort.hindered, LATELY, np.maximum(self.hindrance - period, 0))
+        held_up = effort.hindered | effort.steered | (self.gained < 0)
+        gained = np.maximum(self.gained + period * _share(effort, held_up), -LATELY)
+        moved = effort.follows & (np.abs(effort.places - self.place) > ELSEWHERE)
+        stalls = effort.trying & ~moved & (gained < LEAST_SHARE * STALLED)
+        stays = effort.due & ~moved
+        return Progress(
+            gained=gained * stalls,
+            stalled=(self.stalled + period) * stalls,
+            hindrance=hindrance,
+            place=np.where(stays, self.place, effort.places),
+            late=(self.late + period) * stays,
+            waited=np.maximum(self.waited + np.where(effort.waiting, period, -period), 0),
+        )
+
+
+def product(twists: Array, others: Array) -> Array:
+    """(n,) the inner product of two (3, n) twists, in m^2/s^2."""
+    return twists[0] * others[0] + twists[1] * others[1] + LEAD**2 * twists[2] * others[2]
+
+
+def _share(effort: Effort, held_up: Array) -> Array:
+    """(n,) of what was asked, from -1 to 1. A robot's own limits take nothing from it."""
+    asked = product(effort.asked, effort.asked)
+    got = product(effort.asked, effort.commands) / np.maximum(asked, 1e-18)
+    return np.where(held_up, got.clip(-1, 1), asked > 0) * ~effort.trimmed
+
+
+class Judge:
+    """Keeps the progress from tick to tick. It does no work while no robot is held up or routed."""
+
+    def __init__(self, count: int, period: float) -> None:
+        self._period = period
+        self._fresh = Progress.fresh(count)
+        self._progress = self._fresh
+
+    def update(self, effort: Effort) -> Progress:
+        """Take one tick."""
+        before = self._progress
+        is_busy = some(effort.hindered | effort.steered | effort.due | effort.waiting)
+        if not is_busy and before is not self._fresh:
+            is_busy = some(before.hindrance + before.stalled + before.waited)
+        self._progress = before.after(effort, self._period) if is_busy else self._fresh
+        return self._progress

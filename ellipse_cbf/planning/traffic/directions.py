@@ -1,0 +1,30 @@
+"""What traffic hands to steering, to the check of progress and to the result."""
+
+from dataclasses import field
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array, record
+from ellipse_cbf.planning.traffic.driver import Order
+from ellipse_cbf.planning.traffic.route import Route
+
+
+@record
+class Directions:
+    """What traffic makes of one tick. Dictionaries and sets are by row in the fleet."""
+
+    twists: Array  # (3, own)
+    scheduled: Array  # (own,) bool: it keeps to a route
+    follows: Array  # (own,) bool: and its commands are those of that route
+    trimmed: Array  # (own,) bool: it is led past something that hinders it on that route
+    due: Array  # (own,) bool: others count on it to go on
+    waiting: Array  # (own,) bool: it may not go on now
+    expected: set[int] = field(default_factory=set)  # rows that have a route, or stand
+    orders: dict[int, Order] = field(default_factory=dict)  # those that are not the nominal command
+    blocked: dict[int, list[int]] = field(default_factory=dict)  # the chain of waits, if any
+    routes: dict[int, tuple[Route, int, int]] = field(default_factory=dict)  # with step and limit
+
+    @staticmethod
+    def none(twists: Array) -> "Directions":
+        """Nobody keeps to a route."""
+        return Directions(twists, *np.zeros((5, twists.shape[1]), bool))

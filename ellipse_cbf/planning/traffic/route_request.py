@@ -1,0 +1,92 @@
+"""What one search for a route is for, and the timetable that the route must fit into."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ellipse_cbf.arrays import Array
+from ellipse_cbf.planning.traffic.body import FINE, Body
+from ellipse_cbf.planning.traffic.courtesy import Ways
+from ellipse_cbf.planning.traffic.driver import Driver
+from ellipse_cbf.planning.traffic.floor import Floor
+from ellipse_cbf.planning.traffic.plan import Plan, Track
+from ellipse_cbf.planning.traffic.reservations import Reservations
+from ellipse_cbf.planning.traffic.route import Box, Pose
+from ellipse_cbf.planning.traffic.schedule import Booking, Timetable
+
+
+@dataclass(frozen=True)
+class Impasse:
+    """A robot has long had no way to its goal. It matters to one that cannot back out."""
+
+    blocker: Booking
+    mutual: bool  # their plans run through each other
+    approaches: bool  # it should come near enough for its planner to see the blocker
+
+
+@dataclass(frozen=True)
+class RouteRequest:
+    """As of the tick at which the search begins."""
+
+    body: Body  # the robot's, less the moves that would lead onto unseen floor
+    floor: Floor
+    own: Booking
+    others: Timetable
+    start: int  # the step of its present route from which the new one differs
+    pose: Pose  # that it has there
+    period: float  # s that it takes for a step
+    source: Plan | None  # None if it yields
+    plan: Track | None  # the part of that which is scheduled now
+    trail: Track | None  # by which it came, if it yields
+    patience: float  # s of delay that it accepts rather than to look further from its plan
+    to_clear: Ways  # on which it should not stay
+    driving: list[Driver]  # it keeps right of those that it meets
+    stuck_at: list[Pose]  # that it has just failed to reach
+    wide: bool  # whether to look for a way far from the plan
+    gives_up: bool  # on a thing that stands on its plan, which it has long waited for
+    has_given_up: bool  # and waits out of the way, until it is worth another try
+    impasse: Impasse | None
+
+    @property
+    def lead(self) -> float:
+        """The seconds until it is at the `start`."""
+        return float(self.own.route.seconds[self.own.first + 1 : self.start + 1].sum())
+
+    @property
+    def lane(self) -> float:
+        """m right of a plan at which it could pass its like."""
+        return self.body.apart(self.body, self.floor.margin)[0] * FINE / 2 + 0.05
+
+
+@dataclass(frozen=True)
+class Taken:
+    """What the other robots' bookings leave to one that asks for a route."""
+
+    bookings: Timetable
+    radii: dict[int, Array]  # by row, from `Booking.radii`
+    reservations: Reservations
+
+    @staticmethod
+    def of(request: RouteRequest) -> "Taken":
+        """From the start of the new route."""
+        place, heading = request.pose
+        start = request.body.discs(np.array([place]), np.array([heading]))
+        radii = {}
+        parts = [(np.zeros(0, complex), *np.zeros((3, 0)))]
+        for row, booking in request.others.items():
+            radii[row] = booking.radii(request.body, start, request.floor.margin)
+            steps = slice(booking.final + 1)
+            held = radii[row][steps], booking.enters[steps], booking.leaves[steps]
+            parts += [(centres, *held) for centres in booking.discs[:, steps]]
+        columns = map(np.concatenate, zip(*parts, strict=True))
+        return Taken(request.others, radii, Reservations(*columns))
+
+    def near(self, discs: Array) -> list[int]:
+        """The rows whose routes may come near some poses."""
+        box = Box.round(discs)
+        bookings = self.bookings.items()
+        return [row for row, each in bookings if box.meets(each.route.box, self.radii[row].max())]
+
+    def shared(self, row: int, discs: Array) -> Array:
+        """(m, k) which of m poses are too near to each step of one robot's booking."""
+        return self.bookings[row].shared(discs, self.radii[row])

@@ -1,0 +1,75 @@
+"""Who gets on, and who does not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ellipse_cbf.planning.progress import Effort, Judge
+
+PERIOD = 0.1
+YES = np.ones(1, bool)
+AHEAD = np.array([[0.5], [0], [0]])
+FREE = Effort(
+    asked=AHEAD,
+    commands=AHEAD,
+    places=np.zeros(1, complex),
+    trying=YES,
+    steered=~YES,
+    hindered=~YES,
+    trimmed=~YES,
+    due=~YES,
+    follows=~YES,
+    waiting=~YES,
+)
+STUCK = replace(FREE, commands=0 * AHEAD, hindered=YES)
+
+
+def after(*spells):
+    """The progress at the end of each (effort, seconds)."""
+    judge = Judge(1, PERIOD)
+    return [
+        [judge.update(effort) for _ in range(round(seconds / PERIOD))][-1]
+        for effort, seconds in spells
+    ]
+
+
+@pytest.mark.parametrize(("share", "blocked"), [(0, True), (0.05, True), (0.15, False)])
+def test_a_robot_is_blocked_with_under_a_tenth_of_its_twist(share, blocked):
+    (progress,) = after((replace(STUCK, commands=share * AHEAD), 3.5))
+    assert progress.blocked[0] == blocked
+
+
+def test_its_own_limits_do_not_block_it():
+    (progress,) = after((replace(FREE, commands=0.01 * AHEAD), 5))
+    assert not progress.blocked[0]
+
+
+def test_it_stays_blocked_while_it_backs_off_and_comes_back_and_no_longer():
+    backs = replace(FREE, commands=-0.4 * AHEAD, steered=YES)
+    returns = replace(FREE, commands=0.4 * AHEAD)
+    seen = after((STUCK, 3.5), (backs, 1), (returns, 1), (STUCK, 1), (FREE, 0.5))
+    assert [progress.blocked[0] for progress in seen] == [True] * 4 + [False]
+
+
+def test_a_robot_that_never_takes_its_turn_is_expected_ever_later_and_then_not_at_all():
+    due = replace(STUCK, due=YES)
+    seen = after((due, 0.5), (due, 3.5), (due, 7))
+    assert [progress.delay(0, paused=False) for progress in seen] == pytest.approx([0, 8, np.inf])
+
+
+def test_waiting_for_a_turn_is_no_delay_and_a_pause_is_no_stall():
+    (waited,) = after((replace(STUCK, trying=~YES, waiting=YES), 5))
+    (paused,) = after((replace(STUCK, trying=~YES, due=YES), 5))
+    assert (waited.delay(0, paused=False), waited.waited[0]) == pytest.approx((0, 5))
+    assert (paused.delay(0, paused=True), paused.waited[0]) == pytest.approx((10, 0))
+    assert not (waited.blocked[0] or paused.blocked[0])
+
+
+def test_manoeuvres_in_one_place_are_no_headway_and_those_that_lead_elsewhere_are():
+    trimmed = replace(FREE, trimmed=YES, steered=YES, due=YES, follows=YES)
+    there = replace(trimmed, places=FREE.places + 0.1)
+    away = replace(trimmed, places=FREE.places + 0.4)
+    *_, before, moved = after((trimmed, 6), (there, 6), (away, 0.5))
+    assert (before.blocked[0], before.delay(0, paused=False)) == (True, np.inf)
+    assert (moved.blocked[0], moved.delay(0, paused=False)) == (False, 0)
