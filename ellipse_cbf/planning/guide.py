@@ -45,12 +45,12 @@ class Guidance:
             asked=self.paced,
             commands=commands,
             places=world.braking.sweeps.origin,
-            trying=(~request.idle | traffic.follows) & ~traffic.waiting,
+            trying=(~request.idle | traffic.led) & ~traffic.waiting,
             steered=self.steered,
             hindered=hindered,
-            trimmed=traffic.trimmed,
+            led=traffic.led,
+            advanced=traffic.advanced,
             due=traffic.due,
-            follows=traffic.follows,
             waiting=traffic.waiting,
         )
 

@@ -24,9 +24,9 @@ class Effort:
     trying: Array  # (n,) bool: it is told to move, and need not wait
     steered: Array  # (n,) bool
     hindered: Array  # (n,) bool: it got less than traffic and steering wanted for it
-    trimmed: Array  # (n,) bool: what was asked is a manoeuvre, which need not lead anywhere
+    led: Array  # (n,) bool: traffic chose its twist, so only the steps of its route count
+    advanced: Array  # (n,) bool: it has reached another of those
     due: Array  # (n,) bool: it has a route, and it is its turn
-    follows: Array  # (n,) bool: it is driven along that route
     waiting: Array  # (n,) bool: it is another's turn
 
 
@@ -38,7 +38,7 @@ class Progress:
     stalled: Array  # for how long it has tried to go on since then
     hindrance: Array  # for how much longer its last hindrance counts
     place: Array  # complex: where it has been due to go on,
-    late: Array  # and for how long
+    late: Array  # and for how long in all
     waited: Array  # for its turn, less the time that it has not had to wait since
 
     @staticmethod
@@ -64,15 +64,15 @@ class Progress:
         hindrance = np.where(effort.hindered, LATELY, np.maximum(self.hindrance - period, 0))
         held_up = effort.hindered | effort.steered | (self.gained < 0)
         gained = np.maximum(self.gained + period * _share(effort, held_up), -LATELY)
-        moved = effort.follows & (np.abs(effort.places - self.place) > ELSEWHERE)
-        stalls = effort.trying & ~moved & (gained < LEAST_SHARE * STALLED)
-        stays = effort.due & ~moved
+        moved = effort.advanced & (np.abs(effort.places - self.place) > ELSEWHERE)
+        stalls = effort.trying & ~effort.advanced & (gained < LEAST_SHARE * STALLED)
+        stays = (effort.due | effort.waiting) & ~moved
         return Progress(
             gained=gained * stalls,
             stalled=(self.stalled + period) * stalls,
             hindrance=hindrance,
             place=np.where(stays, self.place, effort.places),
-            late=(self.late + period) * stays,
+            late=(self.late + period * effort.due) * stays,
             waited=np.maximum(self.waited + np.where(effort.waiting, period, -period), 0),
         )
 
@@ -86,7 +86,7 @@ def _share(effort: Effort, held_up: Array) -> Array:
     """(n,) of what was asked, from -1 to 1. A robot's own limits take nothing from it."""
     asked = product(effort.asked, effort.asked)
     got = product(effort.asked, effort.commands) / np.maximum(asked, 1e-18)
-    return np.where(held_up, got.clip(-1, 1), asked > 0) * ~effort.trimmed
+    return np.where(held_up, got.clip(-1, 1), asked > 0) * ~effort.led
 
 
 class Judge:

@@ -85,8 +85,8 @@ def directions(answer: Any, own: int, count: int) -> Directions:
     """For `own` of a fleet's `count` robots."""
     _instance("answer", answer, Directions)
     _numbers("twists", answer.twists, float, (3, own))
-    for flags in (answer.scheduled, answer.follows, answer.trimmed, answer.due, answer.waiting):
-        mask(flags, own)
+    for name in ("scheduled", "trimmed", "led", "advanced", "due", "waiting"):
+        mask(getattr(answer, name), own)
     _instance("expected robots", answer.expected, set)
     for order in _by_row("orders", answer.orders, count):
         _instance("order", order, Order)

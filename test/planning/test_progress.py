@@ -17,9 +17,9 @@ FREE = Effort(
     trying=YES,
     steered=~YES,
     hindered=~YES,
-    trimmed=~YES,
+    led=~YES,
+    advanced=~YES,
     due=~YES,
-    follows=~YES,
     waiting=~YES,
 )
 STUCK = replace(FREE, commands=0 * AHEAD, hindered=YES)
@@ -66,10 +66,15 @@ def test_waiting_for_a_turn_is_no_delay_and_a_pause_is_no_stall():
     assert not (waited.blocked[0] or paused.blocked[0])
 
 
-def test_manoeuvres_in_one_place_are_no_headway_and_those_that_lead_elsewhere_are():
-    trimmed = replace(FREE, trimmed=YES, steered=YES, due=YES, follows=YES)
-    there = replace(trimmed, places=FREE.places + 0.1)
-    away = replace(trimmed, places=FREE.places + 0.4)
-    *_, before, moved = after((trimmed, 6), (there, 6), (away, 0.5))
-    assert (before.blocked[0], before.delay(0, paused=False)) == (True, np.inf)
-    assert (moved.blocked[0], moved.delay(0, paused=False)) == (False, 0)
+def test_a_robot_that_traffic_leads_gets_on_only_by_reaching_steps():
+    led = replace(FREE, led=YES, due=YES)
+    stalled, stepped = after((led, 3.5), (replace(led, advanced=YES), 0.1))
+    assert (stalled.blocked[0], stepped.blocked[0]) == (True, False)
+
+
+def test_steps_in_one_place_do_not_keep_a_robot_from_counting_as_gone():
+    steps = replace(FREE, led=YES, due=YES, advanced=YES)
+    near = replace(steps, places=FREE.places + 0.1)
+    away = replace(steps, places=FREE.places + 0.4)
+    seen = after((steps, 6), (near, 6), (away, 0.5))
+    assert [progress.delay(0, paused=False) for progress in seen] == [0, np.inf, 0]

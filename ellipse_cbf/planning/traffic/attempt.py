@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.planning.traffic import courtesy
@@ -15,6 +15,7 @@ from ellipse_cbf.planning.traffic.plan import Track
 from ellipse_cbf.planning.traffic.reservations import Reservations
 from ellipse_cbf.planning.traffic.route import FACING
 from ellipse_cbf.planning.traffic.route_request import RouteRequest
+from ellipse_cbf.planning.traffic.schedule import NEVER
 from ellipse_cbf.planning.traffic.search import Problem, Search, Stays, Way
 from ellipse_cbf.planning.traffic.task import Task
 
@@ -57,7 +58,7 @@ class Attempt(Task):
         for place, heading in request.stuck_at:
             there = np.abs(lattice.places - place) < 0.7 * STEP
             lattice.penalties += NO_ROOM * (there & ((lattice.headings / heading).real > FACING))
-        if request.plan:
+        if request.plan and not body.edges:  # one that edges past takes the nearer side
             lattice.preferences += courtesy.keep_right(
                 lattice.places, request.plan, request.period, request.lane, request.driving
             )
@@ -113,7 +114,8 @@ class Attempt(Task):
         places = lattice.places[pose] + heading * np.arange(-_IN_SIGHT, _IN_SIGHT, STEP)
         line = body, Track(places, np.full(len(places), heading), 0)
         on_it = courtesy.in_the_way(body, discs, [line], self._request.floor.margin)
-        return Stays(stays.in_the_way | on_it, np.zeros_like(on_it), short=True)
+        to_go = np.minimum(dijkstra(lattice.costs(barring=False), indices=lattice.goal), NEVER)
+        return Stays(stays.in_the_way | on_it, np.zeros_like(on_it), to_go, short=True)
 
     def _take(self, search: Search, barred: bool) -> float:
         """A way along the plan that takes heavy penalties may well be worse than one beside it."""

@@ -15,8 +15,9 @@ class Directions:
 
     twists: Array  # (3, own)
     scheduled: Array  # (own,) bool: it keeps to a route
-    follows: Array  # (own,) bool: and its commands are those of that route
     trimmed: Array  # (own,) bool: it is led past something that hinders it on that route
+    led: Array  # (own,) bool: its twist is traffic's, and not its planner's
+    advanced: Array  # (own,) bool: it has just reached another step
     due: Array  # (own,) bool: others count on it to go on
     waiting: Array  # (own,) bool: it may not go on now
     expected: set[int] = field(default_factory=set)  # rows that have a route, or stand
@@ -27,4 +28,4 @@ class Directions:
     @staticmethod
     def none(twists: Array) -> "Directions":
         """Nobody keeps to a route."""
-        return Directions(twists, *np.zeros((5, twists.shape[1]), bool))
+        return Directions(twists, *np.zeros((6, twists.shape[1]), bool))

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from ellipse_cbf.planning.progress import GONE
-from ellipse_cbf.planning.traffic.body import STEP
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP
 from ellipse_cbf.planning.traffic.contest import WORTH, Contest, delay
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.plan import HORIZON
@@ -46,7 +46,8 @@ class Dispatch(Task):
         case = self._agenda.case(row)
         now = self._agenda.clock.now
         case.stuck = [(pose, when) for pose, when in case.stuck if now - when < GONE]
-        if stalled and route.at < route.last:
+        # A thing explains a stall, and may go. Otherwise the next pose itself is likely at fault.
+        if stalled and route.at < route.last and not requests.floor.is_on(route, JUST_AHEAD):
             case.stuck.append(((route.place(route.at + 1), route.heading(route.at + 1)), now))
         delays = {other: one.delay for other, one in requests.drivers.items()}
         if self._mending:

@@ -72,6 +72,7 @@ class Driver:
         self.plan: Plan | None = None
         self.goal: complex | None = None  # of the last plan that it has driven to its end
         self.trail: Track | None = None  # while it yields: its way from where it stood
+        self.waiting = False  # it is at the last step that it may enter, short of its goal
         self.idle = False  # it `yields`, and is told to stand
         self.gear = 1  # -1 while its planner drives it backwards. Its tail then counts as its nose
         self.place = 0j
@@ -271,8 +272,9 @@ class Driver:
 
     def has_left(self, route: Route) -> bool:
         """Whether it is too far from its route for that to hold its place."""
-        # Others pass close by a robot at the end of its route, so there it must be near.
-        rests = route.at == route.last and not route.arrives and self.speed < AT_REST
+        # Others pass close by a robot that waits, so then it must be near.
+        waits = self.waiting and (self.mode is not Mode.PAUSED or route.at == route.last)
+        rests = waits and self.speed < AT_REST
         return abs(route.place(route.at) - self.place) > (STEP if rests else _ASTRAY)
 
     def sure_of(self, route: Route, limit: int, seconds: float) -> int:
@@ -341,9 +343,13 @@ class Driver:
         velocity = complex(vx, vy) * self.heading
         if not (self.plan and velocity):
             return twist
-        now, later = self.plan.distance_to(self.place + np.array([0, 0.1 * velocity]), 1)
-        most = self.dynamics.speed_to_stop_in(max(TRIM - now, 0))
-        share = min(most / max((later - now) / 0.1, 1e-9), 1) if later > now else 1
+        speed = abs(velocity)
+        times = np.linspace(0, self.dynamics.stopping_distance(speed) / speed, 40)
+        arc = velocity * times * np.exp(0.5j * turn * times)
+        off = self.plan.distance_to(self.place + arc, 2)
+        within = np.logical_and.accumulate(off <= max(TRIM, off[0]))
+        left = float(speed * times[within][-1])
+        share = min(self.dynamics.speed_to_stop_in(left) / speed, 1)
         return share * vx, share * vy, share * turn
 
     def geared(self, twist: Twist) -> Twist:

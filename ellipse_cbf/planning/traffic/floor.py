@@ -7,13 +7,14 @@ from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, on_any_axis, some
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.planning.traffic.body import FINE, Body
+from ellipse_cbf.planning.traffic.body import FINE, NEARBY, Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.plan import HORIZON
 from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.planning.traffic.scan_map import ScanMap
 
 FAR = 1.5  # m from which a wall or a thing no longer matters
+_PASSAGE = 0.7  # m that a person needs between a robot and a wall
 _POSE_ERROR = 0.02  # m that a route keeps beyond the margin, at least
 _ROUNDING = 0.001  # m
 _UNSURE = 0.05  # m more from a thing, which another robot may have seen, and from one side
@@ -45,6 +46,12 @@ class Floor:
     def can_spin(self, body: Body, places: Array) -> Array:
         """At which places a robot has room to turn all the way round."""
         return self.at(places) > body.reach + self.margins(places) + _POSE_ERROR
+
+    def narrow(self, body: Body, places: Array, headings: Array) -> Array:
+        """At which poses a robot leaves a person no room to pass on either side."""
+        tight = self.walls.at(places + headings * body.probes[:, None]) < _PASSAGE
+        side = body.probes.imag - body.centres.imag.mean()
+        return on_any_axis(tight[side > 0]) & on_any_axis(tight[side < 0])
 
     def fits(self, body: Body, places: Array, headings: Array) -> Array:
         """At which of a few poses a robot keeps its margin, or is no nearer than at the first."""
@@ -79,9 +86,18 @@ class Floor:
             distances < (body.core / 2 if squarely else body.core + self.margins(places))
         )
 
+    def has_walker(self, route: Route) -> bool:
+        """Whether something that does not stay is on the next few metres of a route."""
+        ahead = route.places[route.at + 1 : route.at + NEARBY]
+        return some(_distance(self.things.passing, ahead) < route.body.core)
+
     def blocks(self, route: Route, steps: int = HORIZON) -> bool:
         """Whether the filter should take a robot round a thing that has turned up on its route."""
-        if self.things.known is None or route.obstructed or not route.body.roams:
+        return route.body.roams and not route.obstructed and self.is_on(route, steps)
+
+    def is_on(self, route: Route, steps: int) -> bool:
+        """Whether a thing is on so many next steps of a route."""
+        if self.things.known is None:
             return False
         ahead = slice(route.at + 1, route.at + 1 + steps)
         return some(self.obstructed(route.body, route.places[ahead], route.headings[ahead]))

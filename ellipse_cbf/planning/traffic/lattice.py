@@ -65,8 +65,8 @@ class Lattice:
             self.ring <= count // 2, np.roll(after, 1) | (self.ring == 0), after
         )
 
-    def add_plan(self, plan: Track, free: bool, lanes: list[float]) -> None:
-        """The robot's own plan, and lanes up to so many m right of it. If `free`, also back."""
+    def add_plan(self, plan: Track, free: bool, lane: float | None) -> None:
+        """The robot's own plan, and lanes up to `lane` m right of it. If `free`, also back."""
         body = self.body
         start = self.places[0]
         poses = self.add(plan.places, plan.ways)
@@ -78,7 +78,7 @@ class Lattice:
         self.links = np.append(self.links, poses)
         if body.roams:
             self.penalties[poses] += NO_ROOM * self.floor.obstructed(body, plan.places, plan.ways)
-        for lane in lanes:
+        if lane:
             self._add_lanes(plan, poses, lane)
 
         turn = self._turn_toward(plan)
@@ -198,11 +198,11 @@ class Lattice:
         onward = (poses > before) | (poses < len(self.ring))
         return self.on_plan[poses] & self.on_plan[before] & onward
 
-    def costs(self) -> sparse.csr_matrix:
+    def costs(self, barring: bool = True) -> sparse.csr_matrix:
         """The cost of each move in steps, its time included. Rows are the poses moved into."""
         sources, targets, extra = map(np.concatenate, zip(*self._moves, strict=True))
         cost = (1 + extra + (self.penalties + self.preferences)[targets]).astype(np.float32)
-        kept = ~np.isin(targets, self.barred)
+        kept = ~(np.isin(targets, self.barred) & barring)
         moves = cost[kept], (targets[kept], sources[kept])
         return sparse.csr_matrix(moves, (len(self.places),) * 2)
 

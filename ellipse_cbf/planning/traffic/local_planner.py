@@ -23,7 +23,7 @@ from ellipse_cbf.planning.traffic.plan import Plan, project
 from ellipse_cbf.safety.bodies import GHOST
 from ellipse_cbf.safety.world import World
 
-_STRAY = 0.4  # m from its route within which a robot is kept
+STRAY = 0.4  # m from its route within which a robot is kept
 _BUFFER = 0.015  # m beyond the margin that the QP keeps
 # Lengths are shares of the horizon, which is about twice a robot's reach. Turns are in rad.
 _OPENINGS = [(0.0, turn) for turn in (0, -0.15, 0.15, -0.4, 0.4, -0.8, 0.8)]
@@ -124,7 +124,7 @@ class LocalPlanner:
         along -= along[here]
 
         allowed = spare >= min(spare[here] - _BUFFER / 3, 0)
-        allowed &= aside <= max(_STRAY, aside[here] + _BUFFER)
+        allowed &= aside <= max(STRAY, aside[here] + _BUFFER)
         if keep_to:
             off_plan = keep_to.distance_to(places, 2 * self.horizon)
             allowed &= off_plan <= max(TRIM, off_plan[here] + _BUFFER)

@@ -34,12 +34,23 @@ def propose(request: RouteRequest, found: Found, meetings: list[Meeting]) -> Rou
     booking = _booking(request, found)
     meetings = [meeting for meeting in meetings if way.arrives or meeting.stays]
     hindrance = min(meetings).row if meetings else -1
+    if request.plan and not (meetings or way.arrives):
+        hindrance = _within_turn(request)
     if found.barred:
         hindrance = SCANNED
     booking.route.cause = hindrance if hindrance >= 0 else _cause(request, booking.route)
     fit = Fit(booking, request.start - request.own.first, {})
     delay = _delay(request, booking.route, way)
     return RouteProposal(fit, request.source, delay, way.arrives, way.in_the_way, hindrance)
+
+
+def _within_turn(request: RouteRequest) -> int:
+    """A robot that stays too near for this one to turn toward its plan; or -1."""
+    for row, other in request.others.items():
+        needed = request.body.reach + other.route.body.reach + request.floor.margin + STEP
+        if abs(other.route.place(other.first + other.final) - request.pose[0]) < needed:
+            return row
+    return -1
 
 
 def _booking(request: RouteRequest, found: Found) -> Booking:
@@ -60,6 +71,7 @@ def _booking(request: RouteRequest, found: Found) -> Booking:
     plan = request.source
     route.arrives = bool(way.arrives and plan and route.places[-1] == plan.goal)
     route.obstructed = some(request.floor.obstructed(request.body, route.places, route.headings))
+    route.narrow = request.floor.narrow(request.body, route.places, route.headings).tolist()
     count = kept.stop - kept.start
     lead = request.lead
     reached = lead + way.ticks[1:] * request.period

@@ -1,10 +1,12 @@
 """Sets up the search for one robot: where it starts, whose ways it must clear, what it may try."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ellipse_cbf.planning.progress import STALLED
 from ellipse_cbf.planning.traffic.agenda import GIVE_UP, Agenda
-from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP, Body
 from ellipse_cbf.planning.traffic.courtesy import Ways, same_way, ways_out
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
 from ellipse_cbf.planning.traffic.floor import Floor
@@ -20,6 +22,7 @@ from ellipse_cbf.safety.scanned import Scanned
 
 SEARCH_TIME = 0.4  # s that a robot can drive on while its route is searched for
 PATIENCE = 2.0  # s of delay up to which a robot keeps near its plan, and to its place in the order
+_GRAZES = 0.1  # m by which a `slow` robot's plan must miss the middle of one that it edges past
 HURRIED = 30.0  # the same while many wait for a route
 
 
@@ -65,8 +68,10 @@ class Requests:
         busy = self.agenda.busy()
         has_given_up = case.tries > 0 and case.hindrance == SCANNED
         plan = driver.plan if driver.has_turn else None
+        impasse = self._impasse(row, table)
         request = RouteRequest(
-            body=driver.in_view(self.scanned),
+            row=row,
+            body=self._body(driver, route, impasse),
             floor=self.floor,
             own=table[row],
             others={other: booking for other, booking in table.items() if other != row},
@@ -80,12 +85,23 @@ class Requests:
             to_clear=self._ways_needed(driver, others, table) + ways_out(driver, table),
             driving=[other for other in others if other.mode is Mode.DRIVING],
             stuck_at=[pose for pose, _ in case.stuck],
-            wide=case.tries % 4 == 2 and not busy,
+            wide=case.tries % 4 == 2 and not busy and driver.body.roams,
             gives_up=driver.blocked or (has_given_up and route.at < route.last),
             has_given_up=has_given_up,
-            impasse=self._impasse(row, table),
+            impasse=impasse,
         )
         return Router(request)
+
+    def _body(self, driver: Driver, route: Route, impasse: Impasse | None) -> Body:
+        """A `slow` robot may leave its plan only to edge past one that it blocks in turn."""
+        body = driver.in_view(self.scanned)
+        if not (body.edges and driver.plan):
+            return body
+        edges = not route.on_plan[route.at :].all()
+        if impasse and impasse.mutual:
+            middle = impasse.blocker.route.place(impasse.blocker.first)
+            edges |= driver.plan.distance_to(np.array([middle]))[0] > _GRAZES
+        return replace(body, roams=True, reverses=False) if edges else body
 
     def _is_stuck(self, driver: Driver, route: Route) -> bool:
         """Whether a robot is not going to reach the next steps of its route."""

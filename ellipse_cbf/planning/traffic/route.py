@@ -61,6 +61,7 @@ class Route:
         self.arrives = False  # whether it ends at the plan's goal
         self.cause = -1  # the robot for which it leaves the plan
         self.obstructed = False  # whether it was known to lead through a scanned thing
+        self.narrow: list[bool] = [False] * len(places)  # where nobody could walk past it
         self.after: dict[int, list[int]] = {}  # for each step, the step that another must be at
 
     @staticmethod
@@ -68,10 +69,12 @@ class Route:
         """A robot that stays where it is."""
         return Route(body, np.array([place]), np.array([heading]), np.ones(1, bool))
 
-    def advance(self, place: complex, heading: complex, limit: int) -> None:
-        """Count the steps up to `limit` that the robot has reached."""
-        while self.at < limit and self._reached(self.at + 1, place, heading):
+    def advance(self, place: complex, heading: complex, limit: int) -> bool:
+        """Count the steps up to `limit` that the robot has reached. Says whether any is new."""
+        before = self.at
+        while self.at < limit and self._reached(self.at + 1, limit, place, heading):
             self.at += 1
+        return self.at > before
 
     def place(self, step: int) -> complex:
         """Where a step is."""
@@ -111,9 +114,12 @@ class Route:
             step += 1
         return step
 
-    def _reached(self, step: int, place: complex, heading: complex) -> bool:
-        there, facing, way = self._steps[step]
+    def _reached(self, step: int, limit: int, place: complex, heading: complex) -> bool:
+        there, _, way = self._steps[step]
         if self.gears[step]:
             return ((place - there) * way.conjugate()).real > -FINE
         gone = self.on_plan[step] and abs(place - there) > STEP  # its planner turned as it drove
-        return self.body.omni or gone or (heading * facing.conjugate()).real > FACING
+        # A new route may turn back from where the old one ended. The robot then cuts that short.
+        turn = range(step, min(self.end_of_gear(step), limit) + 1)
+        faces = any((heading / self.heading(later)).real > FACING for later in turn)
+        return self.body.omni or gone or faces

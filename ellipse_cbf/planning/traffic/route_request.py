@@ -28,6 +28,7 @@ class Impasse:
 class RouteRequest:
     """As of the tick at which the search begins."""
 
+    row: int
     body: Body  # the robot's, less the moves that would lead onto unseen floor
     floor: Floor
     own: Booking
@@ -74,7 +75,7 @@ class Taken:
         radii = {}
         parts = [(np.zeros(0, complex), *np.zeros((3, 0)))]
         for row, booking in request.others.items():
-            radii[row] = booking.radii(request.body, start, request.floor.margin)
+            radii[row] = booking.radii(request.row, request.body, start, request.floor.margin)
             steps = slice(booking.final + 1)
             held = radii[row][steps], booking.enters[steps], booking.leaves[steps]
             parts += [(centres, *held) for centres in booking.discs[:, steps]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, indices
 from ellipse_cbf.planning.traffic.attempt import Attempt
-from ellipse_cbf.planning.traffic.body import FINE, STEP
+from ellipse_cbf.planning.traffic.body import STEP
 from ellipse_cbf.planning.traffic.clearance import Tiles
 from ellipse_cbf.planning.traffic.grid import GridBuilder
 from ellipse_cbf.planning.traffic.lattice import Lattice
@@ -19,7 +19,6 @@ from ellipse_cbf.planning.traffic.task import Task
 
 _AROUND = 12  # steps after a hindrance that get a grid, and half of those before it
 _MOST_SEEDS = 80  # steps of a plan that do
-_GRAZES = 0.1  # m by which a `slow` robot's plan must miss the middle of one that it edges past
 
 
 class Router(Task):
@@ -81,22 +80,11 @@ class Router(Task):
         request = self._request
         lattice = Lattice(request.body, request.floor, *request.pose, request.period)
         if request.plan:
-            lattice.add_plan(request.plan, free, self._lanes())
+            passes = request.others and request.body.roams
+            lattice.add_plan(request.plan, free, request.lane if passes else None)
         if request.body.roams and (request.gives_up or request.has_given_up):
             lattice.bar(squarely=not request.gives_up)
         return lattice
-
-    def _lanes(self) -> list[float]:
-        """m to the right of the plan. A `slow` robot has lanes only to edge past another."""
-        request = self._request
-        body = request.body
-        if request.others and body.roams:
-            return [request.lane]
-        impasse = request.impasse
-        if body.edges and impasse and impasse.mutual:
-            most = body.apart(impasse.blocker.route.body, request.floor.margin)[1] * FINE - _GRAZES
-            return [most, -most]
-        return []
 
     def _tracks(self) -> list[Track]:
         """The ways of up to two robots that want to come through where it is."""

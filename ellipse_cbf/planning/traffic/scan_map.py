@@ -37,6 +37,7 @@ class ScanMap:
     points: _Points
     known: "cKDTree | None" = None  # those that stay, if any do
     fresh: "cKDTree | None" = None  # those of them that a lidar has lately shown
+    passing: "cKDTree | None" = None  # those that have just turned up, such as a walker's
 
     @staticmethod
     def empty() -> "ScanMap":
@@ -56,14 +57,20 @@ class ScanMap:
         missed = indices(kept & ~again)
         kept[missed] = ~scanned.seen_free(old.places[missed])
 
-        new = seen[nearest_distance(seen, old.places[kept]) > _SPACING]
+        to_known = nearest_distance(seen, old.places[kept])
+        new = seen[to_known > _SPACING]
         _, distinct = np.unique((new / _SPACING).round(), return_index=True)
         times = np.full(len(distinct), now)
         points = join([old.take(indices(kept)), _Points(new[distinct], times, times)])
         points = points.take(np.arange(len(points.places))[-_MOST_POINTS:])
         stays = points.last - points.first > _STAYS
         lately = now - points.last < GONE
-        return ScanMap(points, _tree(points.places[stays]), _tree(points.places[stays & lately]))
+        return ScanMap(
+            points,
+            known=_tree(points.places[stays]),
+            fresh=_tree(points.places[stays & lately]),
+            passing=_tree(seen[to_known > _SAME]),
+        )
 
 
 def _tree(points: Array) -> "cKDTree | None":

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from ellipse_cbf.arrays import Array, columns, on_any_axis
 from ellipse_cbf.planning.spacing import HEADWAY
-from ellipse_cbf.planning.traffic.body import Body, distances
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, Body, distances
 from ellipse_cbf.planning.traffic.route import Route
 
 NEVER = 1e5  # s; the time of a step that waits for a robot which is not going to leave
@@ -60,16 +60,20 @@ class Booking:
         shared[mine, steps] = apart < radii[steps]
         return shared
 
-    def radii(self, body: Body, start: Array, margin: float) -> Array:
-        """(k,) how far a robot whose discs are now at `start` must keep them from each step's.
+    def radii(self, row: int, body: Body, start: Array, margin: float) -> Array:
+        """(k,) how far the robot of a `row`, whose discs are at `start`, keeps from each step's.
 
         It may squeeze past one that stays, and need not be further from one than it already is.
-        Where the other squeezes past its start, it may stay there.
+        Where the other squeezes past its start without waiting for it, it may stay there.
         """
         free, least = body.apart(self.route.body, margin)
         radii = np.where(self.leaves >= NEVER, least, free)
         apart = distances(start, self.discs)[0]
-        radii = np.where(apart >= least, np.minimum(radii, apart - 1e-6), radii)
+        squeezes = apart >= least
+        if row in self.route.after:
+            needs = np.array(self.route.after[row][self.first :][: len(apart)])
+            squeezes &= needs == needs[0]
+        radii = np.where(squeezes, np.minimum(radii, apart - 1e-6), radii)
         if apart[0] < free:
             close = np.logical_and.accumulate(apart < free)
             radii[close] = np.minimum(radii[close], apart[0] - 1e-6)
@@ -104,6 +108,40 @@ class Schedule:
             if needs[limit] > theirs and limit > route.at:
                 limit, leader = max(bisect_right(needs, theirs) - 1, route.at), other
         return limit, leader
+
+    def waiting_step(self, row: int, limit: int) -> int:
+        """Where a robot that may go to `limit` should wait: before a narrow place, not in it.
+
+        It goes on in time to be there when its turn comes, or if those before it wait for it.
+        """
+        route = self.routes[row]
+        step = limit
+        while step >= route.at and route.narrow[step]:
+            step -= 1
+        if step == limit or step < route.at or limit == route.last:
+            return limit
+        awaited = self._awaited(row).items()
+        to_go = [
+            need - self.routes[other].at if need <= self.permit(other)[0] else np.inf
+            for other, need in awaited
+        ]
+        in_time = max(to_go) <= limit - step + JUST_AHEAD
+        return limit if in_time or self._awaits_itself(row) else step
+
+    def _awaited(self, row: int) -> dict[int, int]:
+        """By row, the steps that others must reach before a robot may pass its limit."""
+        route = self.routes[row]
+        step = min(self.permit(row)[0] + 1, route.last)
+        needs = {other: steps[step] for other, steps in route.after.items()}
+        return {other: need for other, need in needs.items() if need > self.routes[other].at}
+
+    def _awaits_itself(self, row: int) -> bool:
+        seen: set[int] = set()
+        rows = set(self._awaited(row))
+        while rows and row not in rows:
+            seen |= rows
+            rows = {other for each in rows for other in self._awaited(each)} - seen
+        return bool(rows)
 
     def stranded(self, row: int) -> bool:
         """Whether a robot's route leads through the place where another will stay."""
@@ -142,7 +180,9 @@ class Schedule:
                 theirs, shared = granted.get(other) or table.get(other), fit.shared.get(other)
                 if not (theirs and (other in granted or theirs.route is self.routes[other])):
                     theirs = _at_once(self.routes[other])  # it was imposed during the search
-                    radii = theirs.radii(fit.booking.route.body, fit.booking.discs[:, :1], margin)
+                    radii = theirs.radii(
+                        row, fit.booking.route.body, fit.booking.discs[:, :1], margin
+                    )
                     shared = theirs.shared(fit.booking.discs, radii)
                 if shared is None or not shared.any():
                     continue

@@ -34,6 +34,7 @@ class Stays:
 
     in_the_way: Array  # only if there is no other place
     worth_going: Array  # it may go there just to be nearer to its goal
+    to_go: "Array | None" = None  # the cost from each to the goal, once that is no longer barred
     short: bool = False  # it may not end at the goal itself
 
 
@@ -142,6 +143,8 @@ class Search(Task):
         if problem.stays:
             first = ending[0]
             ending = np.where(problem.stays.worth_going, ending, first)
+            if problem.stays.to_go is not None:
+                ending = problem.stays.to_go
             ending = np.where(problem.stays.in_the_way, _IN_THE_WAY + first, ending)
         self._next(partial(self._occupy, _Outlook(_Moves(problem.costs), to_go, ending)))
         return 0.3 + self._count / 6000 + problem.costs.nnz / 30_000

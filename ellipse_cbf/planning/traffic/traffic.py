@@ -12,7 +12,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.progress import ELSEWHERE, STALLED, Progress
 from ellipse_cbf.planning.traffic.agenda import RETRY, Agenda
-from ellipse_cbf.planning.traffic.body import FINE, NEARBY, Body, distances
+from ellipse_cbf.planning.traffic.body import FINE, JUST_AHEAD, NEARBY, Body, distances
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.traffic.dispatch import Dispatch, place
@@ -120,13 +120,14 @@ class Traffic:
         k = driver.index
         route = self._schedule.routes[row]
         furthest = min(self._schedule.permit(row)[0] + 1, route.last)
-        route.advance(driver.place, driver.heading, furthest)
+        out.advanced[k] = route.advance(driver.place, driver.heading, furthest)
         limit, leader = self._schedule.permit(row)
+        limit = self._schedule.waiting_step(row, limit)
         out.routes[row] = route, route.at, limit
+        driver.waiting = route.at >= limit and not (route.arrives and route.at == route.last)
         if driver.mode is not Mode.PAUSED:
             self._review(driver, route)
-            at_goal = route.arrives and route.at == route.last
-            out.waiting[k] = route.at >= min(limit, driver.parting - 1) and not at_goal
+            out.waiting[k] = driver.waiting or route.at >= driver.parting - 1
         out.due[k] = not out.waiting[k]
         chain = self._agenda.chain(row)
         if driver.blocked or (chain and route.at >= limit):
@@ -135,10 +136,10 @@ class Traffic:
                 return
         order = driver.order(route, limit, leader, nominal)
         out.scheduled[k] = bool(order) or not driver.idle
-        out.follows[k] = bool(order)
-        trimmed = self._trimming.trim(driver, route, limit, order, world, self._floor.walls)
+        trimmed = self._trimming.trim(driver, route, limit, order, world, self._floor)
         out.trimmed[k] = bool(trimmed)
         if order:
+            out.led[k] = bool(trimmed) or order.manner is not Manner.FREE
             self._give(driver, trimmed or order, out)
 
     def _give(self, driver: Driver, order: Order, out: Directions) -> None:
@@ -170,12 +171,19 @@ class Traffic:
                 self._agenda.mend(row)
 
     def _has_changed(self, driver: Driver) -> bool:
-        """Whether a thing has turned up on a route, or the one that it waits for has gone."""
+        """Whether a thing has turned up on a route, or the one that it avoids has gone."""
+        floor = self._floor
         route = self._schedule.routes[driver.row]
-        if route.arrives or route.at < route.last or route.cause != SCANNED or not driver.plan:
-            return self._floor.blocks(route)
+        if floor.blocks(route):
+            return True
+        if route.cause != SCANNED or not driver.plan:
+            return False
         ahead = driver.plan.track(driver.plan.cursor, 0, NEARBY)
-        return not some(self._floor.barred(driver.body, ahead.places, ahead.ways, squarely=True))
+        if route.arrives:
+            goes_round = not route.on_plan[route.at + JUST_AHEAD :][:NEARBY].all()
+            return goes_round and not some(floor.obstructed(driver.body, ahead.places, ahead.ways))
+        is_barred = some(floor.barred(driver.body, ahead.places, ahead.ways, squarely=True))
+        return route.at == route.last and not is_barred
 
     def _swerves(self, driver: Driver) -> bool:
         """Whether a car has a parked robot nearby on its plan. Only steering can take it past."""

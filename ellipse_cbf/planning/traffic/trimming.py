@@ -9,10 +9,10 @@ import numpy as np
 from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.planning.progress import LATELY
 from ellipse_cbf.planning.traffic.body import FINE, STEP
-from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.driver import CREEP, TRIM, Driver, Manner, Mode, Order
+from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.follower import Twist
-from ellipse_cbf.planning.traffic.local_planner import Move, Surroundings, planner_for
+from ellipse_cbf.planning.traffic.local_planner import STRAY, Move, Surroundings, planner_for
 from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.safety.world import World
 
@@ -42,20 +42,22 @@ class Trimming:
         limit: int,
         order: Order | None,
         world: World,
-        walls: Clearance,
+        floor: Floor,
     ) -> Order | None:
         """The changed order of a robot that may go to step `limit`, or None if it stays."""
         body = driver.body
         choice = self._choices.pop(driver.row, _Choice())
         may_be_moved = (body.roams or body.edges) and driver.mode is not Mode.PAUSED
-        if not (driver.hindered and may_be_moved and order and any(order.twist)):
+        if not (may_be_moved and order and any(order.twist)):
+            return None
+        if not (driver.hindered or (body.roams and floor.has_walker(route))):
             return None
         if body.omni:  # the QP slides it along what it meets
             near = driver.plan and driver.plan.distance_to(np.array([driver.place]), 1)[0] < TRIM
             return order if body.edges and near else None
         stop = driver.stop(limit)
         if self._cadence.phase == driver.row % self._cadence.ticks:  # so that no tick has them all
-            choice = self._choose(choice, driver, route, stop, world, walls)
+            choice = self._choose(choice, driver, route, stop, world, floor)
         self._choices[driver.row] = choice
         if not choice.move:
             return None
@@ -67,7 +69,7 @@ class Trimming:
         return replace(order, twist=driver.geared(_twist(driver, choice.move, speed)))
 
     def _choose(
-        self, last: _Choice, driver: Driver, route: Route, stop: int, world: World, walls: Clearance
+        self, last: _Choice, driver: Driver, route: Route, stop: int, world: World, floor: Floor
     ) -> _Choice:
         now = self._cadence.now
         move = last.move
@@ -77,28 +79,31 @@ class Trimming:
             return last
         failed_at = driver.place if spins else last.failed_to_spin_at
         may_spin = abs(driver.place - failed_at) > FINE
-        return _Choice(_best_move(driver, route, stop, world, walls, may_spin), now, failed_at)
+        return _Choice(_best_move(driver, route, stop, world, floor, may_spin), now, failed_at)
 
 
 def _best_move(
-    driver: Driver, route: Route, stop: int, world: World, walls: Clearance, may_spin: bool
+    driver: Driver, route: Route, stop: int, world: World, floor: Floor, may_spin: bool
 ) -> Move | None:
     body = driver.body
     steps = _forward(route, stop)
     if not steps:
         return None
-    to_go = route.left(driver.place, min(stop, steps[-1]))
+    to_go = route.left(driver.place, steps[-1])
     arriving = steps[-1] == route.last and route.arrives  # that is its planner's business
     if to_go < (2 * STEP if arriving else STEP / 2):
         return None
     planner = planner_for(body)
     ahead = route.places[steps[0] - 1 : steps[-1] + 1][: 3 + math.ceil(planner.horizon / STEP)]
     behind = ahead[0] - route.heading(steps[0]) * planner.horizon
+    way = np.append(behind, ahead)
+    if body.roams and not driver.hindered and floor.has_walker(route):
+        way = way - 1j * STRAY * route.heading(steps[0])
     return planner.best(
-        Surroundings.of(world, driver.index, walls),
+        Surroundings.of(world, driver.index, floor.walls),
         _predicted(driver, world),
         driver.speed,
-        np.append(behind, ahead),
+        way,
         to_go,
         keep_to=None if body.roams else driver.plan,
         reverses=body.roams and driver.in_view(world.scanned).reverses,
@@ -115,13 +120,13 @@ def _predicted(driver: Driver, world: World) -> tuple[complex, complex]:
 
 
 def _forward(route: Route, stop: int) -> range:
-    """The steps ahead that are driven forward in one go, if the next ones are."""
+    """The steps up to `stop` that are driven forward in one go, if the next ones are."""
     first = route.at + 1
     while first <= stop and route.gears[first] == 0 and route.on_plan[first]:
         first += 1
     if first > stop or route.gears[first] <= 0:
         return range(0)
-    return range(first, route.end_of_gear(first) + 1)
+    return range(first, min(route.end_of_gear(first), stop) + 1)
 
 
 def _twist(driver: Driver, move: Move, speed: float) -> Twist:

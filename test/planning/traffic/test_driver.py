@@ -44,6 +44,17 @@ def test_a_robot_that_may_only_turn_does_so_though_its_planner_wants_an_arc(evas
     assert route.at == 1
 
 
+def test_a_turn_that_a_new_route_takes_back_is_cut_short():
+    driver, _ = setting_off("steer")
+    headings = np.exp(1j * np.array([0, 0.4, 0.8, 0.4, 0, -0.4]))
+    route = Route(driver.body, np.zeros(6, complex), headings, np.zeros(6, bool))
+    driver.start(route, driver.plan)
+    for _ in range(40):
+        route.advance(driver.place, driver.heading, 5)
+        driver.heading *= np.exp(1j * driver.order(route, 5, -1, ARC).twist[2] * PERIOD)
+    assert route.at == 5
+
+
 @pytest.mark.parametrize(
     ("commands", "modes"),
     [

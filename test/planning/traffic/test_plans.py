@@ -155,10 +155,9 @@ def test_a_slow_robot_keeps_its_route_if_others_wait_where_its_new_plan_leads():
     loop.mute, loop.hands = {0}, {0: [0.3, 0, 0]}
     while loop.plant.poses[0, 0] < 1.8 and loop.plant.time < 40:
         here = loop.plant.poses[0, :2]
-        through_b = [here, here + [0.15, -0.05], [1, -1.4], [3, 0]]
-        loop.filters[0].set_plan("a", through_b)
+        loop.filters[0].set_plan("a", [here, [here[0] + 0.15, -0.05], [1, -1.4], [3, 0]])
         loop.run(1, until=lambda: False)
-    assert loop.track(1)[-1, 1] > -0.5 or loop.plant.poses[0, 0] >= 1.8
+    assert loop.plant.poses[0, 0] >= 1.8
     loop.mute, loop.hands = set(), {}
     assert loop.run(25).arrived
 
