@@ -331,13 +331,13 @@ class Driver:
     def _detour(self, route: Route, stop: int, leader: int) -> Order:
         twist = follow(route, stop, self.place, self.heading, self.pace, self.dynamics)
         if not self.body.roams:
-            twist = self._near_plan(twist)
+            twist = self.near_plan(twist)
         if not any(twist):
             return Order(twist, Manner.WAITING, leader)
         manner = Manner.BACKING if route.gears[route.at + 1] < 0 else Manner.ASIDE
         return Order(self.geared(twist), manner, route.cause if route.cause >= 0 else leader)
 
-    def _near_plan(self, twist: Twist) -> Twist:
+    def near_plan(self, twist: Twist) -> Twist:
         """The twist, slowed to stay within `TRIM` of the plan until the next starts from here."""
         vx, vy, turn = twist
         velocity = complex(vx, vy) * self.heading

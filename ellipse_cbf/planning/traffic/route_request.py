@@ -44,7 +44,7 @@ class RouteRequest:
     driving: list[Driver]  # it keeps right of those that it meets
     stuck_at: list[Pose]  # that it has just failed to reach
     wide: bool  # whether to look for a way far from the plan
-    gives_up: bool  # on a thing that stands on its plan, which it has long waited for
+    gives_up: bool  # on a thing that stands on its plan, which it has waited for in vain
     has_given_up: bool  # and waits out of the way, until it is worth another try
     impasse: Impasse | None
 

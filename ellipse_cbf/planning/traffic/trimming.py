@@ -60,6 +60,8 @@ class Trimming:
             choice = self._choose(choice, driver, route, stop, world, floor)
         self._choices[driver.row] = choice
         if not choice.move:
+            if body.edges and _can_turn_just_ahead(driver, order.twist, floor):
+                return replace(order, twist=driver.geared(driver.near_plan((CREEP, 0.0, 0.0))))
             return None
         speed = abs(order.twist[0]) or CREEP
         if order.manner is Manner.ASIDE and body.roams:
@@ -109,6 +111,20 @@ def _best_move(
         reverses=body.roams and driver.in_view(world.scanned).reverses,
         spins=may_spin,
     )
+
+
+def _can_turn_just_ahead(driver: Driver, twist: Twist, floor: Floor) -> bool:
+    """Whether a turn on the spot toward its plan has no room here, but has within `TRIM`."""
+    speed, _, turn_rate = twist
+    if speed or not driver.plan:
+        return False
+    angle = math.copysign(driver.plan.bearing(driver.place, driver.heading), turn_rate)
+    headings = driver.heading * np.exp(1j * np.linspace(0, angle, 48))
+    if floor.can_face(driver.body, driver.place, headings).all():
+        return False
+    places = driver.place + driver.heading * np.array([0, TRIM / 2, TRIM])
+    reachable = places[floor.fits(driver.body, places, np.full(3, driver.heading))]
+    return any(floor.can_face(driver.body, place, headings).all() for place in reachable[1:])
 
 
 def _predicted(driver: Driver, world: World) -> tuple[complex, complex]:

@@ -106,6 +106,7 @@ def test_of_two_slow_robots_whose_plans_graze_each_other_one_edges_past():
             furthest = max(furthest, np.hypot(*(plan - loop.plant.poses[row, :2]).T).min())
     assert loop.arrived
     assert furthest < 0.15
+    assert np.abs(np.array(loop.poses)[:, :, 1]).max() < 0.9
     assert np.array(loop.commands)[:, :, 0].min() >= 0
 
 

@@ -152,12 +152,14 @@ def test_a_slow_robot_keeps_its_route_if_others_wait_where_its_new_plan_leads():
     loop = Errands(robots)
     loop.run(10, until=lambda: loop.plant.poses[0, 0] > 0.1)
     assert loop.said(1, "waiting for a")
-    loop.mute, loop.hands = {0}, {0: [0.3, 0, 0]}
+    loop.mute = {0}
     while loop.plant.poses[0, 0] < 1.8 and loop.plant.time < 40:
-        here = loop.plant.poses[0, :2]
-        loop.filters[0].set_plan("a", [here, [here[0] + 0.15, -0.05], [1, -1.4], [3, 0]])
-        loop.run(1, until=lambda: False)
+        x, y, _ = loop.plant.poses[0]
+        loop.filters[0].set_plan("a", [[x, y], [x + 0.3, y - 0.2], [x + 0.3, -1.4], [3, 0]])
+        loop.hands[0] = [0.3, 0, -0.3]
+        loop.run(1)
     assert loop.plant.poses[0, 0] >= 1.8
+    assert not loop.said(0, "blocked")
     loop.mute, loop.hands = set(), {}
     assert loop.run(25).arrived
 

@@ -24,6 +24,15 @@ def test_a_person_who_crosses_the_way_changes_no_route():
     assert loop.run(8).arrived
 
 
+def test_a_robot_keeps_right_of_someone_who_walks_toward_it():
+    loop = Errands([trip([0, 0, 0], [8, 0], **SEEING)], bounds=box(-1, -1.2, 9, 1.2))
+    for x in np.arange(8, 4, -0.1):
+        loop.standing = [[x, 0]]
+        loop.run(0.1)
+    assert loop.plant.poses[0, 0] < 3.3
+    assert -0.45 < loop.plant.poses[0, 1] < -0.2
+
+
 def test_what_one_robot_has_seen_serves_another_even_out_of_sight():
     robots = [trip([0, 0, 0], [9, 0]), BRICK | SEEING | {"start": [4.5, 2, PI / 2]}]
     loop = Errands(robots, **CRATE)
@@ -62,7 +71,9 @@ def test_a_robot_keeps_its_turn_while_someone_stands_in_the_corridor():
 def test_a_robot_with_no_way_round_waits_aside_and_goes_on_once_the_door_is_free():
     loop = Errands([trip([-3, 0, 0], [3, 0], **SEEING)], **passage())
     loop.standing = [[0.2, 0]]
-    loop.run(24)
+    loop.run(14)
+    assert abs(loop.plant.poses[0, 1]) > 0.6
+    loop.run(10)
     place = loop.plant.poses[0]
     assert abs(place[1]) > 0.6
     assert loop.result.reasons == ["no headway: blocked by something that its lidar sees"]

@@ -27,6 +27,15 @@ def test_a_robot_whose_pose_is_off_gets_past_the_jamb(evasion, error):
     assert evasion == "steer" or np.array(loop.commands)[:, 0, 0].min() >= 0
 
 
+def test_a_robot_waits_before_a_door_and_not_in_it_until_the_other_is_near():
+    along = trip([-3.5, 0, 0], [3.3, 0], evasion="slow", priority=10, max_speed=0.4)
+    out = trip([0, 3, -PI / 2], [-3.3, 0], evasion="slow")
+    loop = Errands([along, out], **SITE, **hall_with_a_door()).run(6)
+    assert loop.result.reasons[1] == "giving way: waiting for a"
+    assert 1.8 < loop.plant.poses[1, 1] < 2.5
+    assert loop.run(20).arrived
+
+
 @pytest.mark.parametrize("goal", [[-3, 1.2], [-0.3, 3]])
 def test_a_robot_with_no_room_to_turn_makes_room(goal):
     loop = Errands([trip([0, 0.45, 0], goal)], **SITE, bounds=box(-5, 0, 5, 5))
@@ -46,6 +55,17 @@ def test_a_slow_robot_with_no_room_to_turn_stays():
     loop = Errands([robot], **SITE, bounds=box(-5, 0, 5, 5)).run(13)
     assert np.hypot(*(loop.plant.poses[0, :2] - [0, 0.45])) < 0.15
     assert loop.result.states == [State.BLOCKED]
+
+
+def test_a_slow_robot_creeps_to_where_it_can_turn_if_that_is_near_its_plan():
+    """A corner of its tail would pass 6 cm from a post."""
+    post = {"center": [-0.4, 0.45], "radius": 0.04}
+    robot = trip([0, 0, 0], [-2, -3], evasion="slow")
+    loop = Errands([robot], **SITE, obstacles=[post])
+    loop.run(6, until=lambda: loop.plant.poses[0, 2] < -1)
+    assert loop.plant.poses[0, 2] < -1
+    assert 0.02 < loop.plant.poses[0, 0] < 0.15
+    assert loop.run(10).arrived
 
 
 def test_a_robot_that_is_blind_behind_drives_clear_of_what_it_remembers_and_then_turns():
