@@ -26,6 +26,7 @@ class NominalInput:
         """Drop what has been received."""
         self._twist = ZERO
         self._arrived = -math.inf
+        self._stamp = 0.0
         self.problem = ""
 
     def poll(self, timing: TickTiming, timeout: float) -> Triple:
@@ -35,7 +36,9 @@ class NominalInput:
             stamp, self._twist = wire.read_twist(data, self._robot.nominal_type)
             # After a stall of this node, a message may have waited for all of it.
             self._arrived = timing.now - timing.late
-            self.problem = skew(self._robot.nominal_topic, stamp, timing)
+            if stamp != self._stamp:  # Nav2's velocity smoother repeats one for up to a second
+                self.problem = skew(self._robot.nominal_topic, stamp, timing)
+            self._stamp = stamp
         return self._twist if timing.now - self._arrived <= timeout else ZERO
 
     def close(self) -> None:

@@ -102,7 +102,10 @@ def judge_times(
 ) -> None:
     """Hold the arrivals and stamps of what is called `name` against the clock and the file."""
     arrivals, stamps = np.transpose(times)
-    age = float(np.median(arrivals - stamps))
+    ages = arrivals - stamps
+    if topic.role == "nominal":  # Nav2's velocity smoother repeats a stamp for up to a second
+        ages = ages[np.unique(stamps, return_index=True)[1]]
+    age = float(np.median(ages))
     gaps = np.diff(arrivals)
     if age > SKEW or age < -0.02:
         way = "behind" if age > 0 else "ahead of"

@@ -1,3 +1,3 @@
 """Makes a fleet file from the robots' Nav2 parameter files."""
 
-DISTROS = ("humble", "jazzy", "kilted")
+DISTROS = ("humble", "jazzy", "kilted", "lyrical")

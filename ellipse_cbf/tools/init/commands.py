@@ -39,7 +39,7 @@ def changes_of(robot: Parameters, distro: Distro) -> Iterator[str]:
         yield f"{_remap('behavior_server')}, or recoveries bypass the filter."
     if not humble or robot.of("docking_server").present:
         yield f"{_remap('docking_server')}, or docking bypasses the filter. Give each dock a zone."
-    if robot.of("following_server").present:
+    if distro.name == "lyrical" or robot.of("following_server").present:
         yield f"{_remap('following_server')}, or following bypasses the filter."
     server = robot.of("controller_server")
     key = "progress_checker_plugin" if humble else "progress_checker_plugins"
@@ -92,7 +92,7 @@ def _type(robot: Parameters, distro: Distro) -> Setting:
 
 
 def _stamped(node: Group, distro: Distro) -> Parameter[bool]:
-    return node.flag(_STAMPED, distro.name == "kilted")
+    return node.flag(_STAMPED, distro.name in ("kilted", "lyrical"))
 
 
 def _remap(node: str, topic: str = "cmd_vel") -> str:

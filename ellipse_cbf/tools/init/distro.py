@@ -38,6 +38,8 @@ def _signs(robot: Parameters) -> list[tuple[str, Parameter[Any]]]:
     planners = planner.names("planner_plugins", "GridBased").value
     plugins = [planner.within(name).text("plugin") for name in planners]
     return [
+        ("lyrical", controller.names("path_handler_plugins")),
+        ("lyrical", navigator.text("introspection_mode")),
         ("kilted", navigator.names("error_code_name_prefixes")),
         # Nav2's planners are named package/Class on Humble, and package::Class from Jazzy on.
         *[("humble", plugin) for plugin in plugins if "/" in plugin.value],

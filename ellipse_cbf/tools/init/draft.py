@@ -9,8 +9,17 @@ from ellipse_cbf.tools.init.distro import Distro, distro_of
 from ellipse_cbf.tools.init.motion import motion_of
 from ellipse_cbf.tools.init.outline import outline_of
 from ellipse_cbf.tools.init.parameters import Parameters
-from ellipse_cbf.tools.init.places import frame_of, map_of, pose_of, scans_of
+from ellipse_cbf.tools.init.places import frame_of, map_of, pose_of
+from ellipse_cbf.tools.init.scans import scans_of
 from ellipse_cbf.tools.init.settings import Setting, guess
+
+_STEER = Setting("evasion", "steer", "it may leave Nav2's path, where its lidar shows free floor")
+_SLOW = Setting(
+    "evasion",
+    "slow",
+    "no lidar was found, so it keeps to Nav2's path; it cannot pass a parked robot, "
+    "back out of a corridor or make way for a person",
+)
 
 
 @dataclass(frozen=True)
@@ -67,13 +76,14 @@ def _map_file(path: Path) -> Setting:
 def _robot(robot: Parameters, stated: Distro | None) -> RobotDraft:
     outline = outline_of(robot)
     distro = distro_of(robot, stated)
+    scans = list(scans_of(robot))
     settings = [
         outline.setting,
         *motion_of(robot),
-        Setting("evasion", "slow", "it keeps to Nav2's path; with steer it also pulls aside"),
+        _STEER if scans else _SLOW,
         *pose_of(outline.costmap),
         *commands_of(robot, distro),
-        *scans_of(robot),
+        *scans,
     ]
     changes = list(changes_of(robot, distro))
     title = f"From {robot.file}, for {distro.name} ({distro.source})"

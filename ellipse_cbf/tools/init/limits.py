@@ -77,11 +77,22 @@ def mppi_limits(plugin: Group) -> Limits:
 
 
 def pursuit_limits(plugin: Group) -> Limits:
-    """Pure pursuit has no linear acceleration, and limits turning only on the spot."""
-    return Limits(
-        speed=[_size(plugin, "desired_linear_vel", 0.5)],
+    """Without its dynamic window, pure pursuit limits only its speed and its turns on the spot."""
+    # Lyrical has renamed the speed. There the old name still wins.
+    renamed = "max_linear_vel" in plugin and "desired_linear_vel" not in plugin
+    limits = Limits(
+        speed=[_size(plugin, "max_linear_vel" if renamed else "desired_linear_vel", 0.5)],
         turn_rate=[_size(plugin, "rotate_to_heading_angular_vel", 1.8)],
         turn_accel=[_size(plugin, "max_angular_accel", 3.2)],
+    )
+    if not plugin.flag("use_dynamic_window", False).value:
+        return limits
+    return replace(
+        limits,
+        turn_rate=[*limits.turn_rate, _size(plugin, "max_angular_vel", 2.5)],
+        reverse=_reverse(plugin.number("min_linear_vel", -0.5)),
+        accel=[_size(plugin, "max_linear_accel", 2.5), _size(plugin, "max_linear_decel", -2.5, -1)],
+        turn_accel=[*limits.turn_accel, _size(plugin, "max_angular_decel", -3.2, -1)],
     )
 
 

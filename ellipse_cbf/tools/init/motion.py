@@ -76,6 +76,9 @@ def _controller(robot: Parameters) -> _Controller:
     plugin = parameters.text("plugin", f"dwb_core::{_DWB}")
     if plugin.value.endswith("RotationShimController"):
         plugin = parameters.text("primary_controller")
+        if "primary_controller.plugin" in parameters:  # from Lyrical on
+            parameters = parameters.within("primary_controller")
+            plugin = parameters.text("plugin")
     kind = plugin.value.rpartition(":")[2]
     limits = _READERS[kind](parameters) if kind in _READERS else None
     return _Controller(plugin, kind, parameters, limits)
@@ -104,13 +107,25 @@ def _drive(controller: _Controller, limits: Limits) -> list[Setting]:
 
 
 def _mppi_drive(plugin: Group) -> list[Setting]:
+    """Up to Kilted `motion_model` is one of `_MODELS`. From Lyrical on it names a plugin."""
     model = plugin.text("motion_model", "DiffDrive")
-    if model.value not in _MODELS:
-        raise model.error(f"must be one of {', '.join(_MODELS)}, not {model.value[:60]!r}")
-    drive = model.setting("drive", _MODELS[model.value])
+    section = plugin.within(model.value)
+    kind = model.value.title().replace("_", "")  # diff_drive stands for DiffDrive
+    if "plugin" in section:
+        model = section.text("plugin")
+        kind = model.value.rpartition(":")[2].removesuffix("MotionModel")
+        if kind not in _MODELS:
+            return [guess("drive", "diff", f"{model.source} is not one of Nav2's own models")]
+    elif model.value in _MODELS:
+        section = plugin.within("AckermannConstraints")
+        kind = model.value
+    elif kind not in _MODELS:
+        names = ", ".join(_MODELS)
+        raise model.error(f"must be one of {names} or name a plugin, not {model.value[:60]!r}")
+    drive = model.setting("drive", _MODELS[kind])
     if drive.value != "ackermann":
         return [drive]
-    radius = plugin.number("AckermannConstraints.min_turning_r", 0.2)
+    radius = section.number("min_turning_r", 0.2)
     if not radius.given:
         plugin.robot.slip(radius, "not given, so Nav2 takes the car to turn within 0.2 m")
     return [drive, _limit("min_turn_radius", radius)]

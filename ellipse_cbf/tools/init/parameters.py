@@ -117,8 +117,13 @@ class Group:
         return self._doubles(self._read(key, replace(_NUMBER, high=high), default))
 
     def axes(self, key: str, default: Vector) -> Parameter[Vector]:
-        """Doubles for x, y and yaw."""
-        return self._doubles(self._read(key, replace(_NUMBER, kind="vector", length=3), default))
+        """Doubles for x, y and yaw. A list of six has z, roll and pitch before the yaw."""
+        found = self._find(key, default)
+        has_six = found.given and isinstance(found.node.value, list) and len(found.node.value) == 6
+        kind = replace(_NUMBER, kind="vector", length=6 if has_six else 3)
+        found = self._doubles(self._read(key, kind, default))
+        x, y, *_, yaw = found.value
+        return replace(found, value=(x, y, yaw))
 
     def points(self, key: str) -> Parameter[Points]:
         """A polygon in a string."""

@@ -1,13 +1,11 @@
-"""Where a robot's pose, map and scans come from: frames and topics."""
+"""Where a robot's pose and map come from: frames and topics."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ellipse_cbf.errors import FleetError
-from ellipse_cbf.fleet.model import MAX_LIDARS
 from ellipse_cbf.tools.init.document import parts
-from ellipse_cbf.tools.init.parameters import COSTMAPS, Group, Parameters
+from ellipse_cbf.tools.init.parameters import Group, Parameters
 from ellipse_cbf.tools.init.settings import Parameter, Setting, guess
 
 _LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")  # Nav2's default
@@ -47,7 +45,7 @@ def pose_of(costmap: Group) -> Iterator[Setting]:
 def map_of(robot: Parameters) -> Setting:
     """The topic of the global costmap's static layer. Without such a layer, only a hint."""
     costmap = robot.of("global_costmap")
-    for layer in _layers(costmap):
+    for layer in layers_of(costmap):
         if layer.text("plugin").value.endswith("StaticLayer") or layer.prefix == "static_layer.":
             topic = (layer if "map_topic" in layer else costmap).text("map_topic", "map")
             return topic.setting("map_topic", robot.topic(topic.value), "--map takes a file")
@@ -55,49 +53,8 @@ def map_of(robot: Parameters) -> Setting:
     return Setting("map_topic", robot.topic("map"), hint, active=False)
 
 
-def scans_of(robot: Parameters) -> Iterator[Setting]:
-    """The LaserScan topics."""
-    try:
-        scans = next(filter(None, _scan_lists(robot)), [])
-    except FleetError as error:  # the filter can do without them
-        robot.slips.append(str(error))
-        return
-    topics = {_scan_topic(robot, scan): None for scan in scans}
-    if len(topics) > MAX_LIDARS:
-        robot.slip(scans[0], f"only the first {MAX_LIDARS} scan topics are read")
-    if names := list(topics)[:MAX_LIDARS]:
-        yield scans[0].setting("scan_topic", names if len(names) > 1 else names[0])
-
-
-def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
-    """Files made for one robot say `/scan`, which cannot be meant for each of a fleet."""
-    topic = robot.topic(scan.value)
-    if not topic.startswith("/"):
-        return topic
-    own = robot.topic(topic.lstrip("/"))
-    robot.slip(scan, f"{topic} is outside the namespace; the fleet file says {own} instead")
-    return own
-
-
-def _scan_lists(robot: Parameters) -> Iterator[list[Parameter[str]]]:
-    """What each node reads, the nearest to the robot's driving first."""
-    for name in COSTMAPS:
-        layers = _layers(robot.of(name))
-        yield [scan for layer in layers for scan in _sources(layer, "data_type", "LaserScan")]
-    yield list(_sources(robot.of("collision_monitor"), "type", "scan", "scan"))
-    amcl = robot.of("amcl")
-    if amcl.present:
-        yield [amcl.text("scan_topic", "scan")]
-
-
-def _sources(reader: Group, key: str, kind: str, default: str = "") -> Iterator[Parameter[str]]:
-    """The topics of the sources whose `key` is `kind`. A layer's default is the source's name."""
-    for name in reader.names("observation_sources").value:
-        if reader.within(name).text(key, kind).value == kind:
-            yield reader.within(name).text("topic", default or name)
-
-
-def _layers(costmap: Group) -> list[Group]:
+def layers_of(costmap: Group) -> list[Group]:
+    """Those of a costmap that are enabled."""
     layers = [costmap.within(name) for name in costmap.names("plugins", *_LAYERS).value]
     return [layer for layer in layers if layer.flag("enabled", True).value]
 

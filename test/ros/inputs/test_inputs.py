@@ -83,6 +83,23 @@ def test_faults_of_a_pose_stop_its_robot_with_the_cause_and_it_recovers(lab):
     lab.sends("b/cmd_vel", 0.2, 0, 0)
 
 
+def test_a_repeated_stamp_is_not_taken_for_a_wrong_clock(lab):
+    lab.fleet([DISC | {"nominal_type": "twist_stamped"}])
+    lab.base("a")
+    command = twist(0.3, kind=TwistStamped)
+    lab.feed("a/cmd_vel_nominal", command)
+    lab.listen("a/cmd_vel")
+    node = lab.start("safety_filter")
+    lab.sends("a/cmd_vel", 0.3, 0, 0)
+    lab.spin(2)
+    logged = len(node.log)
+    lab.feed("a/cmd_vel_nominal", command, age=None)
+    lab.spin(3)
+    assert "stamped" not in node.log[logged:] + lab.status["a"].message
+    lab.feed("a/cmd_vel_nominal", command, age=3)
+    lab.says("a", "synchronise the clocks")
+
+
 def test_faults_of_a_nominal_command_stop_its_robot_with_fresh_stamps(lab):
     lab.fleet([DISC | {"nominal_type": "twist_stamped", "cmd_type": "twist_stamped"}, DISC])
     lab.base("a", command=TwistStamped)

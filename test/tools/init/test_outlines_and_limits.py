@@ -8,6 +8,15 @@ import yaml
 
 from nav2_files import BOX, DWB, MPPI, PURSUIT, SMOOTHER, STAMPED, dump, nav2
 
+SIX_AXES = {key: [x, y, 0.1 * x, 0.0, 0.0, yaw] for key, (x, y, yaw) in SMOOTHER.items()}
+DYNAMIC_WINDOW = {
+    "use_dynamic_window": True,
+    "min_linear_vel": -0.2,
+    "max_angular_vel": 1.0,
+    "max_linear_decel": -0.9,
+    "max_angular_decel": -1.5,
+}
+
 
 @pytest.mark.parametrize(
     ("costmap", "radius"),
@@ -65,6 +74,17 @@ def test_the_local_outline_is_used_in_its_own_frame(init):
             ("diff", 0.8, 0.2, 1.5, 1.1, 2.0),
         ),
         (nav2(PURSUIT | {"desired_linear_vel": 0.35}), ("diff", 0.35, math.inf, 1.8, 0.5, 3.2)),
+        (nav2(PURSUIT | {"max_linear_vel": 0.3}), ("diff", 0.3, math.inf, 1.8, 0.5, 3.2)),
+        (
+            nav2(PURSUIT | {"max_linear_vel": 0.3, "desired_linear_vel": 0.4}),
+            ("diff", 0.4, math.inf, 1.8, 0.5, 3.2),
+        ),
+        (nav2(PURSUIT | DYNAMIC_WINDOW), ("diff", 0.5, 0.2, 1.0, 0.9, 1.5)),
+        (
+            nav2({"plugin": "x::RotationShimController", "primary_controller": DWB}),
+            ("diff", 0.4, math.inf, 1.1, 0.7, 1.2),
+        ),
+        (nav2(velocity_smoother=SIX_AXES), ("diff", 0.8, 0.2, 1.5, 1.1, 2.0)),
         (
             nav2(
                 DWB | {"plugin": "x::RotationShimController", "primary_controller": DWB["plugin"]}
@@ -91,6 +111,24 @@ def test_drive_and_limits(init, tree, expected):
 def test_what_nav2_does_not_state_is_a_guess(init):
     result = init(nav2({"plugin": "my::Own"}))
     assert all("GUESS" in result.line(key) for key in ("drive", "max_speed", "max_turn_rate"))
+
+
+@pytest.mark.parametrize(
+    ("name", "plugin", "drive", "guessed"),
+    [
+        ("diff_drive", "mppi::DiffDriveMotionModel", "diff", False),
+        ("diff_drive", None, "diff", False),
+        ("wheels", "mppi::OmniMotionModel", "omni", False),
+        ("Omni", "mppi::AckermannMotionModel", "ackermann", False),
+        ("legs", "lab::WalkingModel", "diff", True),
+    ],
+)
+def test_a_motion_model_may_be_a_plugin(init, name, plugin, drive, guessed):
+    model = {"motion_model": name, name: {"plugin": plugin, "min_turning_r": 0.7}}
+    result = init(nav2(MPPI | model), distro="lyrical")
+    assert result.robot.drive == drive
+    assert ("GUESS" in result.line("drive")) == guessed
+    assert result.robot.min_turn_radius == (0.7 if drive == "ackermann" else 0)
 
 
 def test_cars(init):

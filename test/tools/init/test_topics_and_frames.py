@@ -17,6 +17,7 @@ from nav2_files import MONITOR, STAMPED, dump, nav2
         ("jazzy", {"controller_server": STAMPED, "collision_monitor": MONITOR}, "twist"),
         ("jazzy", {"/**": STAMPED}, "twist_stamped"),
         ("kilted", {}, "twist_stamped"),
+        ("lyrical", {}, "twist_stamped"),
         ("kilted", {"velocity_smoother": {"enable_stamped_cmd_vel": False}}, "twist"),
     ],
 )
@@ -31,6 +32,7 @@ def test_message_types(init, distro, nodes, kind):
         ("humble", {"planner_server": {"GridBased": {"plugin": "a/B"}}}),
         ("jazzy", {"bt_navigator": {"error_code_names": ["a"]}}),
         ("kilted", {"bt_navigator": {"error_code_name_prefixes": ["a"]}}),
+        ("lyrical", {"controller_server": {"path_handler_plugins": ["a"]}}),
     ],
 )
 def test_the_distro_is_guessed_from_the_file(init, distro, nodes):
@@ -118,14 +120,39 @@ def test_prefixed_frames_share_one_tf_topic(init, prefix):
     assert cart.odom_frame == "cart/odom"
 
 
-def test_scans_are_those_of_the_costmap(init):
+@pytest.mark.parametrize(
+    ("keys", "amcl", "topics", "left_out"),
+    [
+        ({}, "scan", ("tug/lidar",), "tug/rear"),
+        ({}, "rear", ("tug/rear",), "tug/lidar"),
+        ({}, "$(var lidar)", ("tug/lidar",), "tug/rear"),
+        ({"rear.expected_update_rate": 0.3}, "scan", ("tug/lidar", "tug/rear"), None),
+        ({"front.marking": False}, "scan", ("tug/rear",), None),
+    ],
+)
+def test_scans_are_those_of_the_costmap_that_nav2_needs(init, keys, amcl, topics, left_out):
     layer = {
         "observation_sources": "front depth rear",
         "front.topic": "<robot_namespace>/lidar",
         "depth": {"topic": "points", "data_type": "PointCloud2"},
     }
-    result = init(nav2(costmaps={"robot_radius": 0.3, "plugins": ["seen"], "seen": layer}))
-    assert result.robot.scan_topic == ("tug/lidar", "tug/rear")
+    costmaps = {"robot_radius": 0.3, "plugins": ["seen"], "seen": layer | keys}
+    result = init(nav2(costmaps=costmaps, amcl={"scan_topic": amcl}))
+    assert result.robot.scan_topic == topics
+    assert re.findall(r"add any of (\S+)", result.text) == [left_out] * bool(left_out)
+
+
+def test_a_source_that_the_collision_monitor_has_switched_off_is_not_read(init):
+    monitor = {"observation_sources": ["spare", "main"], "main.topic": "lidar"}
+    result = init(nav2(collision_monitor=monitor | {"spare.enabled": False}))
+    assert result.robot.scan_topic == ("tug/lidar",)
+
+
+def test_a_robot_steers_if_it_has_a_lidar_and_else_is_told_what_it_gives_up(init):
+    assert init(nav2(amcl={"scan_topic": "scan"})).robot.evasion == "steer"
+    blind = init(nav2())
+    assert blind.robot.evasion == "slow"
+    assert "cannot pass a parked robot" in blind.line("evasion")
 
 
 def test_robots_that_share_a_file_for_one_robot_each_get_their_own_scan(init):
