@@ -9,17 +9,9 @@ from ellipse_cbf.tools.init.distro import Distro, distro_of
 from ellipse_cbf.tools.init.motion import motion_of
 from ellipse_cbf.tools.init.outline import outline_of
 from ellipse_cbf.tools.init.parameters import Parameters
-from ellipse_cbf.tools.init.places import frame_of, map_of, pose_of
+from ellipse_cbf.tools.init.places import frame_of, has_keep_out, map_of, pose_of
 from ellipse_cbf.tools.init.scans import scans_of
 from ellipse_cbf.tools.init.settings import Setting, guess
-
-_STEER = Setting("evasion", "steer", "it may leave Nav2's path, where its lidar shows free floor")
-_SLOW = Setting(
-    "evasion",
-    "slow",
-    "no lidar was found, so it keeps to Nav2's path; it cannot pass a parked robot, "
-    "back out of a corridor or make way for a person",
-)
 
 
 @dataclass(frozen=True)
@@ -80,7 +72,7 @@ def _robot(robot: Parameters, stated: Distro | None) -> RobotDraft:
     settings = [
         outline.setting,
         *motion_of(robot),
-        _STEER if scans else _SLOW,
+        _evasion(robot, has_lidar=bool(scans)),
         *pose_of(outline.costmap),
         *commands_of(robot, distro),
         *scans,
@@ -88,3 +80,14 @@ def _robot(robot: Parameters, stated: Distro | None) -> RobotDraft:
     changes = list(changes_of(robot, distro))
     title = f"From {robot.file}, for {distro.name} ({distro.source})"
     return RobotDraft(name_of(robot.namespace), title, settings, robot.slips, changes)
+
+
+def _evasion(robot: Parameters, has_lidar: bool) -> Setting:
+    if not has_lidar:
+        reason = "no lidar was found"
+    elif has_keep_out(robot):
+        reason = "a detour would not heed Nav2's keep-out mask (set steer if none is in use)"
+    else:
+        return Setting("evasion", "steer", "it may leave Nav2's path, where its lidar shows room")
+    cost = "it cannot pass a parked robot, back out of a corridor or make way for a person"
+    return Setting("evasion", "slow", f"{reason}, so it keeps to Nav2's path; {cost}")

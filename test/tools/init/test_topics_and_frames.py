@@ -155,6 +155,13 @@ def test_a_robot_steers_if_it_has_a_lidar_and_else_is_told_what_it_gives_up(init
     assert "cannot pass a parked robot" in blind.line("evasion")
 
 
+def test_a_robot_whose_costmap_has_a_keep_out_filter_keeps_to_its_path(init):
+    mask = {"filters": ["stairs"], "stairs.plugin": "nav2_costmap_2d::KeepoutFilter"}
+    result = init(nav2(costmaps={"robot_radius": 0.3} | mask, amcl={"scan_topic": "scan"}))
+    assert result.robot.evasion == "slow"
+    assert "keep-out mask" in result.line("evasion")
+
+
 def test_robots_that_share_a_file_for_one_robot_each_get_their_own_scan(init):
     result = init(nav2(amcl={"scan_topic": "/scan"}), "tug=p.yaml", "cart=p.yaml")
     assert [robot.scan_topic for robot in result.fleet.robots] == [("tug/scan",), ("cart/scan",)]
