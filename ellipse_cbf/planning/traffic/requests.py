@@ -67,7 +67,6 @@ class Requests:
         others = [other for other in self.drivers.values() if other is not driver]
         busy = self.agenda.busy()
         has_given_up = case.tries > 0 and case.hindrance == SCANNED
-        is_held = driver.stalled or driver.blocked
         plan = driver.plan if driver.has_turn else None
         impasse = self._impasse(row, table)
         request = RouteRequest(
@@ -87,7 +86,7 @@ class Requests:
             driving=[other for other in others if other.mode is Mode.DRIVING],
             stuck_at=[pose for pose, _ in case.stuck],
             wide=case.tries % 4 == 2 and not busy and driver.body.roams,
-            gives_up=is_held or (has_given_up and route.at < route.last),
+            gives_up=driver.blocked or (has_given_up and route.at < route.last),
             has_given_up=has_given_up,
             impasse=impasse,
         )

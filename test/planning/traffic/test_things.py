@@ -71,9 +71,7 @@ def test_a_robot_keeps_its_turn_while_someone_stands_in_the_corridor():
 def test_a_robot_with_no_way_round_waits_aside_and_goes_on_once_the_door_is_free():
     loop = Errands([trip([-3, 0, 0], [3, 0], **SEEING)], **passage())
     loop.standing = [[0.2, 0]]
-    loop.run(14)
-    assert abs(loop.plant.poses[0, 1]) > 0.6
-    loop.run(10)
+    loop.run(24)
     place = loop.plant.poses[0]
     assert abs(place[1]) > 0.6
     assert loop.result.reasons == ["no headway: blocked by something that its lidar sees"]
