@@ -89,7 +89,8 @@ class Adherence:
         """Whether a command could be meant to follow the plan.
 
         A planner with a dynamic window asks only for a little more than the robot is doing. So a
-        part of a command does not count if it is a step back from the filter's own last one.
+        part of a command does not count if it is a step back from the filter's own last one, or
+        if it only lags behind a turn that the filter is ending.
         """
         if self._omni:
             way, velocity = cmath.exp(1j * bearing), complex(*nominal[:2])
@@ -103,5 +104,6 @@ class Adherence:
         if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -1e-3:
             return True
         if nominal[0] == 0:
-            return toward > _STRAIGHT
+            lags = nominal[2] * previous[2] > 0 and 0.01 < turn - abs(previous[2]) < _GENTLE / 2
+            return lags or toward > _STRAIGHT
         return turn < 0.3 or toward > (-0.4 if turn < 0.9 else 0)  # a hard turn needs a reason

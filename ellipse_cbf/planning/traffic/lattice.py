@@ -140,12 +140,13 @@ class Lattice:
         self.links = np.append(self.links, beside[-1][beside[-1] >= 0])
 
     def add_track(self, track: Track) -> None:
-        """A way that passes the start, to be driven either way, if the robot faces along it."""
+        """A way that passes the start, to be driven either way up to any thing, if it faces so."""
         facing = dot(track.ways[track.here], self.headings[0])
         if abs(facing) < ALIGNED and not self.body.omni:
             return
         poses = self.add(track.places, track.ways * np.copysign(1, facing))
-        self.links = np.append(self.links, poses)
+        poses[self.floor.obstructed(self.body, track.places, self.headings[poses])] = -1
+        self.links = np.append(self.links, poses[poses >= 0])
         poses[track.here] = 0  # through the start, so that the robot can come back to its plan
         in_order = poses if facing > 0 else poses[::-1]
         self.join(in_order[:-1], in_order[1:], OFF_PLAN)

@@ -74,3 +74,13 @@ def test_the_modes(commands, modes):
             tick(driver, nominal, route)
         seen.append(driver.mode.name)
     assert seen == modes
+
+
+@pytest.mark.parametrize(("lag", "mode"), [(0.1, Mode.DRIVING), (0, Mode.PAUSED)])
+def test_a_planner_that_lags_behind_the_filter_s_turn_has_not_left_its_plan(lag, mode):
+    """It asks for what it measures. Without a lag, the turn is its own."""
+    driver, route = setting_off("steer")
+    for turn_rate in np.linspace(-1, -0.2, 20):
+        driver.locate(0j, 1 + 0j, (0, 0, turn_rate - lag), (0, 0, turn_rate))
+        driver.mode = driver.next_mode((0, 0, turn_rate - lag), route)
+    assert driver.mode is mode

@@ -68,6 +68,16 @@ def test_a_robot_keeps_its_turn_while_someone_stands_in_the_corridor():
     assert loop.run(35).arrived
 
 
+def test_a_robot_makes_way_for_a_person_in_a_door_that_another_robot_needs_too():
+    ways = [([-1.5, 0, 0], [3, 1]), ([-4, 0, 0], [3, -1])]
+    loop = Errands([trip(*way, **SEEING) for way in ways], **passage())
+    loop.standing = [[0.5, 0]]
+    loop.run(30)
+    assert abs(loop.plant.poses[0, 1]) > 0.6
+    loop.standing = []
+    assert loop.run(40).arrived
+
+
 def test_a_robot_with_no_way_round_waits_aside_and_goes_on_once_the_door_is_free():
     loop = Errands([trip([-3, 0, 0], [3, 0], **SEEING)], **passage())
     loop.standing = [[0.2, 0]]
