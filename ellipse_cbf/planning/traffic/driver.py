@@ -8,7 +8,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import record
 from ellipse_cbf.fleet.model import Robot
-from ellipse_cbf.planning.progress import ELSEWHERE, GONE, STALLED, Progress
+from ellipse_cbf.planning.progress import ELSEWHERE, Progress
 from ellipse_cbf.planning.right_of_way import weights
 from ellipse_cbf.planning.traffic.adherence import Adherence
 from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP, Body
@@ -127,12 +127,12 @@ class Driver:
     @property
     def stalled(self) -> bool:
         """Whether it tries to go on, and does not get on."""
-        return bool(self.progress.stalled[self.index] > STALLED)
+        return bool(self.progress.blocked[self.index])
 
     @property
     def gone(self) -> bool:
         """Whether others should no longer count on it to move on."""
-        return bool(self.progress.late[self.index] > GONE)
+        return math.isinf(self.delay)
 
     @property
     def blocked(self) -> bool:

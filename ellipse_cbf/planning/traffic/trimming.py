@@ -99,7 +99,7 @@ def _best_move(
     ahead = route.places[steps[0] - 1 : steps[-1] + 1][: 3 + math.ceil(planner.horizon / STEP)]
     behind = ahead[0] - route.heading(steps[0]) * planner.horizon
     way = np.append(behind, ahead)
-    if body.roams and not driver.hindered and floor.has_walker(route):
+    if not driver.hindered:  # so it has a walker ahead, and keeps right
         way = way - 1j * STRAY * route.heading(steps[0])
     return planner.best(
         Surroundings.of(world, driver.index, floor.walls),
