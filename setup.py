@@ -31,6 +31,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.*")),
+        (f"share/{NAME}/config/behavior_trees", glob("config/behavior_trees/*.xml")),
         (f"share/{NAME}/config/maps", glob("config/maps/*.*")),
     ],
     install_requires=[

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ellipse_cbf.arrays import some
+from ellipse_cbf.arrays import Array, some
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.estimator import Observation
 from ellipse_cbf.estimation.peers.peers import Peers
@@ -19,6 +19,7 @@ from ellipse_cbf.tick.arguments import (
     as_array,
     as_corrections,
     as_grid,
+    as_mask,
     as_mount,
     as_plan,
     as_scan,
@@ -124,6 +125,15 @@ class SafetyFilter:
         if room:
             adopt_map(self, room)
 
+    def set_keep_out(self, cells: Any, resolution: float, origin: Any = (0, 0, 0)) -> None:
+        """Give the mask of a fleet with a `keep_out_topic`, or a newer one.
+
+        The arguments are those of `set_map`. Only cells of 100 count.
+        """
+        room = prepare_keep_out(self, cells, resolution, origin)
+        if room:
+            adopt_map(self, room)
+
     def receive(self, report: Report, waited: float | None = None) -> None:
         """Take another filter's report, which by the next step will have been here for `waited`.
 
@@ -206,7 +216,23 @@ def prepare_map(safety: SafetyFilter, cells: Any, resolution: float, origin: Any
     if not fleet.map_topic:
         raise InputError("only a fleet with a `map_topic` takes maps")
     grid = as_grid(cells, resolution, origin, fleet.unknown_cells == "occupied")
-    return None if room.has_map(grid) else Room(replace(fleet, grid=grid), room)
+    if room.grid and room.grid.same_as(grid):
+        return None
+    return Room(replace(fleet, grid=grid, keep_out_mask=room.keep_out.mask), room)
+
+
+def prepare_keep_out(
+    safety: SafetyFilter, cells: Any, resolution: float, origin: Any
+) -> Room | None:
+    """The same for `set_keep_out`."""
+    fleet = safety.fleet
+    room = safety._room
+    if not fleet.keep_out_topic:
+        raise InputError("only a fleet with a `keep_out_topic` takes masks")
+    mask = as_mask(cells, resolution, origin)
+    if room.keep_out.mask and room.keep_out.mask.same_as(mask):
+        return None
+    return Room(replace(fleet, grid=room.grid, keep_out_mask=mask), room)
 
 
 def adopt_map(safety: SafetyFilter, prepared: Room) -> None:
@@ -233,6 +259,17 @@ def hand_scan(
         scans.refuse(own, (lidar, frame), scan)
     else:
         scans.add(own, (lidar, frame), scan, age)
+
+
+def has_scans_left(safety: SafetyFilter) -> bool:
+    """Whether the last step has had no time for some scans."""
+    return safety._method.estimator.scans.is_behind()
+
+
+def on_other_robots(safety: SafetyFilter, row: int, points: Array, age: float) -> Array:
+    """Which complex points of a robot's base frame, scanned `age` s before the last step, are."""
+    own = int(safety._rows.searchsorted(row))
+    return safety._method.estimator.scans.on_other_robots(own, points, age)
 
 
 def hand_over(before: SafetyFilter, after: SafetyFilter) -> None:

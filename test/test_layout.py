@@ -22,7 +22,15 @@ MAY_IMPORT = {
     "geometry": ["arrays"],
     "cdr": ["arrays", "errors", "geometry"],
     "fleet": BASE,
-    "safety": ["arrays", "geometry", "fleet.model", "fleet.room", "fleet.shapes", "fleet.zones"],
+    "safety": [
+        "arrays",
+        "geometry",
+        "fleet.model",
+        "fleet.room",
+        "fleet.shapes",
+        "fleet.zones",
+        "fleet.keep_out",
+    ],
     "estimation.tf": ["geometry"],
     "estimation.frames": [*BASE, "estimation.tf"],
     "estimation": [*SAFETY, "states"],
@@ -43,7 +51,8 @@ MAY_IMPORT = {
     "ros.peer_links": [*WIRED, "ros.inputs"],
     "ros.pause": WIRED,
     "ros.rest": SAFETY,
-    "ros.channel": [*WIRED, "ros.inputs"],
+    "ros.clean_scans": [*WIRED, "ros.inputs"],
+    "ros.channel": [*WIRED, "ros.inputs", "ros.clean_scans"],
     "ros.session": [*WIRED, "ros.inputs", "ros.peer_links", "ros.pause", "ros.rest", "ros.channel"],
     "ros.outputs": [*WIRED, "sim", "ros.session"],
     "ros.inspection": [*WIRED, "sim", "ros.inputs"],
@@ -53,7 +62,7 @@ MAY_IMPORT = {
     "ros": ["errors"],
     "cli": [*LIBRARY, "__version__", "tools", "sim", "ros"],
 }
-# Where trusted code calls other code: to ask advisers, to word a result, or for `method: paper`.
+# Where trusted code calls other code: to ask advisers, to publish, or for `method: paper`.
 BORDERS = {
     "tick.advisers": ["cadence", "cbf", "planning", "tick.outcome"],
     "tick.answers": ["cbf", "planning"],
@@ -61,6 +70,7 @@ BORDERS = {
     "filter": ["tick.paper", "tick.result"],
     "ros.session": ["tick.result"],
     "ros.pause": ["tick.result"],
+    "ros.channel": ["ros.clean_scans"],
     "ros.nodes.safety_filter": ["ros.outputs"],
 }
 MODULES = {

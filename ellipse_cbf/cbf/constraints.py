@@ -4,10 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, dot, every, indices, largest_share, on_any_axis, plane, record
+from ellipse_cbf.arrays import (
+    Array,
+    dot,
+    every,
+    indices,
+    join,
+    largest_share,
+    on_any_axis,
+    plane,
+    record,
+)
 from ellipse_cbf.cbf.contacts import ALONG, Contacts
 from ellipse_cbf.cbf.inputs import InputSet
-from ellipse_cbf.cbf.problem import NO_ROWS, Problem, Rows
+from ellipse_cbf.cbf.problem import Problem, Rows
 from ellipse_cbf.safety.drives import Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.history import Braking
@@ -57,11 +67,16 @@ def robust_problem(
     allowed: InputSet,
     weight: Array,
     horizons: Horizons,
+    others: Rows,
 ) -> Problem:
-    """Rows  horizon x closing speed <= allowance - buffer,  which braking always satisfies."""
+    """Rows  horizon x closing speed <= allowance - buffer,  which braking always satisfies.
+
+    The `others` are added as they are.
+    """
     involved = np.zeros(scene.own, bool)
+    involved[others.robots] = True
     if len(scene.keys) == 0:
-        return allowed.problem(drives, weight, NO_ROWS, involved)
+        return allowed.problem(drives, weight, others, involved)
     allowed = allowed.turning_in_place()
     free = on_any_axis(allowed.lower < allowed.upper)[scene.robots] & scene.commanded
     fixed = np.where(free, 0.0, gaps.braking)
@@ -79,7 +94,7 @@ def robust_problem(
     target = np.minimum(np.maximum(allowed.target, allowed.lower), allowed.upper)
     terms = np.array([seconds * target - extra, horizons.axes * target]).take(robots, 2)
     if _none_binds(allowance, *(closing * terms)):
-        return allowed.problem(drives, weight, NO_ROWS, involved)
+        return allowed.problem(drives, weight, others, involved)
 
     # Only the contacts that could bind are kept.
     ends = np.array([allowed.lower, allowed.upper]) * seconds - extra
@@ -103,6 +118,8 @@ def robust_problem(
     bound = np.maximum(allowance[contact] - buffer, 0.0) + credit.sum(axis=0)
     at_fallback = (gain * allowed.fallback.take(sides, 1)).sum(axis=(0, 1))
     rows = Rows(sides, gain, np.maximum(bound, at_fallback), line=np.zeros(len(contact)))
+    if len(others.bound):
+        rows = join([rows, others])
     involved[robots] = True
     return replace(allowed, lower=lower, upper=upper).problem(drives, weight, rows, involved)
 

@@ -6,10 +6,12 @@ from ellipse_cbf.arrays import Array, differ, record
 from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.cbf import constraints, inputs, solver
 from ellipse_cbf.cbf.constraints import Horizons
+from ellipse_cbf.cbf.keep_out import keep_out_rows
 from ellipse_cbf.cbf.lines import PathLines
+from ellipse_cbf.cbf.problem import Rows
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.safety.core import Candidates
-from ellipse_cbf.safety.drives import Drives
+from ellipse_cbf.safety.drives import TOLERANCE, Drives
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.history import Braking
 from ellipse_cbf.safety.reachable import Lookahead
@@ -22,15 +24,25 @@ class QpAnswer:
     twists: Array  # (3, n) the commands that it proposes
     target: Array  # (3, n) what those would be with nothing in the way
     slowed: Array  # (n,) bool: for a person or a driven vehicle
+    kept_out: Array  # (n,) bool: a keep-out area is in the way of its target
     failed: Array  # (n,) bool: it has no command for that robot
     late: Array  # (n,) bool: likewise, for lack of time
     error: str  # why it failed
 
     @staticmethod
-    def of(solution: solver.Solution, target: Array, slowed: Array) -> "QpAnswer":
-        """From the solver's answer."""
+    def of(solution: solver.Solution, target: Array, slowed: Array, keep_out: Rows) -> "QpAnswer":
+        """From the solver's answer, and the rows that it had for keep-out areas."""
+        kept_out = np.zeros(len(slowed), bool)
+        if len(keep_out.bound):
+            kept_out[keep_out.robots[0, keep_out.excess(target) > TOLERANCE]] = True
         return QpAnswer(
-            solution.twists, target, slowed, solution.failed, solution.late, solution.error
+            twists=solution.twists,
+            target=target,
+            slowed=slowed,
+            kept_out=kept_out,
+            failed=solution.failed,
+            late=solution.late,
+            error=solution.error,
         )
 
 
@@ -73,12 +85,14 @@ class RobustQp:
         wanted: Array,
         held: Array,
         scaled: Array,
+        overhang: Array,
         speeds: "Array | None",
         deadline: float | None,
     ) -> QpAnswer:
         """The least change of the `wanted` twists.
 
         Some robots' twists may only be `scaled`. None is sped up beyond `speeds` to correct it.
+        `overhang` is as for `keep_out_rows`.
         """
         drives = self._drives
         horizons = self._horizons
@@ -90,7 +104,10 @@ class RobustQp:
         allowed = inputs.input_set(drives, braking, passive, candidates.box, held, scaled)
         if speeds is not None:
             allowed = allowed.up_to(speeds)
-        problem = constraints.robust_problem(scene, gaps, drives, allowed, self._weight, horizons)
+        keep_out = candidates.world.room.keep_out
+        edges = keep_out_rows(keep_out, braking, allowed, horizons, overhang)
+        weight = self._weight
+        problem = constraints.robust_problem(scene, gaps, drives, allowed, weight, horizons, edges)
         self._had_rows = len(problem.rows.bound) > 0
         solution = solver.solve_for(drives, problem, scaled, fleet.solver, deadline)
-        return QpAnswer.of(solution, allowed.target, slowed=differ(passive, wanted))
+        return QpAnswer.of(solution, allowed.target, differ(passive, wanted), edges)

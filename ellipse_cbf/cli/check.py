@@ -35,7 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
     survey = Survey(fleet)
     if fleet.map_topic:
         print(f"The map comes on {fleet.map_topic}; name its file under `map` to have it checked.")
-    if fleet.zones or not survey.room.empty:
+    if fleet.keep_out_topic:
+        print(f"A keep-out mask comes on {fleet.keep_out_topic}; no robot moves before the first.")
+    if fleet.zones or fleet.keep_out_mask or not survey.room.empty:
         _print("The room", survey.describe())
     for robot in fleet.robots:
         kind = _DRIVES[robot.drive] if robot.controlled else "not controlled"

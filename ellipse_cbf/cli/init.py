@@ -8,9 +8,10 @@ from pathlib import Path
 from ellipse_cbf.errors import InputError
 from ellipse_cbf.fleet.values import is_topic
 from ellipse_cbf.tools.init import DISTROS
+from ellipse_cbf.tools.init.copies import write_files
 from ellipse_cbf.tools.init.distro import Distro
 from ellipse_cbf.tools.init.document import read_parameters
-from ellipse_cbf.tools.init.draft import draft_fleet, name_of
+from ellipse_cbf.tools.init.draft import Draft, Options, draft_fleet, name_of
 from ellipse_cbf.tools.init.parameters import Parameters
 from ellipse_cbf.tools.init.text import fleet_text, slips_of
 
@@ -23,13 +24,36 @@ def run(arguments: argparse.Namespace) -> int:
     files = _files(arguments.robots)
     documents = {path: read_parameters(path) for path in dict.fromkeys(files.values())}
     robots = [Parameters(documents[path], namespace) for namespace, path in files.items()]
-    map_file = Path(os.path.expanduser(arguments.map)) if arguments.map else None
-    draft = draft_fleet(robots, map_file, _distro(arguments.distro))
+    folder = _path(arguments.write_params)
+    options = Options(
+        map=_path(arguments.map),
+        keep_out=_path(arguments.keep_out),
+        distro=_distro(arguments.distro),
+        folder=folder.resolve() if folder else None,
+    )
+    draft = draft_fleet(robots, options)
     text = fleet_text(draft)
     for slip in slips_of(draft):
         _warn(slip)
+    if folder:
+        _write_copies(draft)
     print(text, end="")
     return 0
+
+
+def _write_copies(draft: Draft) -> None:
+    files = {path: text for robot in draft.robots for path, text in robot.files.items()}
+    write_files(files)
+    lines = [f"Wrote {path}" for path in files]
+    lines.append("Start each robot's Nav2 with its copy as params_file.")
+    left = dict.fromkeys(change for robot in draft.robots for change in robot.changes)
+    if left:
+        lines += ["No copy can hold these changes:", *(f"- {change}" for change in left)]
+    print("\n".join(lines), file=sys.stderr)
+
+
+def _path(option: Path | None) -> Path | None:
+    return Path(os.path.expanduser(option)) if option else None
 
 
 def _files(arguments: list[str]) -> dict[str, Path]:

@@ -107,6 +107,15 @@ def _add_init(commands: Any) -> None:
     )
     init.add_argument("--map", type=Path, metavar="MAP.yaml", help="instead of the map's topic")
     init.add_argument(
+        "--keep-out", type=Path, metavar="MASK.yaml", help="instead of the keep-out mask's topic"
+    )
+    init.add_argument(
+        "--write-params",
+        type=Path,
+        metavar="DIR",
+        help="also write each robot's changed Nav2 parameters there, and a behaviour tree",
+    )
+    init.add_argument(
         "--distro",
         type=str.lower,
         choices=DISTROS,

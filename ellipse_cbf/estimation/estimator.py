@@ -214,8 +214,8 @@ class Estimator:
         if self._peers:
             missing += self._peers.unheard().tolist()
         details = {}
-        if self._room.unmapped:
-            details[State.WAITING] = f"a first map on {self._fleet.map_topic}"
+        if self._room.awaited:
+            details[State.WAITING] = self._room.awaited
         elif missing:
             robots = self._fleet.robots
             names = ", ".join(robots[row].name for row in sorted(missing)[:_MOST_NAMES])

@@ -17,7 +17,7 @@ from ellipse_cbf.errors import FleetError
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 500_000  # with every alias expanded
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,11 +41,13 @@ class Node:
         return FleetError(f"{self.file}:{self.line}: {text}")
 
 
-def read_document(path: Path, repeats: list[Node] | None = None) -> Node:
-    """The tree of a YAML file.
+def read_document(path: Path) -> Node:
+    """The tree of a YAML file."""
+    return parse(read_text(path), path)
 
-    A key that is given twice is refused. With `repeats` it is added there, and the last one counts.
-    """
+
+def read_text(path: Path) -> str:
+    """The text of a YAML file, in whatever encoding it is."""
     try:
         if path.is_dir():
             raise FleetError(f"{path}: this is a folder, not a file")
@@ -55,13 +57,16 @@ def read_document(path: Path, repeats: list[Node] | None = None) -> Node:
         raise FleetError(f"{path}: cannot read the file: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise FleetError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
-    return parse(_decode(data), path, repeats=repeats)
+    return _decode(data)
 
 
 def parse(text: str, file: Path, first_line: int = 1, repeats: list[Node] | None = None) -> Node:
-    """The tree of YAML `text`, which starts at `first_line` of `file`."""
+    """The tree of YAML `text`, which starts at `first_line` of `file`.
+
+    A key that is given twice is refused. With `repeats` it is added there, and the last one counts.
+    """
     try:
-        return _Builder(yaml.parse(text, _LOADER), file, first_line, repeats).document()
+        return _Builder(yaml.parse(text, LOADER), file, first_line, repeats).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         source = "".join(text.split("\n")[line : line + 1])

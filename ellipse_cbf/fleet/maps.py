@@ -1,4 +1,4 @@
-"""Reads a Nav2 map the way nav2_map_server does, or takes the cells of an OccupancyGrid."""
+"""Reads a Nav2 map or mask as nav2_map_server does, or takes the cells of an OccupancyGrid."""
 
 import warnings
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ MAX_EDGES = 2_000_000
 # Per cent, as Nav2's map saver reads a grid. Between them is unknown.
 _FREE = 25
 _OCCUPIED = 65
+_LETHAL = 100  # in a keep-out mask. Less is only a cost for the planner
 _UNEXPLORED = 205  # the grey in which map savers write unknown cells
 
 
@@ -36,12 +37,7 @@ class _MapFile:
 
 def read_map(path: Path, unknown_is_blocked: bool) -> Grid:
     """The cells of a map that robots must keep out of."""
-    root = read_document(path)
-    require(root, _MapFile, "")
-    given = mapping(root, "")
-    known = {name: key for name, key in keys_of(_MapFile).items() if name in given}
-    file = _MapFile(**{name: read_value(given[name], key, name) for name, key in known.items()})
-    shades, opaque = _read_image(path.parent / Path(file.image).expanduser(), given["image"])
+    file, shades, opaque, image = _read(path)
     transparent = np.zeros_like(opaque) if file.mode == "raw" else ~opaque
     blocked_shades = _blocked_shades(file, unknown_is_blocked)
     blocked = np.where(transparent, unknown_is_blocked, blocked_shades[shades])
@@ -58,22 +54,36 @@ def read_map(path: Path, unknown_is_blocked: bool) -> Grid:
         warnings=tuple(f"{path}: {fault}" for fault in faults),
     )
     if grid.edge_count() > MAX_EDGES:
-        raise given["image"].error("image", f"more than the limit of {MAX_EDGES:,} wall edges")
+        raise image.error("image", f"more than the limit of {MAX_EDGES:,} wall edges")
     return grid
+
+
+def read_mask(path: Path) -> Grid:
+    """The lethal cells of a keep-out mask. As in Nav2, the yaw of its origin has no effect."""
+    file, shades, opaque, image = _read(path)
+    lethal = _lethal_shades(file)[shades] & (opaque | (file.mode == "raw"))
+    grid = Grid(lethal[::-1], False, complex(*file.origin[:2]), complex(file.resolution))
+    if grid.edge_count() > MAX_EDGES:
+        raise image.error("image", f"more than the limit of {MAX_EDGES:,} edges")
+    return grid
+
+
+def _read(path: Path) -> tuple[_MapFile, Array, Array, Node]:
+    """A map's keys, its pixels as `_read_image` gives them, and where it names that image."""
+    root = read_document(path)
+    require(root, _MapFile, "")
+    given = mapping(root, "")
+    known = {name: key for name, key in keys_of(_MapFile).items() if name in given}
+    file = _MapFile(**{name: read_value(given[name], key, name) for name, key in known.items()})
+    shades, opaque = _read_image(path.parent / Path(file.image).expanduser(), given["image"])
+    return file, shades, opaque, given["image"]
 
 
 def occupancy_grid(
     cells: Array, resolution: float, origin: Array, unknown_is_blocked: bool
 ) -> Grid:
-    """The same from (rows, columns) of percentages, with -1 for unknown, and an x, y and yaw."""
-    if cells.ndim != 2 or cells.dtype.kind not in "iu":
-        raise InputError("a map's cells must be a table of whole numbers")
-    if not 0 < cells.size <= MAX_CELLS:
-        raise InputError(f"a map must have from 1 to {MAX_CELLS:,} cells, not {cells.size:,}")
-    if not 0.001 <= resolution <= 100:
-        raise InputError(f"a map's resolution must be from 0.001 to 100 m, not {resolution:g}")
-    if not (np.abs(origin) <= 1e7).all():
-        raise InputError("a map's origin must be a valid pose")
+    """A map from (rows, columns) of percentages, with -1 for unknown, and an x, y and yaw."""
+    _check_cells(cells, resolution, origin)
     occupied = (cells >= _OCCUPIED) & (cells <= 100)
     unknown = ~occupied & ((cells < 0) | (cells > _FREE))
     grid = Grid(
@@ -87,6 +97,26 @@ def occupancy_grid(
     if grid.edge_count() > MAX_EDGES:
         raise InputError(f"the map has more than the limit of {MAX_EDGES:,} wall edges")
     return grid
+
+
+def mask_grid(cells: Array, resolution: float, origin: Array) -> Grid:
+    """A keep-out mask from the same."""
+    _check_cells(cells, resolution, origin)
+    grid = Grid(cells == _LETHAL, False, complex(*origin[:2]), complex(resolution))
+    if grid.edge_count() > MAX_EDGES:
+        raise InputError(f"the mask has more than the limit of {MAX_EDGES:,} edges")
+    return grid
+
+
+def _check_cells(cells: Array, resolution: float, origin: Array) -> None:
+    if cells.ndim != 2 or cells.dtype.kind not in "iu":
+        raise InputError("a map's cells must be a table of whole numbers")
+    if not 0 < cells.size <= MAX_CELLS:
+        raise InputError(f"a map must have from 1 to {MAX_CELLS:,} cells, not {cells.size:,}")
+    if not 0.001 <= resolution <= 100:
+        raise InputError(f"a map's resolution must be from 0.001 to 100 m, not {resolution:g}")
+    if not (np.abs(origin) <= 1e7).all():
+        raise InputError("a map's origin must be a valid pose")
 
 
 def _faults(
@@ -121,6 +151,18 @@ def _blocked_shades(file: _MapFile, unknown_is_blocked: bool) -> Array:
     # Between the thresholds a trinary cell is unknown, and a scale cell is partly occupied.
     between = unknown_is_blocked or file.mode == "scale"
     return (occupancy > file.free_thresh) & ((occupancy >= file.occupied_thresh) | between)
+
+
+def _lethal_shades(file: _MapFile) -> Array:
+    """For each of the 256 shades, whether Nav2's map server makes it 100 per cent."""
+    shade = np.arange(256)
+    if file.mode == "raw":
+        return shade == _LETHAL
+    occupancy = shade / 255 if file.negate else 1 - shade / 255
+    least = file.occupied_thresh
+    if file.mode == "scale":  # it rounds to whole per cent of the range between the thresholds
+        least -= max(file.occupied_thresh - file.free_thresh, 0) / (2 * _LETHAL)
+    return occupancy >= least
 
 
 def _read_image(path: Path, node: Node) -> tuple[Array, Array]:

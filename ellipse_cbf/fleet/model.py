@@ -190,6 +190,12 @@ class Robot:
         most=MAX_LIDARS,
         absent="from `tf_topic`",
     )
+    clean_scan_topic: tuple[str, ...] = key(
+        "topic",
+        (),
+        "Where each `scan_topic` is published again, without the fleet's robots.",
+        most=MAX_LIDARS,
+    )
     scan_timeout: float = number(0.5, "s", 0.01, 5, "The robot stops when a scan is older.")
     blind_speed: float = number(
         0.0, "m/s", 0, 10, "How fast the filter may move it onto floor that no lidar has just seen."
@@ -250,6 +256,7 @@ class Zone:
     )
     max_speed: float = _limit("m/s", "Limit on the norm of (vx, vy) here.")
     scans: bool = key("flag", True, "If false, lidars are ignored here. That needs `max_speed`.")
+    keep_out: bool = key("flag", False, "No base frame enters it. One that is inside may leave.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -321,13 +328,18 @@ class Fleet:
         "sections", (), "Simulation: people whom only lidars can find.", section=HiddenWalker
     )
     bounds: Points = key("points", (), "A polygon to stay inside.", unit="m", length=3)
-    zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts and doors.", section=Zone)
+    zones: tuple[Zone, ...] = key("sections", (), "Docks, lifts, doors and stairs.", section=Zone)
     map: str = key("text", "", "A Nav2 map YAML file, relative to this file.")
     map_topic: str = key("topic", "", "A latched nav_msgs/OccupancyGrid, in place of `map`.")
     unknown_cells: str = choice("occupied free", "Meaning of unknown cells and the map's outside.")
+    keep_out_map: str = key("text", "", "A Nav2 keep-out mask's YAML file, relative to this file.")
+    keep_out_topic: str = key(
+        "topic", "", "A latched nav_msgs/OccupancyGrid, in place of `keep_out_map`."
+    )
     movers: Movers | None = key("section", None, "Turns on protection of people.", section=Movers)
     path: Path = Path()
     grid: Grid | None = field(default=None, repr=False, compare=False)
+    keep_out_mask: Grid | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.method == "paper":  # its equations are those of ellipses
@@ -343,6 +355,12 @@ class Fleet:
     def as_it_is(self) -> "Fleet":
         """The fleet with its hidden obstacles among the others, as a simulation's truth."""
         return replace(self, obstacles=self.obstacles + self.hidden_obstacles, hidden_obstacles=())
+
+    @property
+    def has_keep_out(self) -> bool:
+        """Whether it names a keep-out mask or zone."""
+        has_zone = any(zone.keep_out for zone in self.zones)
+        return bool(self.keep_out_map or self.keep_out_topic or has_zone)
 
     @property
     def has_people(self) -> bool:

@@ -12,7 +12,8 @@ from scipy.sparse import csgraph
 from scipy.spatial import Delaunay, cKDTree
 
 from ellipse_cbf.arrays import Array, columns
-from ellipse_cbf.fleet.room import Room, sample
+from ellipse_cbf.fleet.pieces import sample
+from ellipse_cbf.fleet.room import Room
 
 MAX_WALL_LENGTH = 30_000  # m; the triangles of more would take minutes
 _SPACING = 0.07  # m between the points; a passage of 0.3 m is then measured to 2 mm

@@ -11,7 +11,7 @@ from shapely.geometry import MultiPoint, Polygon
 
 from ellipse_cbf.fleet.document import Node, read_document
 from ellipse_cbf.fleet.keys import keys_of
-from ellipse_cbf.fleet.maps import read_map
+from ellipse_cbf.fleet.maps import read_map, read_mask
 from ellipse_cbf.fleet.model import (
     Fleet,
     HiddenWalker,
@@ -52,11 +52,8 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     wiring = Wiring()
     if "movers" in values:
         values["movers"] = _movers(values["movers"], wiring)
-    if values.get("map_topic") and "map" in values:
-        raise given["map_topic"].error("map_topic", "give either this or map, not both")
-    problem = wiring.claim(values.get("map_topic", ""), "the map", "topic")
-    if problem:
-        raise given["map_topic"].error("map_topic", problem)
+    _check_grid_source(given, values, "map", "map_topic", wiring)
+    _check_grid_source(given, values, "keep_out_map", "keep_out_topic", wiring)
     values["robots"] = _robots(values["robots"], defaults, wiring)
     for name in ("obstacles", "hidden_obstacles"):
         items = enumerate(values.get(name, ()))
@@ -76,12 +73,31 @@ def load_fleet(path: str | os.PathLike[str]) -> Fleet:
     if "solver" in given:
         _check_solver(fleet.solver, given["solver"])
     fleet = replace(fleet, robots=tuple(_planning(robot, fleet, wiring) for robot in fleet.robots))
-    if not fleet.map:
-        return fleet
-    map_path = path.parent / Path(fleet.map).expanduser()
-    if not map_path.is_file():
-        raise given["map"].error("map", f"there is no file {map_path}")
-    return replace(fleet, grid=read_map(map_path, fleet.unknown_cells == "occupied"))
+    if fleet.map:
+        file = _file_beside(path, given["map"], "map")
+        fleet = replace(fleet, grid=read_map(file, fleet.unknown_cells == "occupied"))
+    if fleet.keep_out_map:
+        file = _file_beside(path, given["keep_out_map"], "keep_out_map")
+        fleet = replace(fleet, keep_out_mask=read_mask(file))
+    return fleet
+
+
+def _check_grid_source(
+    given: dict[str, Node], values: dict[str, Any], file: str, topic: str, wiring: Wiring
+) -> None:
+    """The map and the mask each have a key for a file, and one for a topic."""
+    if values.get(topic) and file in values:
+        raise given[topic].error(topic, f"give either this or {file}, not both")
+    problem = wiring.claim(values.get(topic, ""), f"the {file}", "topic")
+    if problem:
+        raise given[topic].error(topic, problem)
+
+
+def _file_beside(path: Path, node: Node, key: str) -> Path:
+    file = path.parent / Path(node.value).expanduser()
+    if not file.is_file():
+        raise node.error(key, f"there is no file {file}")
+    return file
 
 
 def _refuse_other_files(root: Node) -> None:
@@ -120,6 +136,8 @@ def _robots(node: Node, defaults: Node, wiring: Wiring) -> tuple[Robot, ...]:
         robot = _robot(name, shared, own)
         places = mapping(defaults, "defaults") | mapping(item, where)
         mistake = _robot_mistake(robot)
+        if own.get("clean_scan_topic") and not robot.scan_topic:
+            mistake = "clean_scan_topic", "needs scan_topic"
         if mistake is None:
             mistake = wiring.add(robot, own)
         if mistake:
@@ -140,8 +158,10 @@ def _robot(name: str, shared: dict[str, Any], own: dict[str, Any]) -> Robot:
         values[key] = values[key].lstrip("/")
     for topic in _TOPICS:
         values.setdefault(topic, keys_of(Robot)[topic].absent.replace("NAME", name))
-    topics = values.get("scan_topic", ())
-    values["scan_topic"] = tuple(_named(topic, name) for topic in topics)
+    for key in ("scan_topic", "clean_scan_topic"):
+        values[key] = tuple(_named(topic, name) for topic in values.get(key, ()))
+    if not values["scan_topic"]:  # one in the defaults is for the robots that have a lidar
+        values["clean_scan_topic"] = ()
     mounts = values.get("scan_mount", ())
     where = f"robots.{name}.scan_mount"
     values["scan_mount"] = tuple(_mount(mount, where) for mount in mounts)
@@ -178,7 +198,7 @@ def _planning(robot: Robot, fleet: Fleet, wiring: Wiring) -> Robot:
         return robot
     bounds = Polygon(fleet.bounds)
     walled = fleet.map or fleet.obstacles or bounds.convex_hull.area > bounds.area + 1e-6
-    planned = fleet.method == "robust" and (walled or robot.goals)
+    planned = fleet.method == "robust" and (walled or fleet.has_keep_out or robot.goals)
     return replace(robot, plan_topic=topic) if planned else robot
 
 
@@ -209,6 +229,8 @@ def _robot_mistake(robot: Robot) -> Mistake:
             "scan_faults",
             f"give one, or one for each of the {len(robot.scan_topic)} scan topics",
         )
+    if len(robot.clean_scan_topic) not in (0, len(robot.scan_topic)):
+        return "clean_scan_topic", f"give one for each of the {len(robot.scan_topic)} scan topics"
     if robot.yields and robot.evasion == "slow":
         return "yields", "a robot with evasion: slow cannot leave its path to yield"
     return None
@@ -243,8 +265,8 @@ def _zone(node: Node, where: str) -> Zone:
     if not zone.scans and math.isinf(zone.max_speed):
         problem = "missing; a zone with scans: false needs a speed at which a contact does no harm"
         raise node.error(inside(where, "max_speed"), problem)
-    if not values.keys() & {"wall_margin", "max_speed"}:
-        raise node.error(where, "has no effect; give wall_margin, max_speed or both")
+    if not values.keys() & {"wall_margin", "max_speed", "keep_out"}:
+        raise node.error(where, "has no effect; give wall_margin, max_speed or keep_out")
     return zone
 
 

@@ -1,4 +1,4 @@
-"""Finds the scenarios that come with the package."""
+"""Finds the scenarios and behaviour trees that come with the package."""
 
 from pathlib import Path
 
@@ -6,12 +6,24 @@ from ellipse_cbf.errors import FleetError
 
 
 def scenarios() -> dict[str, Path]:
-    """The shipped fleet files by name, in a checkout or under an installation's prefix."""
+    """The shipped fleet files by name."""
+    return {path.stem: path for path in _shipped("scenarios/*.yaml")}
+
+
+def behavior_tree(name: str) -> Path:
+    """The file of a shipped behaviour tree."""
+    for path in _shipped(f"behavior_trees/{name}"):
+        return path
+    raise FleetError(f"config/behavior_trees/{name} is missing; install the package again")
+
+
+def _shipped(pattern: str) -> list[Path]:
+    """Files of `config/`, in a checkout or under an installation's prefix."""
     parents = Path(__file__).resolve().parents
     for folder in [parents[2], *[prefix / "share" / "ellipse_cbf" for prefix in parents]]:
-        if found := sorted(folder.glob("config/scenarios/*.yaml")):
-            return {path.stem: path for path in found}
-    return {}
+        if found := sorted(folder.glob(f"config/{pattern}")):
+            return found
+    return []
 
 
 def find_fleet(name: str) -> Path:

@@ -88,4 +88,5 @@ def _topics_of(robot: Robot) -> list[tuple[str, str]]:
     if not robot.controlled:
         return [(key, getattr(robot, key)) for key in _POSE_TOPICS]
     topics = [(key, getattr(robot, key)) for key in _TOPICS]
-    return topics + [("scan_topic", topic) for topic in robot.scan_topic]
+    topics += [("scan_topic", topic) for topic in robot.scan_topic]
+    return topics + [("clean_scan_topic", topic) for topic in robot.clean_scan_topic]

@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.geometry.poses import Triple
+from ellipse_cbf.ros.clean_scans import CleanScanOutput
 from ellipse_cbf.ros.inputs.nominal import ZERO, NominalInput
 from ellipse_cbf.ros.inputs.plan import PlanInput
 from ellipse_cbf.ros.inputs.poses import pose_source
@@ -30,10 +31,13 @@ class Channel:
         self.pose = pose_source(node, robot, frame)
         self.plan: PlanInput | None = None
         self.scans: list[ScanInput] = []
+        self.clean_scans: list[CleanScanOutput] = []
         if robot.controlled:
             if robot.plan_topic:
                 self.plan = PlanInput(node, robot, frame)
             self.scans = [ScanInput(node, robot, index) for index in range(len(robot.scan_topic))]
+            for scan, topic in zip(self.scans, robot.clean_scan_topic, strict=False):
+                self.clean_scans.append(CleanScanOutput(node, topic, scan))
             self.nominal = NominalInput(node, robot)
             self._out = outlet(node, wire.TYPES[robot.cmd_type], robot.cmd_topic)
             self._publish = self._out.handle.publish_raw  # `publish` less its checks
@@ -58,6 +62,8 @@ class Channel:
         self.pose.close()
         for scan in self.scans:
             scan.close()
+        for output in self.clean_scans:
+            output.close()
         if self.plan:
             self.plan.close()
         if self.robot.controlled:

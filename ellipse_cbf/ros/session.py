@@ -8,7 +8,7 @@ import numpy as np
 from rclpy.node import Node
 
 from ellipse_cbf.arrays import Array, indices, rotated, some
-from ellipse_cbf.filter import SafetyFilter, hand_over, hand_scan
+from ellipse_cbf.filter import SafetyFilter, hand_over, hand_scan, has_scans_left
 from ellipse_cbf.fleet.model import Fleet, Robot, column
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.poses import Triple
@@ -70,7 +70,7 @@ class Session:
         self._await_known_scanners()
         self._movers = MoversInput(node, fleet.movers, fleet.frame) if fleet.movers else None
         self._map: MapInput | None = None
-        if fleet.map_topic:
+        if fleet.map_topic or fleet.keep_out_topic:
             self._map = MapInput(node, self.safety, before._map if before else None)
         self._peers = PeerLinks(node, fleet, self.rows[0]) if controls else None
         self._claim = None if controls else SoleClaim(node, fleet, self.rows)
@@ -146,6 +146,8 @@ class Session:
         if hold != self._held or timing.rewound:
             return False
         if any(any(twist) for twist in asked) or some(last.result.commands):
+            return False
+        if has_scans_left(self.safety):  # all robots' come at once after a skipped step
             return False
         # A pose without a good stamp would count as old as the last step, and slow its robot.
         return all(channel.pose.stamped for channel in self._channels.values())
@@ -248,8 +250,15 @@ class Session:
             if plan.poll(self.safety):
                 yield
 
+    def publish_clean_scans(self) -> Iterator[None]:
+        """A background task: publish the scans that have come, without the fleet's robots."""
+        for row, channel in self._channels.items():
+            for output in channel.clean_scans:
+                while self._last and output.publish_next(self.safety, row, self._last.now):
+                    yield
+
     def take_map(self, show: Callable[[Room], None]) -> Iterator[None]:
-        """A background task: hand a map that is ready to the filter, and then to `show`."""
+        """A background task: hand a ready map or mask to the filter, and then to `show`."""
         room = self._map.poll() if self._map else None
         if room:
             yield

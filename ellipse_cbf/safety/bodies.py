@@ -11,6 +11,7 @@ from ellipse_cbf.safety.envelopes import Sweeps
 # A body's identity is its robot's row in the fleet, or one of these plus an index.
 GHOST = 1 << 20  # the second place of a robot whose pose has jumped
 MOVER = 1 << 21  # a person
+KEEP_OUT = (1 << 22) - 1  # no body, but what a robot can be held up by
 PIECE = 1 << 22  # of the room. All from here on count as walls
 SCANNED = 1 << 29
 REMEMBERED = 1 << 30  # scanned, and out of view since

@@ -7,8 +7,8 @@ from ellipse_cbf.safety.drives import Box, Drives, snapped
 from ellipse_cbf.safety.envelopes import Envelopes
 from ellipse_cbf.safety.gaps import Gaps
 from ellipse_cbf.safety.pairs import Scene
-from ellipse_cbf.safety.speed_limits import too_fast
 from ellipse_cbf.safety.world import World
+from ellipse_cbf.safety.zone_checks import too_fast, trespasses
 
 _ROUNDING = 1e-9  # m
 _NOISE = 1e-12  # m; a robot that needs no more than this is not the one at fault
@@ -30,6 +30,7 @@ class StopCheck:
     def __init__(self, drives: Drives, world: World, box: Box, scene: Scene, gaps: Gaps) -> None:
         self._drives = drives
         self._zones = world.room.speed_zones
+        self._keep_out = world.room.keep_out
         self._braking = world.braking
         self._all_placed = every(world.placed)  # if not, some pairs are not listed
         self._box = box
@@ -51,6 +52,10 @@ class StopCheck:
         if self._zones:
             fast = too_fast(self._zones, commands, braking.after(commands))
             commands = np.where(fast, braking.commands, commands)
+        if not self._keep_out.empty:
+            # The sweep of a frozen robot can grow over an edge. It must still be able to be tested.
+            enters = trespasses(self._keep_out, braking.after(commands)) & ~braking.fixes.frozen
+            commands = np.where(enters, braking.commands, commands)
         return Verdict(commands, on_any_axis(commands != proposed))
 
     def _possible(self, commands: Array) -> Array:

@@ -27,6 +27,9 @@ class Plant:
                 raise FleetError(f"{fleet.path}: {key}: a simulation needs [x, y, yaw]")
         if fleet.map_topic:
             raise FleetError(f"{fleet.path}: map_topic: a simulation needs a file; give `map`")
+        if fleet.keep_out_topic:
+            problem = "a simulation needs a file; give `keep_out_map`"
+            raise FleetError(f"{fleet.path}: keep_out_topic: {problem}")
         self._drives = Drives(fleet.robots, 1.0)  # so that its steps are accelerations
         self._walkers = fleet.movers.walkers if fleet.movers else ()
         self._crowd = Crowd(fleet) if fleet.hidden_walkers else None

@@ -21,10 +21,11 @@ class Routes:
 
     def __init__(self, room: Room, wall_margin: float, places: Array) -> None:
         """`places` are complex points that the grid must include."""
-        self._empty = room.empty
-        if room.empty:
+        known = [each.landmarks for each in (room, room.keep_out) if not each.empty]
+        self._empty = not known
+        if self._empty:
             return
-        ends = np.vstack([room.landmarks.mins, room.landmarks.maxes, columns(places)])
+        ends = np.vstack([columns(places), *([each.mins, each.maxes] for each in known)])
         low = ends.min(axis=0) - _FAR
         high = ends.max(axis=0) + _FAR
         self._cell = max(_CELL, float(np.sqrt((high - low).prod() / _MOST_CELLS)))
@@ -33,6 +34,7 @@ class Routes:
         flat = self._points.ravel()
         self._distance = np.where(room.forbids(flat), 0.0, room.distance(flat, _FAR))
         self._spare = self._distance - room.wall_margins(flat, wall_margin)
+        self._spare = np.minimum(self._spare, room.keep_out.distance(flat, _FAR))
         self._graph = lru_cache(8)(self._build)
         self._tree = lru_cache(200)(self._search)
 

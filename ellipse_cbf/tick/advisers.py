@@ -149,7 +149,11 @@ class Advisers:
             scaled = guidance.scaled
             routed = guidance.traffic.scheduled & ~self._drives.omni
             speeds = np.where(routed, CREEP, np.inf) if some(routed) else None
-            answer = qp.solve(self._fleet, candidates, gaps, wanted, held, scaled, speeds, deadline)
+            detouring = guidance.steered | guidance.traffic.led
+            overhang = np.where(detouring, guidance.traffic.overhang, np.inf)
+            answer = qp.solve(
+                self._fleet, candidates, gaps, wanted, held, scaled, overhang, speeds, deadline
+            )
             return freeze(answers.qp(answer, self._own))
 
         answer = self._qp.ask(question)
@@ -157,7 +161,8 @@ class Advisers:
             return answer
         brake = candidates.world.braking.commands
         nobody = self._nobody
-        return QpAnswer(brake, brake, nobody, failed=~nobody, late=nobody, error=self._qp.failure)
+        error = self._qp.failure
+        return QpAnswer(brake, brake, nobody, nobody, failed=~nobody, late=nobody, error=error)
 
     def unseen(self, scanned: Scanned, twists: Array, asked: Array, changed: Array) -> Array:
         """The share of each twist that unseen floor allows. Without an answer, it may be 0."""

@@ -61,7 +61,7 @@ def qp(answer: Any, own: int) -> QpAnswer:
     _instance("answer", answer, QpAnswer)
     _numbers("commands", answer.twists, float, (3, own))
     _numbers("targets", answer.target, float, (3, own))
-    for flags in (answer.slowed, answer.failed, answer.late):
+    for flags in (answer.slowed, answer.kept_out, answer.failed, answer.late):
         mask(flags, own)
     _instance("error", answer.error, str)
     return answer
@@ -87,6 +87,7 @@ def directions(answer: Any, own: int, count: int) -> Directions:
     _numbers("twists", answer.twists, float, (3, own))
     for name in ("scheduled", "trimmed", "led", "advanced", "due", "waiting"):
         mask(getattr(answer, name), own)
+    _numbers("overhangs", answer.overhang, float, (own,))
     _instance("expected robots", answer.expected, set)
     for order in _by_row("orders", answer.orders, count):
         _instance("order", order, Order)

@@ -11,7 +11,7 @@ from ellipse_cbf.errors import InputError
 from ellipse_cbf.estimation.scans.beams import MAX_BEAMS
 from ellipse_cbf.fleet.grid import Grid
 from ellipse_cbf.fleet.keys import keys_of
-from ellipse_cbf.fleet.maps import occupancy_grid
+from ellipse_cbf.fleet.maps import mask_grid, occupancy_grid
 from ellipse_cbf.fleet.model import Fleet, Mount, Robot
 
 MAX_PLAN_POINTS = 50_000
@@ -113,9 +113,18 @@ def _shown(shape: tuple[int, ...]) -> str:
 
 def as_grid(cells: Any, resolution: Any, origin: Any, unknown_is_blocked: bool) -> Grid:
     """The arguments of `set_map`."""
+    return occupancy_grid(*_as_cells(cells, resolution, origin), unknown_is_blocked)
+
+
+def as_mask(cells: Any, resolution: Any, origin: Any) -> Grid:
+    """The arguments of `set_keep_out`."""
+    return mask_grid(*_as_cells(cells, resolution, origin))
+
+
+def _as_cells(cells: Any, resolution: Any, origin: Any) -> tuple[Array, float, Array]:
     try:
         table = np.asarray(cells)
         side = float(resolution)
     except (TypeError, ValueError):
         raise InputError("a map needs a table of cells, and a number for its resolution") from None
-    return occupancy_grid(table, side, as_array("origin", origin, (3,)), unknown_is_blocked)
+    return table, side, as_array("origin", origin, (3,))

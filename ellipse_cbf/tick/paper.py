@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, differ, dot
+from ellipse_cbf.arrays import Array, differ, dot, join
 from ellipse_cbf.cbf import inputs, solver
+from ellipse_cbf.cbf.constraints import Horizons
+from ellipse_cbf.cbf.keep_out import keep_out_rows
 from ellipse_cbf.cbf.lines import PhiStates
 from ellipse_cbf.cbf.problem import Rows
 from ellipse_cbf.cbf.robust_qp import QpAnswer
@@ -84,7 +86,10 @@ class PaperMethod:
         # (38): the least change of all inputs, here within each base's limits.
         box = drives.box(braking.previous)
         allowed = inputs.input_set(drives, braking, wanted, box, request.faulty, drives.slow)
-        problem = allowed.problem(drives, self._weight, rows, ~nobody)
+        horizons = Horizons.of(braking, drives.period, fleet.alpha)
+        overhang = np.full(drives.count, np.inf)
+        edges = keep_out_rows(world.room.keep_out, braking, allowed, horizons, overhang)
+        problem = allowed.problem(drives, self._weight, join([rows, edges]), ~nobody)
         solution = solver.solve_for(drives, problem, drives.slow, fleet.solver, deadline)
         commands = np.where(solution.failed | solution.late, braking.commands, solution.twists)
 
@@ -100,7 +105,7 @@ class PaperMethod:
             scene=scene,
             gaps=gaps,
             guidance=replace(guidance, slowed=shares < 1),
-            qp=QpAnswer.of(solution, allowed.target, slowed=nobody),
+            qp=QpAnswer.of(solution, allowed.target, nobody, edges),
             verdict=Verdict(commands, cut=nobody),
             corrected=corrected,
             unseen=nobody,

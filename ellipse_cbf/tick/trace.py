@@ -6,7 +6,7 @@ import numpy as np
 
 from ellipse_cbf.arrays import Array, record
 from ellipse_cbf.planning.traffic.driver import Manner
-from ellipse_cbf.safety.bodies import GHOST, MOVER, PIECE, REMEMBERED, SCANNED
+from ellipse_cbf.safety.bodies import GHOST, KEEP_OUT, MOVER, PIECE, REMEMBERED, SCANNED
 from ellipse_cbf.states import (
     BLIND_BEHIND,
     HAS_CAUSE,
@@ -51,6 +51,9 @@ class Trace:
             if state in HAS_CAUSE:
                 seen_ahead = threat >= 0 and (near < 0 or state in (State.STEERED, State.BLOCKED))
                 causes[row] = threat if seen_ahead else near
+        for row in self.rows[self.outcome.qp.kept_out].tolist():
+            if self.states[row] in HAS_CAUSE:
+                causes[row] = KEEP_OUT
         for row, order in guidance.traffic.orders.items():
             if self.states[row] in (State.GIVING_WAY, State.YIELDING):
                 causes[row] = order.cause
@@ -79,6 +82,8 @@ class Trace:
             return "something that its lidar sees"
         if identity >= PIECE:
             return self.outcome.estimate.world.room.label(identity - PIECE)
+        if identity == KEEP_OUT:
+            return "a keep-out area"
         if identity >= MOVER:
             return "a mover"
         row = identity % GHOST

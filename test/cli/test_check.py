@@ -137,3 +137,21 @@ def test_stray_cells_under_a_start_are_a_warning_and_no_contact(check, tmp_path,
     )
     assert main(["simulate", str(tmp_path / "f.yaml"), "--require-arrival"]) == 0
     assert "stray map cells" in capsys.readouterr().err
+
+
+def test_it_describes_and_draws_keep_out_areas_and_warns_of_a_goal_in_one(check, tmp_path):
+    cells = np.zeros((120, 120), bool)
+    cells[50:70, 90:110] = True
+    zones = [{"polygon": box(-1, 1, 1, 2), "keep_out": True}]
+    settings = {"keep_out_map": write_map(tmp_path, cells), "zones": zones}
+    out = check([CROSSING], "--plot", str(tmp_path / "p.png"), **settings, **door(1))
+    assert "1.0 m^2 of lethal cells" in out
+    assert "round (0, 1.5): keep out" in out
+    assert "warning: a: the goal is in a keep-out area" in out
+    assert "the goal is in a keep-out area" in check([CROSSING], **settings)
+
+
+def test_it_warns_of_a_clean_scan_for_a_slow_robot(check):
+    robot = BRICK | {"scan_topic": "NAME/scan", "clean_scan_topic": "NAME/clean"}
+    out = check([robot, robot | {"evasion": "slow"}])
+    assert "warning: b: with evasion: slow its planner must see the other robots" in out

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from ellipse_cbf import FleetError
-from ellipse_cbf.fleet.maps import read_map
+from ellipse_cbf.fleet.maps import read_map, read_mask
 
 SHADES = np.array([[0, 89, 90, 205, 206, 254]], np.uint8)
 KEYS = {
@@ -94,3 +94,22 @@ def test_edges_are_exactly_the_border_of_the_blocked_cells(read, outside):
 def test_a_bad_map_is_refused_with_its_cause(read, pixels, keys, message):
     with pytest.raises(FleetError, match=message):
         read(pixels, **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "lethal"),
+    [
+        ({}, [0, 1, 2, 89]),
+        ({"negate": 1}, [205, 254]),
+        ({"mode": "scale", "occupied_thresh": 1.0, "free_thresh": 0.0}, [0, 1]),
+        ({"mode": "raw"}, [100]),
+    ],
+)
+def test_only_the_lethal_cells_of_a_mask_count_and_its_yaw_does_not(tmp_path, keys, lethal):
+    shades = np.array([0, 1, 2, 89, 90, 99, 100, 101, 205, 254], np.uint8)
+    Image.fromarray(shades[None]).save(tmp_path / "mask.pgm")
+    keys = KEYS | {"image": "mask.pgm", "origin": [1, 2, 0.7]} | keys
+    (tmp_path / "mask.yaml").write_text("".join(f"{k}: {v}\n" for k, v in keys.items()))
+    mask = read_mask(tmp_path / "mask.yaml")
+    centres = 1.25 + 2.25j + 0.5 * np.arange(-1, 11)
+    assert np.pad(shades, 1)[mask.contains(centres)].tolist() == lethal

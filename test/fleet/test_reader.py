@@ -12,6 +12,7 @@ from ellipse_cbf.fleet.keys import keys_of
 from ellipse_cbf.fleet.model import Fleet, HiddenWalker, Mount, Obstacle, ScanFaults, Zone
 from ellipse_cbf.fleet.shapes import shapes_of
 from ellipse_cbf.fleet.shipped import find_fleet
+from fleets import fleet_of
 
 CLEAN = """\
 margin: 0.05
@@ -268,6 +269,29 @@ def test_a_file_with_hidden_people_and_a_localisers_error_opens_whole():
     assert fleet.robots[0].localiser_error == 0.05
     assert fleet.hidden_walkers == (HiddenWalker(path=((0, 5), (3, 5)), speed=1.2, rest=4),)
     assert fleet.movers is None
+
+
+def test_files_with_keep_out_areas_and_clean_scans_open_whole():
+    fleet = load_fleet(Path(__file__).with_name("format_1_nav2_keys.yaml"))
+    assert (fleet.keep_out_topic, fleet.zones[0].keep_out) == ("tug/keepout_filter_mask", True)
+    assert [robot.clean_scan_topic for robot in fleet.robots] == [("tug/scan_without_fleet",), ()]
+    assert load_fleet(Path(__file__).with_name("format_1_mask.yaml")).keep_out_mask.blocked.any()
+
+
+@pytest.mark.parametrize(
+    ("robot", "settings", "problem"),
+    [
+        ({}, {"keep_out_map": "no.yaml"}, "keep_out_map: there is no file"),
+        ({}, {"keep_out_map": "a.yaml", "keep_out_topic": "m"}, "either this or keep_out_map"),
+        ({}, {"map_topic": "m", "keep_out_topic": "m"}, "already the topic of the map"),
+        ({"clean_scan_topic": "c"}, {}, "clean_scan_topic: needs scan_topic"),
+        ({"clean_scan_topic": "s", "scan_topic": "s"}, {}, "already the scan_topic"),
+        ({"clean_scan_topic": "c", "scan_topic": ["s", "t"]}, {}, "one for each of the 2"),
+    ],
+)
+def test_mistakes_with_masks_and_clean_scans(robot, settings, problem):
+    with pytest.raises(FleetError, match=problem):
+        fleet_of([{"radius": 0.3} | robot], **settings)
 
 
 def test_every_key_is_in_a_file_that_records_the_format():

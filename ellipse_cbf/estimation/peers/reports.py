@@ -35,10 +35,10 @@ class Report:
 
 def digest(fleet: Fleet) -> str:
     """The same for fleets that mean the same, wherever their files lie."""
-    summary = hashlib.sha256(repr(replace(fleet, path=Path(), map="")).encode())
-    if fleet.grid:
-        place = np.round([fleet.grid.origin, fleet.grid.cell, fleet.grid.blocked.shape[0]], 9)
-        summary.update(place.tobytes() + np.packbits(fleet.grid.blocked).tobytes())
+    summary = hashlib.sha256(repr(replace(fleet, path=Path(), map="", keep_out_map="")).encode())
+    for grid in filter(None, (fleet.grid, fleet.keep_out_mask)):
+        place = np.round([grid.origin, grid.cell, grid.blocked.shape[0]], 9)
+        summary.update(place.tobytes() + np.packbits(grid.blocked).tobytes())
     return summary.hexdigest()[:16]
 
 

@@ -29,7 +29,7 @@ _LEAST_BEND = 0.015  # m by which a piece may bend, at least
 _MOST_BEND = 0.05  # and at most
 _NOISES = 3.5  # in between, so many times the scan's noise
 _SAME_PLACE = 0.2  # m
-_MISPLACED = 0.25  # m; a piece this near to another robot may be that robot
+MISPLACED = 0.25  # m; a piece this near to another robot may be that robot
 _NUMBERS = 1 << 20
 _ASK_OTHERS = 0.3  # s between two checks of what is remembered against other robots' lidars
 _NOTABLE = 0.2  # rad of blind sectors from which people are told
@@ -131,8 +131,8 @@ class RobotScans:
         self._numbered += count
         certain = np.ones(count, bool)
         if others:
-            apart = others.distance(pieces.ends.ravel(), _MISPLACED).reshape(2, -1)
-            certain = apart.max(axis=0) == _MISPLACED
+            apart = others.distance(pieces.ends.ravel(), MISPLACED).reshape(2, -1)
+            certain = apart.max(axis=0) == MISPLACED
         former = self._former(pieces, identity, base)
         self.pieces = pieces
         self.tags = Tags(np.full(count, self._robot), identity, former, certain)

@@ -12,7 +12,7 @@ from ellipse_cbf.estimation.scans.beams import Beams, thinned
 from ellipse_cbf.estimation.scans.feeds import Feed
 from ellipse_cbf.estimation.scans.masks import FleetOutlines
 from ellipse_cbf.estimation.scans.odometry import OdometryHistory
-from ellipse_cbf.estimation.scans.robot_scans import LidarId, RobotScans
+from ellipse_cbf.estimation.scans.robot_scans import MISPLACED, SIGHT, LidarId, RobotScans
 from ellipse_cbf.estimation.scans.witnesses import Site, Witnesses
 from ellipse_cbf.estimation.tracking import Tracker
 from ellipse_cbf.fleet.model import Fleet, column
@@ -46,6 +46,7 @@ class Scans:
         self._fleet_outlines: FleetOutlines | None = None
         self._table: Scanned | None = None
         self._site: Site | None = None
+        self._bodies: Bodies | None = None  # like the site, of the last tick
         self._now = 0.0
         self._ignored = np.zeros(len(rows), bool)  # it is in a zone without scans
         self.problems: dict[int, str] = {}  # by own robot: why it must brake
@@ -93,6 +94,7 @@ class Scans:
         self._odometry.extend(tracker.moved * ~tracker.leapt, self._now - tracker.claim_age)
         self._ignored = room.scanless_zones.hold(tracker.origin)
         site = self._site = self._site_now(fleet, room, stray_walls, tracker)
+        self._bodies = bodies
         last_start = _share_of(deadline, _LAST_START)
         give_up = _share_of(deadline, _GIVE_UP)
         slack = max(fleet.margin / 2, _LEAST_SLACK)
@@ -103,13 +105,33 @@ class Scans:
                 feed.advance(self._now, float(self._odometry.time[robot]), tracker.valid[robot])
             times = [feed.due[1] for feed in feeds.values() if feed.due]
             if times and (last_start is None or time.perf_counter() < last_start):
-                witnesses = self._witnesses(site, bodies, robot, min(times), slack)
+                sight = self._robot_scans[robot].sight
+                witnesses = self._witnesses(site, bodies, robot, min(times), slack, sight)
                 merged[robot] = self._take(robot, witnesses, give_up)
                 self._feeds[robot] = self._feeds.pop(robot)
             problems = [feed.problem(self._now) for feed in feeds.values()]
             if any(problems) and not self._ignored[robot]:
                 self.problems[robot] = next(filter(None, problems))
         return self._scanned(site, merged)
+
+    def is_behind(self) -> bool:
+        """Whether the last tick has had no time for some scans."""
+        return any(feed.due for feeds in self._feeds.values() for feed in feeds.values())
+
+    def on_other_robots(self, robot: int, points: Array, age: float) -> Array:
+        """Which points of its base frame, scanned `age` s before the last tick, may be robots.
+
+        None may, unless it is known where the robot was.
+        """
+        site = self._site
+        if not (site and self._bodies and len(points)) or site.errors[robot] == np.inf:
+            return np.zeros(len(points), bool)
+        scanned_at = self._now - age
+        place, heading = self._odometry.at(robot, scanned_at)
+        slack = max(self._fleet.margin, MISPLACED)
+        sight = np.abs(points).max() + SIGHT  # to the base of a robot whose nose is in view
+        witnesses = self._witnesses(site, self._bodies, robot, scanned_at, slack, sight)
+        return witnesses.on_robots(place + heading * points)
 
     def _feed(self, robot: int, lidar: LidarId) -> Feed:
         if robot not in self._feeds:
@@ -152,13 +174,13 @@ class Scans:
         )
 
     def _witnesses(
-        self, site: Site, bodies: Bodies, robot: int, oldest: float, slack: float
+        self, site: Site, bodies: Bodies, robot: int, oldest: float, slack: float, sight: float
     ) -> Witnesses:
         """For scans from the time `oldest` on."""
         if not self._fleet_outlines:
             self._fleet_outlines = FleetOutlines(Drives(self._fleet.robots, self._drives.period))
         lag = self._now - oldest + self._drives.latency[robot]
-        masks = self._fleet_outlines.around(bodies, robot, self._robot_scans[robot].sight, lag)
+        masks = self._fleet_outlines.around(bodies, robot, sight, lag)
         if masks:
             masks = masks.seen_from(site.shift[robot], site.turn[robot])
         return Witnesses(site, robot, masks, slack)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, Table, columns, indices, join, plane, record
-from ellipse_cbf.fleet.room import SPACING, Room
+from ellipse_cbf.fleet.pieces import SPACING
+from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.geometry.ellipses import Ellipses
 from ellipse_cbf.planning.right_of_way import duty
 from ellipse_cbf.planning.spacing import COMFORT, WARY
@@ -96,6 +97,11 @@ def conflicts(
     threat = other[np.minimum(worst, NEIGHBOURS), np.arange(len(robots))]
     threat[(urgency[0] == 0) | (worst > NEIGHBOURS)] = -1
     if len(blocked := indices((urgency[0] > 0) | restless)):  # only those need to look elsewhere
+        if not room.keep_out.empty:  # it is no reason for a detour, but one must stay out of it
+            index, real = room.keep_out.nearest_landmarks(me.centre, _LANDMARKS, reach)
+            apart = plane(room.keep_out.landmarks.data[index]) - me.centre
+            edges = _Obstacles.of(apart, 0j, _form(me, _WALL_COMFORT), real, _WALL_HORIZON)
+            obstacles = join([obstacles, edges])
         around = _Obstacles(*[column[blocked] for column in vars(obstacles).values()])
         urgency[1:, blocked] = around.urgency(velocities[1:, blocked], horizon[1:, blocked]).max(
             axis=2
@@ -109,9 +115,7 @@ def _landmarks(
     """(m, r) the points of walls and of scanned things near each robot, and which are real."""
     found = []
     if not room.empty:
-        index = room.landmarks.query(columns(centres), _LANDMARKS, distance_upper_bound=reach)[1].T
-        real = index < room.landmarks.n
-        index = np.minimum(index, room.landmarks.n - 1)
+        index, real = room.nearest_landmarks(centres, _LANDMARKS, reach)
         if len(ignored):
             keys = key_of(scene.bodies.identity[robots], PIECE + room.landmark_walls[index])
             real &= ~np.isin(keys, ignored)
@@ -133,7 +137,7 @@ def _landmarks(
     )
 
 
-def _form(ellipses: Ellipses, pad: Array) -> list[Array]:
+def _form(ellipses: Ellipses, pad: "Array | float") -> list[Array]:
     """A padded ellipse's matrix Qbar^2, as its mean eigenvalue and a complex traceless part."""
     major2, minor2 = (ellipses.major + pad) ** 2, (ellipses.minor + pad) ** 2
     return [(major2 + minor2) / 2, (major2 - minor2) / 2 * ellipses.axis**2]

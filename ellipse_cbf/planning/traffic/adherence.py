@@ -96,14 +96,15 @@ class Adherence:
             way, velocity = cmath.exp(1j * bearing), complex(*nominal[:2])
             onward, pull = (velocity / way).real, ((velocity - complex(*previous[:2])) / way).real
             return onward > 0.3 * abs(velocity) - 0.02 or 0.01 < pull < _WINDOW
-        if nominal[0] < -0.02:
-            return windowed
+        if nominal[0] < -0.02:  # MPPI backs toward its plan, once the filter has turned it away
+            return windowed or abs(bearing) > _FACES
         turn, toward = abs(nominal[2]), bearing * math.copysign(1, nominal[2])
         if turn < 0.01 and abs(bearing) > _FACES and math.dist(nominal, previous) < 0.01:
             return False  # it drives straight away from the plan, and not because of the filter
         if abs(bearing) > 2 or (nominal[2] - previous[2]) * nominal[2] < -1e-3:
             return True
+        if nominal[2] * previous[2] > 0 and 0.01 < turn - abs(previous[2]) < _GENTLE / 2:
+            return True
         if nominal[0] == 0:
-            lags = nominal[2] * previous[2] > 0 and 0.01 < turn - abs(previous[2]) < _GENTLE / 2
-            return lags or toward > _STRAIGHT
+            return toward > _STRAIGHT
         return turn < 0.3 or toward > (-0.4 if turn < 0.9 else 0)  # a hard turn needs a reason

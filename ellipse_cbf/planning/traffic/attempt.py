@@ -9,17 +9,14 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from ellipse_cbf.arrays import Array
 from ellipse_cbf.planning.traffic import courtesy
 from ellipse_cbf.planning.traffic.body import STEP
-from ellipse_cbf.planning.traffic.floor import FAR
 from ellipse_cbf.planning.traffic.lattice import NO_ROOM, Lattice
 from ellipse_cbf.planning.traffic.plan import Track
 from ellipse_cbf.planning.traffic.reservations import Reservations
 from ellipse_cbf.planning.traffic.route import FACING
-from ellipse_cbf.planning.traffic.route_request import RouteRequest
+from ellipse_cbf.planning.traffic.route_request import IN_SIGHT, RouteRequest
 from ellipse_cbf.planning.traffic.schedule import NEVER
 from ellipse_cbf.planning.traffic.search import Problem, Search, Stays, Way
 from ellipse_cbf.planning.traffic.task import Task
-
-_IN_SIGHT = 2.0  # m within which a planner's costmap has another robot
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,10 @@ class Attempt(Task):
         return 0.2 + costs.nnz / 50_000 + ways / 30 + min(ways, 2) * discs.size / 4000
 
     def _stays(self, discs: Array) -> Stays:
-        """A robot that cannot back out goes no further, unless it is to approach its blocker."""
+        """No robot goes on to wait in a narrow place.
+
+        One that cannot back out goes no further at all, unless it is to approach its blocker.
+        """
         request = self._request
         body = request.body
         floor = request.floor
@@ -93,25 +93,26 @@ class Attempt(Task):
         in_the_way = courtesy.in_the_way(body, discs, request.to_clear, floor.margin)
         worth_going = np.full(len(places), request.plan is not None)
         if body.roams and body.reverses:
-            return Stays(in_the_way, worth_going)
+            narrow = floor.narrow(body, places, self._lattice.headings)
+            return Stays(in_the_way, worth_going & ~narrow)
         impasse = request.impasse
         if not (impasse and impasse.approaches):
             return Stays(in_the_way, np.zeros(len(places), bool))
-        away = np.abs(places - impasse.blocker.route.place(impasse.blocker.first))
+        blocker = impasse.blocker.route
+        away = np.abs(places - blocker.place(blocker.last))
+        nearest = (away[0] + IN_SIGHT) / 2 if impasse.halfway else IN_SIGHT
         worth_going &= self._lattice.on_plan
-        worth_going &= (away > _IN_SIGHT - STEP) & (away[0] > _IN_SIGHT + STEP)
+        worth_going &= (away > nearest - STEP) & (away[0] > IN_SIGHT + STEP)
         if impasse.mutual:
             return Stays(in_the_way & ~worth_going, worth_going)
-        to_pass = 3 * body.core + floor.margin + floor.margins(places)
-        wide = floor.at(places) >= np.minimum(to_pass, FAR - 1e-3)
-        return Stays(in_the_way, worth_going & wide)
+        return Stays(in_the_way, worth_going & floor.wide(body, places))
 
     def _aside_of(self, stays: Stays, discs: Array, pose: int) -> Stays:
         """With no way round the thing at a pose of its plan, it waits where a person can get by."""
         lattice = self._lattice
         body = self._request.body
         heading = lattice.headings[pose]
-        places = lattice.places[pose] + heading * np.arange(-_IN_SIGHT, _IN_SIGHT, STEP)
+        places = lattice.places[pose] + heading * np.arange(-IN_SIGHT, IN_SIGHT, STEP)
         line = body, Track(places, np.full(len(places), heading), 0)
         on_it = courtesy.in_the_way(body, discs, [line], self._request.floor.margin)
         to_go = np.minimum(dijkstra(lattice.costs(barring=False), indices=lattice.goal), NEVER)

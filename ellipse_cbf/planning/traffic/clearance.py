@@ -3,7 +3,7 @@
 import numpy as np
 
 from ellipse_cbf.arrays import Array
-from ellipse_cbf.fleet.room import Room
+from ellipse_cbf.fleet.pieces import PieceIndex
 from ellipse_cbf.planning.traffic.task import Task
 
 _TILE = 32  # cells along a side
@@ -13,15 +13,15 @@ _MOST_TILES = 20_000  # 90 MB
 class Clearance:
     """Beyond `far` metres, all distances count as that."""
 
-    def __init__(self, room: Room, spacing: float, far: float) -> None:
-        self._room = room
+    def __init__(self, walls: PieceIndex, spacing: float, far: float) -> None:
+        self._walls = walls
         self._spacing = spacing
         self._far = far
         self._tiles: dict[int, Array] = {}
 
     def missing(self, points: Array) -> list[int]:
         """The keys of the tiles under some complex points that are not yet worked out."""
-        if self._room.empty:
+        if self._walls.empty:
             return []
         keys = np.unique(self._index(points)[0])
         return [key for key in keys.tolist() if key not in self._tiles]
@@ -34,13 +34,13 @@ class Clearance:
             row, column = divmod(key, 1 << 32)
             steps = np.arange(_TILE + 1)
             points = _TILE * complex(column - (1 << 31), row) + steps + 1j * steps[:, None]
-            distances = self._room.distance(self._spacing * points.ravel(), self._far)
+            distances = self._walls.distance(self._spacing * points.ravel(), self._far)
             self._tiles[key] = distances.astype(np.float32)
         return self._tiles[key]
 
     def at(self, points: Array) -> Array:
         """m from each complex point, interpolated between the corners of its cell."""
-        if self._room.empty or points.size == 0:
+        if self._walls.empty or points.size == 0:
             return np.full(points.shape, self._far)
         keys, corner, right, up = self._index(points)
         changes = np.append(True, keys[1:] != keys[:-1])  # neighbours mostly share a tile

@@ -20,6 +20,7 @@ class Directions:
     advanced: Array  # (own,) bool: it has just reached another step
     due: Array  # (own,) bool: others count on it to go on
     waiting: Array  # (own,) bool: it may not go on now
+    overhang: Array  # (own,) m by which its route here has its outline in a keep-out area
     expected: set[int] = field(default_factory=set)  # rows that have a route, or stand
     orders: dict[int, Order] = field(default_factory=dict)  # those that are not the nominal command
     blocked: dict[int, list[int]] = field(default_factory=dict)  # the chain of waits, if any
@@ -28,4 +29,6 @@ class Directions:
     @staticmethod
     def none(twists: Array) -> "Directions":
         """Nobody keeps to a route."""
-        return Directions(twists, *np.zeros((6, twists.shape[1]), bool))
+        own = twists.shape[1]
+        scheduled, trimmed, led, advanced, due, waiting = np.zeros((6, own), bool)
+        return Directions(twists, scheduled, trimmed, led, advanced, due, waiting, np.zeros(own))

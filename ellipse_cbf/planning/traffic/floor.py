@@ -1,4 +1,4 @@
-"""What routes keep clear of besides robots: the walls, and the things of the scan map."""
+"""What routes keep clear of besides robots: walls, keep-out areas, and the scan map's things."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from ellipse_cbf.arrays import Array, columns, on_any_axis, some
 from ellipse_cbf.fleet.room import Room
-from ellipse_cbf.planning.traffic.body import FINE, NEARBY, Body
+from ellipse_cbf.planning.traffic.body import FINE, JUST_AHEAD, NEARBY, Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.plan import HORIZON
 from ellipse_cbf.planning.traffic.route import Route
@@ -28,7 +28,14 @@ class Floor:
     margin: float  # m between robots
     wall_margin: float  # m, outside the zones
     walls: Clearance
+    keep_out: Clearance  # negative inside
     things: ScanMap
+
+    @staticmethod
+    def of(room: Room, margin: float, wall_margin: float, things: ScanMap) -> "Floor":
+        """Its distances are worked out when they are first needed."""
+        walls = Clearance(room, FINE, FAR)
+        return Floor(room, margin, wall_margin, walls, Clearance(room.keep_out, FINE, FAR), things)
 
     def margins(self, places: Array) -> Array:
         """m that a base at each place keeps from walls and things."""
@@ -53,6 +60,11 @@ class Floor:
         side = body.probes.imag - body.centres.imag.mean()
         return on_any_axis(tight[side > 0]) & on_any_axis(tight[side < 0])
 
+    def wide(self, body: Body, places: Array) -> Array:
+        """At which places a robot leaves room for its like to pass."""
+        to_pass = 3 * body.core + self.margin + self.margins(places)
+        return self.at(places) >= np.minimum(to_pass, FAR - _ROUNDING)
+
     def fits(self, body: Body, places: Array, headings: Array) -> Array:
         """At which of a few poses a robot keeps its margin, or is no nearer than at the first."""
         return _keeps(self._gaps(body, places, headings), self.margins(places))
@@ -75,9 +87,31 @@ class Floor:
         return np.array([self.walls.at(points), _distance(self.things.known, points)]).min(axis=1)
 
     def obstructed(self, body: Body, places: Array, headings: Array) -> Array:
-        """At which poses a robot would all but touch a thing."""
+        """At which poses a robot would all but touch a thing, or would trespass."""
         distances = _distance(self.things.known, places + headings * body.probes[:, None])
-        return on_any_axis(distances < body.probe_radii[:, None] + FINE)
+        return on_any_axis(distances < body.probe_radii[:, None] + FINE) | self.trespasses(places)
+
+    def trespasses(self, places: Array) -> Array:
+        """At which places a base is further in a keep-out area than a plan cuts its corners."""
+        return self.keep_out.at(places) < -FINE
+
+    def overhang(self, body: Body, places: Array, headings: Array) -> Array:
+        """m by which a robot's outline reaches into a keep-out area at each pose; else 0."""
+        if self.room.keep_out.empty:
+            return np.zeros(len(places))
+        distances = self.keep_out.at(places + headings * body.probes[:, None])
+        return (body.probe_radii[:, None] + _POSE_ERROR - distances).max(axis=0).clip(0)
+
+    def overhang_ahead(self, route: Route) -> float:
+        """The most of that over the next steps of a route.
+
+        If there is any, its tail also needs room to swing as it turns away.
+        """
+        if self.room.keep_out.empty:
+            return 0.0
+        steps = slice(route.at, route.at + 1 + JUST_AHEAD)
+        most = float(self.overhang(route.body, route.places[steps], route.headings[steps]).max())
+        return most + FINE if most else 0.0
 
     def barred(self, body: Body, places: Array, headings: Array, squarely: bool) -> Array:
         """At which poses a thing is in a robot's margin; or `squarely`, so that no trim helps."""
@@ -96,8 +130,8 @@ class Floor:
         return route.body.roams and not route.obstructed and self.is_on(route, steps)
 
     def is_on(self, route: Route, steps: int) -> bool:
-        """Whether a thing is on so many next steps of a route."""
-        if self.things.known is None:
+        """Whether a thing or a keep-out area is on so many next steps of a route."""
+        if self.things.known is None and self.room.keep_out.empty:
             return False
         ahead = slice(route.at + 1, route.at + 1 + steps)
         return some(self.obstructed(route.body, route.places[ahead], route.headings[ahead]))

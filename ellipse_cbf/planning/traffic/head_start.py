@@ -1,12 +1,12 @@
 """The first steps of a plan, which a robot may take while its route is still searched for."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from ellipse_cbf.arrays import Array, indices
-from ellipse_cbf.planning.traffic.body import JUST_AHEAD, STEP, distances
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, NEARBY, STEP, distances
 from ellipse_cbf.planning.traffic.driver import Driver
 from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.plan import DRIVES_OFF, Plan
@@ -15,12 +15,18 @@ from ellipse_cbf.planning.traffic.route import Box, Route
 _TURN = 0.25  # rad between two steps of a turn on the spot
 
 
-def head_start(driver: Driver, others: Iterable[Route], floor: Floor) -> Route | None:
-    """As many of them as no other route needs; None if that leaves none."""
+def head_start(driver: Driver, others: Collection[Route], floor: Floor) -> Route | None:
+    """As many of them as no other route needs; None if that leaves none.
+
+    In a narrow place it does not close in on another, which might stop both of their planners.
+    """
     if not driver.plan:
         return None
     body = driver.body
     places, headings = _first_steps(driver, driver.plan, floor)
+    has_company = any(abs(each.place(each.at) - driver.place) < NEARBY * STEP for each in others)
+    if has_company and places[-1] != places[0] and floor.narrow(body, places[:1], headings[:1])[0]:
+        return None
     discs = body.discs(places, headings)
     box = Box.round(discs)
     count = len(places)

@@ -14,7 +14,7 @@ from scipy import sparse
 from ellipse_cbf.arrays import Array, dot, indices
 from ellipse_cbf.geometry.outlines import compass
 from ellipse_cbf.planning.traffic.body import JUST_AHEAD, NEARBY, STEP, Body
-from ellipse_cbf.planning.traffic.floor import Floor
+from ellipse_cbf.planning.traffic.floor import FAR, Floor
 from ellipse_cbf.planning.traffic.plan import DRIVES_OFF, Track
 
 WAYS = compass(8)
@@ -145,7 +145,9 @@ class Lattice:
         if abs(facing) < ALIGNED and not self.body.omni:
             return
         poses = self.add(track.places, track.ways * np.copysign(1, facing))
-        poses[self.floor.obstructed(self.body, track.places, self.headings[poses])] = -1
+        headings = self.headings[poses]
+        poses[self.floor.obstructed(self.body, track.places, headings)] = -1
+        poses[~self._keeps_out(track.places, headings)] = -1
         self.links = np.append(self.links, poses[poses >= 0])
         poses[track.here] = 0  # through the start, so that the robot can come back to its plan
         in_order = poses if facing > 0 else poses[::-1]
@@ -175,7 +177,8 @@ class Lattice:
                 chords = gear * lengths * np.sinc(turns / math.tau) * np.exp(0.5j * turns)
                 places = self.places[0] + self.headings[0] * chords
                 headings = self.headings[0] * np.exp(1j * turns)
-                fits = np.logical_and.accumulate(self.floor.fits(body, places, headings))
+                fits = self.floor.fits(body, places, headings) & self._keeps_out(places, headings)
+                fits = np.logical_and.accumulate(fits)
                 poses = self.add(places[fits][1:], headings[fits][1:])
                 self.join(np.append(0, poses)[:-1], poses, OFF_PLAN + BACKWARD * (gear < 0))
                 self.links = np.append(self.links, poses)
@@ -221,11 +224,30 @@ class Lattice:
     def add_free(self, places: Array, headings: Array) -> Array:
         """Add the poses at which the robot fits. The others get the number -1."""
         spare = self.floor.spare(self.body, places, headings)
-        fits = spare > 0
+        fits = (spare > 0) & self._keeps_out(places, headings)
         poses = np.full(len(places), -1)
         poses[fits] = self.add(places[fits], headings[fits])
         self.preferences[poses[fits]] = _BY_WALL * np.maximum(1 - spare[fits] / _EXTRA_MARGIN, 0)
         return poses
+
+    def _keeps_out(self, places: Array, headings: Array) -> Array:
+        """At which poses its outline is out of keep-out areas, or no further in than its plan is.
+
+        For that, the start and the plan's poses nearby count, unless the plan itself trespasses.
+        """
+        floor = self.floor
+        overhang = floor.overhang(self.body, places, headings)
+        keeps_out = overhang == 0
+        over = indices(~keeps_out)
+        if len(over) == 0:
+            return keeps_out
+        given = indices(self.on_plan)
+        if floor.trespasses(self.places[given]).any():
+            given = given[:1]
+        theirs = floor.overhang(self.body, self.places[given], self.headings[given])
+        nearby = np.abs(places[over, None] - self.places[given]) < FAR
+        keeps_out[over] = overhang[over] <= (theirs * nearby).max(axis=1)
+        return keeps_out
 
     def join(self, sources: Array, targets: Array, extra: "Array | float") -> None:
         """Add moves; those with an end of -1 are left out."""

@@ -17,8 +17,8 @@ from ellipse_cbf.arrays import Array, dot, indices, join, record
 from ellipse_cbf.geometry.capsules import Capsules
 from ellipse_cbf.planning.spacing import COMFORT
 from ellipse_cbf.planning.traffic.body import Body
-from ellipse_cbf.planning.traffic.clearance import Clearance
 from ellipse_cbf.planning.traffic.driver import CREEP, TRIM
+from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.plan import Plan, project
 from ellipse_cbf.safety.bodies import GHOST
 from ellipse_cbf.safety.world import World
@@ -48,12 +48,12 @@ class Move:
 class Surroundings:
     """What one robot's stop check sees near it."""
 
-    walls: Clearance
+    floor: Floor
     others: Capsules  # scanned things, and the sides of robots that stand
     margin: float  # m to keep from both
 
     @staticmethod
-    def of(world: World, robot: int, walls: Clearance) -> "Surroundings":
+    def of(world: World, robot: int, floor: Floor) -> "Surroundings":
         """For an own robot. The other robots are grown, so that one margin serves for all."""
         bodies = world.bodies
         margin = float(world.wall_margins[robot])
@@ -67,14 +67,14 @@ class Surroundings:
         groups = [sides.take(indices(halves != 0))]
         if world.scanned:
             groups.append(world.scanned.fixtures(robot))
-        return Surroundings(walls, join(groups), margin)
+        return Surroundings(floor, join(groups), margin)
 
     def spare(self, points: Array) -> Array:
         """m that each of some complex points is beyond the margin."""
         middle = points.mean()
         near = self.others.distance(middle) < np.abs(points - middle).max()
         others = self.others.take(indices(near)).distance(points[..., None])
-        gaps = np.minimum(self.walls.at(points), others.min(axis=-1, initial=np.inf))
+        gaps = np.minimum(self.floor.walls.at(points), others.min(axis=-1, initial=np.inf))
         return gaps - self.margin - _BUFFER
 
 
@@ -104,6 +104,7 @@ class LocalPlanner:
         speed: float,
         way: Array,
         to_go: float,
+        overhang: float,
         keep_to: Plan | None,
         reverses: bool,
         spins: bool,
@@ -112,6 +113,7 @@ class LocalPlanner:
 
         `way` are the next places of the route, of which the robot may drive `to_go` metres. A
         `slow` robot has a plan to `keep_to`, and is trimmed only if that gets it well on.
+        Its outline may be `overhang` metres in a keep-out area.
         `reverses` and `spins` say whether it may begin by backing up, and by a turn on the spot.
         """
         place, heading = pose
@@ -125,6 +127,8 @@ class LocalPlanner:
 
         allowed = spare >= min(spare[here] - _BUFFER / 3, 0)
         allowed &= aside <= max(STRAY, aside[here] + _BUFFER)
+        if not surroundings.floor.room.keep_out.empty:
+            allowed &= self._keeps_out(surroundings.floor, place, heading, overhang)
         if keep_to:
             off_plan = keep_to.distance_to(places, 2 * self.horizon)
             allowed &= off_plan <= max(TRIM, off_plan[here] + _BUFFER)
@@ -146,6 +150,15 @@ class LocalPlanner:
         if gain.max() < _WORTH * min(to_go, self.horizon):
             return None
         return self._first_move(int(gain.argmax()), heading)
+
+    def _keeps_out(self, floor: Floor, place: complex, heading: complex, overhang: float) -> Array:
+        """At which poses the base and the outline are far enough out, or no further in than now."""
+        here = self._poses[0, 0]
+        distance = floor.keep_out.at
+        bases = distance(place + heading * self._places)
+        rims = self._rims.at_points(distance(place + heading * self._rims.grid)).min(axis=0)
+        allowed = bases >= min(bases[here], 2 * _BUFFER)
+        return allowed & (rims >= min(rims[here] - _BUFFER / 3, _BUFFER - overhang))
 
     def _first_move(self, trajectory: int, heading: complex) -> Move:
         backing, length, _ = self._lengths[trajectory].tolist()

@@ -13,7 +13,7 @@ from ellipse_cbf.planning.traffic.route import Route
 from ellipse_cbf.planning.traffic.route_request import RouteRequest
 from ellipse_cbf.planning.traffic.schedule import NEVER, Booking, Fit
 from ellipse_cbf.planning.traffic.search import Way
-from ellipse_cbf.safety.bodies import SCANNED
+from ellipse_cbf.safety.bodies import KEEP_OUT, SCANNED
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,13 @@ def _delay(request: RouteRequest, route: Route, way: Way) -> float:
 
 
 def _cause(request: RouteRequest, route: Route) -> int:
-    """What a route leaves its plan for: a thing, the robot that comes nearest there, or -1."""
+    """What a route leaves its plan for: what is on that, the nearest robot there, or -1."""
     aside = indices(~route.on_plan)
     plan = request.plan
     if len(aside) == 0:
         return -1
+    if plan and request.floor.trespasses(plan.places[plan.here :]).any():
+        return KEEP_OUT
     if plan and request.floor.obstructed(request.body, plan.places, plan.ways)[plan.here :].any():
         return SCANNED
     place = route.places[aside[0]]

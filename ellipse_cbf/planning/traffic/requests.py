@@ -13,7 +13,7 @@ from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.follower import AT_REST
 from ellipse_cbf.planning.traffic.plan import BEHIND, HORIZON
 from ellipse_cbf.planning.traffic.route import Route
-from ellipse_cbf.planning.traffic.route_request import Impasse, RouteRequest
+from ellipse_cbf.planning.traffic.route_request import IN_SIGHT, Impasse, RouteRequest
 from ellipse_cbf.planning.traffic.router import Router
 from ellipse_cbf.planning.traffic.schedule import Schedule, Timetable
 from ellipse_cbf.planning.traffic.stances import Stances
@@ -98,7 +98,7 @@ class Requests:
         if not (body.edges and driver.plan):
             return body
         edges = not route.on_plan[route.at :].all()
-        if impasse and impasse.mutual:
+        if impasse and impasse.mutual and self.agenda.chain(driver.row):
             middle = impasse.blocker.route.place(impasse.blocker.first)
             edges |= driver.plan.distance_to(np.array([middle]))[0] > _GRAZES
         return replace(body, roams=True, reverses=False) if edges else body
@@ -130,6 +130,9 @@ class Requests:
         swerves = driver.robot.evasion == "steer" and not driver.body.roams  # a car
         if swerves and blocker in table and self._is_parked(blocker):
             return Impasse(table[blocker], mutual=False, approaches=True)
+        if blocker in table and self._can_meet(driver, blocker, table):
+            halfway = table[blocker].final == 0
+            return Impasse(table[blocker], mutual=True, approaches=True, halfway=halfway)
         chain = self.agenda.chain(row)
         if not chain or not table.keys() >= set(chain):
             return None
@@ -140,6 +143,24 @@ class Requests:
         for other in chain:
             approaches &= table[other].final == 0 and self.stances.stood(other) > STALLED
         return Impasse(table[chain[0]], mutual, approaches)
+
+    def _can_meet(self, driver: Driver, blocker: int, table: Timetable) -> bool:
+        """Whether two `slow` robots block each other out of sight, with room to pass all the way.
+
+        They then lose nothing by driving on until their planners see each other.
+        """
+        plan = driver.plan
+        if not (plan and driver.body.edges) or self._is_parked(blocker):
+            return False
+        if self.agenda.case(blocker).hindrance != driver.row:
+            return False
+        theirs = table[blocker].route
+        there = theirs.place(theirs.last)
+        if table[blocker].arrives or abs(there - driver.place) <= IN_SIGHT + STEP:
+            return False
+        ahead = plan.places[plan.cursor :]
+        between = ahead[: np.abs(ahead - there).argmin() + 1]
+        return bool(self.floor.wide(driver.body, between).all())
 
     def _is_parked(self, row: int) -> bool:
         return row not in self.drivers or self.drivers[row].mode is not Mode.DRIVING

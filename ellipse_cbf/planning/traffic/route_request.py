@@ -14,6 +14,8 @@ from ellipse_cbf.planning.traffic.reservations import Reservations
 from ellipse_cbf.planning.traffic.route import Box, Pose
 from ellipse_cbf.planning.traffic.schedule import Booking, Timetable
 
+IN_SIGHT = 2.0  # m within which a planner's costmap has another robot
+
 
 @dataclass(frozen=True)
 class Impasse:
@@ -22,6 +24,7 @@ class Impasse:
     blocker: Booking
     mutual: bool  # their plans run through each other
     approaches: bool  # it should come near enough for its planner to see the blocker
+    halfway: bool = False  # the blocker will come the other half
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.progress import ELSEWHERE, STALLED, Progress
 from ellipse_cbf.planning.traffic.agenda import RETRY, Agenda
-from ellipse_cbf.planning.traffic.body import FINE, JUST_AHEAD, NEARBY, Body, distances
-from ellipse_cbf.planning.traffic.clearance import Clearance
+from ellipse_cbf.planning.traffic.body import JUST_AHEAD, NEARBY, STEP, Body, distances
 from ellipse_cbf.planning.traffic.directions import Directions
 from ellipse_cbf.planning.traffic.dispatch import Dispatch, place
 from ellipse_cbf.planning.traffic.driver import Driver, Manner, Mode, Order
-from ellipse_cbf.planning.traffic.floor import FAR, Floor
+from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.follower import Twist
 from ellipse_cbf.planning.traffic.head_start import head_start
 from ellipse_cbf.planning.traffic.plan import Plan
@@ -51,8 +50,7 @@ class Traffic:
         self._agenda = Agenda(self._schedule, self._drivers, cadence)
         self._trimming = Trimming(cadence)
         self._dispatch: Dispatch | None = None
-        walls = Clearance(room, FINE, FAR)
-        self._floor = Floor(room, fleet.margin, fleet.usual_wall_margin, walls, ScanMap.empty())
+        self._floor = Floor.of(room, fleet.margin, fleet.usual_wall_margin, ScanMap.empty())
 
     def set_plan(self, row: int, points: "Array | None") -> None:
         """Take a robot's plan as complex points, or withdraw it."""
@@ -64,8 +62,12 @@ class Traffic:
         self._driver(row).take_plan(plan, self._schedule.routes.get(row))
 
     def set_room(self, room: Room) -> None:
-        """Search on a new map from now on."""
-        self._floor = replace(self._floor, room=room, walls=Clearance(room, FINE, FAR))
+        """Search on a new map or mask from now on."""
+        floor = self._floor
+        self._floor = Floor.of(room, floor.margin, floor.wall_margin, floor.things)
+        for row, driver in self._drivers.items():
+            if driver.mode is Mode.DRIVING and self._floor.blocks(self._schedule.routes[row]):
+                self._agenda.mend(row)
 
     def direct(
         self, fleet: Fleet, world: World, request: Request, circling: Array, progress: Progress
@@ -123,6 +125,11 @@ class Traffic:
         out.advanced[k] = route.advance(driver.place, driver.heading, furthest)
         limit, leader = self._schedule.permit(row)
         limit = self._schedule.waiting_step(row, limit)
+        # It does not follow one that gives up a corridor for it. Their planners would see each
+        # other fill the way, and stop both.
+        is_inside = all(route.narrow[route.at : limit + 1])
+        if is_inside and self._retreats(leader) and not self._retreats(row):
+            limit = route.at
         out.routes[row] = route, route.at, limit
         driver.waiting = route.at >= limit and not (route.arrives and route.at == route.last)
         if driver.mode is not Mode.PAUSED:
@@ -140,7 +147,17 @@ class Traffic:
         out.trimmed[k] = bool(trimmed)
         if order:
             out.led[k] = bool(trimmed) or order.manner is not Manner.FREE
+            out.overhang[k] = self._floor.overhang_ahead(route)
             self._give(driver, trimmed or order, out)
+
+    def _retreats(self, row: int) -> bool:
+        """Whether a robot is on its way to a place that lies behind it on its plan."""
+        driver = self._drivers.get(row)
+        if not (driver and driver.plan and driver.has_turn):
+            return False
+        route = self._schedule.routes[row]
+        to_go = route.place(self._schedule.permit(row)[0]) - route.place(route.at)
+        return bool((to_go / driver.plan.ways[driver.plan.cursor]).real < -STEP)
 
     def _give(self, driver: Driver, order: Order, out: Directions) -> None:
         out.twists[:, driver.index] = order.twist

@@ -102,11 +102,12 @@ def _best_move(
     if not driver.hindered:  # so it has a walker ahead, and keeps right
         way = way - 1j * STRAY * route.heading(steps[0])
     return planner.best(
-        Surroundings.of(world, driver.index, floor.walls),
+        Surroundings.of(world, driver.index, floor),
         _predicted(driver, world),
         driver.speed,
         way,
         to_go,
+        floor.overhang_ahead(route),
         keep_to=None if body.roams else driver.plan,
         reverses=body.roams and driver.in_view(world.scanned).reverses,
         spins=may_spin,

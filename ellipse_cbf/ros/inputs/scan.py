@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
 from ellipse_cbf import cdr
+from ellipse_cbf.arrays import Array
 from ellipse_cbf.errors import EllipseCbfError, InputError
 from ellipse_cbf.estimation.scans.beams import Beams, RangeScan, from_ranges
 from ellipse_cbf.estimation.tf.rigid import Rigid, flattened
@@ -30,11 +32,24 @@ def read_scan(data: bytes) -> tuple[float, str, RangeScan]:
     """A LaserScan's stamp, frame and beams."""
     data = wire.plain(data, LaserScan)
     sec, nanosec, length = cdr.HEADER.unpack_from(data, 4)
-    start = 16 + length + -length % 4
+    start = _start_of_fan(data)
     first, step, nearest, furthest, count = _FAN.unpack_from(data, start)
     ranges = np.frombuffer(data, "<f4", count, start + _FAN.size)
     frame = cdr.read_frame(data, length)
     return sec + nanosec * 1e-9, frame, RangeScan(first, step, nearest, furthest, ranges)
+
+
+def with_ranges(data: bytes, ranges: Array) -> bytes:
+    """A LaserScan with as many other ranges."""
+    data = wire.plain(data, LaserScan)
+    start = _start_of_fan(data) + _FAN.size
+    new = ranges.astype("<f4").tobytes()
+    return data[:start] + new + data[start + len(new) :]
+
+
+def _start_of_fan(data: bytes) -> int:
+    length: int = cdr.HEADER.unpack_from(data, 4)[2]
+    return 16 + length + -length % 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,15 @@ class Scan:
     sweep: RangeScan  # as it came
     mount: Mount | None  # None if it could not be placed
     beams: Beams | str  # or why it is refused
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Any message of the topic."""
+
+    data: bytes
+    measured_at: float  # s
+    mount: Mount | None  # None if its scanner's beams could not be read
 
 
 class ScanInput:
@@ -62,20 +86,27 @@ class ScanInput:
         self.frames: list[str] = []  # of its scanners, in the order in which they first came
         self._surplus: str | None = None  # a frame for which there was no room
         self._placed_by_tf: set[str] = set()  # the file's place is not for these, even when alone
+        self.arrivals = deque[Arrival](maxlen=_QUEUE if robot.clean_scan_topic else 0)
         self.problem = ""  # that does not keep the scans from being read
 
     def poll(self, timing: TickTiming) -> list[Scan]:
         """The newest scan of each scanner from which any has come."""
         newest = {}
+        arrived = []
         for data in self._box.drain():
             stamp, frame, sweep = read_scan(data)
+            arrived.append((data, stamp, frame))
             if self._admit(frame):
                 newest[frame] = stamp, sweep
         if not newest:
             return []
         skews = [skew(self.topic, stamp, timing) for stamp, _ in newest.values()]
         self.problem = max(skews, key=len)
-        return [self._scan(frame, stamp, sweep, timing) for frame, (stamp, sweep) in newest.items()]
+        scans = [self._scan(frame, *message, timing) for frame, message in newest.items()]
+        mounts = {scan.frame: scan.mount for scan in scans if isinstance(scan.beams, Beams)}
+        for data, stamp, frame in arrived:
+            self.arrivals.append(Arrival(data, measurement_time(stamp, timing), mounts.get(frame)))
+        return scans
 
     def label(self, frame: str) -> str:
         """What `hand_scan` calls the scanner in one of the `frames`. The first has no name."""

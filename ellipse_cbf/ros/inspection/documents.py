@@ -1,4 +1,4 @@
-"""Topics whose messages are large and rare: plans and the map."""
+"""Topics whose messages are large and rare: plans, the map and the keep-out mask."""
 
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
@@ -14,7 +14,7 @@ from ellipse_cbf.ros.middleware import wire
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, latched
 from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import Topic
-from ellipse_cbf.tick.arguments import as_grid, as_plan
+from ellipse_cbf.tick.arguments import as_grid, as_mask, as_plan
 
 
 class Document:
@@ -24,7 +24,7 @@ class Document:
         self._node = node
         self._fleet = fleet
         self._topic = topic
-        self._is_map = topic.role == "map"
+        self._is_map = topic.role != "plan"
         if self._is_map:
             self._box = Mailbox(node, OccupancyGrid, topic.name, latched())
         else:
@@ -45,7 +45,8 @@ class Document:
             found.problems.append(problem)
         elif self._newest:
             try:
-                read = self._map if self._is_map else self._plan
+                readers = {"plan": self._plan, "map": self._map, "keep_out": self._mask}
+                read = readers[self._topic.role]
                 found.facts.append(f"{name}: {read(self._newest, found)}")
             except InputError as error:
                 found.problems.append(f"{name} is refused: {error}")
@@ -56,7 +57,7 @@ class Document:
 
     def occupied_cells(self) -> Grid | None:
         """If it is a good map, its occupied cells, without the unknown ones."""
-        if not (self._is_map and self._newest):
+        if not (self._topic.role == "map" and self._newest):
             return None
         try:
             return as_grid(*read_map(self._newest, self._fleet.frame), unknown_is_blocked=False)
@@ -87,3 +88,7 @@ class Document:
         rows, columns = cells.shape
         unknown = grid.unknown / cells.size
         return f"{columns} x {rows} cells of {resolution:g} m, {unknown:.0%} unknown"
+
+    def _mask(self, data: bytes, _: Findings) -> str:
+        mask = as_mask(*read_map(data, self._fleet.frame))
+        return f"{mask.blocked.sum() * abs(mask.cell) ** 2:.1f} m^2 to keep out of"

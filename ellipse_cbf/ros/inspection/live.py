@@ -16,6 +16,7 @@ from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.fleet.values import is_topic
 from ellipse_cbf.ros.inspection.chains import TfChain
+from ellipse_cbf.ros.inspection.clean_scans import CleanScans
 from ellipse_cbf.ros.inspection.commands import Commands
 from ellipse_cbf.ros.inspection.documents import Document
 from ellipse_cbf.ros.inspection.graph import Findings, is_named, publishers, subscribers
@@ -46,7 +47,9 @@ _CHECKS: dict[str, Callable[[Node, Fleet, Topic], _Check]] = {  # by role; the r
     "tf": TfChain,
     "plan": Document,
     "map": Document,
+    "keep_out": Document,
     "scan": ScanStream,
+    "clean_scan": CleanScans,
 }
 
 
@@ -127,4 +130,4 @@ def _discovered(node: Node, topic: Topic) -> bool:
     sending = publishers(node, topic.name)
     hearing = subscribers(node, topic.name)
     named = all(is_named(end) for end in sending + hearing)
-    return named and bool(hearing if topic.role == "cmd" else sending)
+    return named and bool(hearing if topic.role in ("cmd", "clean_scan") else sending)

@@ -19,8 +19,8 @@ _SHARED = "nominal", "tf", "tf_static"  # roles in which robots may use one topi
 class Topic:
     """A topic that the filter uses."""
 
-    row: int  # of its robot; -1 for the movers and the map
-    role: str  # pose, tf, tf_static, localiser, nominal, cmd, plan, scan, movers or map
+    row: int  # of its robot; -1 for the movers, the map and the mask
+    role: str  # tf_static, movers, or its key less `_topic`
     name: str
     type: str  # such as geometry_msgs/msg/Twist
     where: str  # the section of the fleet file that sets it
@@ -40,7 +40,7 @@ class Topic:
     def setting(self) -> str:
         """The key that names it."""
         if self.row < 0:
-            return "movers.topic" if self.role == "movers" else "map_topic"
+            return "movers.topic" if self.role == "movers" else f"{self.role}_topic"
         return f"{self.where}.{self.role.removesuffix('_static')}_topic"
 
 
@@ -61,7 +61,7 @@ def refuse_unusable(fleet: Fleet, resolve: Callable[[str], str]) -> None:
 
 
 def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
-    """The topics of the robots in `rows`, and those of the movers and the map."""
+    """The topics of the robots in `rows`, and those of the movers, the map and the mask."""
     for row in rows:
         robot = fleet.robots[row]
         kinds = {"pose": robot.pose_type}
@@ -83,7 +83,11 @@ def topics_of(fleet: Fleet, rows: Iterable[int]) -> Iterator[Topic]:
             yield Topic(row, "plan", robot.plan_topic, "nav_msgs/msg/Path", where)
         for name in robot.scan_topic:
             yield Topic(row, "scan", name, "sensor_msgs/msg/LaserScan", where)
+        for name in robot.clean_scan_topic:
+            yield Topic(row, "clean_scan", name, "sensor_msgs/msg/LaserScan", where)
     if fleet.movers:
         yield Topic(-1, "movers", fleet.movers.topic, "geometry_msgs/msg/PoseArray", "movers")
     if fleet.map_topic:
         yield Topic(-1, "map", fleet.map_topic, "nav_msgs/msg/OccupancyGrid", "")
+    if fleet.keep_out_topic:
+        yield Topic(-1, "keep_out", fleet.keep_out_topic, "nav_msgs/msg/OccupancyGrid", "")

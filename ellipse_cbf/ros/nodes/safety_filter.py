@@ -185,6 +185,7 @@ class FilterNode(LifecycleNode):
         self._listeners = listeners
         statuses = self._status.publish(session, snapshot)
         self._start_task("plans", 0, session.take_plans())
+        self._start_task("clean scans", 0, session.publish_clean_scans())
         self._start_task("map", _MAP_PERIOD, session.take_map(self._show_map))
         self._start_task("types", _TYPES_PERIOD, self._status.check_types(session))
         self._start_task("diagnostics", status_period(session), statuses)
@@ -201,7 +202,7 @@ class FilterNode(LifecycleNode):
             self._pacer.add(task)
 
     def _show_map(self, room: Room) -> None:
-        self._markers.set_walls(room.pieces)
+        self._markers.set_pieces(room.pieces, room.keep_out.pieces)
         self._listeners = 0  # so that the walls are sent at once
         if not self._warned:
             for warning in room.warnings:

@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ellipse_cbf.arrays import Array, join, plane, unit
+from ellipse_cbf.fleet.keep_out import KeepOut
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.room import piece_groups
 from ellipse_cbf.fleet.shapes import shapes_of
@@ -56,6 +57,7 @@ class Markers(MarkerSource):
         self._lines_out = outlet(node, Float64MultiArray, "~/lines", 50)
         self._trails: dict[str, deque[complex]] = defaultdict(lambda: deque(maxlen=_TRAIL))
         self._walls = (np.zeros(0), np.zeros(0))
+        self._keep_out = self._walls
         self._zones: list[Array] = []
 
     def publish_lines(self, snapshot: Snapshot) -> Iterator[None]:
@@ -92,35 +94,34 @@ class Markers(MarkerSource):
     def prepare(self, fleet: Fleet) -> None:
         """Work out the lines of a fleet's room. That can take seconds, so the robots must stand."""
         self._frame = fleet.frame
-        self._zones = [plane(np.array([*zone.polygon, zone.polygon[0]])) for zone in fleet.zones]
+        allowed = [zone.polygon for zone in fleet.zones if not zone.keep_out]
+        self._zones = [plane(np.array([*polygon, polygon[0]])) for polygon in allowed]
         self._trails.clear()
-        self.set_walls(join([pieces for pieces, _ in piece_groups(fleet)]))
+        self.set_pieces(join([pieces for pieces, _ in piece_groups(fleet)]), KeepOut(fleet).pieces)
 
-    def set_walls(self, pieces: Ellipses) -> None:
-        """Draw these pieces of the room from now on."""
-        straight = np.flatnonzero(pieces.minor == 0)
-        if len(straight) > _MOST_WALLS:
-            longest_first = np.argpartition(-pieces.major[straight], _MOST_WALLS)
-            straight = straight[longest_first[:_MOST_WALLS]]
-        walls = pieces.take(straight)
-        rings = pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(33)
-        starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
-        ends = np.append(walls.centre + walls.axis * walls.major, rings[1:])
-        self._walls = starts, ends
+    def set_pieces(self, walls: Ellipses, keep_out: Ellipses) -> None:
+        """Draw these pieces of the room, and these edges of keep-out areas, from now on."""
+        self._walls = _strokes(walls)
+        self._keep_out = _strokes(keep_out)
 
     def publish_room(self) -> Iterator[None]:
-        """A background task: the obstacles, the bounds, the map's walls and the zones."""
+        """A background task: the obstacles, the bounds, the map's walls, the mask and the zones."""
         if not self.listeners():
             return
-        starts, ends = self._walls
-        for number, first in enumerate(range(0, len(starts), _SEGMENTS_PER_MESSAGE)):
-            yield
-            part = slice(first, first + _SEGMENTS_PER_MESSAGE)
-            marker = self._segments("room", number, starts[part], ends[part], _DARK, 0.04)
-            self._publish_lasting(marker)
+        yield from self._publish_strokes("room", *self._walls, _DARK)
+        yield from self._publish_strokes("keep_out", *self._keep_out, _HELD)
         for number, ring in enumerate(self._zones):
             yield
             self._publish_lasting(self._path("zones", number, Marker.LINE_STRIP, ring, _FREE, 0.02))
+
+    def _publish_strokes(
+        self, space: str, starts: Array, ends: Array, colour: Colour
+    ) -> Iterator[None]:
+        for number, first in enumerate(range(0, len(starts), _SEGMENTS_PER_MESSAGE)):
+            yield
+            part = slice(first, first + _SEGMENTS_PER_MESSAGE)
+            marker = self._segments(space, number, starts[part], ends[part], colour, 0.04)
+            self._publish_lasting(marker)
 
     def _publish_lasting(self, marker: Marker) -> None:
         marker.lifetime.sec = int(3 * ROOM_PERIOD)
@@ -239,3 +240,16 @@ class Markers(MarkerSource):
     ) -> Marker:
         points = np.column_stack([starts, ends]).ravel()
         return self._path(space, number, Marker.LINE_LIST, points, colour, width)
+
+
+def _strokes(pieces: Ellipses) -> tuple[Array, Array]:
+    """The starts and the ends of the lines that draw some pieces."""
+    straight = np.flatnonzero(pieces.minor == 0)
+    if len(straight) > _MOST_WALLS:
+        longest_first = np.argpartition(-pieces.major[straight], _MOST_WALLS)
+        straight = straight[longest_first[:_MOST_WALLS]]
+    walls = pieces.take(straight)
+    rings = pieces.take(np.flatnonzero(pieces.minor > 0)).boundary(33)
+    starts = np.append(walls.centre - walls.axis * walls.major, rings[:-1])
+    ends = np.append(walls.centre + walls.axis * walls.major, rings[1:])
+    return starts, ends

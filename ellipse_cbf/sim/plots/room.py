@@ -1,4 +1,4 @@
-"""Draws what does not move: the map, the bounds, obstacles and zones. All of it is vector."""
+"""Draws what does not move: the map, the bounds, obstacles, zones and the mask. All are vector."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,6 +32,8 @@ class RoomPicture:
         self._layers: list[tuple[Shape, style.Style]] = []
         if fleet.grid:
             self._add_map(fleet.grid)
+        if fleet.keep_out_mask:
+            self._add_cells(fleet.keep_out_mask, fleet.keep_out_mask.blocked, style.KEEP_OUT)
         if fleet.bounds:
             ring = plane(np.array(fleet.bounds))
             self._add_outside(ring, style.WALL)
@@ -45,23 +47,25 @@ class RoomPicture:
         return artists + draw_zones(axes, self._fleet)
 
     def _add_map(self, grid: Grid) -> None:
-        local = (self._corners - grid.origin) / grid.cell
-        places = np.array([local.imag, local.real])
-        row, column = np.floor(places.min(axis=1)).clip(0, grid.blocked.shape).astype(int)
-        top, right = np.ceil(places.max(axis=1)).clip(0, grid.blocked.shape).astype(int)
-        window = np.s_[row:top, column:right]
-        origin = grid.origin + grid.cell * (column + 1j * row)
-        occupied = _occupied(self._fleet, grid)[window]
         if grid.outside:
             rows, across = grid.blocked.shape
             border = _SQUARE.real * across + 1j * _SQUARE.imag * rows
             self._add_outside(grid.origin + grid.cell * border, style.UNKNOWN)
-        for cells, look in (
-            (grid.blocked[window] & ~occupied, style.UNKNOWN),
-            (occupied, style.WALL | {"edgecolor": style.WALL["facecolor"], "linewidth": 0.2}),
-        ):
-            if cells.any():
-                self._layers.append((_shape(origin + grid.cell * rectangles(cells)), look))
+        occupied = _occupied(self._fleet, grid)
+        seamless = {"edgecolor": style.WALL["facecolor"], "linewidth": 0.2}
+        self._add_cells(grid, grid.blocked & ~occupied, style.UNKNOWN)
+        self._add_cells(grid, occupied, style.WALL | seamless)
+
+    def _add_cells(self, grid: Grid, cells: Array, look: style.Style) -> None:
+        """Fill those of a grid's cells that are true and in the box."""
+        local = (self._corners - grid.origin) / grid.cell
+        places = np.array([local.imag, local.real])
+        row, column = np.floor(places.min(axis=1)).clip(0, cells.shape).astype(int)
+        top, right = np.ceil(places.max(axis=1)).clip(0, cells.shape).astype(int)
+        window = cells[row:top, column:right]
+        if window.any():
+            origin = grid.origin + grid.cell * (column + 1j * row)
+            self._layers.append((_shape(origin + grid.cell * rectangles(window)), look))
 
     def _add_outside(self, ring: Array, look: style.Style) -> None:
         """Fill what is outside a ring of complex points, if any of that is in the box."""
@@ -85,7 +89,9 @@ def draw_obstacles(axes: Any, obstacles: Sequence[Obstacle], look: style.Style) 
 
 def draw_zones(axes: Any, fleet: Fleet) -> list[Any]:
     """Tint the zones."""
-    return _polygons(axes, [zone.polygon for zone in fleet.zones], style.ZONE)
+    allowed = [zone.polygon for zone in fleet.zones if not zone.keep_out]
+    forbidden = [zone.polygon for zone in fleet.zones if zone.keep_out]
+    return _polygons(axes, allowed, style.ZONE) + _polygons(axes, forbidden, style.KEEP_OUT)
 
 
 def rectangles(cells: Array) -> Array:

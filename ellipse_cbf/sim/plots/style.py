@@ -39,6 +39,13 @@ ZONE: Style = {
     "linestyle": "--",
     "linewidth": 0.7,
 }
+KEEP_OUT: Style = {
+    "label": "keep out",
+    "facecolor": (0.85, 0.1, 0.1, 0.12),
+    "edgecolor": (0.85, 0.1, 0.1, 0.6),
+    "hatch": "xxxx",
+    "linewidth": 0,
+}
 ROBOT: Style = {"label": "robot (white: front)", "edgecolor": "0.15", "linewidth": 0.4}
 DRIVEN: Style = ROBOT | {"label": "driven vehicle", "hatch": "/////"}
 HEADING: Style = {"color": "white", "linewidth": 0.9}

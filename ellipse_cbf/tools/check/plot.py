@@ -61,7 +61,7 @@ def _rooms(
         return np.zeros((1, 1)), []
     points = _pixels(survey)
     rooms = []
-    forbidden = survey.room.forbids(points.ravel())
+    forbidden = survey.room.forbids(points.ravel()) | survey.room.keep_out.holds(points.ravel())
     groups = (part for kind in kinds if kind[0].controlled for part in survey.by_region(kind))
     for robots in islice(groups, _MOST_ROOMS):
         fits, reached = survey.reach(robots[0], points.ravel(), forbidden)

@@ -25,6 +25,9 @@ _UNSTATED: _Problems = {
         r.drive == "omni" and not (r.shared_accel or r.start or math.isinf(r.max_accel))
     ),
     "odometry drifts, and that comes out of the margin": lambda r: bool(r.odom_origin),
+    "with evasion: slow its planner must see the other robots; remove clean_scan_topic": (
+        lambda r: bool(r.clean_scan_topic) and r.evasion == "slow"
+    ),
 }
 _IMPLAUSIBLE: _Problems = {
     "max_speed is over 6 m/s; is it in other units?": lambda r: 6 < r.max_speed < math.inf,
@@ -67,6 +70,8 @@ def describe(fleet: Fleet, robot: Robot) -> Iterator[tuple[str, str]]:
         yield "nominal", f"{robot.nominal_topic} ({robot.nominal_type})"
         if robot.plan_topic:
             yield "plan", f"{robot.plan_topic} (path)"
+        if robot.clean_scan_topic:
+            yield "clean scan", ", ".join(robot.clean_scan_topic)
         yield "command", f"{robot.cmd_topic} ({robot.cmd_type}, {robot.command_frame} frame)"
 
 

@@ -36,6 +36,9 @@ class Survey:
         fleet = self.fleet
         if fleet.grid:
             yield from _describe_map(fleet.map, fleet.grid)
+        if mask := fleet.keep_out_mask:
+            area = mask.blocked.sum() * abs(mask.cell) ** 2
+            yield "keep out", f"{fleet.keep_out_map}: {area:.1f} m^2 of lethal cells"
         if fleet.bounds:
             yield "bounds", f"{Polygon(fleet.bounds).area:.1f} m^2"
         if fleet.obstacles:
@@ -44,7 +47,7 @@ class Survey:
             yield "walls", f"robots keep {fleet.usual_wall_margin:g} m from them"
         for k, zone in enumerate(fleet.zones):
             centre = Polygon(zone.polygon).centroid
-            rules = []
+            rules = ["keep out"] if zone.keep_out else []
             if zone.wall_margin is not None:
                 rules.append(f"{zone.wall_margin:g} m from walls")
             if np.isfinite(zone.max_speed):
@@ -56,6 +59,8 @@ class Survey:
         fleet = self.fleet
         if fleet.grid:
             yield from fleet.grid.warnings
+        if fleet.keep_out_mask and not fleet.keep_out_mask.blocked.any():
+            yield f"{fleet.keep_out_map} has no lethal cell, so it keeps no robot out"
         zones = [
             (k, zone.wall_margin, Polygon(zone.polygon))
             for k, zone in enumerate(fleet.zones)
@@ -66,8 +71,6 @@ class Survey:
                 yield f"zones[{j}] and zones[{k}] overlap; there the larger wall_margin holds"
         if self.too_large:
             yield f"passages are not checked: the walls exceed the limit of {MAX_WALL_LENGTH:,} m"
-        if self.room.empty:
-            return
         for robot in fleet.robots:
             if robot.controlled:
                 yield from self._goal_warnings(robot)
@@ -105,9 +108,11 @@ class Survey:
 
     def _goal_problem(self, robot: Robot, goal: Array) -> str:
         width = width_of(robot) + 2 * BUFFER
-        if self.room.forbids(goal)[0]:
+        if not self.room.empty and self.room.forbids(goal)[0]:
             return "is inside an obstacle or outside the bounds"
-        if self.too_large:
+        if self.room.keep_out.holds(goal)[0]:
+            return "is in a keep-out area"
+        if self.too_large or self.room.empty:
             return ""
         shape = shapes_of([robot])
         ways = np.concatenate([compass(360)[:, None], shape.faces])

@@ -1,4 +1,4 @@
-"""How Nav2's commands reach the base, and what must change for the filter to come between."""
+"""How Nav2's commands reach the base, and where the filter comes between."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,7 @@ from ellipse_cbf.tools.init.distro import Distro
 from ellipse_cbf.tools.init.parameters import Group, Parameters
 from ellipse_cbf.tools.init.settings import Parameter, Setting, guess
 
-PATIENCE = 120.0  # s that a robot should be able to wait for its turn
-_NOMINAL = "cmd_vel_nominal"
+NOMINAL = "cmd_vel_nominal"
 _STAMPED = "enable_stamped_cmd_vel"
 _CHAIN = ("collision_monitor", "velocity_smoother", "controller_server")  # from the base back
 _OTHERS = ("behavior_server", "docking_server", "following_server")
@@ -15,12 +14,12 @@ _OTHERS = ("behavior_server", "docking_server", "following_server")
 
 def commands_of(robot: Parameters, distro: Distro) -> Iterator[Setting]:
     """The filter takes Nav2's last output, and sends the base what Nav2 did."""
-    nominal = robot.topic(_NOMINAL)
+    nominal = robot.topic(NOMINAL)
     kind = _type(robot, distro)
     yield Setting("plan_topic", robot.topic("plan"), "the planner server's; robots take turns")
     yield Setting("nominal_topic", nominal, "Nav2 must publish here: see the changes below")
     yield kind
-    output = _output(robot)
+    output = output_of(robot)
     if output.given and robot.topic(output.value) != nominal:
         yield output.setting("cmd_topic", robot.topic(output.value))
     elif output.given:
@@ -30,38 +29,8 @@ def commands_of(robot: Parameters, distro: Distro) -> Iterator[Setting]:
     yield guess("cmd_type", kind.value, "the base takes what Nav2 sends; check --live tells")
 
 
-def changes_of(robot: Parameters, distro: Distro) -> Iterator[str]:
-    """What to change on Nav2's side."""
-    humble = distro.name == "humble"
-    if robot.topic(_output(robot).value) != robot.topic(_NOMINAL):
-        yield _redirect(robot, humble)
-    if humble:
-        yield f"{_remap('behavior_server')}, or recoveries bypass the filter."
-    if not humble or robot.of("docking_server").present:
-        yield f"{_remap('docking_server')}, or docking bypasses the filter. Give each dock a zone."
-    if distro.name == "lyrical" or robot.of("following_server").present:
-        yield f"{_remap('following_server')}, or following bypasses the filter."
-    server = robot.of("controller_server")
-    key = "progress_checker_plugin" if humble else "progress_checker_plugins"
-    for name in server.names(key, "progress_checker").value:
-        patience = server.within(name).number("movement_time_allowance", 10.0, high=1e6)
-        if patience.value < PATIENCE:
-            yield (
-                f"Raise {_named(patience)} from {patience.value} to {PATIENCE} s, "
-                "so that the robot may wait its turn."
-            )
-
-
-def _redirect(robot: Parameters, humble: bool) -> str:
-    """The bringup ends with the smoother on Humble, and with the collision monitor after it."""
-    monitor = f"Set {_named(_output(robot))} to {_NOMINAL}."
-    smoother = f"{_remap('velocity_smoother', 'cmd_vel_smoothed')}, in place of cmd_vel."
-    if robot.of("collision_monitor").present:
-        return f"{monitor} If that node does not run: {smoother}" if humble else monitor
-    return smoother if humble else f"{smoother} If a collision monitor runs after it: {monitor}"
-
-
-def _output(robot: Parameters) -> Parameter[str]:
+def output_of(robot: Parameters) -> Parameter[str]:
+    """The last topic of Nav2's chain from Jazzy on."""
     return robot.of("collision_monitor").text("cmd_vel_out_topic", "cmd_vel")
 
 
@@ -93,11 +62,3 @@ def _type(robot: Parameters, distro: Distro) -> Setting:
 
 def _stamped(node: Group, distro: Distro) -> Parameter[bool]:
     return node.flag(_STAMPED, distro.name in ("kilted", "lyrical"))
-
-
-def _remap(node: str, topic: str = "cmd_vel") -> str:
-    return f"In the launch file, remap {node}'s {topic} to {_NOMINAL}"
-
-
-def _named(parameter: Parameter[str] | Parameter[float]) -> str:
-    return f"{parameter.name} (line {parameter.node.line})" if parameter.given else parameter.name

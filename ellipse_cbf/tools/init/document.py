@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ellipse_cbf.fleet.document import Node, read_document
+from ellipse_cbf.fleet.document import Node, parse, read_text
 
 MAX_NAME = 255  # characters in the full name of a node or a parameter
 MAX_SECTIONS = 10_000
-_MARKER = "ros__parameters"
+MARKER = "ros__parameters"
 
 
 @dataclass(frozen=True)
@@ -25,20 +25,26 @@ class Document:
     """A file's sections, in order, and the keys that it gives twice."""
 
     path: Path
+    text: str
     sections: list[Section]
     repeats: list[Node]
 
 
 def read_parameters(path: Path) -> Document:
     """Read a parameter file. Nested and dotted names come out alike."""
+    return parse_parameters(read_text(path), path)
+
+
+def parse_parameters(text: str, path: Path) -> Document:
+    """The same from its text."""
     repeats: list[Node] = []
-    root = read_document(path, repeats)
+    root = parse(text, path, repeats=repeats)
     sections = list(_sections(root, ""))
     if not sections:
-        raise root.error("", f"not a ROS parameter file: it has no {_MARKER} under a node's name")
+        raise root.error("", f"not a ROS parameter file: it has no {MARKER} under a node's name")
     if len(sections) > MAX_SECTIONS:
-        raise root.error("", f"more than the limit of {MAX_SECTIONS:,} sections of {_MARKER}")
-    return Document(path, sections, repeats)
+        raise root.error("", f"more than the limit of {MAX_SECTIONS:,} sections of {MARKER}")
+    return Document(path, text, sections, repeats)
 
 
 def parts(name: str) -> tuple[str, ...]:
@@ -66,7 +72,7 @@ def _sections(node: Node, pattern: str) -> Iterator[Section]:
     if not isinstance(node.value, dict):
         return
     for key, item in node.value.items():
-        if key != _MARKER:
+        if key != MARKER:
             yield from _sections(item, _joined(pattern, "/", key, item))
         elif pattern and isinstance(item.value, dict):
             yield Section(pattern, dict(_flattened(item, "")), node)

@@ -4,14 +4,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ellipse_cbf.tools.init.commands import changes_of, commands_of
+from ellipse_cbf.tools.init.changes import changes_of, tree_for
+from ellipse_cbf.tools.init.commands import commands_of
+from ellipse_cbf.tools.init.copies import changed_copy
 from ellipse_cbf.tools.init.distro import Distro, distro_of
+from ellipse_cbf.tools.init.filters import mask_of
 from ellipse_cbf.tools.init.motion import motion_of
 from ellipse_cbf.tools.init.outline import outline_of
 from ellipse_cbf.tools.init.parameters import Parameters
-from ellipse_cbf.tools.init.places import frame_of, has_keep_out, map_of, pose_of
-from ellipse_cbf.tools.init.scans import scans_of
+from ellipse_cbf.tools.init.places import frame_of, map_of, pose_of
+from ellipse_cbf.tools.init.scans import clean_scans_of, scans_of
 from ellipse_cbf.tools.init.settings import Setting, guess
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has given besides the parameter files."""
+
+    map: Path | None = None
+    keep_out: Path | None = None
+    distro: Distro | None = None  # without it, each file's is guessed
+    folder: Path | None = None  # for changed copies of those files
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,9 @@ class RobotDraft:
     title: str
     settings: list[Setting]
     slips: list[str]
-    changes: list[str]
+    made: list[str]  # changes that its copy has
+    changes: list[str]  # that are left to its owner
+    files: dict[Path, str]  # that copy and its behaviour tree, if they are asked for
 
 
 @dataclass(frozen=True)
@@ -38,10 +53,8 @@ def name_of(namespace: str) -> str:
     return namespace.replace("/", "_") or "robot"
 
 
-def draft_fleet(
-    robots: Sequence[Parameters], map_file: Path | None, distro: Distro | None
-) -> Draft:
-    """The fleet of these robots. Without a `distro`, each file's is guessed."""
+def draft_fleet(robots: Sequence[Parameters], options: Options) -> Draft:
+    """The fleet of these robots."""
     frame = frame_of(robots[0])
     for robot in robots:
         other = frame_of(robot)
@@ -52,42 +65,68 @@ def draft_fleet(
             )
     settings = [
         frame.setting("frame"),
-        _map_file(map_file) if map_file else map_of(robots[0]),
+        _file("map", options.map, "--map") if options.map else map_of(robots[0]),
+        *_keep_out(robots, options.keep_out),
         guess("margin", 0.2, "suits AMCL; two robots' pose errors come out of it"),
         guess("wall_margin", 0.1, "and one robot's out of this; both add to the padding"),
     ]
-    return Draft(settings, [_robot(robot, distro) for robot in robots])
+    return Draft(settings, [_robot(robot, options) for robot in robots])
 
 
-def _map_file(path: Path) -> Setting:
+def _file(key: str, path: Path, option: str) -> Setting:
     """The file itself may be a link, with its image beside the link."""
     whole = path.parent.resolve() / path.name
-    return Setting("map", str(whole), "--map, in full so that this file can be saved anywhere")
+    return Setting(key, str(whole), f"{option}, in full so that this file can be saved anywhere")
 
 
-def _robot(robot: Parameters, stated: Distro | None) -> RobotDraft:
+def _keep_out(robots: Sequence[Parameters], file: Path | None) -> list[Setting]:
+    """A fleet has one mask: the given one, or that of the first robot that has any."""
+    if file:
+        return [_file("keep_out_map", file, "--keep-out")]
+    mask = next(filter(None, map(mask_of, robots)), None)
+    return [mask] if mask else []
+
+
+def _robot(robot: Parameters, options: Options) -> RobotDraft:
+    name = name_of(robot.namespace)
     outline = outline_of(robot)
-    distro = distro_of(robot, stated)
+    distro = distro_of(robot, options.distro)
     scans = list(scans_of(robot))
+    clean = [setting for scan in scans for setting in clean_scans_of(robot, scan)]
     settings = [
         outline.setting,
         *motion_of(robot),
-        _evasion(robot, has_lidar=bool(scans)),
+        _evasion(has_lidar=bool(scans)),
         *pose_of(outline.costmap),
         *commands_of(robot, distro),
         *scans,
+        *clean,
     ]
-    changes = list(changes_of(robot, distro))
     title = f"From {robot.file}, for {distro.name} ({distro.source})"
-    return RobotDraft(name_of(robot.namespace), title, settings, robot.slips, changes)
+    shipped = tree_for(distro)
+    tree = options.folder / shipped.name if options.folder else shipped
+    changes = list(changes_of(robot, distro, clean[0].values if clean else [], tree))
+    made = []
+    files = {}
+    if options.folder:
+        copy = changed_copy(robot, changes)
+        made = copy.made
+        files[options.folder / f"{name}.yaml"] = copy.text
+        if any(change.value == str(tree) for change in made):
+            files[tree] = shipped.read_text(encoding="utf-8")
+    return RobotDraft(
+        name=name,
+        title=title,
+        settings=settings,
+        slips=robot.slips,
+        made=[change.text for change in made],
+        changes=[change.text for change in changes if change not in made],
+        files=files,
+    )
 
 
-def _evasion(robot: Parameters, has_lidar: bool) -> Setting:
-    if not has_lidar:
-        reason = "no lidar was found"
-    elif has_keep_out(robot):
-        reason = "a detour would not heed Nav2's keep-out mask (set steer if none is in use)"
-    else:
+def _evasion(has_lidar: bool) -> Setting:
+    if has_lidar:
         return Setting("evasion", "steer", "it may leave Nav2's path, where its lidar shows room")
     cost = "it cannot pass a parked robot, back out of a corridor or make way for a person"
-    return Setting("evasion", "slow", f"{reason}, so it keeps to Nav2's path; {cost}")
+    return Setting("evasion", "slow", f"no lidar was found, so it keeps to Nav2's path; {cost}")

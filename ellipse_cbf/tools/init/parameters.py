@@ -23,6 +23,7 @@ class Parameters:
 
     def __init__(self, document: Document, namespace: str) -> None:
         self.file = document.path
+        self.text = document.text
         self.namespace = namespace
         self.slips = [
             str(key.error(key.value, "given twice; as in Nav2's bringup, only the last counts"))
@@ -43,6 +44,18 @@ class Parameters:
         if node not in self._groups:
             self._groups[node] = self._group(node)
         return self._groups[node]
+
+    def nodes_with(self, key: str) -> list[str]:
+        """The nodes with a section of their own that gives a parameter; with any, if it is ''."""
+        names = [p[-1] for p, s in self._sections if p and (not key or key in s.values)]
+        return [name for name in dict.fromkeys(names) if "*" not in name]
+
+    def section_of(self, node: str) -> str:
+        """The pattern of the last section that is a node's own, or of one that would be."""
+        own = [s.pattern for s in self._reaching(node) if not s.pattern.endswith("*")]
+        if own:
+            return own[-1]
+        return "/".join((self._own if self._keyed else ()) + _name_of(node))
 
     def slip(self, parameter: Parameter[Any], problem: str) -> None:
         """Note something that is probably not meant."""
@@ -71,7 +84,7 @@ class Parameters:
         return Group(self, node, values, place, present=bool(own))
 
     def _reaching(self, node: str) -> list[Section]:
-        name = (node, node) if node in COSTMAPS else (node,)
+        name = _name_of(node)
         # The bringup puts a file that does not name the namespace under it.
         names = [self._own + name] if self._keyed else [self._own + name, name]
         return [s for pattern, s in self._sections if any(matches(pattern, n) for n in names)]
@@ -84,6 +97,11 @@ class Parameters:
             advice = f"give that namespace, as NAMESPACE={self.file}"
             _, section = theirs[0]
             raise section.node.error("controller_server", f"{problem}; {advice}")
+
+
+def _name_of(node: str) -> tuple[str, ...]:
+    """A costmap is in a namespace of its own name."""
+    return (node, node) if node in COSTMAPS else (node,)
 
 
 @dataclass(frozen=True)
@@ -107,6 +125,14 @@ class Group:
     def text(self, key: str, default: str = "") -> Parameter[str]:
         """A string. An empty one counts as absent."""
         return self._read(key, Key("text", ""), default)
+
+    def verbatim(self, key: str, default: str = "") -> Parameter[str]:
+        """A single value as it is written, with any placeholder for a launch file left in it."""
+        name = f"{self.node}.{self.prefix}{key}"
+        node = self.values.get(self.prefix + key)
+        if node is None or not (node.value and isinstance(node.value, str)):
+            return Parameter(default, name, self.place, False)
+        return Parameter(node.value, name, node, True)
 
     def flag(self, key: str, default: bool) -> Parameter[bool]:
         """A bool."""

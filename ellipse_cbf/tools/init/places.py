@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ellipse_cbf.tools.init.document import parts
-from ellipse_cbf.tools.init.parameters import COSTMAPS, Group, Parameters
+from ellipse_cbf.tools.init.parameters import Group, Parameters
 from ellipse_cbf.tools.init.settings import Parameter, Setting, guess
 
 _LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")  # Nav2's default
@@ -51,15 +51,6 @@ def map_of(robot: Parameters) -> Setting:
             return topic.setting("map_topic", robot.topic(topic.value), "--map takes a file")
     hint = "Nav2 has no static layer, so the filter knows no walls; give map or bounds"
     return Setting("map_topic", robot.topic("map"), hint, active=False)
-
-
-def has_keep_out(robot: Parameters) -> bool:
-    """Whether a costmap has a keep-out filter, which a launch file may switch on."""
-    for costmap in map(robot.of, COSTMAPS):
-        for name in costmap.names("filters").value + costmap.names("plugins").value:
-            if costmap.within(name).text("plugin").value.endswith("KeepoutFilter"):
-                return True
-    return False
 
 
 def layers_of(costmap: Group) -> list[Group]:

@@ -1,4 +1,4 @@
-"""Which of Nav2's LaserScan sources the filter reads."""
+"""Which of Nav2's LaserScan sources the filter reads, and which it cleans for the planner."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from ellipse_cbf.fleet.model import MAX_LIDARS
 from ellipse_cbf.tools.init.parameters import COSTMAPS, Group, Parameters
 from ellipse_cbf.tools.init.places import layers_of
 from ellipse_cbf.tools.init.settings import Parameter, Setting
+
+CLEAN = "_without_fleet"  # ends the name of a clean scan's topic
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,28 @@ def scans_of(robot: Parameters) -> Iterator[Setting]:
     yield main.topic.setting("scan_topic", value, remark)
 
 
+def clean_scans_of(robot: Parameters, scans: Setting) -> Iterator[Setting]:
+    """Clean topics for the `scan_topic` setting, if the planner reads one of its scans."""
+    topics = scans.values
+    if any(raw in topics for _, raw in planner_sources(robot)):
+        clean = [topic + CLEAN for topic in topics]
+        value = clean if len(clean) > 1 else clean[0]
+        yield Setting("clean_scan_topic", value, "for the global costmap: see the changes below")
+
+
+def planner_sources(robot: Parameters) -> list[tuple[Parameter[str], str]]:
+    """The topics that mark the global costmap, each with the name that `scan_topic` would have."""
+    try:
+        layers = layers_of(robot.of("global_costmap"))
+        topics = [
+            source.text("topic", name) for layer in layers for name, source in _marking(layer)
+        ]
+    except FleetError as error:
+        robot.slips.append(str(error))
+        return []
+    return [(topic, _inside(robot, topic.value)) for topic in topics]
+
+
 def _localises(robot: Parameters, scan: Parameter[str]) -> bool:
     amcl = robot.of("amcl")
     try:
@@ -50,7 +74,7 @@ def _localises(robot: Parameters, scan: Parameter[str]) -> bool:
 
 
 def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
-    topic = robot.topic(scan.value)
+    topic = robot.topic(scan.value).removesuffix(CLEAN)
     own = _inside(robot, scan.value)
     if topic != own:
         robot.slip(scan, f"{topic} is outside the namespace; the fleet file says {own} instead")
@@ -59,7 +83,7 @@ def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
 
 def _inside(robot: Parameters, name: str) -> str:
     """Files made for one robot say `/scan`, which cannot be meant for each of a fleet."""
-    topic = robot.topic(name)
+    topic = robot.topic(name).removesuffix(CLEAN)  # a file that has been changed before
     return robot.topic(topic.lstrip("/")) if topic.startswith("/") else topic
 
 
@@ -74,12 +98,17 @@ def _source_lists(robot: Parameters) -> Iterator[list[_Source]]:
 
 
 def _of_layer(layer: Group) -> Iterator[_Source]:
-    for name in layer.names("observation_sources").value:
-        source = layer.within(name)
-        is_scan = source.text("data_type", "LaserScan").value == "LaserScan"
-        if is_scan and source.flag("marking", True).value:
+    for name, source in _marking(layer):
+        if source.text("data_type", "LaserScan").value == "LaserScan":
             awaited = source.number("expected_update_rate", 0.0).value > 0
             yield _Source(source.text("topic", name), awaited)
+
+
+def _marking(layer: Group) -> Iterator[tuple[str, Group]]:
+    """The sources that put obstacles into a layer, with their names."""
+    for name in layer.names("observation_sources").value:
+        if layer.within(name).flag("marking", True).value:
+            yield name, layer.within(name)
 
 
 def _of_monitor(monitor: Group) -> Iterator[_Source]:

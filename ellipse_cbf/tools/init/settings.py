@@ -19,6 +19,11 @@ class Setting:
     origin: Node | None = None  # the place to blame if the fleet's reader refuses the value
     active: bool = True
 
+    @property
+    def values(self) -> list[Any]:
+        """Those of a key that takes one value or several."""
+        return self.value if isinstance(self.value, list) else [self.value]
+
 
 def guess(key: str, value: Any, reason: str, origin: Node | None = None) -> Setting:
     """A setting that the parameters do not settle."""

@@ -77,11 +77,14 @@ def _lines(draft: Draft) -> Iterator[_Line]:
 
 def _changes(draft: Draft) -> Iterator[str]:
     """Robots that need the same changes share a list."""
-    names: dict[tuple[str, ...], list[str]] = {}
+    names: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for robot in draft.robots:
-        names.setdefault(tuple(robot.changes), []).append(robot.name)
-    for changes, robots in names.items():
-        yield from _list(f"To change in Nav2 for {', '.join(robots)}:", changes)
+        names.setdefault(("Done in the copies", tuple(robot.made)), []).append(robot.name)
+    for robot in draft.robots:
+        names.setdefault(("To change in Nav2", tuple(robot.changes)), []).append(robot.name)
+    for (title, changes), robots in names.items():
+        if changes:
+            yield from _list(f"{title} for {', '.join(robots)}:", changes)
     yield from _list("Then:", _LAST)
 
 

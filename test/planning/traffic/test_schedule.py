@@ -8,10 +8,9 @@ from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.progress import Progress
 from ellipse_cbf.planning.traffic.agenda import Agenda
-from ellipse_cbf.planning.traffic.body import FINE, Body
-from ellipse_cbf.planning.traffic.clearance import Clearance
+from ellipse_cbf.planning.traffic.body import Body
 from ellipse_cbf.planning.traffic.driver import Driver, Mode
-from ellipse_cbf.planning.traffic.floor import FAR, Floor
+from ellipse_cbf.planning.traffic.floor import Floor
 from ellipse_cbf.planning.traffic.plan import Plan
 from ellipse_cbf.planning.traffic.requests import Requests
 from ellipse_cbf.planning.traffic.route import Route
@@ -37,7 +36,7 @@ def step_some(schedule, rng, eagerness):
 @pytest.mark.parametrize("seed", range(6))
 def test_routes_that_are_granted_while_others_move_never_deadlock(seed):
     rng, fleet = np.random.default_rng(seed), fleet_of([BRICK] * COUNT)
-    floor = Floor(Room(fleet), MARGIN, MARGIN, Clearance(Room(fleet), FINE, FAR), ScanMap.empty())
+    floor = Floor.of(Room(fleet), MARGIN, MARGIN, ScanMap.empty())
     body = Body.of(fleet.robots[0])
     starts, goals = 4 * np.exp(1j * np.pi * rng.permutation(2 * COUNT) / COUNT).reshape(2, -1)
     schedule, eagerness = Schedule(), rng.choice([0.15, 0.5, 1], COUNT)

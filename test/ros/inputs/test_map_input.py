@@ -57,3 +57,28 @@ def test_maps_come_change_and_are_refused(lab):
     assert lab.call("safety_filter/reload_fleet", Trigger).success
     lab.says("a", "held to its own limits")
     lab.sends("a/cmd_vel", 0.3, 0, 0)
+
+
+def test_a_mask_comes_beside_the_map_is_drawn_and_changes(lab):
+    base = lab.base("a", (-2, 0, 0))
+    table = np.zeros((120, 400))
+    lab.publisher("map", OccupancyGrid, LATCHED).publish(grid(table))
+    out = lab.publisher("mask", OccupancyGrid, LATCHED)
+    lab.fleet([ROBOT], map_topic="map", keep_out_topic="mask", rate=20)
+    lab.feed("a/cmd_vel_nominal", twist(0.5))
+    markers = lab.listen("safety_filter/markers", MarkerArray)
+    lab.listen("a/cmd_vel")
+    lab.start("safety_filter")
+    lab.says("a", "waiting for a first keep-out mask on mask")
+
+    table[:, 40:54] = 100  # from x = -1
+    out.publish(grid(table))
+    lab.says("a", "blocked by a keep-out area")
+    assert -1.05 < base.place[0] < -1
+    edges = [marker for array in markers for marker in array.markers if marker.ns == "keep_out"]
+    assert any(abs(point.x + 1) < 1e-6 for point in edges[-1].points)
+
+    out.publish(grid(0 * table, "odom"))
+    lab.says("a", "the mask on mask is refused: it is in frame 'odom'")
+    out.publish(grid(0 * table))
+    lab.sends("a/cmd_vel", 0.5, 0, 0)

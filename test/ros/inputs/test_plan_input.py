@@ -57,3 +57,25 @@ def test_simulated_robots_take_turns_at_a_door_and_the_markers_show_how(lab):
     lab.until(lambda: places() == pytest.approx([*ways[0][1], *ways[1][1]], abs=0.15))
     assert smallest_gap(robots, truth[::3]) >= 0.05
     assert shown("routes") == {0, 1}
+
+
+def test_the_smoothed_path_counts_after_the_parts_that_the_route_server_publishes(lab):
+    lab.fleet([BRICK | {"plan_topic": "NAME/plan"}], rate=20)
+    lab.base("a")
+    parts = lab.publisher("a/plan", Path)
+    whole = lab.publisher("a/plan_smoothed", Path)
+    arrays = lab.listen("safety_filter/markers", MarkerArray)
+    lab.start("safety_filter")
+    lab.until(lambda: parts.get_subscription_count() and whole.get_subscription_count())
+    lab.says("a", "is zero")
+    for part in ([(1, 0), (8, 0)], [(0, 0), (1, 0)], [(8, 0), (8, 2)]):
+        parts.publish(path(*part))
+        lab.spin(0.1)
+    whole.publish(path((0, 0), (8, 0), (8, 2)))
+    lab.feed("a/cmd_vel_nominal", twist(0.1))
+
+    def routes():
+        return [m.points for a in arrays for m in a.markers if m.ns == "routes" and m.points]
+
+    lab.until(lambda: routes() and routes()[-1][-1].y == pytest.approx(2))
+    assert routes()[-1][0].x < 1

@@ -4,8 +4,10 @@ import pytest
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
+from sensor_msgs.msg import LaserScan
 
 from broadcaster import Broadcaster
+from clocks import set_time
 from fleets import SLIM, ring
 from harness import BEST_EFFORT, LATCHED, grid, pose, twist
 
@@ -128,3 +130,21 @@ def test_a_mux_or_another_publisher_is_found_behind_the_watchdog(lab):
     assert "to a/cmd_vel_nominal, and set robots.a.cmd_topic: /a/wheels" in out
     assert "/lab bypasses the filter on /b/cmd_vel" in out
     assert out.count("bypass") == 2
+
+
+def test_the_mask_the_readers_of_clean_scans_and_a_repeated_stamp(lab):
+    robot = SLIM | {"scan_topic": "NAME/scan", "clean_scan_topic": "NAME/clean"}
+    lab.fleet([robot | {"nominal_type": "twist_stamped"}, robot], keep_out_topic="mask")
+    lab.publisher("mask", OccupancyGrid, LATCHED).publish(grid([[100] * 80 + [50]]))
+    costmap = Node("local_costmap", namespace=lab.namespace)
+    costmap.create_subscription(LaserScan, "a/clean", lambda _: None, 1)
+    smoothed = twist(kind=TwistStamped)
+    lab.feed("a/cmd_vel_nominal", smoothed, age=None)
+    lab.each_tick.append(lambda _: set_time(smoothed.header.stamp, lab.now() // 0.5 * 0.5))
+    status, out = check(lab)
+    costmap.destroy_node()
+    assert status == 1
+    assert "mask: 0.2 m^2 to keep out of" in out
+    assert "/local_costmap reads a/clean, which hides other robots" in out
+    assert "problem: nothing reads b/clean" in out
+    assert "synchronise" not in out

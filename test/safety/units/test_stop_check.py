@@ -199,3 +199,12 @@ def test_a_command_above_a_zones_limit_must_stop_outside_it(border, speed):
     zone = {"polygon": box(border, -1, 2, 1), "max_speed": 0.5}
     stage = Stage([DISC], zones=[zone]).sent(CRUISE)
     assert_verdict(stage.decide(stage.world(), FASTER), [speed, 0, 0], cut=[speed < 0.8])
+
+
+@pytest.mark.parametrize(
+    ("edge", "frozen", "speed"), [(0.281, False, 0.8), (0.279, False, 0.4), (0.279, True, 0.8)]
+)
+def test_a_command_must_stop_outside_a_keep_out_area_unless_it_tests_a_pose(edge, frozen, speed):
+    stage = Stage([DISC], zones=[{"polygon": box(edge, -1, 2, 1), "keep_out": True}]).sent(CRUISE)
+    world = stage.world(braking=stage.braking(frozen=[frozen]))
+    assert_verdict(stage.decide(world, FASTER), [speed, 0, 0], cut=[speed < 0.8])

@@ -2,9 +2,11 @@
 
 import re
 
+import numpy as np
 import pytest
 from PIL import Image
 
+from fleets import write_map
 from nav2_files import MONITOR, STAMPED, dump, nav2
 
 
@@ -155,11 +157,43 @@ def test_a_robot_steers_if_it_has_a_lidar_and_else_is_told_what_it_gives_up(init
     assert "cannot pass a parked robot" in blind.line("evasion")
 
 
-def test_a_robot_whose_costmap_has_a_keep_out_filter_keeps_to_its_path(init):
-    mask = {"filters": ["stairs"], "stairs.plugin": "nav2_costmap_2d::KeepoutFilter"}
-    result = init(nav2(costmaps={"robot_radius": 0.3} | mask, amcl={"scan_topic": "scan"}))
-    assert result.robot.evasion == "slow"
-    assert "keep-out mask" in result.line("evasion")
+MASKED = {
+    "robot_radius": 0.3,
+    "filters": ["stairs"],
+    "stairs.plugin": "nav2_costmap_2d::KeepoutFilter",
+    "stairs.filter_info_topic": "/stairs_info",
+}
+SERVERS = {
+    "ramp_server": {"filter_info_topic": "ramp_info", "mask_topic": "ramp"},
+    "stairs_server": {"filter_info_topic": "stairs_info", "mask_topic": "stairs"},
+}
+
+
+@pytest.mark.parametrize(
+    ("enabled", "servers", "topic", "guessed"),
+    [
+        (True, SERVERS, "tug/stairs", False),
+        ("KEEPOUT_ZONE_ENABLED", SERVERS, "tug/stairs", True),
+        (True, {}, "tug/keepout_filter_mask", True),
+    ],
+)
+def test_the_keep_out_mask_is_found(init, enabled, servers, topic, guessed):
+    costmaps = MASKED | {"stairs.enabled": enabled}
+    result = init(nav2(costmaps=costmaps, amcl={"scan_topic": "scan"}, **servers))
+    assert (result.fleet.keep_out_topic, result.robot.evasion) == (topic, "steer")
+    assert ("GUESS" in result.line("keep_out_topic")) == guessed
+
+
+def test_a_mask_may_be_off_or_come_from_a_file(init, tmp_path):
+    assert not init(nav2(costmaps=MASKED | {"stairs.enabled": False})).fleet.has_keep_out
+    file = write_map(tmp_path, np.eye(3))
+    fleet = init(nav2(costmaps=MASKED), "tug=p.yaml", "--keep-out", file).fleet
+    assert (fleet.keep_out_topic, fleet.keep_out_mask.blocked.sum()) == ("", 3)
+
+
+def test_a_speed_mask_gets_advice(init):
+    costmaps = MASKED | {"stairs.plugin": "nav2_costmap_2d::SpeedFilter"}
+    assert "draw its areas as zones with max_speed" in init(nav2(costmaps=costmaps)).prose
 
 
 def test_robots_that_share_a_file_for_one_robot_each_get_their_own_scan(init):

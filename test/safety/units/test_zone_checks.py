@@ -1,13 +1,13 @@
-"""The speed limits of zones, against Shapely."""
+"""The speed limits of zones, and keep-out areas, against Shapely."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from shapely.geometry import LineString, Polygon
+from shapely.geometry import LineString, Point, Polygon
 
 import oracle
-from ellipse_cbf.safety.speed_limits import too_fast
+from ellipse_cbf.safety.zone_checks import too_fast, trespasses
 from fleets import box
 from stage import DISC, Stage, columns, sweeps_at
 
@@ -63,3 +63,36 @@ def test_a_diagonal_stop_may_pass_a_corner():
     sweeps = replace(sweeps, travel=columns(*[[3, 3, 0, 0, 0, 0]] * 3), glide=np.full(3, 3 + 3j))
     fast = too_fast(zones_of(box(0, 0, 1, 1)), np.ones((3, 3)), sweeps)
     assert fast.tolist() == [False, True, False]
+
+
+def keep_out_of(*polygons):
+    zones = [{"polygon": polygon, "keep_out": True} for polygon in polygons]
+    return Stage([DISC], zones=zones).room.keep_out
+
+
+@pytest.mark.parametrize("axis", [0, 1, 3])
+def test_a_straight_stop_trespasses_exactly_if_it_enters_an_area_from_outside(axis):
+    rng = np.random.default_rng(axis)
+    polygons = [BEND @ oracle.rotation(0.4) + 2, box(1.5, 0.5, 3, 1.5)]
+    poses = rng.uniform([0, 0, -3], [4, 4, 3], (300, 3))
+    travel = np.zeros((6, 300))
+    travel[axis] = rng.uniform(0, 2.5, 300)
+    bearing = poses[:, 2] + {0: 0, 1: np.pi / 2, 3: np.pi}[axis]
+    ends = poses[:, :2] + (travel[axis] * [np.cos(bearing), np.sin(bearing)]).T
+    area = Polygon(polygons[0]).union(Polygon(polygons[1]))
+    enters = [
+        area.intersects(LineString([start, end])) and not area.contains(Point(start))
+        for start, end in zip(poses[:, :2], ends, strict=True)
+    ]
+    assert trespasses(keep_out_of(*polygons), sweeps_at(poses, travel)).tolist() == enters
+
+
+def test_a_base_on_an_edge_may_leave_and_one_far_away_is_free():
+    keep_out = keep_out_of(box(0, 0, 1, 1))
+    for poses in ([[1, 0.5, 0], [0, 0.5, np.pi]], [[9, 9, 0], [-9, 0, 0]]):
+        assert trespasses(keep_out, sweeps_at(poses, np.ones((6, 2)))).tolist() == [False, False]
+
+
+def test_a_stop_that_ends_exactly_on_an_edge_trespasses():
+    sweeps = sweeps_at([[-1, 0.5, 0]], columns([1, 0, 0, 0, 0, 0]))
+    assert trespasses(keep_out_of(box(0, 0, 1, 1)), sweeps).tolist() == [True]

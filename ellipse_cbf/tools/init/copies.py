@@ -1,0 +1,74 @@
+"""Each robot's changed copy of its Nav2 parameters, and the folder that they are written to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ellipse_cbf.errors import FleetError, InputError
+from ellipse_cbf.fleet.document import Node
+from ellipse_cbf.tools.init.changes import Change
+from ellipse_cbf.tools.init.document import parse_parameters
+from ellipse_cbf.tools.init.editing import with_value
+from ellipse_cbf.tools.init.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A parameter file's text, with some changes made."""
+
+    text: str
+    made: list[Change]
+
+
+def changed_copy(robot: Parameters, changes: Iterable[Change]) -> Copy:
+    """Each change is kept only if the text, read again, differs in just that parameter."""
+    made = []
+    for change in changes:
+        if not change.parameter:
+            continue
+        node, _, name = change.parameter.partition(".")
+        text = with_value(robot.text, robot.section_of(node), name, change.value)
+        try:
+            after = Parameters(parse_parameters(text, robot.file), robot.namespace)
+        except FleetError:
+            continue
+        expected = _values(robot, node) | {change.parameter: str(change.value)}
+        if _values(after, node) == expected:
+            made.append(change)
+            robot = after
+    return Copy(robot.text, made)
+
+
+def write_files(files: dict[Path, str]) -> None:
+    """Write all the texts, unless a file is there already with another."""
+    contents = {path: text.encode() for path, text in files.items()}
+    for path, data in contents.items():
+        if path.is_symlink() or path.exists():
+            is_same = path.is_file() and path.stat().st_size == len(data)
+            if not (is_same and path.read_bytes() == data):
+                raise InputError(
+                    f"{path} exists and would change, so nothing is written; "
+                    "delete it, or give --write-params another folder"
+                )
+    for path, data in contents.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            path.write_bytes(data)
+
+
+def _values(robot: Parameters, node: str) -> dict[str, Any]:
+    """All parameters of one node and of those that the file names."""
+    return {
+        f"{each}.{name}": _plain(value)
+        for each in {node, *robot.nodes_with("")}
+        for name, value in robot.of(each).values.items()
+    }
+
+
+def _plain(node: Node) -> Any:
+    if isinstance(node.value, list):
+        return [_plain(item) for item in node.value]
+    if isinstance(node.value, dict):
+        return {key: _plain(item) for key, item in node.value.items()}
+    return node.value
