@@ -44,8 +44,8 @@ _LIMITS = {
     "Zones": reader.MAX_ZONES,
     "Points of one zone": reader.MAX_ZONE_POINTS,
     "Hidden walkers": reader.MAX_HIDDEN_WALKERS,
-    "Cells of a map": maps.MAX_CELLS,
-    "Straight wall edges in a map": maps.MAX_EDGES,
+    "Cells of a map or a mask": maps.MAX_CELLS,
+    "Straight edges in a map or a mask": maps.MAX_EDGES,
     "Metres of wall among which `check` looks for passages": passages.MAX_WALL_LENGTH,
 }
 

@@ -18,22 +18,21 @@ _TIMEOUT = 4.0  # s
 
 
 def answer_every_transition(node: LifecycleNode) -> None:
-    """Refuse a transition that does not suit the state. rclpy would raise, and send nothing."""
+    """Refuse a transition that does not suit the state. Up to Kilted, rclpy would send nothing."""
     service = node._service_change_state
     change = service.callback
 
     def answer(request: ChangeState.Request, response: ChangeState.Response) -> Any:
-        try:
+        asked = request.transition.label or request.transition.id
+        machine = node._state_machine
+        if any(asked in (number, label) for number, label, *_ in machine.available_transitions):
             return change(request, response)
-        except RuntimeError:
-            asked = request.transition
-            state = node._state_machine.current_state[1]
-            node.get_logger().error(
-                f"transition {asked.label or asked.id} is refused, since the node is {state}; "
-                "for Nav2's lifecycle manager, start it with bond:=true"
-            )
-            response.success = False
-            return response
+        node.get_logger().error(
+            f"transition {asked} is refused, since the node is {machine.current_state[1]}; "
+            "for Nav2's lifecycle manager, start it with bond:=true"
+        )
+        response.success = False
+        return response
 
     service.callback = answer
 
