@@ -36,11 +36,10 @@ def keep_out_rows(
     outside = edges.take(indices(~edges.inside & (dot(outward, edges.nearest) < 0)))
     robot = outside.point
     bases = Outlines.of(Ellipses.discs(np.zeros(len(robot), complex), 0))
-    planned = np.isinf(overhang[robot])
-    beyond = np.where(planned, 0, overhang[robot])
+    beyond = np.nan_to_num(overhang[robot], posinf=0)
     of_bases = _stop_short(outside, bases, np.zeros(len(robot)), braking, allowed, horizons)
     of_outlines = _stop_short(outside, shapes.take(robot), beyond, braking, allowed, horizons)
-    asked = of_outlines.sides(allowed.target)[0] * planned
+    asked = of_outlines.sides(allowed.target)[0] * np.isinf(overhang[of_outlines.robots[0]])
     of_outlines = replace(of_outlines, bound=np.maximum(of_outlines.bound, asked))
     rows = join([of_bases, of_outlines, _go_no_deeper(edges, outward, braking)])
     return replace(rows, bound=np.maximum(rows.bound, rows.sides(allowed.fallback)[0]))
@@ -82,11 +81,23 @@ def _stop_short(
     scores = np.where(on_any_axis(gaps > 0), np.where(gaps > 0, spare, -np.inf), gaps)
 
     normal = pick(normals, scores)
-    turning = dot(1j * shapes.extreme_point(normal), normal)
-    gain = np.array([normal.real, normal.imag, turning])
-    closing = (gain * allowed.previous[:, robot]).sum(axis=0)
-    room = np.maximum(pick(gaps, scores), 0) + horizons.braking[robot] * np.maximum(closing, 0)
-    return Rows.on_each(robot, gain, room / seconds)
+    gap = pick(gaps, scores)
+
+    # A flat side can swing in at either end, but counts only where it is beside the edge.
+    furthest = shapes.extreme_point(normal)
+    points = [furthest, furthest + shapes.runner_up(normal)] if len(shapes.corners) else [furthest]
+    sideways = -1j * normal
+    span = np.sort(dot(ends, sideways), axis=0)
+    rows = []
+    for point in points:
+        lever = dot(point, sideways)
+        lever = np.where(shapes.cornered & (shapes.outer > 0), lever.clip(*span), lever)
+        gain = np.array([normal.real, normal.imag, lever])
+        closing = (gain * allowed.previous[:, robot]).sum(axis=0)
+        room = np.maximum(gap + dot(furthest - point, normal), 0)
+        room += horizons.braking[robot] * np.maximum(closing, 0)
+        rows.append(Rows.on_each(robot, gain, room / seconds))
+    return join(rows)
 
 
 def _go_no_deeper(edges: NearEdges, outward: Array, braking: Braking) -> Rows:
