@@ -6,7 +6,7 @@ from ellipse_cbf.arrays import Array, differ, record
 from ellipse_cbf.cadence import Cadence
 from ellipse_cbf.cbf import constraints, inputs, solver
 from ellipse_cbf.cbf.constraints import Horizons
-from ellipse_cbf.cbf.keep_out import keep_out_rows
+from ellipse_cbf.cbf.keep_out import KeepOutRows
 from ellipse_cbf.cbf.lines import PathLines
 from ellipse_cbf.cbf.problem import Rows
 from ellipse_cbf.fleet.model import Fleet
@@ -54,6 +54,7 @@ class RobustQp:
         self._weight = weight
         self._cadence = cadence
         self._lines = PathLines(drives.period)
+        self._keep_out = KeepOutRows(drives.count, drives.period)
         self._horizons = Horizons(*np.zeros((4, drives.count)))  # of this tick
         self._had_pairs = True  # at the last tick
         self._had_rows = False
@@ -92,7 +93,7 @@ class RobustQp:
         """The least change of the `wanted` twists.
 
         Some robots' twists may only be `scaled`. None is sped up beyond `speeds` to correct it.
-        `overhang` is as for `keep_out_rows`.
+        `overhang` is as for `KeepOutRows.rows`.
         """
         drives = self._drives
         horizons = self._horizons
@@ -105,7 +106,7 @@ class RobustQp:
         if speeds is not None:
             allowed = allowed.up_to(speeds)
         keep_out = candidates.world.room.keep_out
-        edges = keep_out_rows(keep_out, braking, allowed, horizons, overhang)
+        edges = self._keep_out.rows(keep_out, braking, allowed, horizons, overhang)
         weight = self._weight
         problem = constraints.robust_problem(scene, gaps, drives, allowed, weight, horizons, edges)
         self._had_rows = len(problem.rows.bound) > 0

@@ -25,6 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
     documents = {path: read_parameters(path) for path in dict.fromkeys(files.values())}
     robots = [Parameters(documents[path], namespace) for namespace, path in files.items()]
     folder = _path(arguments.write_params)
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"--write-params: {folder} is not a folder")
     options = Options(
         map=_path(arguments.map),
         keep_out=_path(arguments.keep_out),

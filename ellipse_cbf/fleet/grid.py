@@ -24,6 +24,11 @@ class Grid:
     unknown: int = 0  # cells that the map does not know
     warnings: tuple[str, ...] = ()  # what is probably wrong with its file
 
+    @property
+    def area(self) -> float:
+        """m^2 of its blocked cells."""
+        return float(self.blocked.sum()) * abs(self.cell) ** 2
+
     def same_as(self, other: "Grid") -> bool:
         """Whether both block the same cells."""
         placed = (self.origin, self.cell, self.outside) == (other.origin, other.cell, other.outside)

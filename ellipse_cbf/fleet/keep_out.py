@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ellipse_cbf.arrays import Array, Table, dot, freeze, join, record
+from ellipse_cbf.arrays import Array, Table, dot, freeze, join, on_any_axis, record
 from ellipse_cbf.fleet.model import Fleet
 from ellipse_cbf.fleet.pieces import PieceIndex, polygon_edges
 from ellipse_cbf.fleet.zones import Zones
 from ellipse_cbf.geometry.ellipses import Ellipses
 
-ON_EDGE = 1e-6  # m within which a point is on an edge, and so inside
+_ON_EDGE = 1e-6  # m within which a point is on an edge, and so inside
 
 
 @record
@@ -19,6 +19,12 @@ class NearEdges(Table):
     ends: Array  # (2, p) to the ends of the edge
     nearest: Array  # (p,) to the nearest place on the edge
     inside: Array  # (p,) bool: the point is in a keep-out area
+    outward: Array  # (p,) the edge's normal toward allowed floor; 0 if neither side has any
+
+    @property
+    def facing(self) -> Array:
+        """(p,) bool: the point is on the allowed side of the edge, so it could enter by that."""
+        return dot(self.outward, self.nearest) < -_ON_EDGE
 
 
 class KeepOut(PieceIndex):
@@ -54,5 +60,16 @@ class KeepOut(PieceIndex):
         along = dot(middle, edges.axis).clip(-edges.major, edges.major)
         nearest = middle - along * edges.axis
         inside = self.holds(points)
-        inside[point[np.abs(nearest) < ON_EDGE]] = True
-        return NearEdges(point, np.array([middle - half, middle + half]), nearest, inside[point])
+        inside[point[np.abs(nearest) < _ON_EDGE]] = True
+        ends = np.array([middle - half, middle + half])
+        off_corner = 10 * _ON_EDGE * edges.axis * np.sign(along)
+        there = points[point] + nearest + off_corner
+        left = self.holds(there + 1j * _ON_EDGE * edges.axis)
+        right = self.holds(there - 1j * _ON_EDGE * edges.axis)
+        outward = 1j * edges.axis * (right.astype(float) - left)
+        return NearEdges(point, ends, nearest, inside[point], outward)
+
+    def crossed(self, starts: Array, ends: Array) -> Array:
+        """Which short moves touch an area. They are looked at in eight places."""
+        points = starts + (ends - starts) * np.linspace(0, 1, 9)[1:, None]
+        return on_any_axis(self.holds(points.ravel()).reshape(points.shape))

@@ -29,7 +29,8 @@ def trespasses(keep_out: KeepOut, sweeps: Sweeps) -> Array:
     enters = np.zeros(len(sweeps.origin), bool)
     if len(edges.point):
         misses = _misses(edges.ends, edges.nearest, sweeps.take(edges.point))
-        enters[edges.point[~(misses | edges.inside)]] = True
+        leads_in = edges.facing | ~edges.inside
+        enters[edges.point[leads_in & ~misses]] = True
     return enters
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ellipse_cbf.arrays import Array, differ, dot, join
 from ellipse_cbf.cbf import inputs, solver
 from ellipse_cbf.cbf.constraints import Horizons
-from ellipse_cbf.cbf.keep_out import keep_out_rows
+from ellipse_cbf.cbf.keep_out import KeepOutRows
 from ellipse_cbf.cbf.lines import PhiStates
 from ellipse_cbf.cbf.problem import Rows
 from ellipse_cbf.cbf.robust_qp import QpAnswer
@@ -41,6 +41,7 @@ class PaperMethod:
         self._weight = column(fleet.robots, "priority")[rows]
         self._phi = PhiStates(self._drives.period, fleet.start_phi)
         self._pieces = NearPieces()
+        self._keep_out = KeepOutRows(len(rows), self._drives.period)
         self._judge = Judge(len(rows), self._drives.period)
         self.estimator = Estimator(fleet, rows, self._drives, room, ideal=True)
 
@@ -88,7 +89,7 @@ class PaperMethod:
         allowed = inputs.input_set(drives, braking, wanted, box, request.faulty, drives.slow)
         horizons = Horizons.of(braking, drives.period, fleet.alpha)
         overhang = np.full(drives.count, np.inf)
-        edges = keep_out_rows(world.room.keep_out, braking, allowed, horizons, overhang)
+        edges = self._keep_out.rows(world.room.keep_out, braking, allowed, horizons, overhang)
         problem = allowed.problem(drives, self._weight, join([rows, edges]), ~nobody)
         solution = solver.solve_for(drives, problem, drives.slow, fleet.solver, deadline)
         commands = np.where(solution.failed | solution.late, braking.commands, solution.twists)

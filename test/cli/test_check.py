@@ -153,5 +153,6 @@ def test_it_describes_and_draws_keep_out_areas_and_warns_of_a_goal_in_one(check,
 
 def test_it_warns_of_a_clean_scan_for_a_slow_robot(check):
     robot = BRICK | {"scan_topic": "NAME/scan", "clean_scan_topic": "NAME/clean"}
-    out = check([robot, robot | {"evasion": "slow"}])
-    assert "warning: b: with evasion: slow its planner must see the other robots" in out
+    car = {"drive": "ackermann", "min_turn_radius": 1}
+    out = check([robot, robot | {"evasion": "slow"}, robot | car])
+    assert "warning: b, c: a slow robot's or a car's planner must see the other robots" in out

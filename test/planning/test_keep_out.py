@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from shapely.geometry import MultiPoint, Point, Polygon
+from shapely.geometry import LineString, MultiPoint, Point, Polygon
 
 import oracle
 from ellipse_cbf import InputError, SafetyFilter, State
@@ -55,6 +55,24 @@ def test_a_robot_that_a_pose_error_has_put_over_the_edge_goes_no_deeper(x):
     loop = Loop([DIFF | {"start": [x, -1.2, 0]}], zones=zones, rate=20).run(1, [GO])
     assert loop.plant.poses[0, 0] == pytest.approx(x, abs=1e-3)
     assert loop.run(1, [[-0.5, 0, 0]]).plant.poses[0, 0] < x - 0.3
+
+
+@pytest.mark.parametrize(("noise", "step"), [(0.01, 0), (0, 0.04)])
+def test_a_small_error_of_its_pose_does_not_let_a_robot_through_a_thin_line(noise, step):
+    line = [{"polygon": box(0, -2, 0.05, 2), "keep_out": True}]
+    loop = Loop([DIFF | {"start": [-1, 0, 0], "pose_tolerance": 0.2}], zones=line, rate=20)
+    rng = np.random.default_rng(0)
+    loop.tracker = lambda poses: (
+        poses + rng.normal(0, noise, 3) + [step * (loop.plant.time > 4), 0, 0]
+    )
+    assert loop.run(15, [GO]).plant.poses[0, 0] < 0.03
+    assert loop.run(1, [[-0.5, 0, 0]]).plant.poses[0, 0] < -0.3
+
+
+def test_a_robot_that_leaves_one_area_stops_before_the_next():
+    zones = [*KEEP_OUT, {"polygon": box(1.1, -2, 3, 0), "keep_out": True}]
+    loop = Loop([DIFF | {"start": [-0.5, -1.2, 0]}], zones=zones, rate=20).run(5, [GO])
+    assert 1 < loop.plant.poses[0, 0] < 1.1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -117,6 +135,14 @@ def test_a_plan_through_a_zone_is_left_for_a_way_round(base):
     assert loop.arrived
     assert loop.said(0, "pulling aside for a keep-out area")
     assert overhang(base, loop.track(0)) < 0.03
+
+
+@pytest.mark.parametrize("x", [0, 0.07, 0.13])
+def test_a_plan_across_a_thin_line_is_left_too(x):
+    line = box(x, -2, x + 0.05, -0.5)
+    loop = Unaware([trip([-3, -1, 0], [3, -1])], zones=[{"polygon": line, "keep_out": True}])
+    assert loop.run(15).arrived
+    assert not Polygon(line).intersects(LineString(loop.track(0)[:, :2]))
 
 
 def test_a_slow_robot_whose_plan_leads_through_a_zone_is_blocked():

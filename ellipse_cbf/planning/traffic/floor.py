@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ellipse_cbf.arrays import Array, columns, on_any_axis, some
+from ellipse_cbf.arrays import Array, columns, on_any_axis, some, unit
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.traffic.body import FINE, JUST_AHEAD, NEARBY, Body
 from ellipse_cbf.planning.traffic.clearance import Clearance
@@ -87,13 +88,21 @@ class Floor:
         return np.array([self.walls.at(points), _distance(self.things.known, points)]).min(axis=1)
 
     def obstructed(self, body: Body, places: Array, headings: Array) -> Array:
-        """At which poses a robot would all but touch a thing, or would trespass."""
+        """At which steps of a way a robot would all but touch a thing, or would trespass."""
         distances = _distance(self.things.known, places + headings * body.probes[:, None])
         return on_any_axis(distances < body.probe_radii[:, None] + FINE) | self.trespasses(places)
 
     def trespasses(self, places: Array) -> Array:
-        """At which places a base is further in a keep-out area than a plan cuts its corners."""
-        return self.keep_out.at(places) < -FINE
+        """Which steps of a way lead through a keep-out area, and do more than cut a corner."""
+        keep_out = self.room.keep_out
+        if keep_out.empty:
+            return np.zeros(len(places), bool)
+        before = np.append(places[:1], places[:-1])
+        crosses = keep_out.crossed(before, places)
+        for side in (1j, -1j) if some(crosses) else ():
+            aside = side * FINE * unit(places - before)
+            crosses &= ndimage.binary_dilation(keep_out.crossed(before + aside, places + aside))
+        return crosses
 
     def overhang(self, body: Body, places: Array, headings: Array) -> Array:
         """m by which a robot's outline reaches into a keep-out area at each pose; else 0."""

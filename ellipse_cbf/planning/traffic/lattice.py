@@ -25,6 +25,7 @@ BACKWARD = 1.5
 SHIFT = 0.3  # from one lane to the next
 _BY_WALL = 1.5  # at most
 NO_ROOM = 20.0
+_TRESPASS = 10 * NO_ROOM  # a thing may go, but a keep-out area stays
 _LANES = 4
 _CHECKED_HEADINGS = 96  # a multiple of every size of ring
 _EXTRA_MARGIN = 0.15  # m beyond the margin within which a wall costs
@@ -47,6 +48,7 @@ class Lattice:
         self.preferences = np.zeros(0)
         self.goal = -1
         self.barred = np.zeros(0, int)  # poses of the plan that a thing stands on
+        self._given = np.zeros(1, int)  # poses that show how far it may reach into keep-out areas
         self._moves: list[tuple[Array, Array, Array]] = []
         parts = 1 if body.omni else round(math.pi / 4 / (body.usual_turn_rate * period))
         count = len(WAYS) * min(max(parts, 1), 4)
@@ -76,8 +78,12 @@ class Lattice:
         if free and body.reverses:
             self.join(poses[1:], poses[:-1], OFF_PLAN + BACKWARD)
         self.links = np.append(self.links, poses)
+        trespasses = self.floor.trespasses(plan.places)
+        if not trespasses.any():
+            self._given = np.append(0, poses)
         if body.roams:
             self.penalties[poses] += NO_ROOM * self.floor.obstructed(body, plan.places, plan.ways)
+            self.penalties[poses] += _TRESPASS * trespasses
         if lane:
             self._add_lanes(plan, poses, lane)
 
@@ -241,9 +247,7 @@ class Lattice:
         over = indices(~keeps_out)
         if len(over) == 0:
             return keeps_out
-        given = indices(self.on_plan)
-        if floor.trespasses(self.places[given]).any():
-            given = given[:1]
+        given = self._given
         theirs = floor.overhang(self.body, self.places[given], self.headings[given])
         nearby = np.abs(places[over, None] - self.places[given]) < FAR
         keeps_out[over] = overhang[over] <= (theirs * nearby).max(axis=1)

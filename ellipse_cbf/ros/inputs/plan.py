@@ -10,7 +10,7 @@ from ellipse_cbf.filter import SafetyFilter
 from ellipse_cbf.fleet.model import Robot
 from ellipse_cbf.ros.inputs.headers import wrong_frame
 from ellipse_cbf.ros.middleware import wire
-from ellipse_cbf.ros.middleware.mailbox import Mailbox, QuietMailbox
+from ellipse_cbf.ros.middleware.mailbox import Mailbox
 
 
 class PlanInput:
@@ -26,7 +26,7 @@ class PlanInput:
         self._smoothed: Mailbox | None = None
         if robot.plan_topic.rpartition("/")[2] == "plan":
             topic = f"{robot.plan_topic}_smoothed"
-            self._smoothed = QuietMailbox(node, Path, topic, QoSProfile(depth=1))
+            self._smoothed = Mailbox(node, Path, topic, QoSProfile(depth=1))
         self._points: Array | None = None
         self.problem = ""
 

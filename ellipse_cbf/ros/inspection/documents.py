@@ -24,13 +24,13 @@ class Document:
         self._node = node
         self._fleet = fleet
         self._topic = topic
-        self._is_map = topic.role != "plan"
-        if self._is_map:
+        self._is_grid = topic.role != "plan"
+        if self._is_grid:
             self._box = Mailbox(node, OccupancyGrid, topic.name, latched())
         else:
             self._box = Mailbox(node, Path, topic.name, QoSProfile(depth=1))
         self._newest: bytes | None = None
-        self.ready = not (self._is_map and publishers(node, topic.name))
+        self.ready = not (self._is_grid and publishers(node, topic.name))
 
     def poll(self, _: TickTiming) -> None:
         """Keep the newest message."""
@@ -50,7 +50,7 @@ class Document:
                 found.facts.append(f"{name}: {read(self._newest, found)}")
             except InputError as error:
                 found.problems.append(f"{name} is refused: {error}")
-        elif self._is_map:
+        elif self._is_grid:
             found.problems.append(f"{name} has a publisher, but no map came; activate its server")
         else:
             found.facts.append(f"{name}: no plan came; give the robot a goal to have one checked")
@@ -66,10 +66,10 @@ class Document:
 
     def _unheard(self) -> str:
         name = self._topic.name
-        needed = "reliable and transient-local" if self._is_map else "reliable"
+        needed = "reliable and transient-local" if self._is_grid else "reliable"
         for end in publishers(self._node, name):
             qos = end.qos_profile
-            volatile = self._is_map and qos.durability == DurabilityPolicy.VOLATILE
+            volatile = self._is_grid and qos.durability == DurabilityPolicy.VOLATILE
             if volatile or qos.reliability == ReliabilityPolicy.BEST_EFFORT:
                 return f"the filter cannot hear {name_of(end)} on {name}; make it {needed}"
         return ""
@@ -91,4 +91,4 @@ class Document:
 
     def _mask(self, data: bytes, _: Findings) -> str:
         mask = as_mask(*read_map(data, self._fleet.frame))
-        return f"{mask.blocked.sum() * abs(mask.cell) ** 2:.1f} m^2 to keep out of"
+        return f"{mask.area:.1f} m^2 to keep out of"

@@ -25,8 +25,8 @@ _UNSTATED: _Problems = {
         r.drive == "omni" and not (r.shared_accel or r.start or math.isinf(r.max_accel))
     ),
     "odometry drifts, and that comes out of the margin": lambda r: bool(r.odom_origin),
-    "with evasion: slow its planner must see the other robots; remove clean_scan_topic": (
-        lambda r: bool(r.clean_scan_topic) and r.evasion == "slow"
+    "a slow robot's or a car's planner must see the other robots; remove clean_scan_topic": (
+        lambda r: bool(r.clean_scan_topic) and (r.evasion == "slow" or r.drive == "ackermann")
     ),
 }
 _IMPLAUSIBLE: _Problems = {

@@ -37,8 +37,7 @@ class Survey:
         if fleet.grid:
             yield from _describe_map(fleet.map, fleet.grid)
         if mask := fleet.keep_out_mask:
-            area = mask.blocked.sum() * abs(mask.cell) ** 2
-            yield "keep out", f"{fleet.keep_out_map}: {area:.1f} m^2 of lethal cells"
+            yield "keep out", f"{fleet.keep_out_map}: {mask.area:.1f} m^2 of lethal cells"
         if fleet.bounds:
             yield "bounds", f"{Polygon(fleet.bounds).area:.1f} m^2"
         if fleet.obstacles:

@@ -8,8 +8,8 @@ from ellipse_cbf.fleet.shipped import behavior_tree
 from ellipse_cbf.tools.init.commands import NOMINAL, output_of
 from ellipse_cbf.tools.init.distro import Distro
 from ellipse_cbf.tools.init.filters import filters_of
-from ellipse_cbf.tools.init.parameters import Parameters
-from ellipse_cbf.tools.init.scans import CLEAN, planner_sources
+from ellipse_cbf.tools.init.parameters import COSTMAPS, Parameters
+from ellipse_cbf.tools.init.scans import CLEAN, sources_of
 from ellipse_cbf.tools.init.settings import Parameter
 
 PATIENCE = 120.0  # s that a robot should be able to wait for its turn
@@ -28,14 +28,13 @@ class Change:
 
 
 def changes_of(
-    robot: Parameters, distro: Distro, clean_scans: list[str], tree: Path
+    robot: Parameters, distro: Distro, scans: list[str], clean_scans: list[str], tree: Path
 ) -> Iterator[Change]:
-    """`clean_scans` are the robot's such topics, and `tree` is where Nav2 will find ours."""
+    """The scans' topics are those of the fleet file. `tree` is where Nav2 will find ours."""
     yield from _commands(robot, distro)
     yield from _patience(robot, distro)
     yield _tree(robot, distro, tree)
-    if clean_scans:
-        yield from _scans(robot, clean_scans)
+    yield from _scans(robot, scans, clean_scans)
     if filters_of(robot, "SpeedFilter"):
         yield Change(
             "If a speed mask is in use, draw its areas as zones with max_speed. Nav2 obeys the "
@@ -102,17 +101,21 @@ def _tree(robot: Parameters, distro: Distro, tree: Path) -> Change:
     )
 
 
-def _scans(robot: Parameters, clean_scans: list[str]) -> Iterator[Change]:
-    for topic, raw in planner_sources(robot):
-        clean = f"/{raw.lstrip('/')}{CLEAN}"  # in full: releases differ on a relative one
-        if raw + CLEAN not in clean_scans:
-            yield Change(
-                f"{_named(topic)} also shows other robots to the planner, which fails while one "
-                "is in a door. Leave it to the local costmap, if you can."
-            )
-        elif topic.value != clean:
-            text = f"Set {_named(topic)} to its clean_scan_topic, with a leading /."
-            yield Change(text, topic.name, clean)
+def _scans(robot: Parameters, scans: list[str], clean_scans: list[str]) -> Iterator[Change]:
+    """Topics are given in full, since releases differ on where a relative one is."""
+    for costmap in COSTMAPS:
+        is_planners = costmap == "global_costmap" and bool(clean_scans)
+        for topic, raw in sources_of(robot, costmap):
+            wanted = raw + CLEAN if is_planners else raw
+            if raw in scans and robot.topic(topic.value) != wanted:
+                key = "clean_scan_topic" if is_planners else "scan_topic"
+                text = f"Set {_named(topic)} to the robot's {key}, with a leading /."
+                yield Change(text, topic.name, f"/{wanted}")
+            elif raw not in scans and is_planners:
+                yield Change(
+                    f"{_named(topic)} also shows other robots to the planner, which fails while "
+                    "one is in a door. Leave it to the local costmap, if you can."
+                )
 
 
 def _remap(node: str, topic: str = "cmd_vel") -> str:

@@ -92,10 +92,12 @@ def _robot(robot: Parameters, options: Options) -> RobotDraft:
     outline = outline_of(robot)
     distro = distro_of(robot, options.distro)
     scans = list(scans_of(robot))
-    clean = [setting for scan in scans for setting in clean_scans_of(robot, scan)]
+    motion = list(motion_of(robot))
+    is_car = motion[0].value == "ackermann"  # like a `slow` robot, it needs a plan round others
+    clean = [] if is_car else [each for scan in scans for each in clean_scans_of(robot, scan)]
     settings = [
         outline.setting,
-        *motion_of(robot),
+        *motion,
         _evasion(has_lidar=bool(scans)),
         *pose_of(outline.costmap),
         *commands_of(robot, distro),
@@ -105,7 +107,9 @@ def _robot(robot: Parameters, options: Options) -> RobotDraft:
     title = f"From {robot.file}, for {distro.name} ({distro.source})"
     shipped = tree_for(distro)
     tree = options.folder / shipped.name if options.folder else shipped
-    changes = list(changes_of(robot, distro, clean[0].values if clean else [], tree))
+    raw_topics = [topic for each in scans for topic in each.values]
+    clean_topics = [topic for each in clean for topic in each.values]
+    changes = list(changes_of(robot, distro, raw_topics, clean_topics, tree))
     made = []
     files = {}
     if options.folder:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ellipse_cbf.errors import FleetError
 from ellipse_cbf.fleet.model import MAX_LIDARS
+from ellipse_cbf.tools.init.document import parts
 from ellipse_cbf.tools.init.parameters import COSTMAPS, Group, Parameters
 from ellipse_cbf.tools.init.places import layers_of
 from ellipse_cbf.tools.init.settings import Parameter, Setting
@@ -45,16 +46,16 @@ def scans_of(robot: Parameters) -> Iterator[Setting]:
 def clean_scans_of(robot: Parameters, scans: Setting) -> Iterator[Setting]:
     """Clean topics for the `scan_topic` setting, if the planner reads one of its scans."""
     topics = scans.values
-    if any(raw in topics for _, raw in planner_sources(robot)):
+    if any(raw in topics for _, raw in sources_of(robot, "global_costmap")):
         clean = [topic + CLEAN for topic in topics]
         value = clean if len(clean) > 1 else clean[0]
         yield Setting("clean_scan_topic", value, "for the global costmap: see the changes below")
 
 
-def planner_sources(robot: Parameters) -> list[tuple[Parameter[str], str]]:
-    """The topics that mark the global costmap, each with the name that `scan_topic` would have."""
+def sources_of(robot: Parameters, costmap: str) -> list[tuple[Parameter[str], str]]:
+    """The topics that mark a costmap, each with the name that `scan_topic` would have."""
     try:
-        layers = layers_of(robot.of("global_costmap"))
+        layers = layers_of(robot.of(costmap))
         topics = [
             source.text("topic", name) for layer in layers for name, source in _marking(layer)
         ]
@@ -83,7 +84,10 @@ def _scan_topic(robot: Parameters, scan: Parameter[str]) -> str:
 
 def _inside(robot: Parameters, name: str) -> str:
     """Files made for one robot say `/scan`, which cannot be meant for each of a fleet."""
-    topic = robot.topic(name).removesuffix(CLEAN)  # a file that has been changed before
+    topic = robot.topic(name)
+    if topic.endswith(CLEAN):  # the file is a changed copy, perhaps of another robot
+        topic = topic.removesuffix(CLEAN)
+        return robot.topic(parts(topic)[-1]) if topic.startswith("/") else topic
     return robot.topic(topic.lstrip("/")) if topic.startswith("/") else topic
 
 

@@ -84,3 +84,13 @@ def test_a_planner_that_lags_behind_the_filter_s_turn_has_not_left_its_plan(lag,
         driver.locate(0j, 1 + 0j, (0, 0, turn_rate - lag), (0, 0, turn_rate))
         driver.mode = driver.next_mode((0, 0, turn_rate - lag), route)
     assert driver.mode is mode
+
+
+@pytest.mark.parametrize(("yaw", "mode"), [(np.pi, Mode.DRIVING), (0.7, Mode.PAUSED)])
+def test_reversing_is_against_the_plan_only_if_that_lies_ahead(yaw, mode):
+    """MPPI backs toward its plan when the filter has turned its robot round to lead it away."""
+    driver, route = setting_off("steer")
+    for _ in range(20):
+        driver.locate(0j, complex(np.exp(1j * yaw)), (-0.06, 0, 0), (0.16, 0, 0))
+        driver.mode = driver.next_mode((-0.06, 0, 0), route)
+    assert driver.mode is mode

@@ -80,11 +80,12 @@ def test_a_straight_stop_trespasses_exactly_if_it_enters_an_area_from_outside(ax
     bearing = poses[:, 2] + {0: 0, 1: np.pi / 2, 3: np.pi}[axis]
     ends = poses[:, :2] + (travel[axis] * [np.cos(bearing), np.sin(bearing)]).T
     area = Polygon(polygons[0]).union(Polygon(polygons[1]))
-    enters = [
-        area.intersects(LineString([start, end])) and not area.contains(Point(start))
-        for start, end in zip(poses[:, :2], ends, strict=True)
-    ]
-    assert trespasses(keep_out_of(*polygons), sweeps_at(poses, travel)).tolist() == enters
+    outside = np.array([not area.contains(Point(start)) for start in poses[:, :2]])
+    enters = np.array(
+        [area.intersects(LineString(path)) for path in zip(poses[:, :2], ends, strict=True)]
+    )
+    found = trespasses(keep_out_of(*polygons), sweeps_at(poses, travel))
+    assert found[outside].tolist() == enters[outside].tolist()
 
 
 def test_a_base_on_an_edge_may_leave_and_one_far_away_is_free():
@@ -96,3 +97,9 @@ def test_a_base_on_an_edge_may_leave_and_one_far_away_is_free():
 def test_a_stop_that_ends_exactly_on_an_edge_trespasses():
     sweeps = sweeps_at([[-1, 0.5, 0]], columns([1, 0, 0, 0, 0, 0]))
     assert trespasses(keep_out_of(box(0, 0, 1, 1)), sweeps).tolist() == [True]
+
+
+def test_a_base_that_is_inside_may_leave_but_not_into_the_next_area():
+    keep_out = keep_out_of(box(0, 0, 1, 1), box(1.2, 0, 2, 1))
+    travel = columns([0.6, 0, 0, 0, 0, 0], [0.8, 0, 0, 0, 0, 0])
+    assert trespasses(keep_out, sweeps_at([[0.5, 0.5, 0]] * 2, travel)).tolist() == [False, True]

@@ -1,6 +1,7 @@
 """`init --write-params`: the changed copies of Nav2's parameters, and the behaviour tree."""
 
 import difflib
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -177,3 +178,19 @@ def test_the_tree_suits_the_release_and_never_spins(init, distro, version):
     assert {"ComputePathToPose", "FollowPath", "Delay"} <= tags
     assert "Spin" not in tags
     assert all(len(node) == 2 for node in root.iter("RecoveryNode"))
+
+
+def test_a_file_for_one_robot_or_a_copy_for_another_gets_this_robots_scans(init):
+    init(FILE.replace("<robot_namespace>", ""), *WRITE)
+    copy = Path("out/tug.yaml").read_text()
+    assert re.findall(r'{topic: "(.*?)"', copy) == ["/tug/scan", "/tug/scan_without_fleet"]
+    init(FILE, "van=p.yaml", "--write-params", "out")
+    cart = init(Path("out/van.yaml").read_text(), "cart=p.yaml", "--write-params", "out").robot
+    assert cart.clean_scan_topic == ("cart/scan_without_fleet",)
+    assert "/van/" not in Path("out/cart.yaml").read_text()
+
+
+def test_a_cars_planner_keeps_the_raw_scan(init):
+    car = FILE.replace('MPPIController"', 'MPPIController", motion_model: Ackermann')
+    assert init(car, *WRITE).robot.clean_scan_topic == ()
+    assert "_without_fleet" not in Path("out/tug.yaml").read_text()
