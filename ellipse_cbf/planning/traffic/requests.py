@@ -68,6 +68,7 @@ class Requests:
         busy = self.agenda.busy()
         has_given_up = case.tries > 0 and case.hindrance == SCANNED
         plan = driver.plan if driver.has_turn else None
+        behind = 0 if driver.body.edges else BEHIND  # a `slow` robot cannot be led back
         impasse = self._impasse(row, table)
         request = RouteRequest(
             row=row,
@@ -79,7 +80,7 @@ class Requests:
             pose=pose,
             period=STEP / driver.cruise,
             source=plan,
-            plan=plan.track(plan.nearest(pose[0]), BEHIND, HORIZON) if plan else None,
+            plan=plan.track(plan.nearest(pose[0]), behind, HORIZON) if plan else None,
             trail=driver.trail.until(*pose) if driver.trail and not plan else None,
             patience=HURRIED if busy and not route.arrives else PATIENCE,
             to_clear=self._ways_needed(driver, others, table) + ways_out(driver, table),

@@ -88,6 +88,8 @@ class Router(Task):
 
     def _tracks(self) -> list[Track]:
         """The ways of up to two robots that want to come through where it is."""
+        if self._request.body.edges:  # it would have to be led back along them
+            return []
         tracks = []
         for _, track in self._request.to_clear:
             away = np.abs(track.places - self._request.pose[0])

@@ -22,6 +22,7 @@ from ellipse_cbf.planning.traffic.head_start import head_start
 from ellipse_cbf.planning.traffic.plan import Plan
 from ellipse_cbf.planning.traffic.requests import Requests
 from ellipse_cbf.planning.traffic.route import Route
+from ellipse_cbf.planning.traffic.route_request import IN_SIGHT
 from ellipse_cbf.planning.traffic.scan_map import ScanMap
 from ellipse_cbf.planning.traffic.schedule import Schedule
 from ellipse_cbf.planning.traffic.stances import Stance, Stances
@@ -125,10 +126,7 @@ class Traffic:
         out.advanced[k] = route.advance(driver.place, driver.heading, furthest)
         limit, leader = self._schedule.permit(row)
         limit = self._schedule.waiting_step(row, limit)
-        # It does not follow one that gives up a corridor for it. Their planners would see each
-        # other fill the way, and stop both.
-        is_inside = all(route.narrow[route.at : limit + 1])
-        if is_inside and self._retreats(leader) and not self._retreats(row):
+        if leader in self._drivers and self._keeps_still(driver, limit, self._drivers[leader]):
             limit = route.at
         out.routes[row] = route, route.at, limit
         driver.waiting = route.at >= limit and not (route.arrives and route.at == route.last)
@@ -150,13 +148,27 @@ class Traffic:
             out.overhang[k] = self._floor.overhang_ahead(route)
             self._give(driver, trimmed or order, out)
 
-    def _retreats(self, row: int) -> bool:
-        """Whether a robot is on its way to a place that lies behind it on its plan."""
-        driver = self._drivers.get(row)
-        if not (driver and driver.plan and driver.has_turn):
+    def _keeps_still(self, driver: Driver, limit: int, leader: Driver) -> bool:
+        """Whether going on to `limit`, to wait there for the `leader`, would upset their planners.
+
+        One that follows a robot out of a corridor fills the way, so both plans fail. A `slow` one
+        that dodges an oncoming robot is dodged in turn, to the same side.
+        """
+        route = self._schedule.routes[driver.row]
+        if all(route.narrow[route.at : limit + 1]) and self._retreats(leader):
+            return not self._retreats(driver)
+        if not (driver.body.edges and leader.has_turn):
             return False
-        route = self._schedule.routes[row]
-        to_go = route.place(self._schedule.permit(row)[0]) - route.place(route.at)
+        apart = driver.place - leader.place
+        comes = abs(apart) < IN_SIGHT + STEP and (apart / leader.heading).real > 0
+        return comes and self._schedule.permit(leader.row)[1] < 0
+
+    def _retreats(self, driver: Driver) -> bool:
+        """Whether a robot is on its way to a place that lies behind it on its plan."""
+        if not (driver.plan and driver.has_turn):
+            return False
+        route = self._schedule.routes[driver.row]
+        to_go = route.place(self._schedule.permit(driver.row)[0]) - route.place(route.at)
         return bool((to_go / driver.plan.ways[driver.plan.cursor]).real < -STEP)
 
     def _give(self, driver: Driver, order: Order, out: Directions) -> None:
