@@ -137,7 +137,9 @@ def _add_check(commands: Any, fleet: str) -> None:
     check.add_argument("--live", action="store_true", help="also look at the running ROS graph")
     check.add_argument("--namespace", default="", help="the filter's, for --live")
     check.add_argument("--use-sim-time", action="store_true", help="compare stamps with /clock")
-    check.add_argument("--listen", type=_seconds, default=3.0, metavar="S", help="for --live")
+    check.add_argument(
+        "--listen", type=_seconds, default=3.0, metavar="S", help="seconds for which --live listens"
+    )
 
 
 def _add_calibrate(commands: Any, fleet: str) -> None:

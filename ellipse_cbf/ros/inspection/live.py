@@ -20,6 +20,7 @@ from ellipse_cbf.ros.inspection.clean_scans import CleanScans
 from ellipse_cbf.ros.inspection.commands import Commands
 from ellipse_cbf.ros.inspection.documents import Document
 from ellipse_cbf.ros.inspection.graph import Findings, is_named, publishers, subscribers
+from ellipse_cbf.ros.inspection.loops import Loops
 from ellipse_cbf.ros.inspection.mount_lines import mount_lines
 from ellipse_cbf.ros.inspection.scans import ScanStream
 from ellipse_cbf.ros.inspection.streams import Stream
@@ -87,6 +88,7 @@ def _inspect(node: Node, fleet: Fleet, listen: float) -> tuple[list[str], list[s
     wait(_DISCOVERY, [])
     wait(_PATIENCE, [], lambda: all(_discovered(node, topic) for topic in topics))
     checks = [_CHECKS.get(topic.role, Stream)(node, fleet, topic) for topic in topics]
+    checks.append(Loops(node))
     wait(_PATIENCE, checks, lambda: all(check.ready for check in checks))
     wait(listen, checks)
     if seconds(node) == 0:

@@ -18,6 +18,10 @@ from ellipse_cbf.states import State
 from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
 from ellipse_cbf.tick.result import failures_of, reason_of
 
+LAGGING = (
+    "ticks come slower than `rate`, which slows the robots: lower it in the fleet file, "
+    "give the node more CPU, or speed up a simulated /clock"
+)
 _OK = DiagnosticStatus.OK
 _WARN = DiagnosticStatus.WARN
 _ERROR = DiagnosticStatus.ERROR
@@ -26,7 +30,6 @@ _PER_MESSAGE = 10  # robots; a large fleet's statuses are spread out so that no 
 _PERIOD = 0.5  # s between two rounds of statuses
 _PERIOD_PER_ROBOT = 0.01  # s, if that makes it longer
 _SMOOTHING = 0.02
-_LAGGING = "ticks come slower than `rate`, which slows the robots: lower it, or speed up /clock"
 _RECENT = 5.0  # s for which an overrun keeps the loop's status at WARN
 
 
@@ -77,7 +80,7 @@ class Status:
             self._overrun_at = time.monotonic()
         self._pace += _SMOOTHING * (min(timing.elapsed * session.fleet.rate, 3) - self._pace)
         self._lagging = self._pace > (1.05 if self._lagging else 1.2)
-        self._say("the loop", _LAGGING if self._lagging else "", "on time again")
+        self._say("the loop", LAGGING if self._lagging else "", "on time again")
         if not session.skipped:
             self._log_changes(session, snapshot)
 
@@ -153,7 +156,7 @@ class Status:
     def _loop(self, session: Session, snapshot: Snapshot) -> DiagnosticStatus:
         reason = self._fleet_reason(session, snapshot) or "; ".join(failures_of(snapshot.result))
         if not reason and self._lagging:
-            reason = _LAGGING
+            reason = LAGGING
         if not reason and time.monotonic() - self._overrun_at < _RECENT:
             reason = "a tick overran its period"
         values = {

@@ -1,6 +1,7 @@
 """`ellipse-cbf check --live`."""
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
@@ -8,6 +9,7 @@ from sensor_msgs.msg import LaserScan
 
 from broadcaster import Broadcaster
 from clocks import set_time
+from ellipse_cbf.ros.outputs.status import LAGGING
 from fleets import SLIM, ring
 from harness import BEST_EFFORT, LATCHED, grid, pose, twist
 
@@ -148,3 +150,15 @@ def test_the_mask_the_readers_of_clean_scans_and_a_repeated_stamp(lab):
     assert "/local_costmap reads a/clean, which hides other robots" in out
     assert "problem: nothing reads b/clean" in out
     assert "synchronise" not in out
+
+
+def test_a_filter_that_cannot_keep_its_rate_is_a_problem(lab):
+    lab.fleet([SLIM])
+    loops = [
+        DiagnosticStatus(name=f"{namespace}/safety_filter: loop", message=LAGGING)
+        for namespace in (lab.namespace, "/another_fleet")
+    ]
+    lab.feed("/diagnostics", DiagnosticArray(status=loops))
+    out = check(lab)[1]
+    assert f"problem: {lab.namespace}/safety_filter: ticks come slower than `rate`" in out
+    assert "another_fleet" not in out
