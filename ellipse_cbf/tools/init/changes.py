@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ellipse_cbf.fleet.shipped import behavior_tree
 from ellipse_cbf.tools.init.commands import NOMINAL, output_of
 from ellipse_cbf.tools.init.distro import Distro
 from ellipse_cbf.tools.init.filters import filters_of
+from ellipse_cbf.tools.init.motion import pursuit_of
 from ellipse_cbf.tools.init.parameters import COSTMAPS, Parameters
 from ellipse_cbf.tools.init.scans import CLEAN, sources_of
 from ellipse_cbf.tools.init.settings import Parameter
@@ -24,7 +26,7 @@ class Change:
 
     text: str
     parameter: str = ""  # with its node's name, as in `Parameter.name`
-    value: str | float = ""
+    value: str | float | bool = ""
 
 
 def changes_of(
@@ -35,6 +37,8 @@ def changes_of(
     yield from _patience(robot, distro)
     yield _tree(robot, distro, tree)
     yield from _scans(robot, scans, clean_scans)
+    if clean_scans:
+        yield from _pursuit(robot, scans)
     if filters_of(robot, "SpeedFilter"):
         yield Change(
             "If a speed mask is in use, draw its areas as zones with max_speed. Nav2 obeys the "
@@ -118,9 +122,28 @@ def _scans(robot: Parameters, scans: list[str], clean_scans: list[str]) -> Itera
                 )
 
 
+def _pursuit(robot: Parameters, scans: list[str]) -> Iterator[Change]:
+    """Pure pursuit sends zeros while a robot is just ahead on its plan, and zeros forbid a detour.
+
+    Its planner no longer sees that robot, so the plan never changes.
+    """
+    pursuit = pursuit_of(robot)
+    if pursuit is None:
+        return
+    detects = pursuit.flag("use_collision_detection", True)
+    if not detects.value:
+        return
+    text = f"Set {_named(detects)} to false, or it stops for good in front of another robot."
+    unread = [raw for _, raw in sources_of(robot, "local_costmap") if raw not in scans]
+    if unread:
+        yield Change(f"{text} First give the collision monitor {', '.join(unread)}.")
+    else:
+        yield Change(f"{text} The filter reads the same scans.", detects.name, False)
+
+
 def _remap(node: str, topic: str = "cmd_vel") -> str:
     return f"In the launch file, remap {node}'s {topic} to {NOMINAL}"
 
 
-def _named(parameter: Parameter[str] | Parameter[float]) -> str:
+def _named(parameter: Parameter[Any]) -> str:
     return f"{parameter.name} (line {parameter.node.line})" if parameter.given else parameter.name

@@ -1,5 +1,6 @@
 """Each robot's changed copy of its Nav2 parameters, and the folder that they are written to."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +34,8 @@ def changed_copy(robot: Parameters, changes: Iterable[Change]) -> Copy:
             after = Parameters(parse_parameters(text, robot.file), robot.namespace)
         except FleetError:
             continue
-        expected = _values(robot, node) | {change.parameter: str(change.value)}
+        written = change.value if isinstance(change.value, str) else json.dumps(change.value)
+        expected = _values(robot, node) | {change.parameter: written}
         if _values(after, node) == expected:
             made.append(change)
             robot = after

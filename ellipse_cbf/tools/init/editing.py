@@ -32,7 +32,7 @@ class _Layout:
     end: int = 0  # of the last thing that was read
 
 
-def with_value(text: str, section: str, name: str, value: str | float) -> str:
+def with_value(text: str, section: str, name: str, value: str | float | bool) -> str:
     """`text` with one parameter set in the section with this pattern, which is added if need be.
 
     The value is replaced where it stands. If it does not stand there, a line is added.

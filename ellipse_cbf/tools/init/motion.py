@@ -68,6 +68,12 @@ def motion_of(robot: Parameters) -> Iterator[Setting]:
     yield guess("latency", 0.2, "calibrate")
 
 
+def pursuit_of(robot: Parameters) -> Group | None:
+    """The parameters of the robot's controller, if that is regulated pure pursuit."""
+    controller = _controller(robot)
+    return controller.parameters if controller.kind == _PURSUIT else None
+
+
 def _controller(robot: Parameters) -> _Controller:
     """The one that Nav2's trees ask for, or else the first. A rotation shim is looked through."""
     server = robot.of("controller_server")

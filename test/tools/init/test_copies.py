@@ -194,3 +194,21 @@ def test_a_cars_planner_keeps_the_raw_scan(init):
     car = FILE.replace('MPPIController"', 'MPPIController", motion_model: Ackermann')
     assert init(car, *WRITE).robot.clean_scan_topic == ()
     assert "_without_fleet" not in Path("out/tug.yaml").read_text()
+
+
+PURSUIT = FILE.replace("nav2_mppi_controller::MPPIController", "x::RegulatedPurePursuitController")
+DETECTS = "controller_server.FollowPath.use_collision_detection"
+
+
+def test_pure_pursuit_leaves_it_to_the_filter_to_stop_for_what_the_lidar_sees(init, tmp_path):
+    init(PURSUIT, *WRITE)
+    copy = Path("out/tug.yaml").read_text()
+    assert differences(PURSUIT, copy) == expected(tmp_path) | {DETECTS: False}
+
+
+def test_pure_pursuit_keeps_stopping_for_what_only_its_costmap_sees(init, tmp_path):
+    camera = "scan depth\n        depth: {topic: points, data_type: PointCloud2}\n"
+    text = PURSUIT.replace("sources: scan\n", f"sources: {camera}", 1)
+    result = init(text, *WRITE)
+    assert differences(text, Path("out/tug.yaml").read_text()) == expected(tmp_path)
+    assert "First give the collision monitor tug/points" in result.prose
