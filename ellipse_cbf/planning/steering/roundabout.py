@@ -32,6 +32,7 @@ class Roundabouts:
         self._reach = reach
         self._centres = np.full(count, np.nan, complex)
         self._age = np.zeros(count)  # s
+        self._had_route = np.zeros(count, bool)  # when it joined
         self.angles = np.zeros(count)  # rad from its way to the tangent, or 0
         self.queued = np.zeros(count, bool)  # it waits until those on the circle have left
         self.partner = np.full(count, -1)  # another robot on the circle
@@ -40,6 +41,10 @@ class Roundabouts:
     def members(self) -> Array:
         """(n,) bool: it is on a roundabout, or queues for one."""
         return np.isfinite(self._centres)
+
+    def release(self, blocked: Array) -> None:
+        """A robot that gets nowhere goes back to taking turns, if it gave up a route for this."""
+        self._centres[blocked & self._had_route] = np.nan
 
     def update(
         self, room: Room, places: Array, velocities: Array, strict: Array, routed: Array
@@ -90,6 +95,7 @@ class Roundabouts:
                 room, robots[joins & routed], centres[joins & routed]
             )
             self._centres[robots[joins]] = centres[joins]
+            self._had_route[robots[joins]] = routed[joins]
 
     def _empty(self, robots: Array, centres: Array, everyone: Array) -> Array:
         """Whether nobody is near the centres. On a busy floor, ways cross by chance."""

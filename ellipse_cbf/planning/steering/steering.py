@@ -141,6 +141,7 @@ class Steering:
             ways = intent.velocity * scene.bodies.sweeps.heading[: scene.own] * active
             places = scene.outlines.centre[: scene.own]
             room = candidates.world.room
+            self._roundabouts.release(progress.blocked)
             self._roundabouts.update(room, places, ways, intent.strict, traffic.scheduled)
         due = self._due[self._cadence.phase]
         due = due[active[due]]

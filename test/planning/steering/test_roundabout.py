@@ -5,7 +5,8 @@ import pytest
 
 from ellipse_cbf.fleet.room import Room
 from ellipse_cbf.planning.steering.roundabout import Roundabouts
-from fleets import SLIM, box, fleet_of
+from errands import Errands, trip
+from fleets import LIMITS, SLIM, box, fleet_of
 
 WAYS = np.exp(2j * np.pi * np.arange(5) / 5)
 
@@ -31,3 +32,12 @@ def test_there_is_none_where_another_robot_is_in_between():
 def test_robots_keep_their_routes_where_a_wall_is_near(routed, expected):
     pillar = {"polygon": box(1.2, 0.8, 1.4, 1)}
     assert members(3 * WAYS, -WAYS, routed, obstacles=[pillar]) == expected
+
+
+def test_robots_that_are_blocked_on_a_roundabout_take_turns_instead():
+    ways = [([-3, 0, 0], [3, 0]), ([3, 0, np.pi], [-3, 0])]
+    ways += [([0, -3, np.pi / 2], [0, 3]), ([0, 3, -np.pi / 2], [0, -3])]
+    base = LIMITS | {"radius": 0.23, "drive": "diff", "max_speed": 0.5, "latency": 0.2}
+    loop = Errands([trip(*way, base=base) for way in ways], bounds=box(-5, -5, 5, 5), margin=0.2)
+    assert loop.run(28).arrived
+    assert loop.said(0, "no headway")
