@@ -21,7 +21,6 @@ It differs only where two computed floats are exactly equal, and either answer i
   - inside = indices(walls.distance(discs.centres[robots]) <= discs.radii[robots])
   - return room is last_room and every(moved + discs.radii < wider.radii)
   - return pairs[:, apart <= discs.radii[first] + discs.radii[second]]
-  - separated = (to_nearer_end >= envelopes.extent(normals)).any(axis=0)
   - "robots_apart = front[:count] + front[count : 2 * count] < 0"
   - "walls_apart = front[2 * count :] + walls.support(-to_wall) < 0"
   - "is_unit = np.abs(np.abs(hints) - 1) <= _UNIT  # false for NaN"
@@ -63,5 +62,5 @@ The share of a twist that is zero is never the least, whatever its limit:
   - shares = np.where(twists == 0, 2, limit / np.maximum(np.abs(twists), _TINY))
 
 Both sides of the comparison grow with the length of the normal:
-  - across_side = np.broadcast_to(2j * unit(ring.sides), to_side.shape)
-  - across_travel = np.broadcast_to(2j * unit(net(sweeps.travel)) * sweeps.heading, to_side.shape)
+  - across_side = 2j * unit(ends[1] - ends[0])
+  - across_travel = np.broadcast_to(2j * unit(net(sweeps.travel)) * sweeps.heading, nearest.shape)

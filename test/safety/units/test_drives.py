@@ -62,9 +62,10 @@ def test_stopping_seconds_are_what_the_braking_commands_add_up_to(robot):
     first = np.random.default_rng(0).uniform(-1, 1, (3, 20)) * np.geomspace(0.05, 2, 20)
     twists = first
     travel = np.zeros_like(first)
-    while twists.any():
+    for _ in range(1000):
         travel += PERIOD * twists
         twists = drives.brake(twists)
+    assert not twists.any()
     seconds = drives.stopping_seconds(first)
     assert first * seconds == pytest.approx(travel)
     assert (seconds <= PERIOD + drives.braking_time(first) / 2).all()

@@ -55,6 +55,7 @@ def test_it_holds_the_whole_stop_of_a_base_that_is_as_late_as_it_may_be(robot, c
     twists = [twist] * 4  # the latency, a period to reach a command, and the command's own
     while twists[-1].any():
         twists.append(stage.drives.brake(twists[-1]))
+        assert len(twists) < 1000
     vx, vy, turn = np.repeat(np.hstack(twists), 100, axis=1) * PERIOD / 100
     yaw = 1 + np.cumsum(turn)
     place = np.cumsum((vx + 1j * vy) * np.exp(1j * (yaw - turn / 2)))
