@@ -1,4 +1,4 @@
-"""What /diagnostics says of a robot, from the node and in a simulated recording."""
+"""What /diagnostics says of a robot and the loop, from the node and in a simulated recording."""
 
 import numpy as np
 
@@ -10,6 +10,10 @@ ROUTINE = {State.PASSED, State.IDLE, State.LIMITED, State.STEERED, State.YIELDIN
 ROUTINE |= {State.CORRECTED, State.BRAKING, State.SLOWED, State.GIVING_WAY, State.UNCONTROLLED}
 WARNINGS = {State.BLOCKED, State.OVERRUN, State.STOPPED, State.BAD_NOMINAL, State.ABSENT}
 WARNINGS |= {State.UNSEEN}
+LAGGING = (
+    "ticks come slower than `rate`, which slows the robots: lower it in the fleet file, "
+    "give the node more CPU, or speed up a simulated /clock"
+)
 
 
 def level_of(state: State) -> int:

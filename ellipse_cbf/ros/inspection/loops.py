@@ -6,7 +6,7 @@ from rclpy.node import Node
 from ellipse_cbf.ros.inspection.graph import Findings
 from ellipse_cbf.ros.middleware.mailbox import Mailbox, lossy
 from ellipse_cbf.ros.middleware.pacing import TickTiming
-from ellipse_cbf.ros.outputs.status import LAGGING
+from ellipse_cbf.statuses import LAGGING
 
 _QUEUE = 50
 _LOOP = ": loop"

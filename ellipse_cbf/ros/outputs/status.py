@@ -15,13 +15,9 @@ from ellipse_cbf.ros.middleware.pacing import TickTiming
 from ellipse_cbf.ros.middleware.topics import topics_of
 from ellipse_cbf.ros.session import Session, Snapshot
 from ellipse_cbf.states import State
-from ellipse_cbf.statuses import ROUTINE, WARNINGS, robot_values
+from ellipse_cbf.statuses import LAGGING, ROUTINE, WARNINGS, robot_values
 from ellipse_cbf.tick.result import failures_of, reason_of
 
-LAGGING = (
-    "ticks come slower than `rate`, which slows the robots: lower it in the fleet file, "
-    "give the node more CPU, or speed up a simulated /clock"
-)
 _OK = DiagnosticStatus.OK
 _WARN = DiagnosticStatus.WARN
 _ERROR = DiagnosticStatus.ERROR

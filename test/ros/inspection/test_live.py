@@ -9,7 +9,7 @@ from sensor_msgs.msg import LaserScan
 
 from broadcaster import Broadcaster
 from clocks import set_time
-from ellipse_cbf.ros.outputs.status import LAGGING
+from ellipse_cbf.statuses import LAGGING
 from fleets import SLIM, ring
 from harness import BEST_EFFORT, LATCHED, grid, pose, twist
 
